@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from benchmarks import baseline, learning, speed
 from benchmarks.results import Result
-from mmnet.runtime.tuning import keep_freed_memory, one_blas_thread
+from mmnet.process_settings import keep_freed_memory, one_blas_thread
 
 Benchmark = Callable[[], Iterator[Result]]
 

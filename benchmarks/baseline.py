@@ -6,11 +6,11 @@ from statistics import mean, median
 from typing import Any
 from unittest import mock
 
-from benchmarks.judging import Verdict, judge, on_all_cores
+from benchmarks.judging import Score, judge, on_all_cores
 from benchmarks.networks import ANTENNAS, hidden_losses
 from benchmarks.results import Result
-from mmnet.control.oracle import oracle_plan
-from mmnet.control.plan import Plan
+from mmnet.mac.plan import Plan
+from mmnet.reference.oracle import oracle_plan
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import load_topology, with_settings
 
@@ -46,8 +46,8 @@ def _with_oracles(networks: list[Topology]) -> list[tuple[Topology, Plan]]:
     return list(zip(networks, on_all_cores(oracle_plan, networks), strict=True))
 
 
-def _run(case: _Case) -> Verdict:
-    from mmnet.control.learning import mlp  # here, so that the import is not in the CPU time
+def _run(case: _Case) -> Score:
+    from mmnet.cloud.learning import mlp  # here, so that the import is not in the CPU time
 
     topology, oracle, learner, constants = case
     with mock.patch.dict(vars(mlp), constants):

@@ -7,12 +7,12 @@ from functools import cache
 from multiprocessing import get_context
 from typing import NamedTuple, TypeVar
 
-from mmnet.control.frames import FrameKind
-from mmnet.control.oracle import oracle_plan
-from mmnet.control.plan import Plan
-from mmnet.control.plan_file import plan_from_names
+from mmnet.mac.frames import FrameKind
+from mmnet.mac.plan import Plan
+from mmnet.mac.plan_file import plan_from_names
+from mmnet.reference.evaluation import evaluate_plan
+from mmnet.reference.oracle import oracle_plan
 from mmnet.runtime.inline import run_inline
-from mmnet.study.evaluation import evaluate_plan
 from mmnet.topology.network import Topology
 
 _UE_SAMPLES = 200_000
@@ -21,7 +21,7 @@ Case = TypeVar("Case")
 Answer = TypeVar("Answer")
 
 
-class Verdict(NamedTuple):
+class Score(NamedTuple):
     """Shares are of the Oracle's geometric mean rate."""
 
     share: float  # of the operating plan at the end
@@ -32,7 +32,7 @@ class Verdict(NamedTuple):
     cpu_s: float
 
 
-def judge(topology: Topology, oracle: Plan | None = None) -> Verdict:
+def judge(topology: Topology, oracle: Plan | None = None) -> Score:
     """Run the topology, and judge its plans on the network as it stands at the end."""
     end = topology.run.intervals - 1
     samples = _UE_SAMPLES // len(topology.roster.ue)
@@ -53,7 +53,7 @@ def judge(topology: Topology, oracle: Plan | None = None) -> Verdict:
                 break
             reached = frame.start
     shares = final_gbps / oracle_gbps, worth_gbps(None) / oracle_gbps
-    return Verdict(*shares, oracle_gbps, run.summary["gain_over_closest"], reached, cpu_s)
+    return Score(*shares, oracle_gbps, run.summary["gain_over_closest"], reached, cpu_s)
 
 
 def on_all_cores(work: Callable[[Case], Answer], cases: Iterable[Case]) -> list[Answer]:

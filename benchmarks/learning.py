@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 from statistics import mean
 
-from benchmarks.judging import Verdict, judge, on_all_cores
+from benchmarks.judging import Score, judge, on_all_cores
 from benchmarks.networks import ANTENNAS, hidden_losses, standard_model
 from benchmarks.results import Result
-from mmnet.control.oracle import oracle_plan
+from mmnet.reference.oracle import oracle_plan
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import load_topology, with_settings
 
@@ -70,7 +70,7 @@ def geometry() -> Iterator[Result]:
         yield _shares(f"4 {model} networks", _judge_all(networks), 0.93)
 
 
-def _blocked(topology: Topology) -> Verdict:
+def _blocked(topology: Topology) -> Score:
     """Block the link on which the Oracle serves one UE; the seed says which."""
     roster = topology.roster
     ue = 7 * topology.run.seed % len(roster.ue)
@@ -83,17 +83,17 @@ def _length(intervals: int) -> dict[str, int]:
     return {"run.intervals": intervals}
 
 
-def _judge_all(networks: Iterable[Topology]) -> list[Verdict]:
+def _judge_all(networks: Iterable[Topology]) -> list[Score]:
     return on_all_cores(judge, networks)
 
 
-def _oracle(label: str, verdicts: list[Verdict], least_gbps: float) -> Result:
+def _oracle(label: str, verdicts: list[Score], least_gbps: float) -> Result:
     rates = [verdict.oracle_gbps for verdict in verdicts]
     measured = f"{min(rates):.3f} to {max(rates):.3f} Gbit/s"
     return Result(f"{label}, Oracle", measured, f"{least_gbps:.3f}", min(rates) >= least_gbps)
 
 
-def _shares(label: str, verdicts: list[Verdict], least: float) -> Result:
+def _shares(label: str, verdicts: list[Score], least: float) -> Result:
     shares = [verdict.share for verdict in verdicts]
     closest = mean(verdict.closest_share for verdict in verdicts)
     measured = f"mean {mean(shares):.1%}, lowest {min(shares):.1%} (closest BS {closest:.1%})"

@@ -9,8 +9,8 @@ from sionna.phy.channel.tr38901 import Antenna, UMiScenario
 from sionna.phy.mimo import rzf_precoding_matrix
 
 from benchmarks.results import Result
-from mmnet.radio.path_loss import umi
-from mmnet.radio.precoders import rzf
+from mmnet.channel.path_loss import umi
+from mmnet.phy.precoders import rzf
 
 
 def check_rzf() -> Iterator[Result]:

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from sionna.phy.mimo import rzf_precoding_matrix
 
-from mmnet.control.baselines import closest_plan
+from mmnet.channel import path_loss
 from mmnet.ndarrays import Floats
-from mmnet.radio import path_loss
+from mmnet.reference.baselines import closest_plan
 from mmnet.topology.network import Topology
 
 

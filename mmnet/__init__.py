@@ -41,20 +41,20 @@ if TYPE_CHECKING:
         sweep,
     )
     from mmnet.api.run_arrays import Run
-    from mmnet.control.learning.matrices import Learner
-    from mmnet.control.plan import NamedPlan
-    from mmnet.control.view import CloudView
+    from mmnet.cloud.learning.matrices import Learner
+    from mmnet.cloud.view import CloudView
     from mmnet.errors import InputError
-    from mmnet.study.evaluation import Evaluation
+    from mmnet.mac.plan import NamedPlan
+    from mmnet.reference.evaluation import Evaluation
     from mmnet.topology.network import Topology
 else:
     # Type checkers must not see `__getattr__`, or they would accept any misspelt name.
     _CLASS_MODULES = {
-        "CloudView": "mmnet.control.view",
-        "Evaluation": "mmnet.study.evaluation",
+        "CloudView": "mmnet.cloud.view",
+        "Evaluation": "mmnet.reference.evaluation",
         "InputError": "mmnet.errors",
-        "Learner": "mmnet.control.learning.matrices",
-        "NamedPlan": "mmnet.control.plan",
+        "Learner": "mmnet.cloud.learning.matrices",
+        "NamedPlan": "mmnet.mac.plan",
         "Run": "mmnet.api.run_arrays",
         "Topology": "mmnet.topology.network",
     }

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mmnet.bus.messages import Activity, Combiner, Message, Pilots, Precoders, Received, Tick
-from mmnet.control.plan import UNSERVED
+from mmnet.channel.fading import Channel
+from mmnet.channel.paths import Paths, effective_channel
+from mmnet.mac.plan import UNSERVED
 from mmnet.ndarrays import Complexes, Floats, Ints
-from mmnet.radio.channel import Channel
-from mmnet.radio.paths import Paths, effective_channel
-from mmnet.radio.reception import Reception
+from mmnet.phy.reception import Reception
 from mmnet.topology.network import Topology
 
 # NumPy is quickest on arrays that repay the call and still fit a core's cache.
@@ -96,7 +96,7 @@ class Air:
         return []
 
     def _arrange_pilots(self, activity: Activity) -> None:
-        told = activity.listening.told
+        told = activity.listening.csi_links
         bs, ue = told[np.argsort(told[:, 1], kind="stable")].T  # each UE's serving link is first
         self._listeners = _runs(ue)
         self._pilots = _Fading(self._channel, self._channel.links.index[bs, ue], activity.stop)

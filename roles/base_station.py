@@ -19,9 +19,9 @@ from mmnet.bus.messages import (
     Throughput,
 )
 from mmnet.bus.node_settings import NodeSettings
-from mmnet.control.frames import CsiStatistics
+from mmnet.mac.frames import CsiStatistics
 from mmnet.ndarrays import Bools, Complexes
-from mmnet.radio.transmitter import Transmitter
+from mmnet.phy.transmitter import Transmitter
 
 _BATCH_INTERVALS = 25  # the CSI of shorter blocks is put by, and measured together
 

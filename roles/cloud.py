@@ -5,7 +5,7 @@ All that it knows of the network is what the controller was built with, and the 
 """
 
 from mmnet.bus.messages import Message, Outcome, Prompt, Schedule
-from mmnet.control.frames import Controller
+from mmnet.mac.frames import Controller
 
 
 class Cloud:

@@ -6,7 +6,7 @@ It only listens. Notices are numbered, so a gap in the numbers is what it missed
 from collections import Counter
 from collections.abc import Collection
 
-from mmnet.bus.tap import FRAME, Notice
+from mmnet.bus.transport.tap import FRAME, Notice
 
 
 class Monitor:

@@ -15,9 +15,9 @@ from mmnet.bus.messages import (
     UeSchedule,
 )
 from mmnet.bus.node_settings import NodeSettings
-from mmnet.radio.path_loss import bandwidth_hz
-from mmnet.radio.paths import effective_channel
-from mmnet.radio.receiver import combiner, rate_gbps, reported_csi
+from mmnet.channel.path_loss import bandwidth_hz
+from mmnet.channel.paths import effective_channel
+from mmnet.phy.receiver import combiner, rate_gbps, reported_csi
 
 
 class UserEquipment:

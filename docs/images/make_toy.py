@@ -6,7 +6,7 @@ from pathlib import Path
 from PIL import Image  # comes with matplotlib
 
 import mmnet
-from mmnet.study.report.writing import write_report
+from mmnet.report.writing import write_report
 
 with tempfile.TemporaryDirectory() as scratch:
     run = Path(scratch, "learning cloud")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mmnet.control.plan import UNSERVED, Plan
-from mmnet.control.problem import Problem
+from mmnet.cloud.problem import Problem
 from mmnet.errors import InputError
+from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Ints
 
 
@@ -18,7 +18,7 @@ class Actions:
         self._roster = problem.roster
         rows = zip(problem.bs, problem.may_serve, strict=True)
         self.servers: list[list[int]] = [sorted(bs[allowed].tolist()) for bs, allowed in rows]
-        ue, slot = np.nonzero(problem.may_tell)
+        ue, slot = np.nonzero(problem.may_coordinate)
         pairs = sorted(zip(ue.tolist(), problem.bs[ue, slot].tolist(), strict=True))
         self.links: Ints = np.array(pairs, int).reshape(-1, 2)[:, ::-1]  # (BS, UE), by UE
         self.link_index = {(bs, ue): index for index, (ue, bs) in enumerate(pairs)}
@@ -32,7 +32,7 @@ class Actions:
     def action(self, plan: Plan) -> Ints:
         """Return the plan's action, in which a UE that is not served picks its first server."""
         action = np.zeros(len(self.sizes), np.int64)
-        for bs, ue in plan.told.tolist():
+        for bs, ue in plan.csi_links.tolist():
             serves = plan.serving[ue] == bs
             if serves and bs in self.servers[ue]:
                 action[ue] = self.servers[ue].index(bs)

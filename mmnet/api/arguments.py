@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mmnet.errors import InputError
+from mmnet.files.text import excerpt
 from mmnet.plugins import Plugins
 from mmnet.topology.schema import MAX_INTERVALS
-from mmnet.topology.text import excerpt
 from mmnet.topology.validation import plain
 
 

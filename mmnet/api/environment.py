@@ -16,19 +16,19 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from mmnet.api.actions import Actions
-from mmnet.control import disclosure
-from mmnet.control.feasibility import check_network
-from mmnet.control.frames import Frame, FrameKind, Measurements
-from mmnet.control.plan_file import plan_from_names
-from mmnet.control.search.objective import utility
-from mmnet.control.view import objection, standing_plan
+from mmnet.channel.links import Links
+from mmnet.cloud.search.objective import utility
+from mmnet.cloud.view import objection, standing_plan
 from mmnet.errors import InputError
+from mmnet.mac.frames import Frame, FrameKind, Measurements
+from mmnet.mac.plan_file import plan_from_names
 from mmnet.ndarrays import Ints
+from mmnet.phy.precoders import Precoder
 from mmnet.plugins import Plugins
-from mmnet.radio.links import Links
-from mmnet.radio.precoders import Precoder
+from mmnet.process_settings import one_blas_thread
+from mmnet.reference import disclosure
+from mmnet.reference.feasibility import check_network
 from mmnet.runtime.inline import Stepper
-from mmnet.runtime.tuning import one_blas_thread
 from mmnet.topology.network import Topology
 
 Observation = dict[str, NDArray[np.float32]]
@@ -143,7 +143,7 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
             "covered": ahead.covered,
             "rate_gbps": np.nan_to_num(measured.rate_gbps),
             "rate_share": measured.count / frame.intervals,
-            "usable": ahead.may_tell[ue, slot],
+            "usable": ahead.may_coordinate[ue, slot],
             "serving": frame.plan.serving[ue] == bs,
             "coordinated": self._actions.action(frame.plan)[len(self.servers) :],
             "snr_db": _DB_PER_LOG * self._briefing.log_snr[ue, slot],

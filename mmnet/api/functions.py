@@ -17,20 +17,21 @@ from mmnet.api.arguments import (
     wrong,
 )
 from mmnet.api.run_arrays import Run, run_arrays
-from mmnet.control.learning.matrices import Learner
-from mmnet.control.oracle import oracle_plan
-from mmnet.control.own_policy import Policy
-from mmnet.control.plan import NamedPlan
-from mmnet.control.plan_file import plan_from_names
+from mmnet.cloud.learning.matrices import Learner
+from mmnet.cloud.own_policy import Policy
 from mmnet.errors import InputError, require_extra
-from mmnet.radio.precoders import Precoder
-from mmnet.runtime import launcher, run_folder
+from mmnet.mac.plan import NamedPlan
+from mmnet.mac.plan_file import plan_from_names
+from mmnet.phy.precoders import Precoder
+from mmnet.process_settings import one_blas_thread
+from mmnet.reference.evaluation import SAMPLES, Evaluation, evaluate_plan
+from mmnet.reference.oracle import oracle_plan
+from mmnet.runtime import launcher
 from mmnet.runtime.inline import run_inline
 from mmnet.runtime.placement import PLACEMENTS
-from mmnet.runtime.tuning import one_blas_thread
+from mmnet.store import run_folder
 from mmnet.study import compare as comparing
 from mmnet.study import sweep as sweeping
-from mmnet.study.evaluation import SAMPLES, Evaluation, evaluate_plan
 from mmnet.topology import reader
 from mmnet.topology.network import Topology
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypedDict
 
-from mmnet.control.plan import NamedPlan
+from mmnet.mac.plan import NamedPlan
 from mmnet.ndarrays import Floats
 from mmnet.runtime.inline import InlineRun
-from mmnet.runtime.run_folder import RunFolder
+from mmnet.store.run_folder import RunFolder
 from mmnet.topology.network import Topology
 
 

@@ -16,12 +16,12 @@ import numpy as np
 
 from mmnet.bus import messages as m
 from mmnet.bus.faults import Faults
-from mmnet.bus.holdings import Stretch
 from mmnet.bus.ledger import Ledger, Link
+from mmnet.bus.message_checks import fits_block, fits_schedule
 from mmnet.bus.records import Tally
-from mmnet.bus.shapes import fits_block, fits_schedule
-from mmnet.control.frames import Frame, Measurements
-from mmnet.control.tariff import Tariff
+from mmnet.bus.schedule_tracker import Segment
+from mmnet.mac.frames import Frame, Measurements
+from mmnet.mac.tariff import Tariff
 from mmnet.ndarrays import Bools
 from mmnet.topology.network import Topology
 
@@ -36,7 +36,7 @@ _MAX_OPEN_BLOCKS = 50
 
 
 @dataclass(slots=True)
-class _Block:
+class _OpenBlock:
     intervals: int
     awaited: set[_Step]
     reported: set[Link] = field(default_factory=set)
@@ -49,7 +49,7 @@ class FrameRun:
         tariff: Tariff,
         faults: Faults,
         frame: Frame,
-        stretches: list[Stretch],
+        segments: list[Segment],
         briefed: set[m.Message],
     ) -> None:
         """`briefed` holds the schedules that the nodes already have, and is kept up to date."""
@@ -63,13 +63,13 @@ class FrameRun:
         self._bs_count, self._antennas = len(topology.roster.bs), topology.radio.bs_antennas
         self._block_intervals = topology.run.block
         self._window = min(max(_OPEN_INTERVALS // topology.run.block, 2), _MAX_OPEN_BLOCKS)
-        self._coming = deque(stretches)
-        self._stretch = stretches[0]
-        self._opened = self._stretch_stop = frame.start
+        self._coming = deque(segments)
+        self._segment = segments[0]
+        self._opened = self._segment_stop = frame.start
         self._steps: set[_Step] = set()
         self._expecting: dict[int, list[int]] = {}  # by UE, the BSs that await its CSI
         self._silent: list[int] = []  # those of these UEs that will send nothing
-        self._blocks: dict[int, _Block] = {}
+        self._blocks: dict[int, _OpenBlock] = {}
         self._unreported: set[int] | None = None  # BSs, once they have been asked
         self._reports: dict[int, m.BsReport] = {}
 
@@ -97,8 +97,8 @@ class FrameRun:
         """Open what can be opened, short of the interval `horizon`."""
         out: list[m.Message] = []
         while len(self._blocks) < self._window and self._unreported is None:
-            if self._opened < self._stretch_stop:
-                intervals = min(self._block_intervals, self._stretch_stop - self._opened)
+            if self._opened < self._segment_stop:
+                intervals = min(self._block_intervals, self._segment_stop - self._opened)
                 if self._opened + intervals > horizon:
                     break
                 out += self._open_block(self._opened, intervals)
@@ -124,7 +124,7 @@ class FrameRun:
         step = type(message), getattr(message, "bs" if type(message) is m.Precoders else "ue", -1)
         if step not in block.awaited:
             return self._reject("duplicate" if step in self._steps else "unexpected")
-        if not fits_block(message, block.intervals, self._stretch, self._antennas):
+        if not fits_block(message, block.intervals, self._segment, self._antennas):
             return self._reject("malformed")
         block.awaited.remove(step)
         if type(message) is m.Throughput:
@@ -151,7 +151,7 @@ class FrameRun:
         ues = len(self.rate_gbps)
         count, rate_sum, square_sum = np.zeros(ues, int), np.zeros(ues), np.zeros(ues)
         for bs, report in self._reports.items():
-            schedule = self._stretch.bs[bs]
+            schedule = self._segment.bs[bs]
             served = list(schedule.told[: schedule.streams])
             count[served], rate_sum[served] = report.count, report.rate_sum_gbps
             square_sum[served] = report.rate_square_sum
@@ -159,49 +159,49 @@ class FrameRun:
         links.sort(key=lambda link: (link.bs, link.ue))
         return Measurements(count, rate_sum, square_sum, tuple(links))
 
-    def _begin(self, stretch: Stretch) -> list[m.Message]:
-        self._stretch, self._stretch_stop = stretch, stretch.stop
-        self.ledger.begin(stretch)
+    def _begin(self, segment: Segment) -> list[m.Message]:
+        self._segment, self._segment_stop = segment, segment.stop
+        self.ledger.begin(segment)
         self._expecting = {}
-        for bs, schedule in stretch.bs.items():
+        for bs, schedule in segment.bs.items():
             for ue in schedule.told:
                 self._expecting.setdefault(ue, []).append(bs)
-        listeners = [ue for ue, schedule in stretch.ue.items() if schedule.told]
+        listeners = [ue for ue, schedule in segment.ue.items() if schedule.told]
         of_ues = m.Pilots, m.Combiner, m.Received, m.Throughput
         self._steps = {(kind, ue) for ue in listeners for kind in of_ues}
-        self._steps |= {(m.Precoders, bs) for bs, s in stretch.bs.items() if s.streams}
+        self._steps |= {(m.Precoders, bs) for bs, s in segment.bs.items() if s.streams}
         self._silent = [ue for ue in self._expecting if (m.Combiner, ue) not in self._steps]
-        schedules: list[m.Message] = [*stretch.bs.values(), *stretch.ue.values()]
+        schedules: list[m.Message] = [*segment.bs.values(), *segment.ue.values()]
         news = [schedule for schedule in schedules if schedule not in self._briefed]
         self._briefed.clear()
         self._briefed.update(schedules)
-        activity = m.Activity(stretch.start, stretch.stop, stretch.listening, stretch.streams)
-        return [*news, *stretch.repeated, activity]
+        activity = m.Activity(segment.start, segment.stop, segment.listening, segment.streams)
+        return [*news, *segment.repeated, activity]
 
     def _open_block(self, start: int, intervals: int) -> list[m.Message]:
         if not self._steps:
             return []
-        block = self._blocks[start] = _Block(intervals, self._steps.copy())
+        block = self._blocks[start] = _OpenBlock(intervals, self._steps.copy())
         missing = [mark for ue in self._silent for mark in self._missing(ue, start, block)]
         return [m.Tick(start, intervals), *missing]
 
     def _end(self) -> list[m.Message]:
         start = self.frame.start
-        asked = [bs for bs, s in self._stretch.bs.items() if s.told and s.start == start]
+        asked = [bs for bs, s in self._segment.bs.items() if s.told and s.start == start]
         self._unreported = set(asked)
         return [m.FrameEnd(bs, start) for bs in asked]
 
-    def _missing(self, ue: int, start: int, block: _Block) -> list[m.Message]:
+    def _missing(self, ue: int, start: int, block: _OpenBlock) -> list[m.Message]:
         return [
             m.CsiMissing(ue, bs, start, block.intervals)
             for bs in self._expecting.get(ue, ())
             if (bs, ue) not in block.reported
         ]
 
-    def _route_csi(self, report: m.CsiReport, block: _Block) -> list[m.Message]:
+    def _route_csi(self, report: m.CsiReport, block: _OpenBlock) -> list[m.Message]:
         link, intervals, csi = (report.bs, report.ue), block.intervals, self.tally.csi
         known = 0 <= report.bs < self._bs_count and 0 <= report.ue < len(self.rate_gbps)
-        if not known or not fits_block(report, intervals, self._stretch, self._antennas):
+        if not known or not fits_block(report, intervals, self._segment, self._antennas):
             return self._reject("malformed")
         if link in block.reported:
             return self._reject("duplicate")
@@ -251,7 +251,7 @@ class FrameRun:
         unreported = self._unreported or set()
         if report.bs not in unreported or report.start != self.frame.start:
             return self._reject("unexpected")
-        if not fits_schedule(report, self._stretch.bs[report.bs], self._antennas):
+        if not fits_schedule(report, self._segment.bs[report.bs], self._antennas):
             return self._reject("malformed")
         unreported.remove(report.bs)
         cut_off = self._faults.cut_off(report.sender, self.frame.stop - 1)

@@ -10,10 +10,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mmnet.bus.holdings import Stretch
 from mmnet.bus.records import REPORT_ROW, Verdict
-from mmnet.control.frames import Frame
-from mmnet.control.tariff import Tariff
+from mmnet.bus.schedule_tracker import Segment
+from mmnet.mac.frames import Frame
+from mmnet.mac.tariff import Tariff
 from mmnet.ndarrays import Floats
 
 Link = tuple[int, int]  # BS, UE
@@ -30,10 +30,10 @@ class Ledger:
         self._rows: list[list[int]] = []
         self._last_row: dict[Link, list[int]] = {}
 
-    def begin(self, stretch: Stretch) -> None:
-        bs, ue = stretch.listening.told.T
-        serving = stretch.listening.serving[ue] == bs
-        outdated = [stretch.ue[index].start != self._start for index in ue.tolist()]
+    def begin(self, segment: Segment) -> None:
+        bs, ue = segment.listening.csi_links.T
+        serving = segment.listening.serving[ue] == bs
+        outdated = [segment.ue[index].start != self._start for index in ue.tolist()]
         links = list(zip(bs.tolist(), ue.tolist(), strict=True))
         payers = self._tariff.payer(bs, ue).tolist()
         prices = self._tariff.price(bs, ue, serving).tolist()

@@ -7,10 +7,10 @@ there, and the interval is the last axis of its arrays.
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
-from mmnet.control.frames import CsiStatistics, Frame, Measurements
-from mmnet.control.plan import Plan
+from mmnet.channel.paths import Paths
+from mmnet.mac.frames import CsiStatistics, Frame, Measurements
+from mmnet.mac.plan import Plan
 from mmnet.ndarrays import Bools, Complexes, Floats, Ints
-from mmnet.radio.paths import Paths
 from mmnet.topology.roster import Roster
 
 AIR, BUS, CLOUD = "air", "bus", "cloud"

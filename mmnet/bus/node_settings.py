@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from mmnet.topology.network import Topology
-from mmnet.topology.schema import Radio
+from mmnet.topology.schema import RadioSettings
 
 
 @dataclass(frozen=True)
 class NodeSettings:
     """It holds no position and no path loss. One object serves all the nodes of a process."""
 
-    radio: Radio
+    radio: RadioSettings
     seed: int
     operators: int
     bs_ids: tuple[str, ...]

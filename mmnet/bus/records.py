@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mmnet.control.frames import Frame, Measurements
-from mmnet.control.plan import Plan
+from mmnet.mac.frames import Frame, Measurements
+from mmnet.mac.plan import Plan
 from mmnet.ndarrays import Floats
 
 CSI_FATES = ("sent", "delivered", "lost", "refused")  # the first is the sum of the others

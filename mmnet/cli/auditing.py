@@ -14,7 +14,7 @@ def audit(run_dir: RunArgument, as_json: JsonOption = False) -> None:
     from dataclasses import asdict
 
     from mmnet.cli.output import print_json, print_table, printable
-    from mmnet.study.audit import audit as audit_run
+    from mmnet.store.audit import audit as audit_run
 
     result = audit_run(run_dir)
     if as_json:

@@ -23,7 +23,7 @@ def keys(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write them.")] = _KEYS_FOLDER,
 ) -> None:
     """Make the CURVE keys of a launcher, and of the operators that join it over TCP."""
-    from mmnet.bus.keys import write_keys
+    from mmnet.bus.transport.keys import write_keys
     from mmnet.cli.output import printable
 
     for operator, path in write_keys(out, operators).items():
@@ -48,10 +48,10 @@ def join(
     ] = None,
 ) -> None:
     """Run one operator's nodes on this host, for a run that was launched with --remote."""
-    from mmnet.bus.keys import find_operator_key, read_operator_key
+    from mmnet.bus.transport.keys import find_operator_key, read_operator_key
     from mmnet.cli.output import printable
     from mmnet.runtime import remote
-    from mmnet.runtime.supervisor import RunLostError
+    from mmnet.runtime.process.supervisor import RunLostError
 
     def say(text: str) -> None:
         print(printable(text), file=sys.stderr)

@@ -13,7 +13,7 @@ from mmnet.cli.output import print_json, print_table, printable
 from mmnet.errors import InputError
 
 if TYPE_CHECKING:
-    from mmnet.study.importers.draft import Draft
+    from mmnet.importers.draft import Draft
 
 app = typer.Typer(
     name="import",
@@ -71,7 +71,7 @@ def sites(
     as_json: JsonOption = False,
 ) -> None:
     """Make a topology from the sites in a window, with UEs around them."""
-    from mmnet.study.importers.sites import SiteOptions, read_sites
+    from mmnet.importers.sites import SiteOptions, read_sites
 
     if (lat is None) != (lon is None) or (position and lat):
         raise InputError("give --lat with --lon, or --x with --y, or --position alone")
@@ -118,14 +118,14 @@ def paths(
     as_json: JsonOption = False,
 ) -> None:
     """Make a topology and its path table from a ray tracer's output."""
-    from mmnet.study.importers.paths import PathOptions, read_paths
+    from mmnet.importers.ray_traces import PathOptions, read_paths
 
     options = PathOptions(bs or (), ues, seed, max_loss_db, paths_per_link, sent_dbm, time_step)
     _write(read_paths(sources, options), out, settings, force, as_json)
 
 
 def _write(draft: "Draft", out: Path, settings: Texts, force: bool, as_json: bool) -> None:
-    from mmnet.study.importers.draft import write_draft
+    from mmnet.importers.draft import write_draft
     from mmnet.topology.settings import parse_settings
 
     result = write_draft(draft, out, parse_settings(settings), force)

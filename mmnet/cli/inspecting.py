@@ -27,12 +27,12 @@ def check(
 ) -> None:
     """Validate a topology, and print the resolved network."""
     from mmnet.cli.network_display import print_network
-    from mmnet.study.inspection import inspect_network
+    from mmnet.reference.inspection import inspect_network
 
     network = read_topology(topology, assignments)
     inspection = inspect_network(network)
     if plot is not None:
-        from mmnet.study.figures.network_map import save_map
+        from mmnet.report.figures.network_map import save_map
 
         save_map(network, plot)
     if as_json:
@@ -55,8 +55,8 @@ def evaluate(
     The default plan is closest BS. A plan over budget is flagged, and evaluated all the same.
     """
     from mmnet.cli.network_display import show_evaluation
-    from mmnet.control.plan_file import load_plan
-    from mmnet.study.evaluation import evaluate_plan
+    from mmnet.mac.plan_file import load_plan
+    from mmnet.reference.evaluation import evaluate_plan
 
     network = read_topology(topology, assignments)
     chosen = None if plan is None else load_plan(plan, network.roster)
@@ -73,8 +73,8 @@ def oracle(
 ) -> None:
     """Search for the best plan with perfect knowledge of the channel."""
     from mmnet.cli.network_display import show_evaluation
-    from mmnet.control.oracle import oracle_plan
-    from mmnet.study.evaluation import evaluate_plan
+    from mmnet.reference.evaluation import evaluate_plan
+    from mmnet.reference.oracle import oracle_plan
 
     network = read_topology(topology, assignments)
     best = oracle_plan(network, interval)

@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from mmnet.bus.tap import FRAME, Notice
+from mmnet.bus.transport.tap import FRAME, Notice
 from mmnet.cli.output import printable
 from mmnet.runtime.watch import Watch
 

@@ -36,12 +36,12 @@ def monitor(
 ) -> None:
     """Watch a live run's messages, or wait for a run to start. Filters may be repeated."""
     from mmnet.bus.messages import AIR, BUS, CLOUD
-    from mmnet.bus.tap import KINDS
+    from mmnet.bus.transport.tap import KINDS
     from mmnet.cli.monitor_display import show_lines, show_table
     from mmnet.cli.output import printable
-    from mmnet.runtime.cast import role_class
-    from mmnet.runtime.run_folder import TOPOLOGY_FILE
+    from mmnet.runtime.role_factory import role_class
     from mmnet.runtime.watch import Watch, tap_address, wait_for_run
+    from mmnet.store.run_folder import TOPOLOGY_FILE
     from mmnet.topology.reader import load_topology
 
     _check("--kind", kinds or (), KINDS)

@@ -7,8 +7,8 @@ from mmnet.cli.output import print_json, print_table, printable
 from mmnet.topology.validation import plain
 
 if TYPE_CHECKING:
-    from mmnet.study.evaluation import Evaluation
-    from mmnet.study.inspection import Inspection
+    from mmnet.reference.evaluation import Evaluation
+    from mmnet.reference.inspection import Inspection
 
 
 def print_network(inspection: "Inspection") -> None:

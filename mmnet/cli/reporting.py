@@ -30,8 +30,8 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Write one HTML page on the runs, and each figure as PDF and PNG."""
-    from mmnet.study.report.answer import caveats, headline, sentences
-    from mmnet.study.report.writing import write_report
+    from mmnet.report.answer import caveats, headline, sentences
+    from mmnet.report.writing import write_report
 
     written = write_report(
         run_dirs, out, not no_oracle, lambda news: print(printable(news), file=sys.stderr)

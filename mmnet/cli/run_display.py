@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 from mmnet.cli.output import print_table, printable
 from mmnet.runtime.remote import Listen
-from mmnet.runtime.run_folder import RunFolder
+from mmnet.store.run_folder import RunFolder
 from mmnet.topology.network import Topology
 
 _MAX_NAMED = 12

@@ -12,7 +12,7 @@ from mmnet.errors import InputError
 
 if TYPE_CHECKING:
     from mmnet.runtime.remote import Listen
-    from mmnet.runtime.run_folder import RunFolder
+    from mmnet.store.run_folder import RunFolder
     from mmnet.topology.network import Topology
 
 app = typer.Typer()
@@ -63,7 +63,7 @@ def launch(
 ) -> None:
     """Run the emulation, and write a run folder. --plan holds one plan fixed."""
     from mmnet.cli.run_display import progress_bar
-    from mmnet.control.plan_file import load_plan
+    from mmnet.mac.plan_file import load_plan
     from mmnet.runtime import launcher
 
     network = read_topology(topology, assignments, {"run.intervals": intervals, "run.seed": seed})
@@ -97,7 +97,7 @@ def resume(
     """Continue an interrupted or failed run from its last complete frame."""
     from mmnet.cli.run_display import progress_bar
     from mmnet.runtime import launcher
-    from mmnet.runtime.run_folder import open_run
+    from mmnet.store.run_folder import open_run
 
     joining = _listen(listen, remote, key)
     with progress_bar(open_run(run_dir).topology, joining) as progress:

@@ -132,7 +132,7 @@ def reproduce(
 def _working(title: str, advice: str = "") -> Iterator["Progress"]:
     """Show progress, and end in one line if the work is interrupted or the disk refuses it."""
     from mmnet.cli.study_display import progress_bar
-    from mmnet.runtime.interrupts import Interrupts
+    from mmnet.runtime.process.interrupts import Interrupts
 
     try:
         with Interrupts(), progress_bar(title) as progress:

@@ -1,1 +1,1 @@
-"""Placement, supervision, the inline driver and the run folder."""
+"""Placements, launching and resuming."""

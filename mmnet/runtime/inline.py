@@ -7,18 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmnet.bus.bus import Bus, History
 from mmnet.bus.messages import AIR, CLOUD, Message, Role, Schedule, directory
 from mmnet.bus.records import FrameRecord
-from mmnet.control.frames import Frame, FrameKind, Measurements
-from mmnet.control.plan import UNSERVED, Plan
+from mmnet.bus.router import Bus, History
 from mmnet.errors import InputError
+from mmnet.mac.frames import Frame, FrameKind, Measurements
+from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Floats
 from mmnet.plugins import NO_PLUGINS, Plugins
-from mmnet.runtime.cast import Cast, NetworkCast
+from mmnet.process_settings import keep_freed_memory, one_blas_thread
 from mmnet.runtime.pace import PACE_STEP_S, Pace
-from mmnet.runtime.summary import Ending, Summary, Totals
-from mmnet.runtime.tuning import keep_freed_memory, one_blas_thread
+from mmnet.runtime.role_factory import NetworkFactory, RoleFactory
+from mmnet.store.summary import Ending, Summary, Totals
 from mmnet.topology.network import Topology
 
 
@@ -40,7 +40,7 @@ def run_inline(
     began = time.monotonic()
     records: list[FrameRecord] = []
     with one_blas_thread():
-        drive(topology, Cast(topology, plan, plugins), records.append)
+        drive(topology, RoleFactory(topology, plan, plugins), records.append)
         totals = Totals(topology)
         for record in records:
             totals.add(record.log, record.rate_gbps, record.cost)
@@ -67,9 +67,9 @@ class Stepper:
         self.last: FrameRecord | None = None  # the true rates and cost of the last supplied frame
         self._operating_plan = Plan.of(np.full(len(topology.roster.ue), UNSERVED))
         self._bus = Bus(topology, self._keep)
-        cast = NetworkCast(topology, plugins.precoder)
+        factory = NetworkFactory(topology, plugins.precoder)
         self._roles = {
-            address: cast.build(address) for address in (AIR, *directory(topology.roster))
+            address: factory.build(address) for address in (AIR, *directory(topology.roster))
         }
         _deliver(self._bus, self._roles, self._bus.start())
 
@@ -101,7 +101,7 @@ class Stepper:
 
 def drive(
     topology: Topology,
-    cast: Cast,
+    factory: RoleFactory,
     record: Callable[[FrameRecord], None],
     history: History = (),
     pace: float | None = None,
@@ -109,7 +109,9 @@ def drive(
     """Run every role here until the run is over, after the frames of `history`."""
     keep_freed_memory()
     bus = Bus(topology, record)
-    roles = {address: cast.build(address) for address in (CLOUD, AIR, *directory(topology.roster))}
+    roles = {
+        address: factory.build(address) for address in (CLOUD, AIR, *directory(topology.roster))
+    }
     _deliver(bus, roles, bus.start(history, horizon=0))
     clock = Pace(pace, topology.run.interval_ms, bus.interval)
     while not bus.done:

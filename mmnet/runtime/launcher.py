@@ -7,27 +7,27 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from mmnet.bus.records import FrameRecord
-from mmnet.bus.sockets import TcpListener
-from mmnet.control.plan import Plan
-from mmnet.control.plan_file import plan_from_names
+from mmnet.bus.transport.sockets import TcpListener
 from mmnet.errors import InputError
+from mmnet.mac.plan import Plan
+from mmnet.mac.plan_file import plan_from_names
 from mmnet.plugins import NO_PLUGINS, Plugins
-from mmnet.runtime.archive import Archive, Recorder
-from mmnet.runtime.bus_process import Staging
-from mmnet.runtime.cast import Cast
-from mmnet.runtime.claim import Claim, versions
-from mmnet.runtime.events import Event, write_event
+from mmnet.process_settings import one_blas_thread
 from mmnet.runtime.inline import drive
-from mmnet.runtime.interrupts import Interrupts, interrupts_deferred
 from mmnet.runtime.logs import Log, describe, log_failure, open_log
 from mmnet.runtime.pace import check_pace
-from mmnet.runtime.placement import choose_placement, seats
-from mmnet.runtime.processes import run_processes
+from mmnet.runtime.placement import choose_placement, process_specs
+from mmnet.runtime.process.bus_process import RunLayout
+from mmnet.runtime.process.interrupts import Interrupts, interrupts_deferred
+from mmnet.runtime.process.process_run import run_processes
+from mmnet.runtime.process.supervisor import RunLostError
 from mmnet.runtime.remote import Listen, open_port
-from mmnet.runtime.run_folder import LOGS, MANIFEST_FILE, RunFolder, read_folder
-from mmnet.runtime.summary import Ending, Status
-from mmnet.runtime.supervisor import RunLostError
-from mmnet.runtime.tuning import one_blas_thread
+from mmnet.runtime.role_factory import RoleFactory, role_sources
+from mmnet.store.archive import Archive, Recorder
+from mmnet.store.events import Event, write_event
+from mmnet.store.folder_writer import FolderWriter, versions
+from mmnet.store.run_folder import LOGS, MANIFEST_FILE, RunFolder, read_folder
+from mmnet.store.summary import Ending, Status
 from mmnet.topology.network import Topology
 
 Progress = Callable[[int], None]  # gets the intervals done so far
@@ -52,16 +52,17 @@ def launch(
     with ExitStack() as stack:
         run = _Run.prepare(stack, topology, placement, plan, plugins, pace, listen)
         how = {
+            "roles": role_sources(),
             "placement": run.placement,
             "processes": run.processes,
             "plan": None if plan is None else plan.named(topology.roster),
             "plugins": _given(plugins),
         }
         with interrupts_deferred():  # half a folder could be neither resumed nor used again
-            claim = Claim.new(None if out is None else Path(out), topology, how)
-            stack.callback(claim.release)
-        claim.begin(topology)
-        return run.conduct(claim, Archive(claim.folder, topology), progress)
+            writer = FolderWriter.new(None if out is None else Path(out), topology, how)
+            stack.callback(writer.release)
+        writer.begin(topology)
+        return run.complete(writer, Archive(writer.folder, topology), progress)
 
 
 def resume(
@@ -80,8 +81,8 @@ def resume(
     folder = Path(path)
     read_folder(folder)  # it says best what is wrong with a folder
     with ExitStack() as stack:
-        claim = Claim.existing(folder)
-        stack.callback(claim.release)
+        writer = FolderWriter.existing(folder)
+        stack.callback(writer.release)
         archive, manifest, summary = read_folder(folder)  # now that nobody can add to it
         topology = archive.topology
         if (
@@ -101,11 +102,11 @@ def resume(
             plan = plan_from_names(plan, topology.roster, str(folder / MANIFEST_FILE))
         placement = placement or manifest["placement"]
         run = _Run.prepare(stack, topology, placement, plan, plugins, pace, listen)
-        claim.begin(topology)
+        writer.begin(topology)
         changed = "" if manifest["versions"] == versions() else f"with other versions: {versions()}"
         write_event(folder, Event(archive.intervals, "resumed", "run", changed))
         run.began -= summary["wall_s"] if summary else 0
-        return run.conduct(claim, archive, progress)
+        return run.complete(writer, archive, progress)
 
 
 @dataclass
@@ -115,7 +116,7 @@ class _Run:
     began: float
     topology: Topology
     placement: str
-    cast: Cast
+    factory: RoleFactory
     plugins: Plugins
     pace: float | None
     remote: tuple[str, ...]
@@ -140,20 +141,22 @@ class _Run:
         if listen is not None and plugins.precoder is not None:
             raise InputError("a precoder passed as an object cannot reach another host; install it")
         stack.enter_context(one_blas_thread())
-        cast = Cast(topology, plan, plugins)
+        factory = RoleFactory(topology, plan, plugins)
         tcp = None if listen is None else open_port(listen, topology.roster)
         if tcp is not None:
             stack.enter_context(tcp.bound)
         remote = () if listen is None else tuple(listen.operators)
-        return cls(began, topology, placement, cast, plugins, pace, remote, tcp)
+        return cls(began, topology, placement, factory, plugins, pace, remote, tcp)
 
     @property
     def processes(self) -> int:
         inline = self.placement == "inline"
-        return 1 if inline else len(seats(self.topology.roster, self.placement)) + 1
+        return 1 if inline else len(process_specs(self.topology.roster, self.placement)) + 1
 
-    def conduct(self, claim: Claim, archive: Archive, progress: Progress | None) -> RunFolder:
-        log = open_log(claim.folder / LOGS, "launcher")
+    def complete(
+        self, writer: FolderWriter, archive: Archive, progress: Progress | None
+    ) -> RunFolder:
+        log = open_log(writer.folder / LOGS, "launcher")
         log.info("started", placement=self.placement, interval=archive.intervals)
         status: Status = "failed"
         cause = "the bus stopped before the run's end"
@@ -170,15 +173,15 @@ class _Run:
             except Exception as error:
                 cause = describe(error)
                 log_failure(log, error)
-            return self._close(claim, status, cause, log)
+            return self._close(writer, status, cause, log)
 
     def _execute(self, archive: Archive, progress: Progress, log: Log) -> None:
         topology = self.topology
         progress(archive.intervals)
         if self.placement != "inline":
-            layout = seats(topology.roster, self.placement)
-            staging = Staging(topology, archive.folder, layout, self.pace, self.remote, self.tcp)
-            run_processes(staging, self.cast, archive.intervals, progress, log)
+            specs = process_specs(topology.roster, self.placement)
+            layout = RunLayout(topology, archive.folder, specs, self.pace, self.remote, self.tcp)
+            run_processes(layout, self.factory, archive.intervals, progress, log)
             return
         with closing(Recorder(archive)) as recorder:
 
@@ -186,11 +189,13 @@ class _Run:
                 recorder.add(frame)
                 progress(frame.log.frame.stop)
 
-            drive(topology, self.cast, record, archive.history(), self.pace)
+            drive(topology, self.factory, record, archive.history(), self.pace)
 
-    def _close(self, claim: Claim, status: Status, cause: str | None, log: Log) -> RunFolder:
-        claim.free_reserve()
-        archive, manifest, _ = read_folder(claim.folder)
+    def _close(
+        self, writer: FolderWriter, status: Status, cause: str | None, log: Log
+    ) -> RunFolder:
+        writer.free_reserve()
+        archive, manifest, _ = read_folder(writer.folder)
         if archive.intervals == self.topology.run.intervals:
             status, cause = "complete", None
         else:
@@ -204,9 +209,9 @@ class _Run:
             summary = totals.summary(ending, self.plugins.precoder)
         except Exception as error:  # a user's precoder, which may be just what ended the run
             log_failure(log, error)
-            summary = totals.summary(ending, yardsticks=False)
+            summary = totals.summary(ending, with_baselines=False)
         try:
-            claim.write_summary(summary)
+            writer.write_summary(summary)
         except OSError as error:
             summary |= {"status": "failed", "cause": cause or describe(error)}
         log.info(summary["status"], cause=summary["cause"], interval=archive.intervals)

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from mmnet.runtime.locks import is_locked, take_lock
+from mmnet.store.locks import is_locked, take_lock
 
 _PREFIX = "mmnet-run-"
 _RUN_FILE = "run"  # holds the run folder's path, and is locked while the run lives

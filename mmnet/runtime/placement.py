@@ -11,7 +11,7 @@ MAX_NODES_APART = 40  # beyond this, a process for each node is not the default
 
 
 @dataclass(frozen=True)
-class Seat:
+class ProcessSpec:
     """One process's share of the roles."""
 
     name: str  # safe in a file's name
@@ -31,15 +31,17 @@ def choose_placement(roster: Roster, placement: str | None) -> str:
     return placement
 
 
-def seats(roster: Roster, placement: str) -> list[Seat]:
+def process_specs(roster: Roster, placement: str) -> list[ProcessSpec]:
     """Return the processes of a `node` or `operator` placement, all but the bus's."""
-    found = [Seat(CLOUD, CLOUD, (CLOUD,)), Seat(AIR, AIR, (AIR,))]
+    found = [ProcessSpec(CLOUD, CLOUD, (CLOUD,)), ProcessSpec(AIR, AIR, (AIR,))]
     for kind, members, address in (("bs", roster.bs, bs_address), ("ue", roster.ue, ue_address)):
         for number, operator in enumerate(roster.operators):
             own = (members.operator == number).nonzero()[0].tolist()
             if placement == "node":
-                found += [Seat(f"{kind}-{i}", members.ids[i], (address(i),), operator) for i in own]
+                found += [
+                    ProcessSpec(f"{kind}-{i}", members.ids[i], (address(i),), operator) for i in own
+                ]
             elif own:
                 name, label = f"operator-{number}-{kind}", f"{operator}'s {kind.upper()}s"
-                found.append(Seat(name, label, tuple(map(address, own)), operator))
+                found.append(ProcessSpec(name, label, tuple(map(address, own)), operator))
     return found

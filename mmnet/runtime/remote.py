@@ -8,21 +8,21 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
-from mmnet.bus.codec import WireError, decode, encode
-from mmnet.bus.handshake import Charter, Join, Refusal
-from mmnet.bus.keys import OperatorKey, read_launcher_key
 from mmnet.bus.node_settings import NodeSettings
-from mmnet.bus.sockets import LinkError, RemoteLink, TcpListener
+from mmnet.bus.transport.codec import WireError, decode, encode
+from mmnet.bus.transport.handshake import Charter, Join, Refusal
+from mmnet.bus.transport.keys import OperatorKey, read_launcher_key
+from mmnet.bus.transport.sockets import LinkError, RemoteLink, TcpListener
 from mmnet.errors import InputError, suggestion
-from mmnet.runtime.cast import NodeCast
-from mmnet.runtime.children import Pulse
-from mmnet.runtime.interrupts import Interrupts
+from mmnet.process_settings import one_blas_thread
 from mmnet.runtime.logs import open_log
-from mmnet.runtime.supervisor import Post, RunLostError, Supervisor
-from mmnet.runtime.tuning import one_blas_thread
-from mmnet.runtime.worker import serve
+from mmnet.runtime.process.children import Heartbeat
+from mmnet.runtime.process.interrupts import Interrupts
+from mmnet.runtime.process.supervisor import Job, RunLostError, Supervisor
+from mmnet.runtime.process.worker import serve
+from mmnet.runtime.role_factory import NodeFactory
 from mmnet.topology.roster import Roster
-from mmnet.topology.schema import Radio
+from mmnet.topology.schema import RadioSettings
 
 PATIENCE_S = 5.0
 
@@ -81,14 +81,16 @@ def join(
     except (LinkError, WireError) as error:
         why = f"the launcher speaks {error}" if isinstance(error, WireError) else error
         raise InputError(f"cannot join {address}: {why}") from None
-    radio = Radio.model_validate_json(charter.radio_json)
+    radio = RadioSettings.model_validate_json(charter.radio_json)
     settings = NodeSettings(radio, charter.seed, charter.operators, charter.bs_ids, charter.ue_ids)
-    cast = NodeCast(settings)
+    factory = NodeFactory(settings)
     completed = mmap.mmap(-1, 1)  # set by a child that hears the bus say so
 
-    def post(number: int, addresses: tuple[str, ...]) -> Post:
-        def work(pulse: Pulse) -> None:
-            goodbye = serve(connect, {a: cast.build(a) for a in addresses}, pulse, PATIENCE_S)
+    def job(number: int, addresses: tuple[str, ...]) -> Job:
+        def work(heartbeat: Heartbeat) -> None:
+            goodbye = serve(
+                connect, {a: factory.build(a) for a in addresses}, heartbeat, PATIENCE_S
+            )
             if goodbye is not None and goodbye.complete:
                 completed[0] = 1
 
@@ -96,13 +98,13 @@ def join(
         label = f"{operator}'s {kind.upper()}s"
         if len(addresses) == 1:
             label = (charter.bs_ids if kind == "bs" else charter.ue_ids)[int(index)]
-        return Post(label, work, open_log(logs, f"joined-{number}").bind(who=label))
+        return Job(label, work, open_log(logs, f"joined-{number}").bind(who=label))
 
     supervisor = Supervisor(lambda lost, what, detail: say(f"{lost.label} {what}: it {detail}"))
     with Interrupts() as interrupts, one_blas_thread():
         try:
             for number, addresses in enumerate(charter.processes):
-                supervisor.start(post(number, addresses))
+                supervisor.start(job(number, addresses))
             say(f"joined {address} as {operator}, in {len(charter.processes)} processes")
             while supervisor.children and not completed[0]:
                 supervisor.look()

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 
-from mmnet.bus.codec import WireError
-from mmnet.bus.sockets import TapLink, endpoint
-from mmnet.bus.tap import Notice, read_notice
+from mmnet.bus.transport.codec import WireError
+from mmnet.bus.transport.sockets import TapLink, endpoint
+from mmnet.bus.transport.tap import Notice, read_notice
 from mmnet.errors import InputError
-from mmnet.runtime.archive import FRAMES_FILE
 from mmnet.runtime.live import PUBLISHED_FILE, LiveRun, live_runs
-from mmnet.runtime.locks import is_locked
-from mmnet.runtime.run_folder import MANIFEST_FILE, open_run
+from mmnet.store.archive import FRAMES_FILE
+from mmnet.store.locks import is_locked
+from mmnet.store.run_folder import MANIFEST_FILE, open_run
 
 _LOOK_EVERY_S = 0.05
 _START_UP_S = 2.0  # between a run folder's making and its sockets'

@@ -1,1 +1,1 @@
-"""Questions that users ask of a network or a run."""
+"""Studies of many runs: comparisons, sweeps and the results of the paper."""

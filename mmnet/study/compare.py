@@ -9,12 +9,12 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from mmnet.control.baselines import BASELINES
-from mmnet.control.methods import POLICIES, check_methods
-from mmnet.control.tariff import Tariff
+from mmnet.channel.links import Links
 from mmnet.errors import InputError
+from mmnet.mac.tariff import Tariff
 from mmnet.plugins import NO_PLUGINS, Plugins
-from mmnet.radio.links import Links
+from mmnet.reference.baselines import BASELINES
+from mmnet.reference.methods import POLICIES, check_methods
 from mmnet.study.batch.estimates import CONFIDENCE, Estimate, paired_gain
 from mmnet.study.batch.measures import RATES, Row, grouped, means, measure, network_name, seed_range
 from mmnet.study.batch.workers import Failure, Progress, run_jobs
@@ -31,7 +31,7 @@ _NO_BUDGET = 1e18
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Performance:
     """How one operator, or the network, fares under one policy."""
 
     means: dict[str, Estimate | None]  # by measure
@@ -42,8 +42,8 @@ class Outcome:
 class PolicyResult:
     spectrum: str
     policy: str
-    network: Outcome
-    operators: dict[str, Outcome]
+    network: Performance
+    operators: dict[str, Performance]
     over_budget: dict[str, float]  # the peak cost of each operator that cannot afford it
     worse_off: dict[str, list[str]]  # by operator, the rates that are surely below the reference's
 
@@ -164,11 +164,11 @@ def _result(
     return PolicyResult(*contender, network, outcomes, over_budget, worse_off)
 
 
-def _outcome(rows: list[Row], reference: list[Row]) -> Outcome:
+def _outcome(rows: list[Row], reference: list[Row]) -> Performance:
     by_seed = {row["seed"]: row for row in reference}
     pairs = [(row, by_seed[row["seed"]]) for row in rows if row["seed"] in by_seed]
     gain = {rate: paired_gain((a[rate], b[rate]) for a, b in pairs) for rate in RATES}
-    return Outcome(means(rows), gain)
+    return Performance(means(rows), gain)
 
 
 def _notes(topology: Topology) -> Iterator[str]:

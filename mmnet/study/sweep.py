@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mmnet.errors import InputError
+from mmnet.files.tables import write_table
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.study.batch.cluster import connect, run_on_cluster
 from mmnet.study.batch.estimates import CONFIDENCE, Estimate
@@ -16,7 +17,6 @@ from mmnet.study.batch.measures import MEASURES, Row, grouped, means, measure, s
 from mmnet.study.batch.sweep_folder import FORMAT, RunKey, default_folder, identity, open_journal
 from mmnet.study.batch.workers import Failure, Progress, check_workers, run_locally
 from mmnet.topology.network import Topology
-from mmnet.topology.tables import write_table
 from mmnet.topology.writer import save_topology
 
 CSV_FILE = "sweep.csv"
@@ -141,8 +141,8 @@ class SweepStudy:
         )
 
     def _write(self, result: Sweep, folder: Path) -> None:
-        from mmnet.study.figures.style import save_figure
-        from mmnet.study.figures.sweep_plot import sweep_figure
+        from mmnet.report.figures.style import save_figure
+        from mmnet.study.sweep_plot import sweep_figure
 
         cells = (
             [value_text(v) if k in self._axes and not is_number(v) else v for k, v in row.items()]

@@ -65,7 +65,7 @@ def _radio_and_policy(file: schema.TopologyFile) -> Iterator[str]:
         yield "cloud.roaming: needs a joint plan, but under 'distributed' operators plan alone"
 
 
-def _channel(channel: schema.Channel) -> Iterator[str]:
+def _channel(channel: schema.ChannelSettings) -> Iterator[str]:
     if channel.model == "nyu" and channel.frequency_ghz not in (28, 73):
         yield f"channel.frequency_ghz: 'nyu' holds at 28 or 73 GHz, not {channel.frequency_ghz:g}"
     if channel.model == "traced" and channel.file is None:
@@ -75,7 +75,7 @@ def _channel(channel: schema.Channel) -> Iterator[str]:
 
 
 def _random_ues(
-    key: str, group: schema.RandomUes, operator: schema.Operator, channel: schema.Channel
+    key: str, group: schema.RandomUes, operator: schema.Operator, channel: schema.ChannelSettings
 ) -> Iterator[str]:
     yield from _times(key, group)
     if channel.model == "traced":

@@ -6,8 +6,6 @@ from mmnet.errors import InputError
 from mmnet.topology.network import Topology
 from mmnet.topology.schema import MAX_PATHS_PER_LINK, TopologyFile
 
-MAX_DOCUMENT_MB = 16  # topologies and plans
-MAX_TABLE_MB = 512  # node tables, path tables, site lists and traces
 MAX_OPERATORS = 100
 MAX_NODES = 20_000
 MAX_PAIRS = 10_000_000  # BSs x UEs

@@ -52,13 +52,13 @@ class Topology:
     """
 
     name: str
-    run: schema.Run
-    radio: schema.Radio
-    channel: schema.Channel
-    penalty: schema.Penalty
-    cloud: schema.Cloud
+    run: schema.RunSettings
+    radio: schema.RadioSettings
+    channel: schema.ChannelSettings
+    penalty: schema.PenaltySettings
+    cloud: schema.CloudSettings
     operators: tuple[schema.Operator, ...]
-    links: tuple[schema.Link, ...] = ()
+    links: tuple[schema.LinkLoss, ...] = ()
     faults: tuple[schema.Fault, ...] = ()
     path_table: PathTable | None = None
     source: str = "topology"  # what error messages call it

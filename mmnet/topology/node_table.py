@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from mmnet.errors import suggestion
+from mmnet.files.tables import read_table
 from mmnet.topology.limits import MAX_NODES, refuse_above
 from mmnet.topology.schema import Node
-from mmnet.topology.tables import read_table
 from mmnet.topology.validation import label, plain, validate
 
 REQUIRED = ("id", "kind", "operator", "x_m", "y_m")

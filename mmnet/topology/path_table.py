@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from mmnet.errors import InputError, suggestion
+from mmnet.files.tables import read_table, write_table
 from mmnet.ndarrays import Ints
 from mmnet.topology.limits import MAX_TABLE_PATHS, refuse_above
 from mmnet.topology.network import PathTable
 from mmnet.topology.roster import Members, Roster
-from mmnet.topology.tables import read_table, write_table
 
 # The range of each number, in the order of PathTable's fields.
 RANGES = {

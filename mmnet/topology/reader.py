@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from mmnet.errors import InputError, suggestion
+from mmnet.files.text import MAX_DOCUMENT_MB, excerpt, read_text
 from mmnet.topology import consistency, limits
 from mmnet.topology.network import PathTable, Topology
 from mmnet.topology.node_table import add_table_nodes
@@ -20,7 +21,6 @@ from mmnet.topology.path_table import read_path_table, reindexed
 from mmnet.topology.random_ues import with_random_ues, without_random_ues
 from mmnet.topology.schema import FORMAT, NodeTable, TopologyFile
 from mmnet.topology.settings import apply_settings
-from mmnet.topology.text import excerpt, read_text
 from mmnet.topology.validation import check_format, plain, refusal, validate
 from mmnet.topology.writer import topology_document
 
@@ -30,7 +30,7 @@ Settings = Mapping[str, Any]
 def load_topology(source: str | Path, settings: Settings | None = None) -> Topology:
     """Read a topology file, or a shipped one by name, with `settings` laid over its keys."""
     path = _find(source)
-    document = _parse_toml(read_text(path, limits.MAX_DOCUMENT_MB), str(source))
+    document = _parse_toml(read_text(path, MAX_DOCUMENT_MB), str(source))
     document.setdefault("name", path.stem.strip()[:200] or "network")
     return build_topology(document, settings, path.parent, str(source))
 

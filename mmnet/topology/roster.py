@@ -72,7 +72,7 @@ def change_points(edges: Iterable[int]) -> tuple[int, ...]:
     return tuple(sorted({0, *(edge for edge in edges if edge < MAX_INTERVALS)}))
 
 
-def epoch(changes: Sequence[int], interval: int) -> range:
+def span_at(changes: Sequence[int], interval: int) -> range:
     """Return the stretch between two changes that holds `interval`."""
     after = bisect_right(changes, interval)
     return range(changes[after - 1], changes[after] if after < len(changes) else MAX_INTERVALS)

@@ -24,13 +24,13 @@ Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
-class Table(BaseModel):
+class SchemaTable(BaseModel):
     """A table of a topology file: frozen, finite, and with no unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
-class Timed(Table):
+class Timed(SchemaTable):
     """Something that holds from one interval up to, but not in, another."""
 
     from_interval: int = Field(
@@ -46,7 +46,7 @@ class Timed(Table):
         )
 
 
-class Run(Table):
+class RunSettings(SchemaTable):
     intervals: int = Field(
         default=20_000, ge=1, le=MAX_INTERVALS, description="Coherence intervals to emulate"
     )
@@ -57,7 +57,7 @@ class Run(Table):
     )
 
 
-class Radio(Table):
+class RadioSettings(SchemaTable):
     bandwidth_mhz: float = Field(default=200.0, ge=1e-3, le=1e5, description="The whole band")
     tx_power_dbm: float = Field(
         default=40.0, ge=-50, le=100, description="Transmit power of each BS"
@@ -98,7 +98,7 @@ class Radio(Table):
         return self.rf_chains or self.bs_antennas
 
 
-class Channel(Table):
+class ChannelSettings(SchemaTable):
     model: Literal["scatter", "nyu", "umi", "traced"] = Field(
         default="scatter", description="The channel model"
     )
@@ -127,17 +127,17 @@ class Channel(Table):
     )
 
 
-class NodeTable(Table):
+class NodeTable(SchemaTable):
     nodes: FileName | None = Field(default=None, description="A CSV table of further nodes")
 
 
-class PairPrice(Table):
+class PairPrice(SchemaTable):
     bs_operator: Name = Field(description="Operator of the BS that is told")
     ue_operator: Name = Field(description="Operator of the UE that reports")
     price: float = Field(ge=0, le=1e12, description="Price of one report on a non-serving link")
 
 
-class Penalty(Table):
+class PenaltySettings(SchemaTable):
     served: float = Field(
         default=1.0, ge=0, le=1e12, description="Price of a report to the serving BS"
     )
@@ -156,7 +156,7 @@ class Penalty(Table):
     )
 
 
-class Cloud(Table):
+class CloudSettings(SchemaTable):
     policy: Name = Field(
         default="hybrid",
         description="`hybrid`, `distributed`, `closest`, `strongest`, `intra-operator`, `full`, "
@@ -216,7 +216,7 @@ class RandomUes(Timed):
     seed: Seed | None = Field(default=None, description="Keys the positions; unset is `run.seed`")
 
 
-class Operator(Table):
+class Operator(SchemaTable):
     name: Name = Field(description="Unique among the operators")
     budget: float = Field(ge=0, description="The most it may pay in one interval")
     weight: float = Field(default=1.0, gt=0, le=1e6, description="Its weight in the utility")
@@ -227,7 +227,7 @@ class Operator(Table):
     )
 
 
-class Link(Timed):
+class LinkLoss(Timed):
     bs: Name = Field(description="The link's BS")
     ue: Name = Field(description="The link's UE")
     extra_loss_db: float = Field(ge=-100, le=1000, description="Added to the link's loss")
@@ -257,19 +257,19 @@ class Fault(Timed):
     )
 
 
-class TopologyFile(Table):
+class TopologyFile(SchemaTable):
     """A topology as its file states it."""
 
     format: Literal[1] = Field(default=1, description="Version of the file format")
     name: Name = Field(
         default="network", description="Names the run folders; unset is the file's name"
     )
-    run: Run = Field(default_factory=Run)
-    radio: Radio = Field(default_factory=Radio)
-    channel: Channel = Field(default_factory=Channel)
+    run: RunSettings = Field(default_factory=RunSettings)
+    radio: RadioSettings = Field(default_factory=RadioSettings)
+    channel: ChannelSettings = Field(default_factory=ChannelSettings)
     network: NodeTable = Field(default_factory=NodeTable)
-    penalty: Penalty = Field(default_factory=Penalty)
-    cloud: Cloud = Field(default_factory=Cloud)
+    penalty: PenaltySettings = Field(default_factory=PenaltySettings)
+    cloud: CloudSettings = Field(default_factory=CloudSettings)
     operator: tuple[Operator, ...] = Field(min_length=1)
-    link: tuple[Link, ...] = ()
+    link: tuple[LinkLoss, ...] = ()
     fault: tuple[Fault, ...] = ()

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, get_args
 
 from mmnet.errors import InputError, suggestion
-from mmnet.topology.schema import Table, TopologyFile
-from mmnet.topology.text import excerpt
+from mmnet.files.text import excerpt
+from mmnet.topology.schema import SchemaTable, TopologyFile
 from mmnet.topology.validation import inner_table, is_list, label, plain, unknown_key
 
 _PART = r""""(?:[^"\\]|\\.)*"|'[^']*'|[^."'=][^.=]*"""
@@ -65,7 +65,7 @@ def _split_key(key: str) -> list[str]:
     return [parse_value(p) if p[0] in "\"'" else p.strip() for p in re.findall(_PART, key)]
 
 
-def _set_in_table(values: Any, table: type[Table], path: list[str], value: Any) -> int:
+def _set_in_table(values: Any, table: type[SchemaTable], path: list[str], value: Any) -> int:
     """Follow `path` down from one table, and return how many values were set."""
     key, *rest = path
     if not isinstance(values, dict):
@@ -88,7 +88,7 @@ def _set_in_table(values: Any, table: type[Table], path: list[str], value: Any) 
     return _set_in_table(values.setdefault(key, {}), inner, rest, value)
 
 
-def _set_in_list(entries: Any, table: type[Table], path: list[str], value: Any) -> int:
+def _set_in_list(entries: Any, table: type[SchemaTable], path: list[str], value: Any) -> int:
     selector, *rest = path
     if not isinstance(entries, list):
         raise ValueError(f"{excerpt(entries)} is not a list")

@@ -11,13 +11,13 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from mmnet.errors import InputError, suggestion
-from mmnet.topology.schema import Table, TopologyFile
-from mmnet.topology.text import excerpt
+from mmnet.files.text import excerpt
+from mmnet.topology.schema import SchemaTable, TopologyFile
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
 
-AnyTable = TypeVar("AnyTable", bound=Table)
+AnyTable = TypeVar("AnyTable", bound=SchemaTable)
 
 _MOST_PROBLEMS = 10
 _CAUSES = {
@@ -92,18 +92,18 @@ def check_format(document: Mapping[str, Any], newest: int, source: str) -> None:
         raise InputError(f"{source}: format: must be {newest}, not {excerpt(stated)}")
 
 
-def inner_table(table: type[Table], key: str) -> type[Table] | None:
+def inner_table(table: type[SchemaTable], key: str) -> type[SchemaTable] | None:
     """Return the kind of table that a key holds one or a list of, or None for a plain value."""
     annotation = table.model_fields[key].annotation
     kind = get_args(annotation)[0] if is_list(table, key) else annotation
-    return kind if isinstance(kind, type) and issubclass(kind, Table) else None
+    return kind if isinstance(kind, type) and issubclass(kind, SchemaTable) else None
 
 
-def is_list(table: type[Table], key: str) -> bool:
+def is_list(table: type[SchemaTable], key: str) -> bool:
     return get_origin(table.model_fields[key].annotation) is tuple
 
 
-def unknown_key(table: type[Table], key: str) -> str:
+def unknown_key(table: type[SchemaTable], key: str) -> str:
     """Say what an unknown key may have meant: one in another section, or one spelt alike."""
     for section in TopologyFile.model_fields:
         other = inner_table(TopologyFile, section)
@@ -140,7 +140,7 @@ def _place(location: Sequence[str | int], document: Any) -> str:
     return f"{dotted(*parts)}: " if parts else ""
 
 
-def _cause(detail: "ErrorDetails", table: type[Table]) -> str:
+def _cause(detail: "ErrorDetails", table: type[SchemaTable]) -> str:
     kind, value, location = detail["type"], detail["input"], detail["loc"]
     if kind == "missing":
         return "is missing"

@@ -8,7 +8,7 @@ import tomli_w
 
 from mmnet.topology.network import Topology
 from mmnet.topology.path_table import write_path_table
-from mmnet.topology.schema import FORMAT, Operator, Table
+from mmnet.topology.schema import FORMAT, Operator, SchemaTable
 from mmnet.topology.validation import plain
 
 
@@ -64,7 +64,7 @@ def _operator(operator: Operator) -> dict[str, Any]:
     }
 
 
-def _entry(table: Table) -> dict[str, Any]:
+def _entry(table: SchemaTable) -> dict[str, Any]:
     """Return the keys that are not at their default, with the times last."""
     stated = plain(table.model_dump(exclude_defaults=True))
     return dict(sorted(stated.items(), key=lambda item: item[0].endswith("_interval")))

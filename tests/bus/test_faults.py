@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from mmnet.control.baselines import closest_plan
-from mmnet.control.plan import Plan
+from mmnet.mac.plan import Plan
+from mmnet.reference.baselines import closest_plan
 from mmnet.runtime.inline import run_inline
 from mmnet.topology.reader import load_topology
 from tests.runtime.harness import Harness, Script, measured, toy

@@ -5,8 +5,8 @@ import pytest
 
 from mmnet.bus.messages import Combiner, CsiReport
 from mmnet.bus.records import Verdict
-from mmnet.control.baselines import closest_plan
-from mmnet.control.plan import Plan
+from mmnet.mac.plan import Plan
+from mmnet.reference.baselines import closest_plan
 from tests.runtime.harness import Harness, Script, measured, toy
 
 SERVING = closest_plan(toy()).serving

@@ -3,8 +3,8 @@ import pytest
 
 from mmnet.bus.messages import BsSchedule, CsiMissing, CsiReport, FrameEnd, Throughput
 from mmnet.bus.node_settings import NodeSettings
-from mmnet.control.frames import CsiStatistics
-from mmnet.radio.transmitter import Transmitter
+from mmnet.mac.frames import CsiStatistics
+from mmnet.phy.transmitter import Transmitter
 from mmnet_roles.base_station import BaseStation
 from tests.runtime.harness import toy
 

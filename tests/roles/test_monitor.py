@@ -1,6 +1,6 @@
 import pytest
 
-from mmnet.bus.tap import Tap, read_notice
+from mmnet.bus.transport.tap import Tap, read_notice
 from mmnet_roles.monitor import Monitor
 from tests.runtime.harness import Harness, toy
 

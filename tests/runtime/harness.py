@@ -8,14 +8,14 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from mmnet.bus.bus import Bus
-from mmnet.bus.codec import decode, encode
 from mmnet.bus.messages import AIR, BUS, CLOUD, directory
-from mmnet.control.baselines import closest_plan
-from mmnet.control.frames import Frame, FrameKind
-from mmnet.runtime.cast import NetworkCast
-from mmnet.runtime.summary import Totals
-from mmnet.study.audit import Auditor
+from mmnet.bus.router import Bus
+from mmnet.bus.transport.codec import decode, encode
+from mmnet.mac.frames import Frame, FrameKind
+from mmnet.reference.baselines import closest_plan
+from mmnet.runtime.role_factory import NetworkFactory
+from mmnet.store.audit import Auditor
+from mmnet.store.summary import Totals
 from mmnet.topology.reader import load_topology
 from mmnet_roles.cloud import Cloud
 
@@ -52,12 +52,12 @@ class Harness:
         self.controller = controller or Script(topology)
         self.tamper = lambda replies: replies  # what a role sends, in place of its replies
         self.on_delivery = lambda message, epoch: None
-        self._cast, self._rng = NetworkCast(topology), rng
+        self._cast, self._rng = NetworkFactory(topology), rng
         self._queues = defaultdict(deque)
         self.roles = {a: self._cast.build(a) for a in (AIR, *directory(topology.roster))}
         self.roles[CLOUD] = Cloud(self.controller)
 
-    def post(self, mail):
+    def job(self, mail):
         for message in mail:
             self.on_delivery(message, self.bus.epoch)
             self._queues[BUS, message.receiver].append(encode(message, self.bus.epoch))
@@ -71,14 +71,14 @@ class Harness:
         message, epoch = decode(self._queues[ends].popleft())
         receiver = ends[1]
         if receiver == BUS:
-            self.post(self.bus.route(message, epoch))
+            self.job(self.bus.route(message, epoch))
         elif receiver in self.roles:
             for reply in self.tamper(self.roles[receiver].handle(message)):
                 self._queues[receiver, BUS].append(encode(reply, epoch))
         return True
 
     def run(self, history=()):
-        self.post(self.bus.start(history))
+        self.job(self.bus.start(history))
         while self.step():
             pass
         assert self.bus.done, f"deadlock: waiting for {self.bus.awaited()}"
@@ -90,17 +90,17 @@ class Harness:
         self._queues[BUS, address].clear()
         self._queues[address, BUS].clear()
         if address == CLOUD:
-            self.post(self.bus.cloud_left())
+            self.job(self.bus.cloud_left())
 
     def restart(self, address, controller=None):
         self._queues[BUS, address].clear()
         if address == CLOUD:
             self.controller = controller
             self.roles[CLOUD] = Cloud(controller)
-            self.post(self.bus.cloud_replaced(self.history()))
+            self.job(self.bus.cloud_replaced(self.history()))
         else:
             self.roles[address] = self._cast.build(address)
-            self.post(self.bus.nodes_replaced())
+            self.job(self.bus.nodes_replaced())
 
     def history(self):
         return [(record.log, record.measurements) for record in self.records]

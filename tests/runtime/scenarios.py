@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mmnet.control.frames import Frame, FrameKind
-from mmnet.control.plan import UNSERVED, Plan
+from mmnet.mac.frames import Frame, FrameKind
+from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.topology.reader import build_topology
-from mmnet.topology.roster import epoch
+from mmnet.topology.roster import span_at
 
 # Users' text: one a prefix of another, a slash, quotes, other scripts.
 _NAMES = ("a", "a/1", 'q"', "基地", "ü b")
@@ -95,7 +95,7 @@ class Reckless:
         plan = Plan.of(serving, coordinate)
         plan = plan.among(roster.bs.present(start), roster.ue.present(start))
         stop = min(
-            start + int(rng.integers(1, 25)), epoch(roster.changes, start).stop, run.intervals
+            start + int(rng.integers(1, 25)), span_at(roster.changes, start).stop, run.intervals
         )
         kind = FrameKind.OPERATION if rng.random() < 0.5 else FrameKind.TRAINING
         if kind is FrameKind.OPERATION:
@@ -106,4 +106,6 @@ class Reckless:
         assert np.isfinite(measurements.rate_sum_gbps).all()
         assert (measurements.count <= frame.intervals).all()
         assert not measurements.count[frame.plan.serving == UNSERVED].any()
-        assert {(s.bs, s.ue) for s in measurements.csi} <= set(map(tuple, frame.plan.told.tolist()))
+        assert {(s.bs, s.ue) for s in measurements.csi} <= set(
+            map(tuple, frame.plan.csi_links.tolist())
+        )

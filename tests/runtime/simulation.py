@@ -16,8 +16,8 @@ from functools import partial
 import numpy as np
 
 from mmnet.bus.messages import AIR, CLOUD, Combiner, CsiReport, Received, Throughput
-from mmnet.control.policies import controller_factory
 from mmnet.errors import InputError
+from mmnet.reference.policies import controller_factory
 from tests.runtime.harness import Harness, measured
 from tests.runtime.scenarios import Reckless, random_topology
 
@@ -114,7 +114,7 @@ def _run_with_failures(run, rng, victims, new_controller):
     invariants = Invariants(run)
     victims = victims + [address for address in run.roles if address not in (AIR, CLOUD)]
     deaths, dead = rng.integers(4), None
-    run.post(run.bus.start())
+    run.job(run.bus.start())
     while not run.bus.done:
         moved = run.step()
         invariants.check()

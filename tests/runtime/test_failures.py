@@ -12,18 +12,18 @@ from pathlib import Path
 import msgpack
 import pytest
 
-from mmnet.bus.codec import decode, encode, topic
-from mmnet.bus.handshake import Hello, Welcome, process_address
+from mmnet.bus.message_checks import largest_message_bytes
 from mmnet.bus.messages import Pilots, Prompt, Throughput, Tick
-from mmnet.bus.shapes import largest_message_bytes
-from mmnet.bus.sockets import LocalLink
-from mmnet.runtime import bus_process, supervisor
-from mmnet.runtime.archive import Recorder
+from mmnet.bus.transport.codec import decode, encode, topic
+from mmnet.bus.transport.handshake import Hello, Welcome, process_address
+from mmnet.bus.transport.sockets import LocalLink
 from mmnet.runtime.inline import run_inline
 from mmnet.runtime.launcher import launch, resume
 from mmnet.runtime.live import live_runs
-from mmnet.runtime.run_folder import open_run
-from mmnet.study.audit import audit
+from mmnet.runtime.process import bus_process, supervisor
+from mmnet.store.archive import Recorder
+from mmnet.store.audit import audit
+from mmnet.store.run_folder import open_run
 from mmnet_roles.air import Air
 from mmnet_roles.base_station import BaseStation
 from mmnet_roles.cloud import Cloud

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from mmnet.control.baselines import closest_plan
-from mmnet.control.downlink import Downlink
-from mmnet.control.frames import Frame, FrameKind
-from mmnet.control.plan import Plan
 from mmnet.errors import InputError
+from mmnet.mac.frames import Frame, FrameKind
+from mmnet.mac.plan import Plan
+from mmnet.phy.precoders import mrt
 from mmnet.plugins import Plugins
-from mmnet.radio.precoders import mrt
+from mmnet.reference.baselines import closest_plan
+from mmnet.reference.downlink import Downlink
 from mmnet.runtime.inline import Stepper, run_inline
 from mmnet.topology.reader import load_topology
 from mmnet_roles.user_equipment import UserEquipment

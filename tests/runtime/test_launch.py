@@ -8,7 +8,7 @@ import pytest
 from mmnet.errors import InputError
 from mmnet.runtime.inline import run_inline
 from mmnet.runtime.launcher import launch
-from mmnet.study.audit import audit
+from mmnet.store.audit import audit
 from mmnet.topology.reader import build_topology, load_topology
 from tests.commands import PATIENCE_S, json_lines, pids, survivors
 from tests.runtime.harness import toy

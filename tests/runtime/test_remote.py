@@ -10,17 +10,17 @@ import numpy as np
 import pytest
 import zmq
 
-from mmnet.bus import handshake as h
-from mmnet.bus.codec import decode, encode
-from mmnet.bus.keys import read_operator_key, write_keys
 from mmnet.bus.messages import Combiner, CsiReport
-from mmnet.bus.sockets import RemoteLink, new_key_pair
+from mmnet.bus.transport import handshake as h
+from mmnet.bus.transport.codec import decode, encode
+from mmnet.bus.transport.keys import read_operator_key, write_keys
+from mmnet.bus.transport.sockets import RemoteLink, new_key_pair
 from mmnet.errors import InputError
 from mmnet.runtime.inline import run_inline
 from mmnet.runtime.launcher import launch, resume
 from mmnet.runtime.remote import Listen, join
-from mmnet.runtime.run_folder import open_run
-from mmnet.study.audit import audit
+from mmnet.store.audit import audit
+from mmnet.store.run_folder import open_run
 from tests.commands import frames_done, free_address, pids, survivors, wait_until
 from tests.runtime.harness import toy
 

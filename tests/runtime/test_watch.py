@@ -9,7 +9,7 @@ import pytest
 
 from mmnet.runtime.inline import run_inline
 from mmnet.runtime.launcher import launch
-from mmnet.study.audit import audit
+from mmnet.store.audit import audit
 from tests.commands import PATIENCE_S, frames_done, wait_until
 from tests.runtime.harness import toy
 
@@ -44,7 +44,9 @@ def test_monitors_attach_to_a_live_run_and_leave_when_it_ends(live, mmnet, tmp_p
 
 
 def test_a_stopped_monitor_changes_nothing_and_says_what_it_missed(mmnet, tmp_path, monkeypatch):
-    monkeypatch.setattr("mmnet.bus.sockets._TAP_QUEUE", 100)  # the bus's, so that it overflows soon
+    monkeypatch.setattr(
+        "mmnet.bus.transport.sockets._TAP_QUEUE", 100
+    )  # the bus's, so that it overflows soon
     topology, folder = toy(3000, run__block=10), tmp_path / "run"
     with (tmp_path / "lines").open("w") as lines:
         monitor = mmnet.start("monitor", folder, "--json", stdout=lines)

@@ -5,8 +5,8 @@ import pytest
 from mmnet.cli.study_display import print_comparison
 from mmnet.errors import InputError
 from mmnet.plugins import Plugins
+from mmnet.reference.evaluation import evaluate_plan
 from mmnet.study.compare import compare
-from mmnet.study.evaluation import evaluate_plan
 from mmnet.topology.reader import load_topology, with_settings
 from tests.study.two_cells import two_cells
 

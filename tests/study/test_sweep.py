@@ -9,8 +9,8 @@ from mmnet.errors import InputError
 from mmnet.plugins import Plugins
 from mmnet.runtime.inline import run_inline
 from mmnet.study.batch.sweep_folder import JOURNAL_FILE, open_journal
-from mmnet.study.figures.sweep_plot import sweep_figure
 from mmnet.study.sweep import SweepStudy, sweep
+from mmnet.study.sweep_plot import sweep_figure
 from tests.study.two_cells import two_cells
 
 FAULT = {"fault": [{"kind": "drop", "message": "csi"}]}

@@ -9,11 +9,11 @@ from itertools import product
 from typing import Any
 
 from mmnet.errors import InputError
+from mmnet.files.text import excerpt
 from mmnet.study.batch.workers import Failure
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import with_settings
 from mmnet.topology.settings import parse_value, split_assignment
-from mmnet.topology.text import excerpt
 from mmnet.topology.validation import plain
 
 MAX_RUNS = 1_000_000

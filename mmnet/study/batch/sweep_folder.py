@@ -11,10 +11,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from mmnet.bus.file_names import slug
 from mmnet.errors import InputError
+from mmnet.files.file_names import slug
 from mmnet.plugins import Plugins
-from mmnet.runtime.locks import take_lock
+from mmnet.store.locks import take_lock
 from mmnet.study.batch.grid import Point
 from mmnet.study.batch.measures import Row
 from mmnet.study.batch.workers import Failure, pack

@@ -20,7 +20,7 @@ from typing import Any, NoReturn, TypeVar
 import cloudpickle
 
 from mmnet.errors import InputError
-from mmnet.runtime.tuning import keep_freed_memory, one_blas_thread
+from mmnet.process_settings import keep_freed_memory, one_blas_thread
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -58,13 +58,13 @@ def run_locally(
 ) -> Generator[tuple[Key, Value | Failure], None, None]:
     """Yield each job's outcome as it finishes. Closing the generator ends the workers."""
     check_workers(workers)
-    seats, waiting = workers or _cores(), list(reversed(list(jobs)))
+    process_specs, waiting = workers or _cores(), list(reversed(list(jobs)))
     started: list[_Worker] = []
     idle: list[_Worker] = []
     busy: dict[Any, tuple[Key, _Worker]] = {}  # by connection
     try:
         while waiting or busy:
-            while waiting and len(busy) < seats:
+            while waiting and len(busy) < process_specs:
                 key = waiting.pop()
                 job = pack(jobs[key])
                 if not idle:

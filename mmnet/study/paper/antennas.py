@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from mmnet.control.baselines import baseline_plan
-from mmnet.control.downlink import Downlink
-from mmnet.radio.reception import SAME_CELL, SIGNAL
+from mmnet.phy.reception import SAME_CELL, SIGNAL
+from mmnet.reference.baselines import baseline_plan
+from mmnet.reference.downlink import Downlink
+from mmnet.report.figures.style import PAGE_IN, legend_below, look, new_figure, styled
 from mmnet.study.batch.measures import Row, grouped
-from mmnet.study.figures.style import PAGE_IN, legend_below, look, new_figure, styled
 from mmnet.study.paper.result import SMALL, Antennas, Result, toy
 
 _SAMPLES = 5000

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from mmnet.reference.baseline_rates import geometric_mean
+from mmnet.report.figures.style import GREY, INK, PAGE_IN, legend_below, look, new_figure, styled
 from mmnet.runtime.inline import run_inline
-from mmnet.runtime.yardsticks import geometric_mean
 from mmnet.study.batch.measures import Row, grouped, seed_range
-from mmnet.study.figures.style import GREY, INK, PAGE_IN, legend_below, look, new_figure, styled
 from mmnet.study.paper.result import LARGE, SMALL, Result, antennas_title, shipped, toy
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import with_settings

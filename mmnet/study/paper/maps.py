@@ -4,10 +4,10 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from mmnet.control.plan_file import plan_from_names
+from mmnet.mac.plan_file import plan_from_names
+from mmnet.report.figures.network_map import draw_map
+from mmnet.report.figures.style import PAGE_IN, legend_below, new_figure, styled
 from mmnet.study.batch.measures import Row, grouped
-from mmnet.study.figures.network_map import draw_map
-from mmnet.study.figures.style import PAGE_IN, legend_below, new_figure, styled
 from mmnet.study.paper.result import SMALL, Result, toy
 from mmnet.study.paper.scenarios import PRINTED, Scenario
 
@@ -35,7 +35,7 @@ def link_rows(scenario: Scenario) -> list[Row]:
             "ue": roster.ue.ids[ue],
             "link": "serves" if plan.serving[ue] == bs else "coordinates",
         }
-        for bs, ue in plan.told.tolist()
+        for bs, ue in plan.csi_links.tolist()
     ]
 
 

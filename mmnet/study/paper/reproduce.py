@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from mmnet.errors import InputError, suggestion
+from mmnet.files.tables import write_table
+from mmnet.report.figures.style import save_figure
 from mmnet.study.batch.measures import Row
 from mmnet.study.batch.workers import Failure, Progress, run_locally
-from mmnet.study.figures.style import save_figure
 from mmnet.study.paper.antennas import antennas
 from mmnet.study.paper.curves import dynamic, learning, manhattan
 from mmnet.study.paper.maps import maps
 from mmnet.study.paper.result import Result
 from mmnet.study.paper.table import table
-from mmnet.topology.tables import write_table
 
 FORMAT = 1
 # The long jobs go first, so that no core is left waiting for one at the end.

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from mmnet.control.oracle import oracle_plan
-from mmnet.control.plan import Plan
-from mmnet.control.plan_file import plan_from_names
+from mmnet.mac.plan import Plan
+from mmnet.mac.plan_file import plan_from_names
+from mmnet.reference.oracle import oracle_plan
 from mmnet.study.paper.result import LARGE, SMALL, Antennas, toy
 from mmnet.topology.network import Topology
 

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from mmnet.control.downlink import Downlink
-from mmnet.control.tariff import Tariff
-from mmnet.radio.reception import SAME_CELL, SIGNAL
+from mmnet.mac.tariff import Tariff
+from mmnet.phy.reception import SAME_CELL, SIGNAL
+from mmnet.reference.downlink import Downlink
+from mmnet.reference.evaluation import SAMPLES
+from mmnet.report.figures.style import GREY, PAGE_IN, legend_below, look, new_figure, styled
 from mmnet.study.batch.measures import Row, grouped
-from mmnet.study.evaluation import SAMPLES
-from mmnet.study.figures.style import GREY, PAGE_IN, legend_below, look, new_figure, styled
 from mmnet.study.paper.result import Result, antennas_title
 from mmnet.study.paper.scenarios import COLUMNS, OBSERVED_UE, PRINTED, SCENARIOS, Scenario
 

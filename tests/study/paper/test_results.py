@@ -1,7 +1,7 @@
 import pytest
 
 from mmnet.errors import InputError
-from mmnet.study.evaluation import evaluate_plan
+from mmnet.reference.evaluation import evaluate_plan
 from mmnet.study.paper import curves, maps, reproduce, table
 from mmnet.study.paper.antennas import interference_rows
 from mmnet.study.paper.result import SMALL, Result, shipped

@@ -1,0 +1,1 @@
+"""Antenna elements, panels and beam codebooks."""

@@ -1,0 +1,1 @@
+"""Messages between processes: the wire format, ZeroMQ, the handshake and the keys."""

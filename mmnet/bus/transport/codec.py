@@ -1,0 +1,152 @@
+"""The wire format: `[topic, msgpack header, raw array buffers...]`.
+
+The header is `[version, message type, epoch, fields]`. Fields come in the order of the message's
+dataclass; a nested dataclass is a list of its fields, and an array is `[dtype, shape]` and takes
+the next buffer. Decoding checks every type against the annotations, and never runs code.
+"""
+
+import dataclasses
+import enum
+import typing
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from mmnet.bus import messages
+from mmnet.bus.messages import Message
+from mmnet.bus.transport import handshake
+from mmnet.ndarrays import Bools, Complexes, Floats, Ints
+
+VERSION = 1
+
+_Pack = Callable[[Any, list[bytes]], Any]
+_Unpack = Callable[[Any, Iterator[bytes]], Any]
+
+_DTYPES: dict[Any, tuple[str, ...]] = {
+    Bools: ("|b1",),
+    Ints: ("<i8", "<i4"),
+    Floats: ("<f8", "<f4"),
+    Complexes: ("<c16", "<c8"),
+}
+
+
+class WireError(ValueError):
+    """Bytes that are not a message. `reason` is what they are counted under."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+def topic(address: str) -> bytes:
+    """Subscriptions match by prefix, so the closing slash keeps `ue/1` from getting `ue/10`."""
+    return address.encode() + b"/"
+
+
+def encode(message: Message, epoch: int = 0, to: str | None = None) -> list[bytes]:
+    name = type(message).__name__
+    parts = [topic(to or message.receiver), b""]
+    parts[1] = msgpack.packb((VERSION, name, epoch, _CODERS[name][0](message, parts)))
+    return parts
+
+
+def decode(parts: Sequence[bytes]) -> tuple[Message, int]:
+    """Return the message and its epoch, or raise WireError."""
+    try:
+        header = msgpack.unpackb(parts[1])
+        version = header[0]
+        if version == VERSION:
+            _, name, epoch, fields = header
+            buffers = iter(parts[2:])
+            message = _CODERS[name][1](fields, buffers)
+            if type(epoch) is int and next(buffers, None) is None:
+                return message, epoch
+    except (ValueError, TypeError, LookupError, OverflowError, StopIteration) as error:
+        raise WireError("malformed", f"not a message: {error!r:.200}") from None
+    if type(header) is list and type(version) is int and version != VERSION:
+        raise WireError("wrong_version", f"protocol version {version}, not {VERSION}")
+    raise WireError("malformed", "not a message")
+
+
+def _coder(hint: Any) -> tuple[_Pack, _Unpack]:
+    if hint in _DTYPES:
+        return _array_coder(_DTYPES[hint])
+    if dataclasses.is_dataclass(hint):
+        return _record_coder(hint)
+    if hint in (int, float, bool, str):
+        return (lambda value, _: hint(value)), (lambda raw, _: _exactly(hint, raw))
+    if isinstance(hint, enum.EnumType):
+        return (lambda value, _: str(value)), (lambda raw, _: hint(raw))
+    pack, unpack = _coder(typing.get_args(hint)[0])
+    if typing.get_origin(hint) is tuple:
+        return (
+            lambda values, parts: [pack(value, parts) for value in values],
+            lambda raws, buffers: tuple([unpack(raw, buffers) for raw in _exactly(list, raws)]),
+        )
+    return (  # what is left is `X | None`
+        lambda value, parts: None if value is None else pack(value, parts),
+        lambda raw, buffers: None if raw is None else unpack(raw, buffers),
+    )
+
+
+def _exactly(expected: type, raw: Any) -> Any:
+    if type(raw) is not expected:
+        raise TypeError(f"expected {expected.__name__}")
+    return raw
+
+
+def _array_coder(names: tuple[str, ...]) -> tuple[_Pack, _Unpack]:
+    dtypes = {name: np.dtype(name) for name in names}
+    name_of = {dtype: name for name, dtype in dtypes.items()}
+
+    def pack(array: Any, parts: list[bytes]) -> Any:
+        if array.dtype not in name_of:
+            array = array.astype(names[0])
+        parts.append(array.tobytes())
+        return name_of[array.dtype], array.shape
+
+    def unpack(raw: Any, buffers: Iterator[bytes]) -> Any:
+        name, shape = raw
+        return np.frombuffer(next(buffers), dtypes[name]).reshape(shape)
+
+    return pack, unpack
+
+
+def _record_coder(record: Any) -> tuple[_Pack, _Unpack]:
+    hints = typing.get_type_hints(record)
+    names = [field.name for field in dataclasses.fields(record)]
+    types = [hints[name] for name in names]
+    # Whole numbers and flags are most of the fields, so they skip the call to a coder.
+    plain = [(at, hint) for at, hint in enumerate(types) if hint in (int, bool)]
+    nested = [(at, *_coder(hint)) for at, hint in enumerate(types) if hint not in (int, bool)]
+
+    def pack(value: Any, parts: list[bytes]) -> Any:
+        fields = [getattr(value, name) for name in names]
+        for at, hint in plain:
+            if type(fields[at]) is not hint:
+                fields[at] = hint(fields[at])
+        for at, pack_field, _ in nested:
+            fields[at] = pack_field(fields[at], parts)
+        return fields
+
+    def unpack(fields: Any, buffers: Iterator[bytes]) -> Any:
+        if type(fields) is not list or len(fields) != len(names):
+            raise TypeError(f"expected {len(names)} fields")
+        for at, hint in plain:
+            if type(fields[at]) is not hint:
+                raise TypeError(f"expected {hint.__name__}")
+        for at, _, unpack_field in nested:
+            fields[at] = unpack_field(fields[at], buffers)
+        return record(*fields)
+
+    return pack, unpack
+
+
+_CODERS = {
+    name: _record_coder(value)
+    for module in (messages, handshake)
+    for name, value in vars(module).items()
+    if isinstance(value, type) and issubclass(value, Message) and value is not Message
+}

@@ -1,0 +1,1 @@
+"""The true channel: path loss, clusters, ray traces and fading."""

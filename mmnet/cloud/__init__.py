@@ -1,0 +1,1 @@
+"""The cloud's controller: its loop, its promotion test, its learners and its search."""

@@ -1,0 +1,149 @@
+"""The `link-gain` rate formula: one gain a link, and a few constants that all links share.
+
+For a UE whose serving link has gain g, in a cell that serves n UEs and knows m UEs' CSI:
+
+    S = g * N_BS * N_UE * n^(load - 1) * exp(signal) * exp(-null_cost * (m - 1) / N_BS)
+    I_b = g_b * exp(interference) * spread(n_b)^crowding      for each other BS that transmits
+    D = (noise^p + I_own^p + sum of I_b^p)^(1/p)
+    rate = bandwidth * log2(1 + (S / D)^k) / k
+
+A BS that is told the UE's CSI has its I_b cut by exp(leak), and I_own is what the UE's own cell
+leaks. spread(n) rises like n and levels off near sqrt(N_BS), once the BS's beams between them
+cover all directions. `tail` is ln p: narrow beams hit seldom but hard, which harms less than their
+mean power says, and p < 1 models that. `knee` is ln k, which fading rounds off.
+
+What a link adds depends on the plan only through its *code*: its role, and its BS's n and m. So
+the formula is two table look-ups a link.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from mmnet.cloud.briefing import Briefing
+from mmnet.cloud.problem import COORDINATED, SERVED
+from mmnet.cloud.search.neighbourhood import Neighbourhood
+from mmnet.ndarrays import Floats, Ints
+from mmnet.phy.receiver import nats
+
+
+class Constant(IntEnum):
+    SIGNAL = 0
+    NULL_COST = 1
+    LOAD = 2
+    INTERFERENCE = 3
+    CROWDING = 4
+    LEAK = 5
+    OWN_LEAK = 6
+    TAIL = 7
+    KNEE = 8
+    LEVEL = 9  # added to every link's log gain: how far off the briefing is as a whole
+    SERVING_CSI = 10  # mean log power of a CSI report, over its link's log gain and ln N_BS
+    OTHER_CSI = 11
+
+
+class Codes:
+    """Numbers each (role, n, m), and holds the terms of ln S and ln I that the number fixes."""
+
+    def __init__(self, briefing: Briefing) -> None:
+        problem, radio = briefing.problem, briefing.radio
+        self.problem = problem
+        most_told = int(np.bincount(problem.bs[problem.exists], minlength=1).max())
+        loads = min(most_told, problem.streams) + 1
+        # What one link adds to its BS's part of the code, by role.
+        self.step = np.array([0, 3 * loads, 3 * loads + 3])
+        m, n, role = np.indices((most_told + 1, loads, 3)).reshape(3, -1)
+        self.serves, self.transmits = (role == SERVED) & (n > 0), n > 0
+        m, n = np.maximum(m, 1), np.maximum(n, 1)
+        array_gain = radio.bs_antennas * radio.ue_antennas
+        nulls = (m - 1) / radio.streams
+        nulls = np.where(nulls > 1, 1 + np.log(nulls.clip(1)) / 2, nulls)  # it stops trying
+        spread = n / (1 + (n - 1) / (0.8 * np.sqrt(radio.bs_antennas) + 0.2))
+        unnulled = np.clip(1 - radio.streams / m, 0, 1)  # more rows than the BS can null
+        told = np.where(role == COORDINATED, 1 - np.sqrt(unnulled), 0)
+
+        # ln S and ln I are linear in the constants: base + slopes @ constants + ln g.
+        self.signal_base = np.log(array_gain / n)
+        self.signal_slopes = np.zeros((len(n), len(Constant)))
+        self.signal_slopes[:, Constant.SIGNAL] = 1
+        self.signal_slopes[:, Constant.NULL_COST] = -nulls
+        self.signal_slopes[:, Constant.LOAD] = np.log(n)
+        own_share = np.log((m - 1 + 0.1) / radio.streams)
+        self.interference_base = np.where(self.serves, self.signal_base + own_share, 0)
+        self.interference_slopes = np.zeros_like(self.signal_slopes)
+        self.interference_slopes[:, Constant.INTERFERENCE] = ~self.serves
+        self.interference_slopes[:, Constant.CROWDING] = ~self.serves * np.log(spread)
+        self.interference_slopes[:, Constant.LEAK] = told
+        self.interference_slopes[:, Constant.OWN_LEAK] = self.serves
+
+    def of(self, state: Ints) -> Ints:
+        """Return every link's code."""
+        return self.cells(state)[self.problem.bs] + state
+
+    def cells(self, state: Ints) -> Ints:
+        problem = self.problem
+        steps = self.step[state].ravel()
+        return np.bincount(problem.bs.ravel(), steps, problem.bs_count + 1).astype(np.intp)
+
+    def log_signal(self, constants: Floats) -> Floats:
+        return self.signal_base + self.signal_slopes @ constants
+
+    def log_interference(self, constants: Floats) -> Floats:
+        return self.interference_base + self.interference_slopes @ constants
+
+
+@lru_cache(maxsize=64)
+def _layout(area: Neighbourhood) -> tuple[Ints, Ints, Floats]:
+    """Return the BSs that the scored UEs hear, each link's index among them, and the area's."""
+    stations, index = np.unique(area.problem.bs[area.scored], return_inverse=True)
+    index = index.reshape(len(area.scored), -1)
+    incidence = np.arange(len(stations))[:, None] == index[area.within_scored].ravel()
+    return stations, index, incidence.astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """The formula with values for all its unknowns: a rate model."""
+
+    codes: Codes
+    strength: Floats  # each link's ln g, as an SNR with single antennas
+    log_noise: Floats  # by UE: noise and any interference from outside the problem
+    constants: Floats
+    bandwidth_hz: float
+    local = True
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, ...]:
+        codes, constants = self.codes, self.constants
+        p, k = np.exp(constants[[Constant.TAIL, Constant.KNEE]])
+        tables = (
+            np.exp(p * codes.log_interference(constants)) * codes.transmits,
+            np.exp(p * self.strength)[:, None],
+            np.exp(p * self.log_noise)[:, None],
+            np.exp(k * codes.log_signal(constants)) * codes.serves,
+            np.exp(k * self.strength)[:, None],
+        )
+        return tuple(table.astype(np.float32) for table in tables)
+
+    def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
+        interference, interference_gain, noise, signal, signal_gain = self._tables
+        stations, index, incidence = _layout(area)
+        scored, step = area.scored, self.codes.step
+        # Candidates go last here, so that every gather copies whole rows.
+        roles = rows.transpose(1, 2, 0)
+        own_steps = incidence @ step.astype(np.float32).take(roles.reshape(-1, len(rows)))
+        outside = self.codes.cells(state)[stations] - incidence @ step[state[area.ues]].ravel()
+        code = (own_steps + outside[:, None]).astype(np.intp)[index]
+        if len(scored) == len(area.ues):
+            code += roles
+        else:
+            all_roles = np.repeat(state[scored, :, None], len(rows), axis=2)
+            all_roles[area.within_scored] = roles
+            code += all_roles
+        denominator = (interference_gain[scored] @ interference.take(code))[:, 0] + noise[scored]
+        numerator = (signal_gain[scored] @ signal.take(code))[:, 0]
+        p, k = np.exp(self.constants[[Constant.TAIL, Constant.KNEE]]).tolist()
+        sinr_to_the_k = numerator * np.exp(np.log(denominator) * (-k / p))
+        return nats(sinr_to_the_k).T * (self.bandwidth_hz / 1e9 / np.log(2) / k).item()

@@ -1,0 +1,63 @@
+"""Learners that see plans as the paper does, as matrices A and C: `mlp`, and users' own."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from mmnet.cloud.briefing import Briefing
+from mmnet.cloud.problem import IDLE, SERVED, Problem
+from mmnet.cloud.search.neighbourhood import Neighbourhood
+from mmnet.cloud.search.objective import Objective
+from mmnet.errors import InputError
+from mmnet.mac.frames import Measurements
+from mmnet.ndarrays import Bools, Floats, Ints
+
+
+class Learner(Protocol):
+    """A rate model of your own. BSs and UEs are in the order of the topology."""
+
+    def update(self, association: Bools, coordination: Bools, rate_gbps: Floats) -> None:
+        """Learn from one frame: A and C as (BSs, UEs), and each UE's mean rate, NaN if unknown."""
+
+    def predict(self, association: Bools, coordination: Bools) -> Floats:
+        """Return (plans, UEs) rates in Gbit/s for A and C shaped (plans, BSs, UEs)."""
+
+
+def matrices(problem: Problem, states: Ints) -> tuple[Bools, Bools]:
+    """Return A and C, each (plans, BSs, UEs). C includes the serving links."""
+    roles = np.zeros((len(states), problem.bs_count + 1, len(problem.bs)), np.int8)
+    roles[:, problem.bs, np.arange(len(problem.bs))[:, None]] = states
+    return roles[:, :-1] == SERVED, roles[:, :-1] != IDLE
+
+
+class MatrixLearner:
+    """Lets the cloud's loop and its search use such a learner. It is its own rate model."""
+
+    wants_covariance = False
+    local = False
+
+    def __init__(self, briefing: Briefing, learner: Learner) -> None:
+        self._problem = briefing.problem
+        self.learner = learner
+        self.strength = briefing.log_snr
+
+    def update(self, state: Ints, measurements: Measurements, changed: Bools) -> bool:
+        association, coordination = matrices(self._problem, state[None])
+        if changed.any() and hasattr(self.learner, "forget"):
+            self.learner.forget(changed)
+        served = (state == SERVED).any(axis=1)
+        rate_gbps = np.where(served, measurements.rate_gbps, np.nan)
+        self.learner.update(association[0], coordination[0], rate_gbps)
+        return False
+
+    def objective(self, problem: Problem, keep: Sequence[Ints]) -> Objective:
+        return Objective(problem, self)
+
+    def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
+        states = np.repeat(state[None], len(rows), axis=0)
+        states[:, area.ues] = rows
+        rates = np.asarray(self.learner.predict(*matrices(self._problem, states)), float)
+        if rates.shape != states.shape[:2] or not np.isfinite(rates).all():
+            raise InputError(f"the learner must predict finite rates shaped {states.shape[:2]}")
+        return (rates * (states == SERVED).any(axis=2))[:, area.scored]

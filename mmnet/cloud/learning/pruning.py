@@ -1,0 +1,31 @@
+"""Cutting a problem down to the links that a costly rate model needs to know."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmnet.cloud.problem import COORDINATED, SERVED, Problem
+from mmnet.ndarrays import Bools, Floats, Ints
+
+_SERVERS = 4  # BSs that a narrowed problem lets serve each UE
+_LINKS = 12  # and links that it keeps for each
+_BACKGROUND_SHARE = 0.2  # some BSs are silent, and most beams miss
+
+
+def prune(problem: Problem, strength: Floats, keep: Sequence[Ints]) -> tuple[Problem, Floats]:
+    """Cut a problem down to each UE's strongest links, and those that the states `keep` use.
+
+    Also return each UE's typical interference from the links that were cut.
+    """
+
+    def strongest(among: Bools, count: int) -> Bools:
+        rank = np.argsort(np.where(among, -strength, np.inf), axis=1, kind="stable").argsort(axis=1)
+        return among & (rank < count)
+
+    kept = np.stack(keep)
+    servers = strongest(problem.may_serve, _SERVERS) | (kept == SERVED).any(axis=0)
+    links = strongest(problem.may_coordinate, _LINKS) | servers | (kept == COORDINATED).any(axis=0)
+    background = _BACKGROUND_SHARE * (np.exp(strength) * (problem.may_coordinate & ~links)).sum(
+        axis=1
+    )
+    return problem.only(links, servers), background

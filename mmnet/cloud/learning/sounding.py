@@ -1,0 +1,70 @@
+"""Spending a training frame's budgets on the CSI that would teach the most."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem
+from mmnet.ndarrays import Floats, Ints
+
+_LOWEST_SINR_OF_NOTE = 7.0  # ln: a link this far under the UE's signal hardly matters to it
+
+
+class Questions(NamedTuple):
+    """Variants of links that are worth measuring, and how much."""
+
+    ue: Ints
+    slot: Ints
+    own_slot: Ints  # the slot on which the UE must be served meanwhile
+    worth: Floats
+
+
+def relevance(
+    problem: Problem, best: Ints, hopeful: Floats, log_array_gain: float, ue: Ints, slot: Ints
+) -> Floats:
+    """Return how much each link could matter, as interferer or server, at its `hopeful` gain."""
+    own = (hopeful * (best == SERVED)).sum(axis=1)[ue]
+    harmless = np.maximum(own + log_array_gain - _LOWEST_SINR_OF_NOTE, 0)
+    as_interferer = np.logaddexp(0, hopeful[ue, slot] - harmless)
+    as_interferer *= np.where(problem.load(best)[problem.bs[ue, slot]] > 0, 1, 0.5)
+    as_server = 3 * promise(best, hopeful, ue, slot) * problem.may_serve[ue, slot]
+    return np.maximum(as_interferer, as_server)
+
+
+def promise(best: Ints, hopeful: Floats, ue: Ints, slot: Ints) -> Floats:
+    """Return roughly how likely each link is to serve its UE in the end."""
+    own = (hopeful * (best == SERVED)).sum(axis=1)[ue]
+    rival = 0.6 * np.exp(0.4 * np.minimum(hopeful[ue, slot] - own, 0))
+    return np.where(best[ue, slot] == SERVED, 1, rival)
+
+
+def survey(problem: Problem, best: Ints, questions: Questions) -> Ints | None:
+    """Return a state near `best` that answers the worthiest questions; None if it can answer none.
+
+    A BS can be told while it is silent, so a link can be measured without being used.
+    """
+    state = np.where(best == COORDINATED, IDLE, best).astype(np.int8)
+    own, load = (state == SERVED).argmax(axis=1), problem.load(state)
+    room, fee = problem.tariff.limit - problem.cost(state), problem.tariff.served_price
+    price = np.where(questions.slot == questions.own_slot, 0, problem.price[questions[:2]])
+    # Dear links go first unless cheap ones are worth far more: those fit in the change.
+    order = np.argsort(-questions.worth * (1 + price) ** 0.25, kind="stable")
+    pinned: set[int] = set()
+    for ue, slot, own_slot, cost in zip(
+        *(a[order].tolist() for a in (*questions[:3], price)), strict=True
+    ):
+        moves = own_slot != own[ue]
+        if cost > room[problem.payer[ue, slot]] or (moves and ue in pinned):
+            continue
+        left = room.copy()
+        left[problem.payer[ue, slot]] -= cost
+        left[problem.payer[ue, own[ue]]] += fee
+        left[problem.payer[ue, own_slot]] -= fee
+        if left.min() < 0 or (moves and load[problem.bs[ue, own_slot]] >= problem.streams):
+            continue
+        load[problem.bs[ue, own[ue]]] -= 1
+        load[problem.bs[ue, own_slot]] += 1
+        state[ue, own[ue]], state[ue, slot] = IDLE, COORDINATED
+        state[ue, own_slot], own[ue], room = SERVED, own_slot, left
+        pinned.add(ue)
+    return state if pinned else None

@@ -1,0 +1,35 @@
+"""A user's policy in the cloud's seat."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from mmnet.cloud.briefing import Briefing
+from mmnet.cloud.view import CloudView, objection, standing_plan
+from mmnet.errors import InputError
+from mmnet.mac.frames import Frame, FrameKind, Measurements
+from mmnet.mac.plan_file import plan_from_names
+
+Policy = Callable[[CloudView], Mapping[str, Any]]
+
+
+class OwnPolicy:
+    """Asks the policy for a plan before each frame. Every frame is an operation frame."""
+
+    def __init__(self, briefing: Briefing, policy: Policy) -> None:
+        self._briefing = briefing
+        self._policy = policy
+        self._measured: Measurements | None = None
+        self.operating_plan = standing_plan(briefing, 0, None)
+
+    def next_frame(self, start: int) -> Frame:
+        briefing = self._briefing
+        roster, source = briefing.problem.roster, f"the policy's plan for interval {start}"
+        view = CloudView(briefing, start, self.operating_plan, self._measured)
+        plan = plan_from_names(self._policy(view), roster, source)
+        if reason := objection(briefing.problem.at(start), plan):
+            raise InputError(f"{source}: {reason}")
+        self.operating_plan = plan
+        return Frame(FrameKind.OPERATION, start, briefing.frame_intervals(start), plan)
+
+    def observe(self, frame: Frame, measurements: Measurements) -> None:
+        self.operating_plan, self._measured = frame.plan, measurements

@@ -1,0 +1,71 @@
+"""Jumps out of a local optimum: silencing and waking whole BSs, and shuffling UEs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
+from mmnet.cloud.search.neighbourhood import Neighbourhood
+from mmnet.ndarrays import Bools, Floats, Ints
+
+_TOGGLES = (0, 1, 1, 2, 2, 2, 3, 4)  # how many BSs one kick switches; 0 shuffles UEs instead
+_WHIM = 0.5  # noise on the log strength by which UEs choose their new BS
+
+
+class Perturbation(NamedTuple):
+    rows: Ints
+    silenced: Bools  # by BS, with an entry for the spare slots
+
+
+def perturb(
+    rng: np.random.Generator, area: Neighbourhood, state: Ints, strength: Floats, centre: int
+) -> Perturbation:
+    """Switch `centre` and up to three BSs near it on or off, within the BSs' streams."""
+    problem = area.problem
+    rows, load = state[area.ues], problem.load(state)
+    liking = strength[area.ues] + _WHIM * rng.standard_normal(rows.shape)
+    liking[~area.may_serve] = -np.inf
+    own = (rows == SERVED).argmax(axis=1)
+    everyone = np.arange(len(rows))
+
+    def hand_over(ue: int, slot: int) -> None:
+        if load[area.bs[ue, slot]] < problem.streams:
+            load[area.bs[ue, own[ue]]] -= 1
+            load[area.bs[ue, slot]] += 1
+            rows[ue, own[ue]], rows[ue, slot], own[ue] = IDLE, SERVED, slot
+
+    toggled = np.zeros(len(load), bool)
+    if toggles := _TOGGLES[rng.integers(len(_TOGGLES))]:
+        toggled[[centre, *_neighbours(rng, area, centre, toggles - 1)]] = True
+    else:
+        options = np.argwhere(area.may_serve & (rows != SERVED))
+        for ue, slot in rng.permutation(options)[: rng.integers(1, 4)].tolist():
+            hand_over(ue, slot)
+        rows[(rows == COORDINATED) & (rng.random(rows.shape) < 0.5)] = IDLE
+    silenced, woken = toggled & (load > 0), toggled & (load == 0)
+    open_to_all = ((load > 0) | woken) & ~silenced
+    for ue in np.flatnonzero(silenced[area.bs[everyone, own]] & problem.covered[area.ues]):
+        choice = np.where(
+            open_to_all[area.bs[ue]] & (load[area.bs[ue]] < problem.streams), liking[ue], -np.inf
+        )
+        if np.isinf(choice.max()):  # then wake some other BS for it
+            choice = np.where(silenced[area.bs[ue]], -np.inf, liking[ue])
+        if np.isfinite(choice.max()):
+            hand_over(int(ue), int(choice.argmax()))
+    for bs in np.flatnonzero(woken):
+        ues, slots = np.nonzero((area.bs == bs) & area.may_serve & (rows != SERVED))
+        advantage = liking[ues, slots] - liking[ues, own[ues]]
+        keenest = np.argsort(-advantage)[
+            : max((advantage > 0).sum(), rng.integers(1, 3) - load[bs])
+        ]
+        for ue, slot in zip(ues[keenest], slots[keenest], strict=True):
+            hand_over(ue, slot)
+    rows[(rows == COORDINATED) & (load[area.bs] == 0)] = IDLE
+    return Perturbation(rows, silenced)
+
+
+def _neighbours(rng: np.random.Generator, area: Neighbourhood, centre: int, count: int) -> Ints:
+    """Draw other BSs, the likelier the more UEs they share with `centre`."""
+    shares = area.may_serve & (area.bs == centre).any(axis=1, keepdims=True) & (area.bs != centre)
+    stations, shared = np.unique(area.bs[shares], return_counts=True)
+    return stations[np.argsort(rng.exponential(size=len(stations)) / shared**2)[:count]]

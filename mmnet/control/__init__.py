@@ -1,1 +1,0 @@
-"""Plans, prices, rate models, search, exploration and the frame schedule."""

@@ -1,0 +1,1 @@
+"""Text, tables and workbooks in, and atomic writes out. It knows nothing of radio."""

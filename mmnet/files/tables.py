@@ -1,0 +1,222 @@
+"""The one place where tables are read, however they were saved, and written."""
+
+import csv
+import logging
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple
+
+from mmnet.errors import InputError, suggestion
+from mmnet.files.numerals import DecimalMark, decimal_marks, parse_number
+from mmnet.files.text import MAX_TABLE_MB, decode, excerpt, lines_of, read_bytes
+from mmnet.files.workbook import is_workbook, read_sheets
+
+_log = logging.getLogger(__name__)
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN_ROWS = 50
+_SAMPLE_ROWS = 2000
+# A spreadsheet runs a cell that starts like this; an apostrophe in front keeps it text.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+# A row that holds one is no header, even if its words are "East" and "Company".
+_COORDINATE = re.compile(r"\d[.,]\d{3}|\d{6}|\d°|\d\.\d+[ ,]+-?\d+\.\d")
+
+_Score = tuple[bool, int, int]
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A header and the non-empty rows under it, with trimmed cells. Iterate over it once."""
+
+    source: str
+    header: Row
+    sample: list[Row]  # the first rows, from which the table's habits are judged
+    rest: Iterator[Row]
+    delimiter: str = ""
+    row_word: str = "line"  # what `Row.line` counts
+
+    @classmethod
+    def of(
+        cls, source: str, rows: Iterable[Row], delimiter: str = "", row_word: str = "line"
+    ) -> "Table":
+        """Build a table whose header is the first row that is not empty."""
+        trimmed = (Row(line, [_plain(cell) for cell in cells]) for line, cells in rows)
+        filled = (row for row in trimmed if any(row.cells))
+        header = next(filled, None)
+        if header is None:
+            raise InputError(f"{source}: the file is empty")
+        return cls(source, header, list(islice(filled, _SAMPLE_ROWS)), filled, delimiter, row_word)
+
+    def __iter__(self) -> Iterator[Row]:
+        """Yield the rows, each at least as wide as the header."""
+        width = len(self.header.cells)
+        for row in chain(self.sample, self.rest):
+            if any(row.cells[width:]):
+                raise self.error(
+                    row,
+                    f"{len(row.cells)} cells under a header of {width}; "
+                    f"a cell that holds {self.delimiter or ','!r} needs quotes",
+                )
+            row.cells.extend([""] * (width - len(row.cells)))
+            yield row
+
+    def under(self, names: Sequence[str]) -> "Table":
+        """Return the table of a file that has no header, under these column names."""
+        return replace(self, header=Row(0, list(names)), sample=[self.header, *self.sample])
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [column_key(name) for name in self.header.cells]
+
+    @cached_property
+    def decimal_mark(self) -> DecimalMark | None:
+        marks = decimal_marks(cell for row in self.sample for cell in row.cells)
+        return marks.pop() if len(marks) == 1 else None
+
+    def column(self, name: str, others: Collection[str] = ()) -> int:
+        """Find a column by name, in any letter case and spacing. `others` are never suggested."""
+        found = [index for index, key in enumerate(self.keys) if key == column_key(name)]
+        if len(found) > 1:
+            raise self.error(self.header, f"{len(found)} columns are called {name!r}")
+        if not found:
+            names = [cell for cell in self.header.cells if cell]
+            spare = [cell for cell in names if column_key(cell) not in others]
+            hint = suggestion(name, spare) or f"; the columns are {excerpt(', '.join(names))}"
+            raise self.error(self.header, f"no column {name!r}{hint}")
+        return found[0]
+
+    def columns(self, required: Collection[str], optional: Collection[str]) -> dict[str, int]:
+        """Find the columns of one of mmnet's own tables, which may also have others.
+
+        Another column is left out with a warning, or refused if it looks like a misspelling.
+        """
+        found = {name: self.column(name, required) for name in required}
+        found |= {name: self.column(name) for name in optional if name in self.keys}
+        absent = [name for name in optional if name not in found]
+        for name, key in zip(self.header.cells, self.keys, strict=True):
+            if name and key not in found:
+                if hint := suggestion(key, absent):
+                    raise self.error(self.header, f"unknown column {name!r}{hint}")
+                _log.warning("%s: the column %r is not used", self.source, name)
+        return found
+
+    def number(self, row: Row, column: int) -> float:
+        try:
+            return parse_number(row.cells[column], self.decimal_mark)
+        except ValueError as error:
+            raise self.error(row, f"{self.header.cells[column]}: {error}") from None
+
+    def error(self, row: Row, cause: str) -> InputError:
+        place = f", {self.place(row.line)}" if row.line else ""
+        return InputError(f"{self.source}{place}: {cause}")
+
+    def place(self, line: int) -> str:
+        return f"{self.row_word} {line}"
+
+
+def column_key(name: str) -> str:
+    """Reduce a header to its words, so that " X (m)" and "x_m" are one column."""
+    return "_".join(re.findall(r"[^\W_]+", name.casefold())) or name.strip()
+
+
+def read_table(path: Path, is_column: Callable[[str], bool]) -> Table:
+    return parse_table(read_bytes(path, MAX_TABLE_MB), str(path), is_column)
+
+
+def parse_table(
+    data: bytes,
+    source: str,
+    is_column: Callable[[str], bool],
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Table:
+    """Read delimited text or an xlsx workbook.
+
+    `is_column` recognises the `column_key` of a column that the caller expects. The row with the
+    most of them is the header, which also settles the delimiter or the sheet. Failing
+    that, it is the first of the widest rows.
+    """
+
+    def score(cells: Sequence[str]) -> _Score:
+        filled = [cell for cell in cells if cell.strip()]
+        is_data = any(map(_COORDINATE.search, filled))
+        known = 0 if is_data else sum(is_column(column_key(cell)) for cell in filled)
+        return len(filled) > 1, known, 0 if known else len(cells)
+
+    if is_workbook(data):
+        return _best_sheet(data, source, sheet, score)
+    text = decode(data, source, encoding)
+    candidates = [
+        (score(_cells_of_line(line, delimiter)), skipped, delimiter)
+        for skipped, line in enumerate(islice(lines_of(text), _HEADER_WITHIN_ROWS))
+        for delimiter in _DELIMITERS
+    ]
+    _, skipped, delimiter = max(candidates, key=lambda c: c[0], default=(0, 0, ","))
+    return Table.of(source, _delimited_rows(text, source, delimiter, skipped), delimiter)
+
+
+def _best_sheet(
+    data: bytes, source: str, sheet: str | None, score: Callable[[Sequence[str]], _Score]
+) -> Table:
+    candidates = []
+    for name, cells in read_sheets(data, source, sheet).items():
+        rows = (Row(line, row) for line, row in enumerate(cells, 1))
+        head = list(islice(rows, _HEADER_WITHIN_ROWS))
+        for skipped, row in enumerate(head):
+            candidates.append((score(row.cells), name, chain(head[skipped:], rows)))
+    if not candidates:
+        raise InputError(f"{source}: the file is empty")
+    _, name, best = max(candidates, key=lambda candidate: candidate[0])
+    return Table.of(f"{source}, sheet {name!r}", best, row_word="row")
+
+
+def _cells_of_line(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+
+
+def _delimited_rows(text: str, source: str, delimiter: str, skipped: int) -> Iterator[Row]:
+    # A last line that must come out as a row of its own shows a quote that never closes.
+    end = "\0"
+    lines = chain(islice(lines_of(text), skipped, None), [end])
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = skipped + 1
+    try:
+        for cells in reader:
+            if cells == [end] and line == skipped + reader.line_num:
+                return
+            if cells and cells[-1].endswith(end):
+                break
+            yield Row(line, cells)
+            line = skipped + reader.line_num + 1
+    except csv.Error:
+        pass
+    raise InputError(f"{source}, line {line}: a quote is never closed, or a cell is far too long")
+
+
+def _plain(cell: str) -> str:
+    cell = cell.strip()
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write UTF-8 CSV in which no text can run as a formula. Pass numbers as numbers."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerows(map(inert, row) for row in chain([header], rows))
+
+
+def inert(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run; `read_table` takes it off."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

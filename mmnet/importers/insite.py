@@ -1,0 +1,138 @@
+"""Wireless InSite's `*.paths.*.p2m` files, each of one transmitter and one set of receivers."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+from mmnet.errors import InputError
+from mmnet.files.text import MAX_TABLE_MB, excerpt, lines_of, read_text
+from mmnet.importers.trace import Point, Ray, Trace
+
+# PROJECT.paths.tPOINT_SET.rSET.p2m
+_FILE_NAME = re.compile(r".*\.t(\d+)_(\d+)\.r(\d+)\.p2m", re.IGNORECASE)
+_NO_PATH_DB = 250
+
+
+class _Receiver(NamedTuple):
+    number: int
+    power_dbm: float
+    rays: list[Ray]  # with the received power in place of the gain
+    sender_m: Point
+    position_m: Point
+
+
+class _Lines:
+    """The lines of a file that hold data, with errors that name the current one."""
+
+    def __init__(self, path: Path) -> None:
+        numbered = enumerate(map(str.strip, lines_of(read_text(path, MAX_TABLE_MB))), 1)
+        self._lines = ((n, text) for n, text in numbered if text and not text.startswith("#"))
+        self._path, self._number, self._text = path, 0, ""
+
+    def advance(self) -> bool:
+        self._number, self._text = next(self._lines, (self._number, ""))
+        return bool(self._text)
+
+    def take(self, what: str, *lengths: int) -> list[float]:
+        """Move to the next line and return its numbers; with no `lengths`, it holds none."""
+        if not self.advance():
+            raise InputError(
+                f"{self._path}: the file ends after line {self._number}, before {what}"
+            )
+        return self.numbers(what, *lengths) if lengths else []
+
+    def numbers(self, what: str, *lengths: int) -> list[float]:
+        try:
+            values = [float(word.replace(",", ".")) for word in self._text.split()]
+        except ValueError:
+            values = []
+        if len(values) not in lengths or not all(map(math.isfinite, values)):
+            raise self.unexpected(what)
+        return values
+
+    def unexpected(self, what: str) -> InputError:
+        found = excerpt(self._text)
+        return InputError(f"{self._path}, line {self._number}: expected {what}, not {found}")
+
+
+def read_insite(files: Sequence[Path], sent_dbm: float | None) -> Trace:
+    """Name the transmitters `tx1`, `tx2`... by set and point, and the receivers by their number."""
+    ends = {path: _ends(path, len(files)) for path in files}
+    if len(set(ends.values())) < len(files):
+        twin = next(path for path in files if list(ends.values()).count(ends[path]) > 1)
+        raise InputError(f"{twin}: another file has the same transmitter and receivers")
+    transmitters = sorted({end[:2] for end in ends.values()})
+    several_sets = len({end[2] for end in ends.values()}) > 1
+    trace = Trace(notes=[f"Gain: received power, less the {sent_dbm or 0:g} dBm that was sent."])
+    for path in sorted(files, key=ends.__getitem__):
+        sender = f"tx{transmitters.index(ends[path][:2]) + 1}"
+        prefix = f"rx{ends[path][2]}-" if several_sets else "rx"
+        receivers = list(_receivers(path))
+        if sent_dbm is None:
+            _check_sent_power(path, receivers)
+        for receiver in receivers:
+            name = f"{prefix}{receiver.number}"
+            trace.position_m |= {sender: receiver.sender_m, name: receiver.position_m}
+            trace.rays[sender, name] = [
+                ray._replace(gain_db=ray.gain_db - (sent_dbm or 0)) for ray in receiver.rays
+            ]
+        trace.notes.append(f"{sender}: {path.name}, with paths to {len(receivers):,} receivers.")
+    trace.senders = list(dict.fromkeys(sender for sender, _ in trace.rays))
+    trace.receivers = list(dict.fromkeys(receiver for _, receiver in trace.rays))
+    return trace
+
+
+def _ends(path: Path, files: int) -> tuple[int, int, int]:
+    """Return the transmitter's set and point, and the receivers' set."""
+    if name := _FILE_NAME.fullmatch(path.name):
+        return int(name[2]), int(name[1]), int(name[3])
+    if files == 1:
+        return 1, 1, 1
+    raise InputError(f"{path}: the name must end as InSite's do, such as .t001_01.r004.p2m")
+
+
+def _receivers(path: Path) -> Iterator[_Receiver]:
+    """Yield the receivers that have a path."""
+    lines = _Lines(path)
+    (count,) = lines.take("the number of receivers", 1)
+    for _ in range(int(count)):
+        number, paths = lines.take("a receiver's number and its number of paths", 2)
+        if paths < 1:
+            continue
+        power_dbm, *_ = lines.take("a receiver's summary", 2, 3)
+        rays = []
+        for _ in range(int(paths)):
+            # Older files have no phase, so the angles are counted from the end.
+            _, interactions, path_dbm, *rest = lines.take("a path", 8, 9)
+            aoa_zenith, aoa_azimuth, aod_zenith, aod_azimuth = rest[-4:]
+            rays.append(Ray(path_dbm, aod_azimuth, aod_zenith, aoa_azimuth, aoa_zenith))
+            lines.take("a path's interactions")
+            points = [lines.take("x y z", 3) for _ in range(max(int(interactions), 0) + 2)]
+        (x0, y0, z0), (x1, y1, z1) = points[0], points[-1]
+        yield _Receiver(int(number), power_dbm, rays, (x0, y0, z0), (x1, y1, z1))
+    if lines.advance():
+        raise lines.unexpected(f"the end of the file after {count:g} receivers")
+
+
+def _check_sent_power(path: Path, receivers: Sequence[_Receiver]) -> None:
+    """Refuse to assume 0 dBm where the path-loss file beside this one shows another power."""
+    loss_file = path.with_name(path.name.replace(".paths.", ".pl."))
+    if loss_file == path or not loss_file.is_file():
+        return
+    lines, received_dbm, sent_dbm = (
+        _Lines(loss_file),
+        {r.number: r.power_dbm for r in receivers},
+        [],
+    )
+    while lines.advance():
+        number, *_, loss_db = lines.numbers("a receiver's position and path loss", 6)
+        if number in received_dbm and loss_db < _NO_PATH_DB:
+            sent_dbm.append(received_dbm[int(number)] + loss_db)
+    if sent_dbm and abs(median(sent_dbm)) > 0.5:
+        raise InputError(
+            f"{path}: by {loss_file.name}, about {median(sent_dbm):.1f} dBm was sent, not 0; "
+            "give the power with --sent-dbm"
+        )

@@ -1,0 +1,1 @@
+"""Plans, frames, prices and budgets, traffic and schedulers."""

@@ -1,0 +1,76 @@
+"""Plans as files and people give them, by node id. Only names and shape are checked here."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmnet.errors import InputError, suggestion
+from mmnet.files.text import MAX_DOCUMENT_MB, excerpt, parse_json, read_text
+from mmnet.mac.plan import UNSERVED, Plan
+from mmnet.topology.roster import Members, Roster
+from mmnet.topology.validation import check_format, dotted
+
+FORMAT = 1
+_KEYS = ("format", "serving", "coordinate")
+
+
+def load_plan(path: str | Path, roster: Roster) -> Plan:
+    """Read a plan file, or the plan in the `--json` output of a command."""
+    text = read_text(Path(path), MAX_DOCUMENT_MB)
+    return plan_from_names(parse_json(text, str(path)), roster, str(path))
+
+
+def plan_from_names(mapping: Mapping[str, Any], roster: Roster, source: str = "plan") -> Plan:
+    """Build a plan from `{"serving": {UE: BS}, "coordinate": [[BS, UE]]}`.
+
+    A UE that `serving` leaves out, or gives null, is not served.
+    """
+    named = _plan_object(mapping, source)
+    serving = np.full(len(roster.ue), UNSERVED)
+    for ue_id, bs_id in named["serving"].items():
+        place = f"{source}: {dotted('serving', ue_id)}"
+        ue = _index(ue_id, "UE", roster.ue, roster.bs, place)
+        if bs_id is not None:
+            serving[ue] = _index(bs_id, "BS", roster.bs, roster.ue, place)
+    links = []
+    for position, link in enumerate(named.get("coordinate") or ()):
+        place = f"{source}: coordinate.{position}"
+        if not isinstance(link, list | tuple) or len(link) != 2:
+            raise InputError(f"{place}: must be a pair [BS, UE], not {excerpt(link)}")
+        bs = _index(link[0], "BS", roster.bs, roster.ue, place)
+        ue = _index(link[1], "UE", roster.ue, roster.bs, place)
+        if serving[ue] == UNSERVED:
+            raise InputError(f"{place}: no BS serves {link[1]!r}, so it has no CSI to report")
+        links.append((bs, ue))
+    return Plan.of(serving, links)
+
+
+def _plan_object(document: object, source: str) -> Mapping[str, Any]:
+    if not isinstance(document, Mapping):
+        raise InputError(f"{source}: a plan is an object with the key 'serving'")
+    check_format(document, FORMAT, source)
+    if "plan" in document and "serving" not in document:
+        return _plan_object(document["plan"], source)
+    for key in document:
+        if key not in _KEYS:
+            hint = suggestion(str(key), _KEYS) or "; a plan has 'serving' and 'coordinate'"
+            raise InputError(f"{source}: {dotted(key)}: unknown key{hint}")
+    if not isinstance(document.get("serving"), Mapping):
+        raise InputError(f'{source}: serving: must give each UE its BS, as {{"ue1": "bs1"}}')
+    if not isinstance(document.get("coordinate"), list | tuple | None):
+        raise InputError(f'{source}: coordinate: must list links, as [["bs1", "ue6"]]')
+    return document
+
+
+def _index(node_id: object, kind: str, members: Members, others: Members, place: str) -> int:
+    if not isinstance(node_id, str):
+        raise InputError(f"{place}: a {kind}'s id must be text in quotes, not {excerpt(node_id)}")
+    node_id = node_id.strip()
+    if node_id in others.index:
+        raise InputError(f"{place}: {node_id!r} is not a {kind}; are the BS and the UE swapped?")
+    if node_id not in members.index:
+        hint = suggestion(node_id, members.ids)
+        raise InputError(f"{place}: the topology has no {kind} {excerpt(node_id)}{hint}")
+    return members.index[node_id]

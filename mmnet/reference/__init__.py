@@ -1,0 +1,1 @@
+"""What may see the true channel: evaluation, coverage, the baselines and the Oracle."""

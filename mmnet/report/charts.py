@@ -1,0 +1,141 @@
+"""The report's figures that have no time axis: rates, cost, messages and predictions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import EngFormatter, LogLocator, NullLocator, PercentFormatter
+
+from mmnet.ndarrays import Floats
+from mmnet.report.figures.style import (
+    GREY,
+    INK,
+    legend_below,
+    look,
+    new_figure,
+    plain_text,
+    styled,
+)
+from mmnet.report.findings import Findings, Reference
+from mmnet.report.series import draw_overlaid
+
+_MOST_POINTS = 800  # of one kind of frame, over all runs
+
+
+@styled()
+def rate_distribution(runs: Sequence[Findings]) -> Figure:
+    def staircase(series: Findings | Reference) -> tuple[Floats, Floats]:
+        shares = np.linspace(0, 1, len(series.ue_gbps) + 1)
+        return np.repeat(np.sort(series.ue_gbps), 2), np.repeat(shares, 2)[1:-1]
+
+    figure = new_figure()
+    axes = figure.add_subplot(xlabel="mean rate (Gbit/s)", ylabel="share of UEs at or below it")
+    entries = draw_overlaid(axes, runs, staircase)
+    axes.set(xlim=(0, 1.04 * axes.dataLim.xmax or 1), ylim=(0, 1.02))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    legend_below(figure, entries)
+    return figure
+
+
+@styled()
+def cost_against_budget(runs: Sequence[Findings]) -> Figure:
+    names = list(dict.fromkeys(name for run in runs for name in run.topology.roster.operators))
+    figure = new_figure(height_in=max(0.6 + len(names) * (0.12 + 0.13 * len(runs)), 1.6))
+    axes = figure.add_subplot(xlabel="cost, as a share of the budget")
+    thickness = 0.7 / len(runs)
+    entries: list[Artist] = []
+    for number, run in enumerate(runs):
+        operators, (colour, _, _, hatch) = run.topology.operators, look(number)
+        rows = np.array([names.index(operator.name) for operator in operators])
+        rows = rows + _offset(number, len(runs))
+        budget = np.array([operator.budget or np.inf for operator in operators])
+        peak = np.array([run.summary["peak_cost"][operator.name] for operator in operators])
+        colour = colour if len(runs) > 1 else GREY  # or it would be taken for an operator's
+        bar: dict[str, Any] = {"facecolor": colour, "edgecolor": "white", "hatch": hatch}
+        axes.barh(rows, run.mean_cost / budget, thickness, **bar)
+        (peaks,) = axes.plot(peak / budget, rows, "D", color=INK, label="peak", clip_on=False)
+        entries.append(Patch(label=plain_text(run.label) if len(runs) > 1 else "mean", **bar))
+    limit = axes.axvline(1, color=INK, linestyle="--", linewidth=0.9, label="budget")
+    axes.set_yticks(range(len(names)), [plain_text(name, 16) for name in names])
+    axes.set(xlim=(0, 1.05), ylim=(len(names) - 0.5, -0.5))
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(False, axis="y")
+    legend_below(figure, [*entries, peaks, limit])
+    return figure
+
+
+@styled()
+def messages_by_kind(runs: Sequence[Findings]) -> Figure:
+    tallies = [run.summary["messages"] for run in runs]
+    kinds = sorted(
+        {kind for tally in tallies for kind in tally},
+        key=lambda kind: (-sum(tally[kind]["bytes"] for tally in tallies if kind in tally), kind),
+    )
+    figure = new_figure(height_in=0.6 + len(kinds) * min(0.13 + 0.04 * len(runs), 0.35))
+    panels = figure.subplots(1, 2, sharey=True, gridspec_kw={"wspace": 0.12})
+    for axes, key, title in zip(panels, ("count", "bytes"), ("messages", "bytes"), strict=True):
+        for number, (run, tally) in enumerate(zip(runs, tallies, strict=True)):
+            sent = {kinds.index(kind): sums[key] for kind, sums in tally.items() if sums[key]}
+            rows = np.array(list(sent)) + 0.7 * _offset(number, len(runs))
+            style = look(number).marked_line | {"linestyle": "", "markersize": 3.5}
+            axes.plot(list(sent.values()), rows, label=plain_text(run.label), **style)
+        axes.set(xscale="log", xlabel=title)
+        low, high = np.log10(axes.get_xlim())
+        axes.set_xlim(max(10 ** np.floor(low), 0.5), 10 ** np.ceil(high))
+        axes.xaxis.set_major_locator(LogLocator(numticks=4))
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        axes.xaxis.set_minor_locator(NullLocator())
+    panels[0].set_yticks(range(len(kinds)), [plain_text(kind) for kind in kinds])
+    panels[0].set_ylim(len(kinds) - 0.5, -0.5)
+    if len(runs) > 1:
+        legend_below(figure)
+    return figure
+
+
+@styled()
+def predicted_against_measured(runs: Sequence[Findings]) -> Figure:
+    figure = new_figure(height_in=3.0)
+    axes = figure.add_subplot(xlabel="predicted rate (Gbit/s)", ylabel="measured rate (Gbit/s)")
+    entries: list[Artist] = []
+    for number, run in enumerate(runs):
+        predicted, measured, training = run.forecasts
+        colour, marker, *_ = look(number)
+        for chosen, size, opacity in (training, 3, 0.3), (~training, 11, 0.9):
+            points = np.flatnonzero(chosen)
+            if len(points) > (most := _MOST_POINTS // len(runs)):
+                points = np.random.default_rng(0).choice(points, most, replace=False)
+            axes.scatter(
+                predicted[points],
+                measured[points],
+                size,
+                colour,
+                marker=marker,
+                alpha=opacity,
+                lw=0,
+            )
+        if len(runs) > 1 and len(predicted):
+            entries.append(_dot(plain_text(run.label), color=colour, marker=marker))
+    highest = 1.04 * max(axes.dataLim.max) or 1
+    axes.set(xlim=(0, highest), ylim=(0, highest))
+    equal = axes.axline((0, 0), slope=1, color=INK, linewidth=0.6, label="equal")
+    colour = GREY if len(runs) > 1 else look(0).colour
+    entries.append(_dot("operation frame", colour, "o", markersize=3.5))
+    if any(run.forecasts.training.any() for run in runs):
+        entries.append(_dot("training frame", colour, "o", markersize=2, alpha=0.4))
+    legend_below(figure, [*entries, equal])
+    return figure
+
+
+def _offset(number: int, runs: int) -> float:
+    """Return where a run lies within a row that all runs share."""
+    return 0.7 * ((number + 0.5) / runs - 0.5)
+
+
+def _dot(label: str, color: str, marker: str, markersize: float = 4, alpha: float = 1) -> Artist:
+    return Line2D(
+        [], [], ls="", label=label, color=color, marker=marker, ms=markersize, alpha=alpha, mew=0
+    )

@@ -1,0 +1,132 @@
+"""The learning curve, above lanes that show what happened when."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from mmnet.mac.frames import FrameKind
+from mmnet.report.figures.style import (
+    GREY,
+    INK,
+    legend_below,
+    look,
+    new_figure,
+    plain_text,
+    styled,
+)
+from mmnet.report.findings import LONG_RUN, Findings
+from mmnet.report.series import draw_overlaid
+from mmnet.topology.schema import Fault
+
+_CURVE_IN, _LANE_IN = 2.5, 0.29
+_MOST_FAULT_LANES = 5  # in all; beyond this a run's faults share one
+_LINEAR_UNTIL = 1000
+_MISHAPS = ("died", "hung", "resumed")
+
+
+class _Lane(NamedTuple):
+    label: str
+    spans: Sequence[tuple[int, int]] = ()
+    moments: Sequence[int] = ()
+    marker: str = "o"
+    hatch: str = ""
+
+
+@styled()
+def learning_curve(runs: Sequence[Findings], width_in: float) -> Figure:
+    crowded = sum(len(run.topology.faults) for run in runs) > _MOST_FAULT_LANES
+    lanes = [(n, lane) for n, run in enumerate(runs) for lane in _lanes(run, crowded)]
+    figure = new_figure(width_in, _CURVE_IN + _LANE_IN * len(lanes))
+    heights = [_CURVE_IN - 0.5, _LANE_IN * len(lanes)] if lanes else [1]
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)
+    rates, bottom = panels[0, 0], panels[-1, 0]
+    entries = draw_overlaid(
+        rates,
+        runs,
+        lambda series: (np.repeat(series.curve.edges, 2)[1:-1], np.repeat(series.curve.gbps, 2)),
+    )
+    rates.set_ylabel("geometric mean rate (Gbit/s)")
+    for row, (number, lane) in enumerate(lanes):
+        owner = f"{plain_text(runs[number].label, 16)}: " * (len(runs) > 1)
+        _draw_lane(bottom, row, lane._replace(label=owner + lane.label), look(number).colour)
+    if lanes:
+        bottom.set(ylim=(len(lanes), 0), yticks=[])
+        bottom.spines["left"].set_visible(False)
+        bottom.grid(False)
+    _time_axis(bottom, max(run.intervals for run in runs))
+    legend_below(figure, entries)
+    return figure
+
+
+def _lanes(run: Findings, crowded: bool) -> Iterator[_Lane]:
+    training: list[tuple[int, int]] = []
+    for frame in (frame for frame in run.frames if frame.kind is FrameKind.TRAINING):
+        joined = bool(training) and training[-1][1] == frame.start
+        training.append((training.pop()[0] if joined else frame.start, frame.stop))
+    promotions = [frame.start for frame in run.frames if frame.promoted]
+    if training or promotions:
+        yield _Lane(
+            "training frames" + ", promotions ▼" * bool(promotions), training, promotions, "v"
+        )
+    if changes := [change for change in run.topology.changes[1:] if change < run.intervals]:
+        yield _Lane("the network changes", moments=changes, marker="D")
+    faults: dict[str, list[tuple[int, int]]] = {}
+    for fault in (fault for fault in run.topology.faults if fault.from_interval < run.intervals):
+        span = fault.from_interval, min(fault.until_interval or run.intervals, run.intervals)
+        faults.setdefault("faults" if crowded else _fault_name(fault), []).append(span)
+    for name, spans in faults.items():
+        yield _Lane(name, spans, hatch="//////")
+    if mishaps := [event for event in run.events if event.kind in _MISHAPS]:
+        kinds = ", ".join(sorted({event.kind for event in mishaps}))
+        yield _Lane(f"processes: {kinds}", moments=[e.interval for e in mishaps], marker="X")
+
+
+def _fault_name(fault: Fault) -> str:
+    target = plain_text(fault.node or fault.operator or "", 14)
+    if fault.message is None:
+        return f"{fault.kind} of {target}"
+    share = f"{100 * fault.probability:.3g}%"
+    return f"{fault.kind} {share} of {fault.message}" + f" at {target}" * bool(target)
+
+
+def _draw_lane(axes: Axes, row: int, lane: _Lane, colour: str) -> None:
+    axes.text(
+        0, row + 0.47, lane.label, size=6.5, va="bottom", transform=axes.get_yaxis_transform()
+    )
+    axes.axhline(row + 0.72, color=GREY, linewidth=0.3, zorder=0)
+    axes.broken_barh(
+        [(start, stop - start) for start, stop in lane.spans],
+        (row + 0.56, 0.32),
+        facecolor="white" if lane.hatch else colour,
+        edgecolor=colour,
+        linewidth=0.3,  # so that a short frame of a long run still shows
+        hatch=lane.hatch,
+    )
+    axes.scatter(
+        lane.moments,
+        np.full(len(lane.moments), row + 0.72),
+        s=32,
+        marker=lane.marker,
+        color=INK,
+        edgecolors="white",
+        linewidths=0.4,
+        zorder=3,
+        clip_on=False,
+    )
+
+
+def _time_axis(axes: Axes, intervals: int) -> None:
+    if intervals > LONG_RUN:
+        axes.set_xscale("symlog", linthresh=_LINEAR_UNTIL, linscale=0.6)
+        axes.set_xticks([0, *(_LINEAR_UNTIL * 10**decade for decade in range(7))])
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        axes.set_xlabel(f"interval (logarithmic from {_LINEAR_UNTIL:,})")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.set_xlabel("interval")
+    axes.set_xlim(0, intervals)

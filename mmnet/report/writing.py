@@ -1,0 +1,60 @@
+"""From run folders to a report's files."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from mmnet.errors import InputError
+from mmnet.report.exhibits import exhibits
+from mmnet.report.figures.style import render
+from mmnet.report.findings import Findings, examine
+from mmnet.report.folder import PAGE_FILE, ReportFolder
+from mmnet.report.page import page
+from mmnet.report.references import References, Tell
+from mmnet.store.run_folder import open_run
+
+_DEFAULT_FOLDER = "report"
+
+
+class Report(NamedTuple):
+    page: Path
+    figures: list[Path]
+    runs: list[Findings]
+
+
+def write_report(
+    run_dirs: Sequence[Path],
+    out: Path | None = None,
+    oracle: bool = True,
+    tell: Tell = lambda _: None,
+) -> Report:
+    """Write into `out`; by default `report/`, inside a lone run's folder or else here."""
+    opened = [open_run(path) for path in run_dirs]
+    labels, references = _labels(run_dirs), References(oracle, tell)
+    folder = ReportFolder(out or (run_dirs[0] if len(run_dirs) == 1 else Path()) / _DEFAULT_FOLDER)
+    # Each run is let go once it is examined, so that only one run's rates are in memory.
+    runs = [examine(opened.pop(0), label, references) for label in labels]
+    tell("Drawing the figures")
+    shown = exhibits(runs)
+    figures = {exhibit.name: exhibit.figure for exhibit in shown}
+    figures |= {f"{exhibit.name}-wide": exhibit.wide for exhibit in shown if exhibit.wide}
+    files = {
+        f"{name}.{kind}": render(figure, kind)
+        for name, figure in figures.items()
+        for kind in ("pdf", "png")
+    }
+    folder.replace({**files, PAGE_FILE: page(runs, shown).encode(errors="replace")})
+    return Report(folder.path / PAGE_FILE, [folder.path / name for name in files], runs)
+
+
+def _labels(run_dirs: Sequence[Path]) -> list[str]:
+    """Name each run by its folder, with as many parents as it takes to tell them apart."""
+    paths = [Path(os.path.normpath(path.absolute())) for path in run_dirs]
+    for number, path in enumerate(paths):
+        if path in paths[:number]:
+            raise InputError(f"{run_dirs[number]}: this run is given twice")
+    depth = 1
+    while len(set(labels := ["/".join(path.parts[-depth:]) for path in paths])) < len(paths):
+        depth += 1
+    return labels

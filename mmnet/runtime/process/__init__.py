@@ -1,0 +1,1 @@
+"""Forking and supervising the processes of a run."""

@@ -1,0 +1,156 @@
+"""The bus's process: it joins the state machine to the sockets, the clock and the run folder."""
+
+import os
+import select
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from mmnet.bus.message_checks import largest_message_bytes
+from mmnet.bus.messages import CLOUD, Message, directory
+from mmnet.bus.records import FrameRecord
+from mmnet.bus.router import Bus
+from mmnet.bus.transport.handshake import Ready
+from mmnet.bus.transport.sockets import Hub, Peer, TcpListener
+from mmnet.bus.transport.tap import Tap
+from mmnet.runtime.live import PUBLISHED_FILE, remove_sockets
+from mmnet.runtime.logs import Log
+from mmnet.runtime.pace import PACE_STEP_S, Pace
+from mmnet.runtime.placement import ProcessSpec
+from mmnet.runtime.process.children import Heartbeat
+from mmnet.runtime.process.listener import Listener
+from mmnet.store.archive import Archive, Recorder
+from mmnet.store.events import Event, write_event
+from mmnet.topology.network import Topology
+
+CLOUD_LEFT, STOP = b"c", b"s"  # what the launcher can write to the bus
+
+# The launcher replaces its own dead and hung children. These are for nodes that it cannot see, on
+# another host, and for roles that are alive and do not answer.
+NAME_SILENT_AFTER_S = 5.0
+GIVE_UP_AFTER_S = 120.0
+
+_WAKE_EVERY_S = 0.25
+_LINGER_MS = 200  # for the last words to get out; a stopped monitor costs no more than this
+
+
+@dataclass(frozen=True)
+class RunLayout:
+    """How a run is laid out over processes and hosts."""
+
+    topology: Topology
+    folder: Path
+    process_specs: Sequence[ProcessSpec]
+    pace: float | None = None
+    remote: Sequence[str] = ()  # the operators on other hosts
+    tcp: TcpListener | None = None
+
+
+class BusProcess:
+    def __init__(
+        self, layout: RunLayout, sockets: Path, orders: int, heartbeat: Heartbeat, log: Log
+    ) -> None:
+        """`orders` is the pipe from the launcher."""
+        topology = layout.topology
+        self._layout, self._sockets, self._orders = layout, sockets, orders
+        self._heartbeat, self._log = heartbeat, log
+        self._hub = Hub(sockets, orders, layout.tcp, largest_message_bytes(topology))
+        self._bus = Bus(topology, self._record)
+        self._listener = Listener(
+            topology, layout.process_specs, layout.remote, self._hub, self._bus.reject, log
+        )
+        self._tap = Tap(topology, self._hub.tap)
+        self._recorder = Recorder(self._archive())
+        self._clock: Pace | None = None  # until every seat is taken
+        self._stopping = False
+        self._silent_s = 0.0
+
+    def run(self) -> None:
+        try:
+            while not (self._bus.done or self._stopping or self._heartbeat.orphaned):
+                self._turn()
+        finally:
+            self._listener.dismiss(self._bus.done)
+            with suppress(OSError):
+                (self._sockets / PUBLISHED_FILE).write_text(str(self._tap.published))
+            self._hub.close(_LINGER_MS)
+            remove_sockets(self._sockets)  # the launcher may be past doing it
+
+    def _turn(self) -> None:
+        bus, listener, hub = self._bus, self._listener, self._hub
+        self._heartbeat.beat()
+        paced = self._clock is not None and self._layout.pace is not None
+        began, heard = time.monotonic(), False
+        for parts, peer in hub.receive(int(1000 * (PACE_STEP_S if paced else _WAKE_EVERY_S))):
+            if (read := listener.read(parts, peer)) is None:
+                continue
+            (message, epoch), heard = read, True
+            if isinstance(message, Ready):
+                self._register(message, peer)
+                continue
+            for out in bus.route(message, epoch):
+                listener.send(out, bus.epoch, parts if out is message else None)
+        bus.observe(self._tap.message if hub.watched else None)
+        for _ in range(hub.refused_keys):
+            bus.reject("unknown_key")
+        hub.refused_keys = 0
+        if hub.woken:
+            self._take_orders()
+        if paced and self._clock is not None:
+            self._send(bus.allow(self._clock.horizon))
+        if heard:
+            self._silent_s = 0
+        else:  # no one turn counts for much, in case this process was itself suspended
+            self._note_silence(min(time.monotonic() - began, 2 * _WAKE_EVERY_S))
+
+    def _register(self, ready: Ready, peer: Peer | None) -> None:
+        self._take_orders()  # word of a cloud's death must come before its successor
+        if (process := self._listener.process(ready, peer)) is None:
+            return
+        bus, layout = self._bus, self._layout
+        if self._clock is not None:
+            self._log.info("restarted", who=process.label, interval=bus.interval)
+            write_event(layout.folder, Event(bus.interval, "restarted", process.label))
+            is_cloud = process.addresses == (CLOUD,)
+            history = self._archive().history() if is_cloud else ()
+            self._send(bus.cloud_replaced(history) if is_cloud else bus.nodes_replaced())
+        elif self._listener.full:
+            bus.observe(self._tap.message if self._hub.watched else None)
+            self._send(bus.start(self._archive().history(), horizon=0))
+            self._log.info("running", interval=bus.interval)
+            self._clock = Pace(layout.pace, layout.topology.run.interval_ms, bus.interval)
+            self._send(bus.allow(self._clock.horizon))
+
+    def _take_orders(self) -> None:
+        while not self._stopping and select.select([self._orders], [], [], 0)[0]:
+            if os.read(self._orders, 1) != CLOUD_LEFT:
+                self._stopping = True
+            elif self._clock is None:
+                self._listener.vacate((CLOUD,))
+            else:
+                self._log.warning("running without the cloud", interval=self._bus.interval)
+                self._send(self._bus.cloud_left())
+
+    def _note_silence(self, elapsed_s: float) -> None:
+        awaited = [address for address in self._bus.awaited() if address != CLOUD]
+        before, self._silent_s = self._silent_s, self._silent_s + elapsed_s if awaited else 0
+        if before <= NAME_SILENT_AFTER_S < self._silent_s or self._silent_s > GIVE_UP_AFTER_S:
+            nodes = directory(self._layout.topology.roster)
+            names = [nodes.get(address, (address,))[0] for address in awaited]
+            self._log.warning("silent", who=names, interval=self._bus.interval)
+            if self._silent_s > GIVE_UP_AFTER_S:
+                raise TimeoutError(f"no answer from {', '.join(names)} in {GIVE_UP_AFTER_S:g} s")
+
+    def _record(self, record: FrameRecord) -> None:
+        self._recorder.add(record)
+        self._tap.frame(record, self._hub.watched)
+        self._heartbeat.reach(record.log.frame.stop)
+
+    def _send(self, mail: list[Message]) -> None:
+        for message in mail:
+            self._listener.send(message, self._bus.epoch)
+
+    def _archive(self) -> Archive:
+        return Archive(self._layout.folder, self._layout.topology)

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from mmnet.cloud.exploration import random_state
+from mmnet.cloud.learning.evidence import MOST_PLANS
+from mmnet.cloud.learning.formula_prior import NEPERS_PER_DB
+from mmnet.cloud.learning.gain_fit import GainFit
+from mmnet.cloud.learning.link_gain import LinkGain
+from mmnet.cloud.search.objective import Objective
+from mmnet.mac.frames import Frame, FrameKind
+from mmnet.phy.transmitter import Transmitter
+from mmnet.runtime.inline import Stepper
+from mmnet.topology.reader import load_topology
+from tests.cloud.networks import briefed
+
+LOSS_DB = np.random.default_rng(4).normal(0, 8, (4, 10))
+HIDDEN = [
+    {"bs": f"bs{bs + 1}", "ue": f"ue{ue + 1}", "extra_loss_db": loss_db}
+    for (bs, ue), loss_db in np.ndenumerate(LOSS_DB)
+]
+
+
+def errors_db(faults):
+    """Train on random plans, and return how far each link's gain is from the truth."""
+    topology = load_topology("toy", {"link": HIDDEN, "fault": faults})
+    briefing, network, rng = briefed(topology, "map"), Stepper(topology), np.random.default_rng(0)
+    learner, problem = LinkGain(briefing, Transmitter(topology.radio)), briefing.problem
+    for _ in range(40):
+        state = random_state(problem, rng)
+        frame = Frame(FrameKind.TRAINING, network.interval, 50, problem.plan(state), spatial=True)
+        learner.update(state, network.step(frame), np.zeros(10, bool))
+    learned = learner.objective(problem, [state]).model.strength
+    return (learned - briefing.log_snr) / NEPERS_PER_DB + problem.by_slot(LOSS_DB, 0)
+
+
+@pytest.mark.parametrize("lost", [None, "csi", "throughput"])
+def test_it_recovers_hidden_losses_and_takes_no_lost_report_for_a_weak_link(lost):
+    errors = errors_db([{"kind": "drop", "message": lost, "probability": 0.5}] if lost else [])
+    assert abs(errors.mean()) < 1
+    assert np.median(abs(errors)) < 1
+
+
+def test_the_fit_finds_the_gains_of_its_own_formula_from_throughput_alone():
+    briefing, rng = briefed(load_topology("toy"), "map"), np.random.default_rng(0)
+    truth, fit, problem = GainFit(briefing).formula(), GainFit(briefing), briefing.problem
+    truth.strength[...] += rng.normal(0, 1, problem.bs.shape)
+
+    def rates(formula, state):
+        return Objective(problem, formula).rates_gbps(state)
+
+    for _ in range(MOST_PLANS + 50):
+        state = random_state(problem, rng)
+        fit.evidence.add_throughput(state, np.full(10, 1000), 1000 * rates(truth, state))
+    fit.refit(30)
+    unseen = random_state(problem, rng)
+    assert len(fit.evidence.plans) == MOST_PLANS
+    assert rates(fit.formula(), unseen) == pytest.approx(rates(truth, unseen), rel=0.03)
+    assert fit.variance.mean() < GainFit(briefing).variance.mean() / 10

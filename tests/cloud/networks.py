@@ -1,0 +1,45 @@
+"""Small networks, and shorthand for judging plans on them."""
+
+import numpy as np
+
+from mmnet.channel.links import Links
+from mmnet.cloud.association import associate
+from mmnet.cloud.learning.gain_fit import GainFit
+from mmnet.cloud.search.objective import Objective
+from mmnet.mac.plan_file import plan_from_names
+from mmnet.reference import disclosure
+from mmnet.reference.evaluation import evaluate_plan
+from mmnet.topology.reader import build_topology
+
+
+def scattered(seed, bs=(2, 1), ues=(2, 2), budget=112, side_m=150, **settings):
+    """`bs` and `ues` give each operator's count. In a setting, `__` stands for a dot."""
+    rng = np.random.default_rng(seed)
+
+    def nodes(prefix, count):
+        places = rng.uniform(0, side_m, (count, 2)).tolist()
+        return [{"id": f"{prefix}{n}", "x_m": x, "y_m": y} for n, (x, y) in enumerate(places)]
+
+    operators = [
+        {"name": name, "budget": budget, "bs": nodes(f"{name}b", b), "ue": nodes(f"{name}u", u)}
+        for name, b, u in zip("xyz", bs, ues, strict=False)
+    ]
+    dotted = {key.replace("__", "."): value for key, value in settings.items()}
+    return build_topology({"run": {"seed": seed}, "operator": operators}, dotted)
+
+
+def briefed(topology, knowledge="partial"):
+    return disclosure.briefing(Links.of(topology), knowledge)
+
+
+def prior_objective(topology):
+    """Return the unfitted formula's objective, and the state that the cloud starts from."""
+    briefing = briefed(topology)
+    problem = briefing.problem.at(0)
+    return Objective(problem, GainFit(briefing).formula()), associate(problem, briefing.log_snr)
+
+
+def worth_gbps(topology, plan=None, interval=0, samples=4000):
+    if isinstance(plan, dict):
+        plan = plan_from_names(plan, topology.roster)
+    return evaluate_plan(topology, plan, samples, interval).geometric_mean_gbps

@@ -1,0 +1,105 @@
+from itertools import pairwise, product
+
+import numpy as np
+import pytest
+
+from mmnet.cloud.exploration import random_state
+from mmnet.cloud.search import programs
+from mmnet.cloud.search.bcd import Search
+from mmnet.cloud.search.exhaustive import exhaustive
+from mmnet.cloud.search.knapsack import NO_CLAIM, Knapsack, greedy
+from mmnet.cloud.search.optimiser import Optimiser
+from mmnet.errors import InputError
+from mmnet.mac.plan import Plan
+from mmnet.topology.reader import load_topology
+from tests.cloud.networks import prior_objective, scattered
+
+SOLVERS = {"greedy": greedy, "binary": programs.binary, "relaxed": programs.relaxed}
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"cloud__roaming": True, "penalty__payer": "bs", "budget": 25},
+        {"radio__bs_antennas": 2, "cloud__min_rate_mbps": 100},
+        {"bs": (9, 9), "ues": (25, 25), "side_m": 500, "channel__range_m": 150},
+    ],
+)
+def test_every_iterate_is_feasible_and_better_than_the_last(solver, settings):
+    objective, _ = prior_objective(scattered(3, **{"bs": (3, 3), "ues": (5, 6), **settings}))
+    rng = np.random.default_rng(0)
+    start = random_state(objective.problem, rng)
+    iterates = [start, *Search(objective, rng, SOLVERS[solver]).descent(start)]
+    assert len(iterates) > 2
+    assert all(map(objective.problem.feasible, iterates))
+    assert all(before < after for before, after in pairwise(map(objective.value, iterates)))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("seed", range(4))
+def test_search_finds_the_true_optimum_of_a_tiny_network(solver, seed):
+    objective, start = prior_objective(scattered(seed, (2, 2), (2, 2)))
+    found = Optimiser(solver, np.random.default_rng(0))(objective, start, 5, restarts=2)
+    best = exhaustive(objective, start)
+    assert objective.value(found) == pytest.approx(objective.value(best), abs=2e-3)
+    assert objective.value(best) > objective.value(start)
+
+
+def test_exhaustive_search_equals_a_plain_loop_over_all_states():
+    objective, start = prior_objective(scattered(1, (2, 1), (1, 1), budget=101))
+    states = (np.reshape(roles, (2, 3)) for roles in product(range(3), repeat=6))
+    best = max(map(objective.value, filter(objective.problem.feasible, states)))
+    assert objective.value(exhaustive(objective, start)) == pytest.approx(best)
+
+
+def test_exhaustive_search_refuses_a_network_that_it_cannot_finish():
+    with pytest.raises(InputError, match="at most 1,000,000 plans"):
+        exhaustive(*prior_objective(load_topology("toy")))
+
+
+def test_kicks_silence_the_bss_that_single_moves_cannot():
+    objective, start = prior_objective(load_topology("toy"))
+    search = Search(objective, np.random.default_rng(0))
+    plain, kicked = search.optimise(start), search.optimise(start, perturbations_per_bs=10)
+    assert objective.problem.load(plain)[:4].all()
+    assert objective.problem.load(kicked)[:4].tolist() == [5, 0, 0, 5]
+
+
+def test_no_budget_is_spent_on_telling_a_silent_bs():
+    objective, _ = prior_objective(load_topology("toy"))
+    problem = objective.problem
+    wasteful = problem.state(Plan.of([0] * 5 + [3] * 5, [(0, 5), (3, 2), (1, 4)]))
+    found = problem.plan(Optimiser("greedy", np.random.default_rng(0))(objective, wasteful))
+    assert set(found.coordinate[:, 0]) == set(found.serving) == {0, 3}
+
+
+def test_a_change_in_one_area_is_scored_as_on_the_whole_network():
+    topology = scattered(2, (9, 9), (25, 25), side_m=600, channel__range_m=120)
+    objective, state = prior_objective(topology)
+    area = objective.area(np.arange(5))
+    other = random_state(objective.problem, np.random.default_rng(1))[area.ues]
+    assert len(area.scored) < len(state)
+    expected = objective.value(area.put(state, other)) - objective.value(state)
+    assert abs(expected) > 1e-3
+    assert objective.gains(state, area, other[None])[0] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_binary_program_is_exact_and_every_solver_keeps_the_limits(seed):
+    rng = np.random.default_rng(seed)
+    claims = rng.integers(NO_CLAIM, 6, (9, 1))
+    sack = Knapsack(rng.uniform(1, 9, 9), rng.uniform(0, 5, (9, 2)), np.array([8.0, 8.0]), claims)
+
+    def allowed(chosen):
+        taken = claims[chosen][claims[chosen] != NO_CLAIM]
+        return (chosen @ sack.cost <= sack.room).all() and len(set(taken)) == len(taken)
+
+    best = max(
+        sack.value @ c for c in map(np.array, product([False, True], repeat=9)) if allowed(c)
+    )
+    assert sack.value @ programs.binary(sack)[0] == pytest.approx(best)
+    for solver in SOLVERS.values():
+        assert all(map(allowed, solver(sack)))
+        assert max(sack.value @ chosen for chosen in solver(sack)) > 0.7 * best

@@ -1,0 +1,212 @@
+import json
+import sys
+
+import numpy as np
+import openpyxl
+import pyproj
+import pytest
+from typer.testing import CliRunner
+
+from mmnet.channel.links import Links
+from mmnet.cli.importing import app
+from mmnet.errors import InputError
+from mmnet.reference.disclosure import may_serve
+from mmnet.reference.feasibility import check_network
+from mmnet.topology.reader import with_settings
+
+WINDOW = ("--centre", "48.872,2.332", "--radius-m", "300")
+SITES = [("Acme", 48.873, 2.332), ("Télé", 48.872, 2.334), ("Télé", 48.9, 2.4)]
+EXPECTED_M = [[0, 111.2], [146.7, 0]]
+
+
+def listing(header, row, sites=SITES):
+    return "\n".join([header, *(row.format(*site) for site in sites)]) + "\n"
+
+
+CLEAN = listing("operator,lat,lon", "{},{},{}")
+
+
+def geojson(sites=SITES, **members):
+    features = [
+        {"properties": {"Carrier": name}, "geometry": {"type": "Point", "coordinates": [x, y]}}
+        for name, y, x in sites
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features, **members})
+
+
+def projected(crs):
+    transformer = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+    return [(name, *transformer.transform(lon, lat)[::-1]) for name, lat, lon in SITES]
+
+
+@pytest.fixture
+def sites(tmp_path, run_import):
+    def run(content, *flags, window=WINDOW):
+        path = tmp_path / "sites.txt"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return run_import("sites", path, *window, *flags)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        listing("X Coord.,Y Coord.,Longitude,Latitude,Franchisee", "990378,221185,{2},{1},{0}"),
+        listing("Sites 2024\n\nOpérateur;LAT;LON", "{};{};{}").replace(".", ",").encode("cp1252"),
+        listing("Betreiber\tgeo_point_2d", "{}\t{}, {}").encode("utf-16"),
+        listing("owner;position", "{0};{2}, {1}"),
+        listing("owner,x,y", "{0},{2},{1}"),
+        listing("owner,shape", "{0},POINT ({2} {1})"),
+        "owner;lat;lon\nAcme;48°52'22.8\"N;2°19'55.2\"E\nTélé;48 52 19.2;2 20 2.4",
+        listing("owner,wkt,street,note", "{0},POINT ({2} {1}),East Lane,North Company"),
+        geojson(),
+        geojson().encode("utf-16"),
+        geojson(projected("EPSG:2154"), crs={"properties": {"name": "urn:ogc:def:crs:EPSG::2154"}}),
+    ],
+    ids=range(12),
+)
+def test_every_form_of_a_list_gives_the_same_network(sites, content):
+    _, topology = sites(content)
+    assert topology.roster.operators == ("Acme", "Télé")
+    np.testing.assert_allclose(topology.bs_sites.xy_m, EXPECTED_M, atol=0.11)
+
+
+def test_a_workbook(tmp_path, run_import):
+    book = openpyxl.Workbook()
+    for row in [("Sites",), (), ("Operator", "Latitude", "Longitude"), *SITES]:
+        book.active.append(row)
+    book.save(tmp_path / "sites.xlsx")
+    _, topology = run_import("sites", tmp_path / "sites.xlsx", *WINDOW)
+    assert topology.bs_sites.xy_m.tolist() == EXPECTED_M
+
+
+@pytest.mark.parametrize("crs", ["EPSG:2154", "EPSG:3857"])
+@pytest.mark.parametrize("centre_in_crs", [False, True])
+def test_projected_coordinates_become_true_metres(sites, crs, centre_in_crs):
+    x, y = pyproj.Transformer.from_crs("EPSG:4326", crs).transform(48.872, 2.332)
+    window = ("--centre", f"{x},{y}", "--radius-m", "300") if centre_in_crs else WINDOW
+    content = listing("Operateur;Y;X", "{};{};{}", projected(crs))
+    _, topology = sites(content, "--crs", crs, window=window)
+    assert topology.bs_sites.xy_m.tolist() == EXPECTED_M
+
+
+@pytest.mark.parametrize("marks", [",.", ";,"])
+def test_opencellid_cells_on_one_mast_become_one_bs(sites, marks):
+    cells = [(100, 48.873, 2.332), (100, 48.873, 2.332), (280, 48.873, 2.332)]
+    content = listing("", "LTE,313,{0},27,1337,0,{2},{1},10,4,1,15,17,0", cells)
+    report, topology = sites(content.translate(str.maketrans(",.", marks)))
+    assert topology.roster.operators == ("313-100", "313-280")
+    assert report["counts"] == {"rows": 3, "sites": 3, "masts": 2}
+
+
+def test_skipped_rows_are_counted_by_reason(sites):
+    content = (
+        "operator,lat,lon,built,year\nA,48.873,2.332,Yes,2020\nA,48.873,2.333,no,2020\n"
+        "A,48.873,2.334,yes,1999\nA,#N/A,#N/A,yes,2020\nA,,,yes,2020\n,48.873,2.332,yes,2020\n"
+        "A,0,0,yes,2020\nA,49,2,yes,2020\n"
+    )
+    report, _ = sites(content, "--where", "Built=yes", "--where", "year>=2000")
+    assert [(s["reason"], s["rows"], s["first"][:6]) for s in report["skipped"]] == [
+        ("not Built=yes", 1, "line 3"),
+        ("not year>=2000", 1, "line 4"),
+        ("no readable position", 2, "line 5"),
+        ("no operator", 1, "line 7"),
+        ("no place on the Earth", 1, "line 8"),
+        ("outside the window", 1, "line 9"),
+    ]
+
+
+def test_names_are_merged_by_pattern_and_by_letter_case(sites):
+    names = ['"Acme, Inc."', "Acme II", "Zed", "Télé", "TÉLÉ.", "208", "208.0"]
+    rows = [(name, 48.872 + index / 1e4, 2.332) for index, name in enumerate(names)]
+    report, _ = sites(listing("operator,lat,lon", "{},{},{}", rows), "--merge", "Acme=acme*|Zed")
+    assert [(op["name"], op["bs"]) for op in report["operators"]] == [
+        ("208", 2),
+        ("Acme", 3),
+        ("Télé", 2),
+    ]
+
+
+def test_flags_name_the_columns_and_make_operators_up(sites):
+    content = listing("a,b,c", "{},{},{}")
+    _, topology = sites(content, "--lat", "B", "--lon", "c", "--deal", "blue,red")
+    assert topology.roster.operators == ("blue", "red")
+    assert topology.bs_sites.xy_m.tolist() == EXPECTED_M
+
+
+def test_the_order_of_a_pair_is_announced_or_asked_for(sites):
+    report, _ = sites(listing("owner;position", "{};{}, {}"))
+    assert "latitude (or y) first, since only that order" in report["notes"][0]
+    diagonal, window = "owner;position\nA;10.001, 10.0", ("--centre", "10,10", "--radius-m", "300")
+    with pytest.raises(InputError, match=r"line 2: .* give --order"):
+        sites(diagonal, "--force", window=window)
+    _, topology = sites(diagonal, "--force", "--order", "lon-lat", window=window)
+    assert topology.bs_sites.xy_m.tolist() == [[109.6, 0]]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_ue_is_covered_and_has_a_stream_under_any_seed(sites, seed):
+    _, topology = sites(CLEAN, "--ues-per-bs", "20", "--set", "penalty.served=50")
+    links = Links.of(with_settings(topology, {"run.seed": seed}))
+    check_network(links)
+    assert may_serve(links).any(axis=0).all()
+    assert topology.operators[0].budget == 20 * 50 + 5 * (10 + 100)
+
+
+def test_names_stay_text(sites, tmp_path):
+    names = ["=1+1", '<script>"/[bold]', "Москва"]
+    rows = [(name.replace('"', '""'), 48.872, 2.332) for name in names]
+    _, topology = sites(
+        listing("operator,lat,lon", '"{}",{},{}', rows).encode("cp1251"), "--encoding", "cp1251"
+    )
+    assert topology.roster.operators == tuple(sorted(names))
+    flags = [str(tmp_path / "sites.txt"), "--encoding", "cp1251", "--out", str(tmp_path / "b.toml")]
+    assert names[1] in CliRunner().invoke(app, ["sites", *flags]).stdout
+
+
+def test_a_file_is_replaced_only_by_force(sites, tmp_path):
+    (tmp_path / "out.toml").write_text("mine")
+    with pytest.raises(InputError, match="the file exists"):
+        sites(CLEAN)
+    assert (tmp_path / "out.toml").read_text() == "mine"
+    assert sites(CLEAN, "--force")[1].name == "out"
+
+
+def test_a_missing_extra_says_what_to_install(sites, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyproj", None)
+    with pytest.raises(InputError, match=r"pip install 'mmnet\[geo\]'"):
+        sites(CLEAN, "--crs", "EPSG:2154")
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "message"),
+    [
+        ("operator,lat,lon\n", (), "there is only a header"),
+        ("a,b\n1,2", (), "no column clearly holds the position"),
+        ("lat,lon\n1,2", (), "no column clearly holds the operator"),
+        ("owner,lat a,lon a,lat b,lon b\nA,1,2,3,4", (), "several columns may hold the position"),
+        ("owner,x,y\nA,651000,6863800", (), "line 2: .* need their --crs"),
+        ("owner,lat,lon\nA,2.332,48.872", (), "the nearest is .* swapped"),
+        (CLEAN, ("--where", "lat>north"), "not a number"),
+        ("owner;x;y\nA;651,000;6,863,800", ("--crs", "EPSG:2154"), "line 2: '651,000' may mean"),
+        ("owner;x;y\nA;651.000;6.863.800", ("--crs", "EPSG:2154"), "line 2: '651.000' may mean"),
+        ("owner,lat,lon\n#N/A,48.872,2.332", (), "no operator"),
+        ('{"a": 1}', (), "not a GeoJSON FeatureCollection"),
+        (CLEAN, ("--operator", "operater"), "did you mean 'operator'"),
+        (CLEAN, ("--merge", "A=Acne"), "no operator in the file matches; did you mean 'Acme'"),
+        (CLEAN, ("--merge", "A=Acme", "--merge", "B=*"), "matches both 'A' and 'B'"),
+        (CLEAN, ("--where", "operator=nobody"), "no row is left"),
+        (CLEAN, ("--crs", "EPSG:0"), "not a known reference system"),
+        (CLEAN, ("--centre", "100,2"), "is not LAT,LON"),
+        (CLEAN, ("--lat", "lat"), "give --lat with --lon"),
+        (CLEAN, ("--set", "radio.bs_antennas=2"), "streams"),
+    ],
+)
+def test_what_is_unclear_is_refused_and_nothing_is_written(
+    sites, tmp_path, content, flags, message
+):
+    with pytest.raises(InputError, match=message):
+        sites(content, *flags)
+    assert not (tmp_path / "out.toml").exists()

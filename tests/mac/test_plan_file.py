@@ -1,0 +1,47 @@
+import json
+
+import pytest
+
+from mmnet.errors import InputError
+from mmnet.mac.plan import UNSERVED
+from mmnet.mac.plan_file import load_plan, plan_from_names
+from mmnet.topology.reader import load_topology
+
+ROSTER = load_topology("toy").roster
+NAMED = {"serving": {"ue1": "bs2", "ue6": "bs3"}, "coordinate": [["bs1", "ue6"]]}
+
+
+@pytest.mark.parametrize(
+    "document", [NAMED, {"format": 1, **NAMED}, {"format": 1, "plan": NAMED, "cost": {}}]
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_plan_is_read_from_its_file_or_from_a_commands_output(tmp_path, document, encoding):
+    path = tmp_path / "plan.json"
+    path.write_text(json.dumps(document), encoding=encoding)
+    assert load_plan(path, ROSTER).named(ROSTER) == NAMED
+
+
+def test_a_ue_that_is_left_out_or_null_is_not_served():
+    plan = plan_from_names({"serving": {"ue1": None, "ue2": "bs2"}}, ROSTER)
+    assert plan.serving[:3].tolist() == [UNSERVED, 1, UNSERVED]
+
+
+@pytest.mark.parametrize(
+    ("document", "message"),
+    [
+        ([], "a plan is an object"),
+        ({"plan": None}, "a plan is an object"),
+        ({}, "serving: must give each UE its BS"),
+        (NAMED | {"format": 2}, "upgrade mmnet"),
+        (NAMED | {"coordinates": []}, "did you mean 'coordinate'"),
+        (NAMED | {"coordinate": {"bs1": "ue6"}}, "coordinate: must list links"),
+        (NAMED | {"coordinate": ["bs1", "ue6"]}, "coordinate.0: must be a pair"),
+        (NAMED | {"coordinate": [["ue6", "bs1"]]}, "swapped"),
+        (NAMED | {"coordinate": [["bs1", "ue7"]]}, "no BS serves 'ue7'"),
+        ({"serving": {"ue1": "BS1"}}, "serving.ue1: .* no BS 'BS1'; did you mean 'bs1'"),
+        ({"serving": {"ue1": 1}}, "must be text"),
+    ],
+)
+def test_a_bad_plan_is_refused_with_the_key_and_the_cause(document, message):
+    with pytest.raises(InputError, match=f"^mine: .*{message}"):
+        plan_from_names(document, ROSTER, "mine")

@@ -1,0 +1,94 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from mmnet.antenna.linear_array import codebook, steering
+from mmnet.errors import InputError
+from mmnet.phy.receiver import reported_csi
+from mmnet.phy.transmitter import Transmitter, stream_powers
+from mmnet.reference.baselines import baseline_plan
+from mmnet.reference.downlink import Downlink
+from mmnet.topology.reader import load_topology
+from mmnet.topology.schema import RadioSettings
+
+
+def gaussian(rows, antennas=8, intervals=200):
+    parts = np.random.default_rng(0).normal(0, 10, (2, rows, antennas, intervals))
+    return (parts[0] + 1j * parts[1]).astype(np.complex64)
+
+
+def sum_rate_gbps(**radio):
+    topology = load_topology("toy", {"radio": {"bs_antennas": 16, **radio}})
+    downlink = Downlink(topology)
+    plan = baseline_plan(downlink.channel.links, "intra-operator")
+    return downlink.mean_rate_gbps(plan, 1000).sum()
+
+
+def test_zf_nulls_exactly_and_gives_its_streams_equal_gain():
+    csi = gaussian(6)
+    powers = stream_powers(csi, Transmitter(RadioSettings(precoder="zf")).precode(csi, 3))
+    own = powers[range(3), range(3)]
+    assert own == pytest.approx(np.broadcast_to(own[0], own.shape), rel=1e-4)
+    powers[range(3), range(3)] = 0
+    assert (powers / own).max() < 1e-10
+
+
+@pytest.mark.parametrize("rf_chains", [None, 4])
+@pytest.mark.parametrize("precoder", ["rzf", "zf", "mrt"])
+def test_a_lost_report_is_as_if_it_was_never_asked_for(precoder, rf_chains):
+    transmitter, csi = (
+        Transmitter(RadioSettings(precoder=precoder, rf_chains=rf_chains)),
+        gaussian(5),
+    )
+    heard = np.ones((5, 200), bool)
+    heard[[1, 4]] = heard[:, 0] = False
+    vectors = transmitter.precode(csi, 3, heard)
+    assert not vectors[1].any()
+    assert not vectors[..., 0].any()
+    without = transmitter.precode(csi[[0, 2, 3]], 2)
+    np.testing.assert_allclose(vectors[[0, 2], :, 1:], without[..., 1:], atol=1e-4)
+    assert (abs(vectors[..., 1:]) ** 2).sum(axis=(0, 1)) == pytest.approx(1, rel=1e-4)
+
+
+def test_a_hybrid_bs_sends_only_on_as_many_codebook_beams_as_it_has_chains():
+    vectors = Transmitter(RadioSettings(rf_chains=3, codebook_bits=3)).precode(gaussian(3), 2)
+    orthogonal_beams = steering(codebook(3), 8).T
+    used = (abs(orthogonal_beams @ vectors) > 1e-3).any(axis=0).sum(axis=0)
+    assert (used == 3).all()
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "others"),
+    [
+        ("feedback_bits", [1, 2, 4, 10], {}),
+        ("rf_chains", [3, 5, 8, 16], {}),
+        ("csi_error_db", [0, -10, -20, -60], {}),
+        ("codebook_bits", [1, 2, 3, 8], {"ue_antennas": 8}),
+    ],
+)
+def test_better_hardware_approaches_the_ideal(key, values, others):
+    shares = [sum_rate_gbps(**{key: v}, **others) / sum_rate_gbps(**others) for v in values]
+    assert all(worse < better for worse, better in pairwise(shares)), shares
+    assert shares[0] < 0.96
+    assert shares[-1] == pytest.approx(1, abs=0.005)
+
+
+def test_the_estimation_error_has_the_stated_power():
+    csi = gaussian(2, intervals=2000)
+    error = reported_csi(csi, RadioSettings(csi_error_db=-10), 1, [("b", "u"), ("b", "v")], 0) - csi
+    assert (abs(error) ** 2).mean() / (abs(csi) ** 2).mean() == pytest.approx(0.1, rel=0.03)
+
+
+def test_feedback_has_only_the_levels_that_its_bits_allow():
+    report = reported_csi(gaussian(1, 64, 1), RadioSettings(feedback_bits=2), 1, [("b", "u")], 0)
+    assert len(np.unique([report.real, report.imag])) == 4
+
+
+def test_a_users_precoder_is_held_to_the_power_limit_and_to_its_shape():
+    loud = Transmitter(RadioSettings(), lambda csi, active: 50 * csi[: len(active)].conj())
+    assert (abs(loud.precode(gaussian(3), 2)) ** 2).sum(axis=(0, 1)) == pytest.approx(1, rel=1e-4)
+    with pytest.raises(InputError, match="shape"):
+        Transmitter(RadioSettings(), lambda csi, active: csi).precode(gaussian(3), 2)
+    with pytest.raises(InputError, match="finite"):
+        Transmitter(RadioSettings(), lambda csi, active: csi * np.nan).precode(gaussian(2), 2)

@@ -1,0 +1,85 @@
+import itertools
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.collections import LineCollection, PathCollection
+
+from mmnet.errors import InputError
+from mmnet.mac.plan_file import plan_from_names
+from mmnet.reference.baselines import closest_plan
+from mmnet.report.figures.network_map import map_figure, save_map
+from mmnet.report.figures.point_labels import PointLabels
+from mmnet.report.figures.style import look, render, styled
+from mmnet.topology.reader import load_topology
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def hollow_points(axes):
+    return [
+        point
+        for nodes in axes.findobj(PathCollection)
+        for point, face in zip(nodes.get_offsets().tolist(), nodes.get_facecolors(), strict=False)
+        if tuple(face) == (1, 1, 1, 1)
+    ]
+
+
+def test_the_map_shows_service_coordination_and_silence():
+    toy = load_topology("toy")
+    serving = {f"ue{n}": "bs1" if n <= 5 else "bs4" for n in range(1, 11)}
+    plan = plan_from_names({"serving": serving, "coordinate": [["bs1", "ue6"]]}, toy.roster)
+    (axes,) = map_figure(toy, plan).axes
+    served, coordinated = axes.findobj(LineCollection)
+    assert len(served.get_segments()) == 10
+    assert np.array(coordinated.get_segments()).tolist() == [[[100, 90], [98, 119]]]
+    assert hollow_points(axes) == [[175, 90], [140, 125]]  # bs2 and bs3
+
+
+def test_a_node_that_is_away_is_not_drawn():
+    toy = load_topology("toy", {"operator.blue.ue.ue1.until_interval": 100})
+    for interval, nodes in (99, 14), (100, 13):
+        (axes,) = map_figure(toy, closest_plan(toy), interval).axes
+        assert sum(len(marks.get_offsets()) for marks in axes.findobj(PathCollection)) == nodes
+
+
+@pytest.mark.parametrize(("name", "fewest"), [("toy", 14), ("munich", 24), ("manhattan", 24)])
+def test_labels_never_overlap(name, fewest):
+    figure = map_figure(load_topology(name))
+    figure.draw_without_rendering()
+    (labels,) = figure.findobj(PointLabels)
+    boxes = [text.get_window_extent() for text in labels.get_children() if text.get_visible()]
+    assert len(boxes) >= fewest
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+def test_names_stay_plain_text():
+    names = {"operator.0.name": r"_$\frac$ 中国 हिन्दी", "operator.1.name": "x" * 200}
+    figure = map_figure(load_topology("toy", names))
+    assert r"_$\frac$ 中国 हिन्दी" in render(figure, "svg").decode()
+    assert render(figure, "png")
+    with styled():
+        assert figure.legends[0].get_window_extent().width < figure.bbox.width
+
+
+@pytest.mark.parametrize(("suffix", "magic"), [("PNG", b"PNG"), ("pdf", b"%PDF"), ("svg", b"xml")])
+def test_files_are_repeatable_whatever_the_callers_settings(tmp_path, suffix, magic):
+    toy, first, second = load_topology("toy"), tmp_path / f"1.{suffix}", tmp_path / f"2.{suffix}"
+    save_map(toy, first)
+    with matplotlib.rc_context({"font.size": 30, "text.usetex": True}):
+        save_map(toy, second)
+        assert matplotlib.rcParams["font.size"] == 30
+    assert magic in first.read_bytes()[:8]
+    assert first.read_bytes() == second.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("map.jpg", "must end in .png"), ("no/map.svg", "cannot be written")]
+)
+def test_a_bad_file_name_is_refused(tmp_path, name, cause):
+    with pytest.raises(InputError, match=f"{name}: .*{cause}"):
+        save_map(load_topology("toy"), tmp_path / name)
+
+
+def test_series_differ_without_colour():
+    assert len({(look(n).marker, look(n).dashes) for n in range(40)}) == 40

@@ -1,0 +1,100 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from mmnet.cli import app
+from mmnet.mac.plan import Plan
+from mmnet.mac.tariff import Tariff
+from mmnet.reference.baselines import closest_plan
+from mmnet.runtime.launcher import launch
+from mmnet.store.audit import audit
+from tests.runtime.harness import toy
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    topology = toy(1000, [{"kind": "drop", "message": "csi", "probability": 0.2}])
+    plan = Plan.of(closest_plan(topology).serving, [(0, 5)])
+    return launch(topology, out=tmp_path_factory.mktemp("run"), placement="inline", plan=plan).path
+
+
+@pytest.fixture
+def folder(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "run")
+
+
+def test_an_honest_run_passes_and_its_saving_is_stated(original):
+    done = CliRunner().invoke(app, ["audit", str(original), "--json"])
+    result = json.loads(done.stdout)
+    assert (done.exit_code, result["passed"]) == (0, True)
+    assert result["peak_cost"] == {"blue": 5, "red": 105}
+    assert result["all_csi_cost"] == {"blue": 1055, "red": 1055}
+    assert result["reports_saved"] == pytest.approx(1 - 11 / 40)
+    assert result["cost_saved"] == pytest.approx(1 - 110 / 2110)
+
+
+def in_array(name, index, value, field=None):
+    def doctor(folder):
+        array = np.load(folder / name)
+        (array if field is None else array[field])[index] = value
+        np.save(folder / name, array)
+
+    return doctor
+
+
+def in_text(name, old, new):
+    def doctor(folder):
+        text = (folder / name).read_text()
+        assert old in text
+        (folder / name).write_text(text.replace(old, new))
+
+    return doctor
+
+
+FOREIGN_PLAN = '[{"start": 0, "stop": 5, "plan": {"serving": {"ue1": "bs2"}}}]'
+
+
+@pytest.mark.parametrize(
+    ("doctor", "problem"),
+    [
+        (in_array("cost.npy", (777, 1), 5), "interval 777: the ledger charges red 5, but its"),
+        (in_array("cost.npy", (3, 0), np.nan), "interval 3: the ledger charges blue nan"),
+        (in_array("csi_reports.npy", 0, 3, "bs"), "of ue1 to bs4 was passed, though no plan asked"),
+        (in_array("csi_reports.npy", 0, 1, "verdict"), "counts 0 reports as refused"),
+        (in_array("csi_reports.npy", 1, 0, "ue"), "of ue1 to bs1 is booked twice"),
+        (in_array("csi_reports.npy", 0, 99, "ue"), "outside its frame or network"),
+        (in_array("rate_gbps.npy", (0, 0), 9), "summary.json: digest"),
+        (
+            in_text("topology.toml", "budget = 115", "budget = 104"),
+            "red spent 105, over its budget",
+        ),
+        (in_text("summary.json", '"red": 105.0', '"red": 5.0'), "peak_cost of red is 5.0"),
+        (
+            in_text("frames.jsonl", '"departures": []', f'"departures": {FOREIGN_PLAN}'),
+            "ue1 followed a plan of no frame",
+        ),
+    ],
+)
+def test_a_doctored_run_fails_and_the_place_is_named(doctor, problem, folder):
+    doctor(folder)
+    done = CliRunner().invoke(app, ["audit", str(folder)])
+    assert done.exit_code == 1
+    assert problem in done.stdout
+
+
+def test_the_audit_does_not_rest_on_the_tariff_that_the_bus_uses(tmp_path, monkeypatch):
+    price = Tariff.price
+    monkeypatch.setattr(Tariff, "price", lambda *args, **keys: price(*args, **keys) / 2)
+    run = launch(toy(), out=tmp_path, placement="inline")
+    assert "the ledger charges blue 2.5, but its reports cost 5" in audit(run.path).problems[0]
+
+
+def test_prices_by_pair_and_the_bs_as_payer_are_recomputed(tmp_path):
+    pair = [{"bs_operator": "blue", "ue_operator": "red", "price": 7}]
+    topology = toy(penalty__pair=pair, penalty__payer="bs")
+    plan = Plan.of(closest_plan(topology).serving, [(0, 5), (2, 0)])
+    result = audit(launch(topology, out=tmp_path, placement="inline", plan=plan).path)
+    assert (result.problems, result.peak_cost) == ([], {"blue": 12, "red": 105})
