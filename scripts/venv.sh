@@ -1,20 +1,24 @@
 # Sourced by the other scripts: sets $root and $venv, and defines ensure_venv.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
+lock=$root/requirements.lock
 
-# ensure_venv EXTRA: install the project with that extra, unless this pyproject.toml already is.
+wanted() { cat "$root/pyproject.toml" "$lock"; }
+
+# ensure_venv EXTRA: install the project with that extra, at the versions of $lock, unless it is.
 ensure_venv() {
-  local stamp=$venv/installed-$1.toml
-  cmp -s "$root/pyproject.toml" "$stamp" && return
+  local stamp=$venv/installed-$1.txt
+  wanted | cmp -s - "$stamp" && return
   (
     # Two first runs at once must not install over each other.
     if command -v flock >/dev/null; then flock 9; fi
-    cmp -s "$root/pyproject.toml" "$stamp" && exit
+    wanted | cmp -s - "$stamp" && exit
     echo "Setting up $venv; this takes a few minutes, once."
     [ -x "$venv/bin/pip" ] || "${PYTHON:-python3}" -m venv "$venv"
-    "$venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root[$1]"
+    "$venv/bin/pip" install --quiet --disable-pip-version-check \
+      --constraint "$lock" --editable "$root[$1]"
     # pip compiles what it copies, but not an editable checkout.
     "$venv/bin/python" -m compileall -q "$root/mmnet" "$root/roles"
-    cp "$root/pyproject.toml" "$stamp"
+    wanted >"$stamp"
   ) 9>"$root/.venv.lock" >&2 </dev/null
 }

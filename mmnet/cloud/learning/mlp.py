@@ -41,7 +41,7 @@ class Mlp:
         )
         self._adam = torch.optim.Adam(self.network.parameters(), PRIOR_LEARNING_RATE, fused=True)
         # One sample a plan: how often each UE was measured under it, and the sum of those rates.
-        self._samples: dict[bytes, tuple[Floats, Floats]] = {}
+        self._samples: dict[bytes, tuple[Bools, Floats]] = {}
         self._losses: deque[float] = deque(maxlen=_STALL_STEPS)
         self.perturbed_steps = 0
 
@@ -87,7 +87,7 @@ class Mlp:
             features = torch.from_numpy(_inputs(association, coordination)).float()
             return self.network(features).numpy() * self._unit_gbps
 
-    def _train(self, inputs: Floats, rates_gbps: Floats, steps: int) -> None:
+    def _train(self, inputs: Bools, rates_gbps: Floats, steps: int) -> None:
         """Take Adam steps on the squared error; a rate that is NaN was not measured."""
         features = torch.from_numpy(inputs)
         known = torch.from_numpy(np.isfinite(rates_gbps))
@@ -122,5 +122,5 @@ class Mlp:
                 weights.grad += _PERTURBATION * torch.randn(weights.shape, generator=self._noise)
 
 
-def _inputs(association: Bools, coordination: Bools) -> Floats:
+def _inputs(association: Bools, coordination: Bools) -> Bools:
     return np.concatenate([association, coordination], axis=1).reshape(len(association), -1)
