@@ -33,6 +33,7 @@ from mmnet.store import run_folder
 from mmnet.study import compare as comparing
 from mmnet.study import sweep as sweeping
 from mmnet.topology import reader
+from mmnet.topology.cautions import log_cautions
 from mmnet.topology.network import Topology
 
 if TYPE_CHECKING:
@@ -47,14 +48,18 @@ def load_topology(
     """Return a topology with `settings`, such as `{"run.seed": 2}`, laid over its keys."""
     changes = settings_argument(settings)
     if isinstance(topology, Topology):
-        return reader.with_settings(topology, changes) if changes else topology
+        return log_cautions(reader.with_settings(topology, changes)) if changes else topology
     path = path_argument("topology", topology, "a Topology, a file or the name of a shipped one")
-    return reader.load_topology(topology if isinstance(topology, str) else path, changes)
+    return log_cautions(
+        reader.load_topology(topology if isinstance(topology, str) else path, changes)
+    )
 
 
 def build_topology(tables: Mapping[str, Any]) -> Topology:
     """Build a topology from the tables of a topology file. Paths start at the current folder."""
-    return reader.build_topology(keyed_argument("tables", tables, '{"operator": [...]}'))
+    return log_cautions(
+        reader.build_topology(keyed_argument("tables", tables, '{"operator": [...]}'))
+    )
 
 
 def evaluate(

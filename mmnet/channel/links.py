@@ -9,7 +9,8 @@ import numpy as np
 from mmnet import draws
 from mmnet.channel import path_loss
 from mmnet.ndarrays import Floats, Ints
-from mmnet.topology.network import PathTable, Topology
+from mmnet.topology.network import Topology
+from mmnet.topology.path_table import PathTable
 
 NO_LINK = -1
 
@@ -89,8 +90,8 @@ def _traced(topology: Topology, table: PathTable) -> Iterator[_Link]:
     for rows in np.split(order, firsts) if len(order) else ():
         bs, ue = int(table.bs[rows[0]]), int(table.ue[rows[0]])
         bs_faces, ue_faces = (
-            topology.bs_sites.boresight_deg[bs],
-            topology.ue_sites.boresight_deg[ue],
+            topology.geometry.bs.boresight_deg[bs],
+            topology.geometry.ue.boresight_deg[ue],
         )
         yield _Link(
             bs,
@@ -126,7 +127,7 @@ def _clustered(topology: Topology) -> Iterator[_Link]:
 
 def line_of_sight(topology: Topology, bs: int, ue: int) -> tuple[Floats, Floats]:
     """Return the directions in which the BS and the UE see each other."""
-    bs_sites, ue_sites = topology.bs_sites, topology.ue_sites
+    bs_sites, ue_sites = topology.geometry.bs, topology.geometry.ue
     east_m, north_m = ue_sites.xy_m[ue] - bs_sites.xy_m[bs]
     up_m = ue_sites.height_m[ue] - bs_sites.height_m[bs]
     azimuth_deg = np.degrees(np.arctan2(north_m, east_m))

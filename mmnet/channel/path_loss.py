@@ -64,11 +64,11 @@ def umi(distance_m: Floats, frequency_ghz: float, bs_height_m: Floats, ue_height
 
 def law(topology: Topology) -> Law:
     """Return the law of every (BS, UE) pair. `traced` has only the nominal one of `scatter`."""
-    channel, distance_m = topology.channel, np.maximum(topology.distance_m, 1)
+    channel, distance_m = topology.channel, np.maximum(topology.geometry.distance_m, 1)
     if channel.model == "nyu":
         return nyu(distance_m, channel.frequency_ghz)
     if channel.model == "umi":
-        heights_m = topology.bs_sites.height_m[:, None], topology.ue_sites.height_m
+        heights_m = topology.geometry.bs.height_m[:, None], topology.geometry.ue.height_m
         return umi(distance_m, channel.frequency_ghz, *heights_m)
     loss_db = log_distance_db(distance_m, channel.path_loss_1m_db, channel.path_loss_exponent)
     return Law(loss_db, loss_db)
@@ -88,7 +88,9 @@ def in_band(topology: Topology) -> Bools:
 
 def in_range(topology: Topology) -> Bools:
     """Mark the (BS, UE) pairs that neither the band nor `range_m` keeps apart."""
-    return in_band(topology) & (topology.distance_m <= (topology.channel.range_m or np.inf))
+    return in_band(topology) & (
+        topology.geometry.distance_m <= (topology.channel.range_m or np.inf)
+    )
 
 
 def bandwidth_hz(radio: schema.RadioSettings, operators: int) -> float:

@@ -25,8 +25,9 @@ def read_topology(
     source: str, assignments: list[str] | None, flags: Mapping[str, Any] | None = None
 ) -> "Topology":
     """Load TOPOLOGY under `--set`, and under those `flags`, by dotted key, that were given."""
+    from mmnet.topology.cautions import log_cautions
     from mmnet.topology.reader import load_topology
     from mmnet.topology.settings import parse_settings
 
     given = {key: value for key, value in (flags or {}).items() if value is not None}
-    return load_topology(source, parse_settings(assignments or []) | given)
+    return log_cautions(load_topology(source, parse_settings(assignments or []) | given))

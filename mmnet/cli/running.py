@@ -108,14 +108,12 @@ def resume(
 
 
 def _dropping_csi(topology: "Topology", probability: float) -> "Topology":
-    from dataclasses import replace
-
-    from mmnet.topology.schema import Fault
+    from mmnet.topology.reader import with_settings
 
     if not 0 <= probability <= 1:
         raise InputError(f"--drop-csi: must be from 0 to 1, not {probability:g}")
-    fault = Fault(kind="drop", message="csi", probability=probability)
-    return replace(topology, faults=(*topology.faults, fault))
+    fault = {"kind": "drop", "message": "csi", "probability": probability}
+    return with_settings(topology, {"fault": [*topology.stated.fault, fault]})
 
 
 def _listen(address: str | None, operators: list[str] | None, key: Path) -> "Listen | None":

@@ -15,7 +15,7 @@ from mmnet.files.tables import Table, column_key
 from mmnet.importers import columns
 from mmnet.importers.coordinates import Axis, Pair
 from mmnet.importers.draft import UES_PER_BS, Draft, ImportNotes
-from mmnet.importers.projection import ReferenceSystem
+from mmnet.importers.reference_system import ReferenceSystem
 from mmnet.importers.selection import RowFilter, operator_names, operator_spelling
 from mmnet.importers.site_list import open_site_list
 from mmnet.importers.window import Window

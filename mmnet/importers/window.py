@@ -7,8 +7,9 @@ import numpy as np
 
 from mmnet.errors import InputError
 from mmnet.importers.coordinates import Axis, Pair, parse_pair
-from mmnet.importers.projection import MAX_RADIUS_M, ReferenceSystem, east_north_m
+from mmnet.importers.reference_system import ReferenceSystem
 from mmnet.ndarrays import Bools, Floats
+from mmnet.topology.projection import MAX_RADIUS_M, east_north_m
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ def baseline_plan(links: Links, name: str, interval: int = 0) -> Plan:
     """
     topology = links.topology
     problem = true_problem(links).at(interval)
-    remoteness = links.loss_db(interval) if name == "strongest" else topology.distance_m
+    remoteness = links.loss_db(interval) if name == "strongest" else topology.geometry.distance_m
     preference = -problem.by_slot(remoteness, 0)
     state = associate(problem, preference)
     if state is None:

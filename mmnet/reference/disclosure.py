@@ -16,14 +16,16 @@ def may_serve(links: Links) -> Bools:
     topology = links.topology
     roster, cloud = topology.roster, topology.cloud
     own = roster.bs.operator[:, None] == roster.ue.operator
-    near = topology.distance_m <= (cloud.cell_radius_m or np.inf)
+    near = topology.geometry.distance_m <= (cloud.cell_radius_m or np.inf)
     return (links.index != NO_LINK) & near & (own | cloud.roaming)
 
 
 def true_problem(links: Links) -> Problem:
     """Return the problem on the links that really exist, nearest first, at all times."""
     topology = links.topology
-    return Problem.of(topology, links.index != NO_LINK, may_serve(links), topology.distance_m)
+    return Problem.of(
+        topology, links.index != NO_LINK, may_serve(links), topology.geometry.distance_m
+    )
 
 
 def briefing(links: Links, knowledge: str, interval: int = 0) -> Briefing:

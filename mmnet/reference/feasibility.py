@@ -87,7 +87,9 @@ def _why_not(links: Links, bs: int, ue: int) -> str:
         return "they belong to different operators, and cloud.roaming is false"
     if links.index[bs, ue] == NO_LINK:
         return "the link has no path"
-    return f"they are {topology.distance_m[bs, ue]:.0f} m apart, beyond cloud.cell_radius_m"
+    return (
+        f"they are {topology.geometry.distance_m[bs, ue]:.0f} m apart, beyond cloud.cell_radius_m"
+    )
 
 
 def check_budget(topology: Topology, plan: Plan, source: str) -> None:

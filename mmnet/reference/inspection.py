@@ -8,6 +8,7 @@ from mmnet.channel.links import Links
 from mmnet.ndarrays import Bools
 from mmnet.reference.disclosure import may_serve
 from mmnet.reference.methods import check_methods
+from mmnet.topology.cautions import cautions
 from mmnet.topology.network import Topology
 from mmnet.topology.writer import topology_document
 
@@ -27,6 +28,7 @@ class Inspection:
             **topology_document(self.topology),
             "links_with_a_path": self.links,
             "out_of_coverage": self.out_of_coverage,
+            "warnings": cautions(self.topology),
         }
 
 

@@ -1,89 +1,140 @@
 """A resolved topology: self-contained, with every node listed and no file left to read."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from mmnet.ndarrays import Floats, Ints
+from mmnet.ndarrays import Floats
 from mmnet.topology import schema
+from mmnet.topology.geometry import BsGeometry, Geometry, UeGeometry
+from mmnet.topology.movement import Movement, Track
+from mmnet.topology.path_table import NamedPaths, PathTable
 from mmnet.topology.roster import Roster, change_points
-
-BS_HEIGHT_M = 10.0
-UE_HEIGHT_M = 1.5
-
-
-@dataclass(frozen=True, eq=False)
-class PathTable:
-    """Ray-traced paths, one an entry; `bs` and `ue` index the roster."""
-
-    bs: Ints
-    ue: Ints
-    gain_db: Floats
-    aod_azimuth_deg: Floats
-    aod_zenith_deg: Floats
-    aoa_azimuth_deg: Floats
-    aoa_zenith_deg: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Sites:
-    """Where all BSs, or all UEs, stand and face."""
-
-    xy_m: Floats
-    height_m: Floats
-    boresight_deg: Floats
-
-    @classmethod
-    def of(cls, nodes: list[schema.Node], default_height_m: float) -> "Sites":
-        return cls(
-            np.array([(node.x_m, node.y_m) for node in nodes], float).reshape(-1, 2),
-            np.array([default_height_m if n.height_m is None else n.height_m for n in nodes]),
-            np.array([node.boresight_deg for node in nodes], float),
-        )
 
 
 @dataclass(frozen=True, eq=False)
 class Topology:
     """A network and the settings of a run on it.
 
-    An operator's `ue` lists all its UEs; those that its `random_ues` placed come last.
+    Each section has the keys of the file, with those filled in that follow from others:
+    `radio.bs_antennas`, `radio.ue_antennas`, `radio.combiner` and `network.wrap_shift_m`. An
+    operator's `bs` and `ue` list every sector and every UE singly.
+
+    Attributes:
+        name: names the run folders.
+        scheduler: None if every UE has a stream of its own in every interval.
+        stated: the file as it was written, over which further settings are laid.
+        stated_paths: the path table as it was written, before BSs were split into sectors.
+        tracks: by UE id, the tracks of `mobility.file`.
+        source: what error messages call the topology.
+        folder: where a setting that names another file looks for it.
     """
 
     name: str
     run: schema.RunSettings
     radio: schema.RadioSettings
     channel: schema.ChannelSettings
+    network: schema.NetworkSettings
     penalty: schema.PenaltySettings
     cloud: schema.CloudSettings
+    traffic: schema.TrafficSettings
+    scheduler: schema.SchedulerSettings | None
+    mobility: schema.MobilitySettings
     operators: tuple[schema.Operator, ...]
-    links: tuple[schema.LinkLoss, ...] = ()
-    faults: tuple[schema.Fault, ...] = ()
+    links: tuple[schema.LinkLoss, ...]
+    faults: tuple[schema.Fault, ...]
+    stated: schema.TopologyFile
+    stated_paths: NamedPaths | None = None
     path_table: PathTable | None = None
-    source: str = "topology"  # what error messages call it
-    folder: Path = Path()  # where a setting that names another path table looks for it
+    tracks: Mapping[str, Track] = field(default_factory=dict)
+    source: str = "topology"
+    folder: Path = Path()
 
     @cached_property
     def roster(self) -> Roster:
+        """The names of the operators, the BSs and the UEs, in the order of every array."""
         return Roster.of(self.operators)
 
-    @cached_property
-    def bs_sites(self) -> Sites:
-        return Sites.of([bs for operator in self.operators for bs in operator.bs], BS_HEIGHT_M)
+    @property
+    def channel_seed(self) -> int:
+        """Keys what makes this network the one that it is: its large-scale draws and its routes."""
+        return self.run.seed if self.channel.seed is None else self.channel.seed
 
     @cached_property
-    def ue_sites(self) -> Sites:
-        return Sites.of([ue for operator in self.operators for ue in operator.ue], UE_HEIGHT_M)
+    def movement(self) -> Movement:
+        """The UEs' routes."""
+        nodes = [node for operator in self.operators for node in (*operator.bs, *operator.ue)]
+        all_nodes_m = np.array([(node.x_m, node.y_m) for node in nodes], float)
+        return Movement(self._ues, self.mobility, self.channel_seed, all_nodes_m, self.tracks)
 
     @cached_property
-    def distance_m(self) -> Floats:
-        """Distance in the plane, shaped (BSs, UEs)."""
-        bs, ue = self.bs_sites.xy_m, self.ue_sites.xy_m
-        return np.hypot(bs[:, :1] - ue[:, 0], bs[:, 1:] - ue[:, 1])
+    def moving(self) -> bool:
+        """Whether any UE ever changes its position."""
+        return self.mobility.model != "none" and bool(self.movement.moves.any())
+
+    def on_spectrum(self, spectrum: str) -> "Topology":
+        """Return the same network with `radio.spectrum` at `shared` or at `exclusive`."""
+        if spectrum == self.radio.spectrum:
+            return self
+        return replace(self, radio=self.radio.model_copy(update={"spectrum": spectrum}))
+
+    def step_at(self, interval: int) -> range:
+        """Return the intervals around this one in which no UE's position is updated."""
+        if not self.moving:
+            return range(3 * schema.MAX_INTERVALS)  # the Oracle draws from beyond any run's end
+        first = interval - interval % self.mobility.step_intervals
+        return range(first, first + self.mobility.step_intervals)
+
+    def geometry_at(self, interval: int) -> Geometry:
+        """Return where the nodes are in that interval."""
+        first = self.step_at(interval).start
+        if first == 0:
+            return self.geometry
+        xy_m, velocity_mps = self.movement.at(first * self.run.interval_ms / 1000)
+        ue = replace(self.geometry.ue, xy_m=xy_m, velocity_mps=velocity_mps)
+        return replace(self.geometry, ue=ue)
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        """Where the nodes are at the start."""
+        bss = [bs for operator in self.operators for bs in operator.bs]
+        bs = BsGeometry.of(bss, self.channel.traits.bs_height_m, self.radio.tx_power_dbm)
+        xy_m, velocity_mps = self.movement.at(0)
+        ue = replace(UeGeometry.of(self._ues, velocity_mps), xy_m=xy_m)
+        return Geometry(bs, ue, self.network.wrap_shift_m)
+
+    def load_mbps(self, interval: int) -> Floats:
+        """Return the load that `files` traffic offers each UE in that interval, shaped (UEs,)."""
+        roster, load_mbps = self.roster, self._first_load_mbps.copy()
+        for change in self.traffic.change:
+            if change.holds_at(interval):
+                chosen = np.ones(len(load_mbps), bool)
+                if change.operator is not None:
+                    chosen = roster.ue.operator == roster.operators.index(change.operator)
+                if change.ue is not None:
+                    chosen &= np.arange(len(chosen)) == roster.ue.index[change.ue]
+                load_mbps[chosen] = change.load_mbps
+        return load_mbps
 
     @cached_property
     def changes(self) -> tuple[int, ...]:
-        """Interval 0, and each interval at which a node or a link's extra loss comes or goes."""
-        edges = [edge for link in self.links for edge in (link.from_interval, link.until_interval)]
+        """Interval 0, and each in which a node, a link's extra loss or a load comes or goes."""
+        timed = *self.links, *(self.traffic.change if self.traffic.files else ())
+        edges = [edge for entry in timed for edge in (entry.from_interval, entry.until_interval)]
         return change_points([*self.roster.changes, *(edge or 0 for edge in edges)])
+
+    @cached_property
+    def _ues(self) -> list[schema.UeNode]:
+        return [ue for operator in self.operators for ue in operator.ue]
+
+    @cached_property
+    def _first_load_mbps(self) -> Floats:
+        stated = [
+            (ue.load_mbps, operator.load_mbps, self.traffic.load_mbps)
+            for operator in self.operators
+            for ue in operator.ue
+        ]
+        return np.array([next(load for load in own if load is not None) for own in stated], float)

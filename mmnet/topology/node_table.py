@@ -4,13 +4,18 @@ from pathlib import Path
 from typing import Any
 
 from mmnet.errors import suggestion
-from mmnet.files.tables import read_table
+from mmnet.files.tables import Row, Table, read_table
 from mmnet.topology.limits import MAX_NODES, refuse_above
-from mmnet.topology.schema import Node
+from mmnet.topology.schema import BsNode, Node, UeNode
 from mmnet.topology.validation import label, plain, validate
 
 REQUIRED = ("id", "kind", "operator", "x_m", "y_m")
-OPTIONAL = ("height_m", "boresight_deg", "from_interval", "until_interval")
+_KINDS: dict[str, type[Node]] = {"bs": BsNode, "ue": UeNode}
+_FIELDS = {**BsNode.model_fields, **UeNode.model_fields}
+OPTIONAL = tuple(key for key in _FIELDS if key not in (*REQUIRED, "area_m"))
+_TRUTH = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(
+    ("false", "no", "n", "0"), False
+)
 
 
 def add_table_nodes(path: Path, operators: list[Any]) -> None:
@@ -22,7 +27,7 @@ def add_table_nodes(path: Path, operators: list[Any]) -> None:
     for row in table:
         refuse_above(MAX_NODES, len(lines) + 1, f"{table.source}, line {row.line}: nodes")
         node_id, kind, name = (row.cells[columns[key]] for key in REQUIRED[:3])
-        if kind.casefold() not in ("bs", "ue"):
+        if kind.casefold() not in _KINDS:
             raise table.error(row, f"kind: must be 'bs' or 'ue', not {kind!r}")
         if name not in by_name:
             hint = suggestion(name, by_name)
@@ -30,9 +35,23 @@ def add_table_nodes(path: Path, operators: list[Any]) -> None:
         if lines.setdefault(node_id, row.line) != row.line:
             raise table.error(row, f"duplicate id; {node_id!r} is also on line {lines[node_id]}")
         stated = [key for key in OPTIONAL if key in columns and row.cells[columns[key]]]
-        numbers = {key: table.number(row, columns[key]) for key in ("x_m", "y_m", *stated)}
-        node = plain({"id": node_id, **numbers})
-        validate(Node, node, f"{table.source}, line {row.line}")
+        node = plain(
+            {key: _value(table, row, columns[key], key) for key in ("x_m", "y_m", *stated)}
+        )
+        model = _KINDS[kind.casefold()]
+        for key in node.keys() - model.model_fields.keys():
+            # A spreadsheet may have filled the other kind's column with that column's default.
+            if node.pop(key) != _FIELDS[key].default:
+                raise table.error(row, f"{key}: a {kind.upper()} has none; leave the cell empty")
+        node = {"id": node_id, **node}
+        validate(model, node, f"{table.source}, line {row.line}")
         nodes = by_name[name].setdefault(kind.casefold(), [])
         if isinstance(nodes, list):  # anything else is refused with the rest of the file
             nodes.append(node)
+
+
+def _value(table: Table, row: Row, column: int, key: str) -> Any:
+    text = row.cells[column].casefold()
+    if key == "indoor":
+        return _TRUTH.get(text, text)
+    return text if key == "building" else table.number(row, column)

@@ -1,17 +1,17 @@
 """Path tables: the rays of a traced channel, one a row."""
 
 from array import array
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from mmnet.errors import InputError, suggestion
 from mmnet.files.tables import read_table, write_table
-from mmnet.ndarrays import Ints
+from mmnet.ndarrays import Floats, Ints
 from mmnet.topology.limits import MAX_TABLE_PATHS, refuse_above
-from mmnet.topology.network import PathTable
-from mmnet.topology.roster import Members, Roster
+from mmnet.topology.roster import Roster
 
 # The range of each number, in the order of PathTable's fields.
 RANGES = {
@@ -26,18 +26,64 @@ REQUIRED = ("bs", "ue", *RANGES)
 OPTIONAL = ("phase_deg", "delay_ns")
 
 
-def read_path_table(path: Path, roster: Roster) -> PathTable:
+@dataclass(frozen=True, eq=False)
+class PathTable:
+    """Ray-traced paths. Each array has an entry for each path; `bs` and `ue` index the roster.
+
+    Azimuths run anticlockwise from +x, and zeniths down from straight up.
+    """
+
+    bs: Ints
+    ue: Ints
+    gain_db: Floats
+    aod_azimuth_deg: Floats
+    aod_zenith_deg: Floats
+    aoa_azimuth_deg: Floats
+    aoa_zenith_deg: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class NamedPaths:
+    """A path table whose `bs` and `ue` index its own lists of ids."""
+
+    bs_ids: Sequence[str]
+    ue_ids: Sequence[str]
+    paths: PathTable
+
+    def placed(self, bss: Mapping[str, list[int]], roster: Roster, source: str) -> PathTable:
+        """Return the paths by roster index. `bss` gives the BSs that each id stands for."""
+        paths = self.paths
+        for used, ids, known in (
+            (paths.bs, self.bs_ids, bss),
+            (paths.ue, self.ue_ids, roster.ue.index),
+        ):
+            if gone := [ids[at] for at in np.unique(used) if ids[at] not in known]:
+                raise InputError(
+                    f"{source}: channel.file: it has paths of {gone[0]!r}, which is gone"
+                )
+        # Each sector of a mast gets a copy of the mast's paths.
+        sectors = [bss.get(bs_id, [0]) for bs_id in self.bs_ids]
+        first, count = np.array([(own[0], len(own)) for own in sectors])[paths.bs].T
+        rows = np.repeat(np.arange(len(count)), count)
+        bs = first[rows] + np.arange(len(rows)) - (np.cumsum(count) - count)[rows]
+        ue = np.array([roster.ue.index.get(ue_id, 0) for ue_id in self.ue_ids])[paths.ue[rows]]
+        return PathTable(bs, ue, *(getattr(paths, name)[rows] for name in RANGES))
+
+
+def read_path_table(path: Path, bs_ids: Sequence[str], ue_ids: Sequence[str]) -> NamedPaths:
+    """Read a path table, whose rows may name only these BSs and UEs."""
     table = read_table(path, lambda key: key in REQUIRED + OPTIONAL)
     columns = table.columns(REQUIRED, OPTIONAL)
+    indices = [{node_id: at for at, node_id in enumerate(ids)} for ids in (bs_ids, ue_ids)]
     ends, numbers = array("q"), array("d")
     for count, row in enumerate(table, 1):
         refuse_above(MAX_TABLE_PATHS, count, f"{table.source}: paths")
-        for kind, members in (("bs", roster.bs), ("ue", roster.ue)):
+        for kind, index in zip(("bs", "ue"), indices, strict=True):
             node_id = row.cells[columns[kind]]
-            if node_id not in members.index:
-                hint = suggestion(node_id, members.ids)
+            if node_id not in index:
+                hint = suggestion(node_id, index)
                 raise table.error(row, f"the topology has no {kind.upper()} {node_id!r}{hint}")
-            ends.append(members.index[node_id])
+            ends.append(index[node_id])
         for name, (low, high) in RANGES.items():
             value = table.number(row, columns[name])
             if not low <= value <= high:
@@ -46,24 +92,13 @@ def read_path_table(path: Path, roster: Roster) -> PathTable:
     if not ends:
         raise InputError(f"{table.source}: the table has no paths")
     bs, ue = np.array(ends).reshape(-1, 2).T.copy()
-    return PathTable(bs, ue, *np.array(numbers).reshape(-1, len(RANGES)).T.copy())
+    paths = PathTable(bs, ue, *np.array(numbers).reshape(-1, len(RANGES)).T.copy())
+    return NamedPaths(bs_ids, ue_ids, paths)
 
 
 def write_path_table(path: Path, table: PathTable, roster: Roster) -> None:
+    """Write the paths as CSV, with the nodes by id."""
     bs_ids = [roster.bs.ids[bs] for bs in table.bs]
     ue_ids = [roster.ue.ids[ue] for ue in table.ue]
     numbers = [getattr(table, name).tolist() for name in RANGES]
     write_table(path, REQUIRED, zip(bs_ids, ue_ids, *numbers, strict=True))
-
-
-def reindexed(table: PathTable, old: Roster, new: Roster, source: str) -> PathTable:
-    """Return the same paths for a roster in which nodes have other indices."""
-
-    def moved(indices: Ints, before: Members, after: Members) -> Ints:
-        result = np.array([after.index.get(node_id, -1) for node_id in before.ids])[indices]
-        if (result < 0).any():
-            gone = before.ids[indices[result.argmin()]]
-            raise InputError(f"{source}: channel.file: it has paths of {gone!r}, which is gone")
-        return result
-
-    return replace(table, bs=moved(table.bs, old.bs, new.bs), ue=moved(table.ue, old.ue, new.ue))

@@ -1,12 +1,12 @@
 """Reading a topology.
 
 A file's tables pass through these steps: the node table is merged in, settings are laid over them,
-the schema and the rules across keys are checked, random UEs are placed, and the path table is read.
+the schema and the rules across keys are checked, the nodes are laid out, and the files are read.
 """
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
@@ -14,15 +14,21 @@ from typing import Any
 
 from mmnet.errors import InputError, suggestion
 from mmnet.files.text import MAX_DOCUMENT_MB, excerpt, read_text
-from mmnet.topology import consistency, limits
-from mmnet.topology.network import PathTable, Topology
+from mmnet.topology import consistency, layout, limits
+from mmnet.topology.channel_size import check_channel_size
+from mmnet.topology.network import Topology
 from mmnet.topology.node_table import add_table_nodes
-from mmnet.topology.path_table import read_path_table, reindexed
-from mmnet.topology.random_ues import with_random_ues, without_random_ues
-from mmnet.topology.schema import FORMAT, NodeTable, TopologyFile
+from mmnet.topology.path_table import read_path_table
+from mmnet.topology.schema import (
+    FORMAT,
+    NetworkSettings,
+    RadioSettings,
+    SchedulerSettings,
+    TopologyFile,
+)
 from mmnet.topology.settings import apply_settings
-from mmnet.topology.validation import check_format, plain, refusal, validate
-from mmnet.topology.writer import topology_document
+from mmnet.topology.track_file import read_tracks
+from mmnet.topology.validation import AnyTable, check_format, plain, refusal, validate
 
 Settings = Mapping[str, Any]
 
@@ -47,9 +53,9 @@ def build_topology(
     # Settings choose the node table first, so that the others can reach the nodes in it.
     early = {key: value for key, value in settings.items() if _chooses_nodes(key)}
     apply_settings(tables, early, source)
-    network = validate(NodeTable, tables.pop("network", {}), f"{source}: [network]")
+    network = validate(NetworkSettings, tables.get("network", {}), f"{source}: [network]")
     if network.nodes is not None and isinstance(tables.get("operator"), list):
-        add_table_nodes(_beside(folder, network.nodes), tables["operator"])
+        add_table_nodes(_beside(folder, tables["network"].pop("nodes")), tables["operator"])
     apply_settings(tables, {k: v for k, v in settings.items() if k not in early}, source)
     return _resolve(tables, source, folder)
 
@@ -57,13 +63,12 @@ def build_topology(
 def with_settings(topology: Topology, settings: Settings) -> Topology:
     """Return the topology with some keys changed, checked as a file would be.
 
-    No file is read unless a setting names another path table.
+    No file is read unless a setting names another path table or other tracks.
     """
-    if any(map(_chooses_nodes, settings)):
-        raise InputError(f"{topology.source}: network.nodes can be set only as the file is loaded")
-    tables = topology_document(topology)
-    tables["operator"] = [plain(without_random_ues(operator)) for operator in topology.operators]
+    tables = plain(topology.stated.model_dump(exclude_unset=True, exclude_none=True))
     apply_settings(tables, settings, topology.source)
+    if isinstance(tables.get("network"), dict) and "nodes" in tables["network"]:
+        raise InputError(f"{topology.source}: network.nodes can be set only as the file is loaded")
     return _resolve(tables, topology.source, topology.folder, earlier=topology)
 
 
@@ -80,32 +85,91 @@ def _resolve(
     file = validate(TopologyFile, tables, source)
     limits.check_node_counts(file, source)
     _refuse(source, consistency.problems_of_file(file))
+    try:
+        operators = tuple(layout.lay_out(operator, file) for operator in file.operator)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    sector_ids = {
+        mast.id: [sector.id for sector in layout.sectors(mast)]
+        for operator in file.operator
+        for mast in layout.masts(operator)
+    }
     topology = Topology(
         name=file.name,
         run=file.run,
-        radio=file.radio,
+        radio=_resolved_radio(file),
         channel=file.channel,
+        network=file.network.model_copy(update={"wrap_shift_m": layout.wrap_shift_m(file)}),
         penalty=file.penalty,
         cloud=file.cloud,
-        operators=tuple(with_random_ues(operator, file.run.seed) for operator in file.operator),
-        links=file.link,
-        faults=file.fault,
+        traffic=file.traffic,
+        scheduler=file.scheduler or (SchedulerSettings() if file.traffic.files else None),
+        mobility=file.mobility,
+        operators=operators,
+        links=tuple(_for_each_sector(file.link, "bs", sector_ids)),
+        faults=tuple(_for_each_sector(file.fault, "node", sector_ids)),
+        stated=file,
         source=source,
         folder=folder,
     )
-    _refuse(source, consistency.problems_of_network(topology))
-    topology = replace(topology, path_table=_path_table(topology, earlier))
-    limits.check_channel_size(topology)
+    _refuse(source, consistency.problems_of_network(topology, sector_ids))
+    topology = _with_tracks(_with_paths(topology, sector_ids, earlier), earlier)
+    check_channel_size(topology)
     return topology
 
 
-def _path_table(topology: Topology, earlier: Topology | None) -> PathTable | None:
-    channel = topology.channel
+def _resolved_radio(file: TopologyFile) -> RadioSettings:
+    radio = file.radio
+    derived = {
+        "bs_antennas": radio.bs_panel.antennas,
+        "ue_antennas": radio.ue_panel.antennas,
+        "combiner": radio.combiner or ("beam" if file.channel.traits.tr38901 else "path"),
+    }
+    return radio.model_copy(update=derived)
+
+
+def _for_each_sector(
+    entries: Iterable[AnyTable], key: str, sector_ids: Mapping[str, list[str]]
+) -> Iterator[AnyTable]:
+    """Repeat each entry whose `key` names a mast for every sector of that mast."""
+    for entry in entries:
+        named = getattr(entry, key)
+        yield from (entry.model_copy(update={key: bs}) for bs in sector_ids.get(named, [named]))
+
+
+def _with_paths(
+    topology: Topology, sector_ids: Mapping[str, list[str]], earlier: Topology | None
+) -> Topology:
+    channel, roster = topology.channel, topology.roster
     if channel.model != "traced" or channel.file is None:
-        return None
-    if earlier and earlier.path_table and earlier.channel.file == channel.file:
-        return reindexed(earlier.path_table, earlier.roster, topology.roster, topology.source)
-    return read_path_table(_beside(topology.folder, channel.file), topology.roster)
+        return topology
+    names = {**sector_ids, **{bs_id: [bs_id] for bs_id in roster.bs.ids}}
+    if earlier and earlier.stated_paths and earlier.channel.file == channel.file:
+        stated = earlier.stated_paths
+    else:
+        stated = read_path_table(_beside(topology.folder, channel.file), [*names], roster.ue.ids)
+    bss = {name: [roster.bs.index[bs_id] for bs_id in ids] for name, ids in names.items()}
+    placed = stated.placed(bss, roster, topology.source)
+    return replace(topology, stated_paths=stated, path_table=placed)
+
+
+def _with_tracks(topology: Topology, earlier: Topology | None) -> Topology:
+    mobility, origin_deg = topology.mobility, topology.network.origin_deg
+    if mobility.model != "tracks" or mobility.file is None:
+        return topology
+    same_file = earlier and (earlier.mobility.file, earlier.network.origin_deg) == (
+        mobility.file,
+        origin_deg,
+    )
+    if (
+        earlier
+        and same_file
+        and earlier.tracks
+        and earlier.tracks.keys() <= topology.roster.ue.index.keys()
+    ):
+        return replace(topology, tracks=earlier.tracks)
+    path = _beside(topology.folder, mobility.file)
+    return replace(topology, tracks=read_tracks(path, topology.roster.ue.ids, origin_deg))
 
 
 def _refuse(source: str, problems: Iterable[str]) -> None:

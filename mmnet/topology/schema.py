@@ -1,14 +1,18 @@
 """Every key of a topology file, with its type, range, default and meaning."""
 
 import re
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from mmnet.topology.model_traits import MODEL_TRAITS, ModelTraits
 
 FORMAT = 1
 MAX_ANTENNAS = 1024
 MAX_PATHS_PER_LINK = 256
 MAX_INTERVALS = 10**9
+MAX_LOAD_MBPS = 100_000
+MAX_SPEED_KMH = 500
 RESERVED_IDS = ("cloud", "air", "bus")
 
 
@@ -22,6 +26,18 @@ Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_one_t
 FileName = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_one_trimmed_line)]
 Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
+Rectangle = tuple[Metres, Metres, Metres, Metres]
+Height = Annotated[float, Field(ge=-1e4, le=1e5)]
+Bearing = Annotated[float, Field(ge=-360, le=360)]
+Tilt = Annotated[float, Field(ge=-90, le=90)]
+Power = Annotated[float, Field(ge=-50, le=100)]
+Load = Annotated[float, Field(ge=0, le=MAX_LOAD_MBPS)]
+Speed = Annotated[float, Field(ge=0, le=MAX_SPEED_KMH)]
+Sectors = Annotated[int, Field(ge=1, le=12)]
+if TYPE_CHECKING:
+    ModelName = str
+else:
+    ModelName = Literal[tuple(MODEL_TRAITS)]
 
 
 class SchemaTable(BaseModel):
@@ -57,11 +73,36 @@ class RunSettings(SchemaTable):
     )
 
 
+class AntennaArray(SchemaTable):
+    """A planar panel of elements that are half a wavelength apart."""
+
+    rows: int = Field(default=1, ge=1, le=MAX_ANTENNAS, description="Elements above each other")
+    columns: int = Field(default=1, ge=1, le=MAX_ANTENNAS, description="Elements side by side")
+    element: Literal["isotropic", "sector", "handset"] = Field(
+        default="isotropic", description="The pattern of each element"
+    )
+
+    @property
+    def antennas(self) -> int:
+        """The elements of one panel."""
+        return self.rows * self.columns
+
+
+class BsArray(AntennaArray):
+    beam_tilt_deg: Tilt = Field(
+        default=0.0, description="How far down the one beam of `mmnet coverage` is steered"
+    )
+
+
+class UeArray(AntennaArray):
+    panels: int = Field(
+        default=1, ge=1, le=2, description="Two stand back to back, and one is used at a time"
+    )
+
+
 class RadioSettings(SchemaTable):
     bandwidth_mhz: float = Field(default=200.0, ge=1e-3, le=1e5, description="The whole band")
-    tx_power_dbm: float = Field(
-        default=40.0, ge=-50, le=100, description="Transmit power of each BS"
-    )
+    tx_power_dbm: Power = Field(default=40.0, description="Transmit power of each BS")
     noise_figure_db: float = Field(default=7.0, ge=0, le=100, description="Noise figure of each UE")
     bs_antennas: int = Field(
         default=8, ge=1, le=MAX_ANTENNAS, description="Elements of a BS's array"
@@ -69,9 +110,24 @@ class RadioSettings(SchemaTable):
     ue_antennas: int = Field(
         default=2, ge=1, le=MAX_ANTENNAS, description="Elements of a UE's array"
     )
+    bs_array: BsArray | None = Field(
+        default=None, description="A BS's panel, in place of `bs_antennas`"
+    )
+    ue_array: UeArray | None = Field(
+        default=None, description="A UE's panels, in place of `ue_antennas`"
+    )
+    combiner: Literal["path", "beam"] | None = Field(
+        default=None,
+        description="A UE points at each interval's strongest path, or holds its best DFT beam; "
+        "unset is `beam` on the `3gpp-*` models, and `path` on the others",
+    )
+    rate: Literal["shannon", "3gpp"] = Field(
+        default="shannon", description="The map from SINR to rate; `3gpp` is that of TR 38.803"
+    )
     precoder: Name = Field(default="rzf", description="`rzf`, `zf`, `mrt`, or a plug-in's name")
-    spectrum: Literal["shared", "exclusive"] = Field(
-        default="shared", description="One band for all, or an equal slice for each operator"
+    spectrum: Literal["shared", "exclusive", "adaptive"] = Field(
+        default="shared",
+        description="One band for all, an equal slice for each operator, or the cloud's choice",
     )
     rf_chains: int | None = Field(
         default=None, ge=1, description="RF chains of a hybrid BS; unset is fully digital"
@@ -91,16 +147,45 @@ class RadioSettings(SchemaTable):
     feedback_bits: int | None = Field(
         default=None, ge=1, le=20, description="Bits for each real number of a CSI report"
     )
+    csi_period_intervals: int = Field(
+        default=1, ge=1, le=1000, description="A UE measures and reports CSI once in this long"
+    )
+    csi_delay_intervals: int = Field(
+        default=0, ge=0, le=1000, description="How old the channel is that a report describes"
+    )
+    csi_hold_intervals: int = Field(
+        default=0,
+        ge=0,
+        le=1000,
+        description="How much longer a BS uses a link's last report when it misses the next",
+    )
 
     @property
     def streams(self) -> int:
-        """The most UEs that one BS can serve."""
+        """The most UEs that one BS can serve at once."""
         return self.rf_chains or self.bs_antennas
+
+    @property
+    def bs_panel(self) -> BsArray:
+        """`bs_array`, or else the row of isotropic elements that `bs_antennas` stands for."""
+        return self.bs_array or BsArray.model_construct(columns=self.bs_antennas)
+
+    @property
+    def ue_panel(self) -> UeArray:
+        """`ue_array`, or else the row of isotropic elements that `ue_antennas` stands for."""
+        return self.ue_array or UeArray.model_construct(columns=self.ue_antennas)
+
+    @property
+    def stale_csi(self) -> bool:
+        """Whether a precoder may rest on the channel of an earlier interval."""
+        return self.csi_period_intervals + self.csi_delay_intervals + self.csi_hold_intervals > 1
 
 
 class ChannelSettings(SchemaTable):
-    model: Literal["scatter", "nyu", "umi", "traced"] = Field(
-        default="scatter", description="The channel model"
+    model: ModelName = Field(default="scatter", description="The channel model")
+    fading: Literal["block", "doppler"] = Field(
+        default="block",
+        description="Fading is drawn anew in every interval, or changes as fast as the UE moves",
     )
     paths: int = Field(
         default=2, ge=1, le=MAX_PATHS_PER_LINK, description="`scatter`: paths of a link"
@@ -118,17 +203,112 @@ class ChannelSettings(SchemaTable):
         description="`scatter`, and the nominal law of `traced`: the exponent",
     )
     frequency_ghz: float = Field(
-        default=28.0, ge=0.5, le=100, description="Carrier of `umi`, and of `nyu` (28 or 73)"
+        default=28.0,
+        ge=0.5,
+        le=100,
+        description="The carrier; `nyu` takes 28 or 73, and `traced` reads it only for `doppler`",
     )
     range_m: float | None = Field(default=None, gt=0, description="Longer links have no path")
     file: FileName | None = Field(default=None, description="`traced`: the path table")
     seed: Seed | None = Field(
-        default=None, description="Keys what `nyu` and `umi` draw once a link; unset is `run.seed`"
+        default=None, description="Keys the large-scale draws and the routes; unset is `run.seed`"
+    )
+
+    @property
+    def traits(self) -> ModelTraits:
+        """What the chosen model reads, and where it holds."""
+        return MODEL_TRAITS[self.model]
+
+    def ignored_keys(self, moving: bool = False) -> list[str]:
+        """Return the keys that have no effect under the chosen model and fading."""
+        read = {"model", "fading", "range_m", *self.traits.keys}
+        read |= {"frequency_ghz", "seed"} if self.fading == "doppler" else set()
+        read |= {"seed"} if moving else set()
+        return [key for key in type(self).model_fields if key not in read]
+
+
+class NetworkSettings(SchemaTable):
+    nodes: FileName | None = Field(default=None, description="A CSV table of further nodes")
+    wrap_around: bool = Field(
+        default=False, description="Surround the grid with copies of itself, so it has no edge"
+    )
+    wrap_shift_m: tuple[Metres, Metres] | None = Field(
+        default=None,
+        description="East and north from the network to one of its six copies; unset is the grid's",
+    )
+    origin_deg: tuple[Tilt, Bearing] | None = Field(
+        default=None,
+        description="Latitude and longitude of the point (0, 0), which tracks in degrees need",
     )
 
 
-class NodeTable(SchemaTable):
-    nodes: FileName | None = Field(default=None, description="A CSV table of further nodes")
+class LoadChange(Timed):
+    load_mbps: Load = Field(description="The load of each chosen UE meanwhile; a later entry wins")
+    operator: Name | None = Field(default=None, description="Only this operator's UEs")
+    ue: Name | None = Field(default=None, description="Only this UE")
+
+
+class TrafficSettings(SchemaTable):
+    model: Literal["full-buffer", "files"] = Field(
+        default="full-buffer",
+        description="Every UE always has data, or files arrive as a Poisson process",
+    )
+    load_mbps: Load = Field(default=100.0, description="The load offered to each UE")
+    file_mb: float = Field(
+        default=10.0, ge=1e-3, le=1e5, description="The size of a file, in millions of bytes"
+    )
+    change: tuple[LoadChange, ...] = Field(default=(), description="Other loads, for a time")
+
+    @property
+    def files(self) -> bool:
+        """Whether UEs have data only while a file waits for them."""
+        return self.model == "files"
+
+
+class SchedulerSettings(SchemaTable):
+    policy: Name = Field(
+        default="proportional-fair",
+        description="`proportional-fair`, `round-robin`, or a plug-in's name",
+    )
+    period_intervals: int = Field(default=10, ge=1, le=10_000, description="How long a grant lasts")
+    max_streams: int | None = Field(
+        default=None,
+        ge=1,
+        description="The most UEs that a BS grants at once; unset is its RF chains or antennas",
+    )
+
+
+class MobilitySettings(SchemaTable):
+    model: Literal["none", "waypoint", "straight", "tracks"] = Field(
+        default="none", description="How UEs move; under `none` the speed drives only the fading"
+    )
+    speed_kmh: Speed = Field(default=3.0, description="The speed of each UE")
+    file: FileName | None = Field(
+        default=None, description="`tracks`: a table of positions, or SUMO's floating-car XML"
+    )
+    area_m: Rectangle | None = Field(
+        default=None,
+        description="UEs stay within [x_min, y_min, x_max, y_max]; unset is the nodes' bounding "
+        "box for `waypoint`, and no bound for `straight`",
+    )
+    step_intervals: int = Field(
+        default=100,
+        ge=1,
+        le=MAX_INTERVALS,
+        description="How often positions and large-scale channels move on, and power is reported",
+    )
+    handover_intervals: int = Field(
+        default=0, ge=0, le=10_000, description="How long a handover leaves a UE unserved"
+    )
+    handover_margin_db: float = Field(
+        default=3.0, ge=0, le=100, description="`strongest`: by how much another BS must lead"
+    )
+    time_to_trigger_intervals: int = Field(
+        default=100, ge=0, le=MAX_INTERVALS, description="`strongest`: for how long it must lead"
+    )
+    reported_bss: int = Field(
+        default=8, ge=1, le=64, description="How many of a UE's strongest BSs a power report lists"
+    )
 
 
 class PairPrice(SchemaTable):
@@ -150,6 +330,9 @@ class PenaltySettings(SchemaTable):
     inter_operator: float = Field(
         default=100.0, ge=0, le=1e12, description="Price of a report to another operator's BS"
     )
+    power_report: float = Field(
+        default=1.0, ge=0, le=1e12, description="Price of a moving UE's report of its strongest BSs"
+    )
     payer: Literal["ue", "bs"] = Field(default="ue", description="Whose operator pays for a report")
     pair: tuple[PairPrice, ...] = Field(
         default=(), description="Prices for single pairs of operators"
@@ -163,7 +346,7 @@ class CloudSettings(SchemaTable):
         "`oracle`, or a plug-in's name",
     )
     learner: Name = Field(
-        default="link-gain", description="`link-gain`, `mlp`, or a plug-in's name"
+        default="link-gain", description="`link-gain`, `graph`, `mlp`, or a plug-in's name"
     )
     knowledge: Literal["full", "partial", "map", "none"] = Field(
         default="map", description="What the cloud is told at the start"
@@ -191,37 +374,86 @@ class CloudSettings(SchemaTable):
     )
     roaming: bool = Field(default=False, description="A BS may serve other operators' UEs")
     min_rate_mbps: float = Field(default=0.0, ge=0, description="Floor under each UE's mean rate")
+    no_operator_worse_off: bool = Field(
+        default=False,
+        description="`adaptive` spectrum: share only if no operator does better on its own slice",
+    )
 
 
 class Node(Timed):
     id: Name = Field(description="Unique among all BSs and UEs")
     x_m: Metres = Field(description="Position, east")
     y_m: Metres = Field(description="Position, north")
-    height_m: float | None = Field(
-        default=None, ge=-1e4, le=1e5, description="Unset is 10 for a BS and 1.5 for a UE"
+    height_m: Height | None = Field(
+        default=None,
+        description="Unset is 10 for a BS (25 on `3gpp-uma`), and 1.5 or a random floor for a UE",
     )
-    boresight_deg: float = Field(
-        default=0.0, ge=-360, le=360, description="Where the array faces, anticlockwise from +x"
+    boresight_deg: Bearing = Field(
+        default=0.0, description="Where the array faces, anticlockwise from +x"
     )
+
+
+class BsNode(Node):
+    downtilt_deg: Tilt = Field(default=0.0, description="Mechanical tilt of the panel, downward")
+    tx_power_dbm: Power | None = Field(default=None, description="Unset is `radio.tx_power_dbm`")
+    sectors: Sectors = Field(
+        default=1, description="Splits it into the BSs `ID-1`, `ID-2`, ..., evenly spaced around"
+    )
+
+
+class UeNode(Node):
+    indoor: bool = Field(default=False, description="`3gpp-*`: the UE is in a building")
+    indoor_depth_m: float | None = Field(
+        default=None, ge=0, le=25, description="Its distance from the outer wall; unset is random"
+    )
+    building: Literal["low-loss", "high-loss"] | None = Field(
+        default=None, description="The kind of its building's walls; unset is random"
+    )
+    load_mbps: Load | None = Field(default=None, description="Unset is its operator's load")
+    speed_kmh: Speed | None = Field(default=None, description="Unset is `mobility.speed_kmh`")
+    heading_deg: Bearing | None = Field(
+        default=None, description="Where it sets off to, anticlockwise from +x; unset is random"
+    )
+    area_m: Rectangle | None = Field(default=None, description="Unset is `mobility.area_m`")
 
 
 class RandomUes(Timed):
     count: int = Field(ge=1, description="UEs to place")
-    area_m: tuple[Metres, Metres, Metres, Metres] | None = Field(
-        default=None, description="Place them in the rectangle [x_min, y_min, x_max, y_max]"
+    area_m: Rectangle | None = Field(
+        default=None,
+        description="Place them, and keep them, in the rectangle [x_min, y_min, x_max, y_max]",
     )
     radius_m: float | None = Field(
         default=None, gt=0, le=1e6, description="Place them this close to the operator's BSs"
     )
+    min_distance_m: float = Field(
+        default=0.0, ge=0, le=1e6, description="Least outdoor distance from the operator's BSs"
+    )
+    indoor: float = Field(default=0.0, ge=0, le=1, description="`3gpp-*`: the share in buildings")
+    load_mbps: Load | None = Field(default=None, description="Unset is the operator's load")
+    speed_kmh: Speed | None = Field(default=None, description="Unset is `mobility.speed_kmh`")
     seed: Seed | None = Field(default=None, description="Keys the positions; unset is `run.seed`")
+
+
+class Grid(SchemaTable):
+    sites: Literal[1, 7, 19, 37] = Field(description="A centre and up to three rings of sites")
+    spacing_m: float = Field(ge=2, le=1e5, description="Distance between neighbouring sites")
+    height_m: Height | None = Field(default=None, description="Unset is 10, or 25 on `3gpp-uma`")
+    sectors: Sectors = Field(default=3, description="BSs of each site; the first faces 30°")
+    downtilt_deg: Tilt = Field(default=0.0, description="Mechanical tilt of each panel, downward")
+    offset_m: tuple[Metres, Metres] = Field(
+        default=(0.0, 0.0), description="East and north of the central site"
+    )
 
 
 class Operator(SchemaTable):
     name: Name = Field(description="Unique among the operators")
     budget: float = Field(ge=0, description="The most it may pay in one interval")
     weight: float = Field(default=1.0, gt=0, le=1e6, description="Its weight in the utility")
-    bs: tuple[Node, ...] = Field(default=(), description="Its base stations")
-    ue: tuple[Node, ...] = Field(default=(), description="Its users")
+    load_mbps: Load | None = Field(default=None, description="Unset is `traffic.load_mbps`")
+    bs: tuple[BsNode, ...] = Field(default=(), description="Its base stations")
+    grid: Grid | None = Field(default=None, description="Further BSs, on a hexagonal grid")
+    ue: tuple[UeNode, ...] = Field(default=(), description="Its users")
     random_ues: tuple[RandomUes, ...] = Field(
         default=(), description="Groups of users placed at random"
     )
@@ -237,7 +469,7 @@ class Fault(Timed):
     kind: Literal["drop", "delay", "duplicate", "corrupt", "partition", "crash"] = Field(
         description="What goes wrong"
     )
-    message: Literal["csi", "throughput", "schedule"] | None = Field(
+    message: Literal["csi", "throughput", "schedule", "grant", "power"] | None = Field(
         default=None, description="What is dropped, delayed, duplicated or corrupted"
     )
     probability: float = Field(
@@ -267,7 +499,10 @@ class TopologyFile(SchemaTable):
     run: RunSettings = Field(default_factory=RunSettings)
     radio: RadioSettings = Field(default_factory=RadioSettings)
     channel: ChannelSettings = Field(default_factory=ChannelSettings)
-    network: NodeTable = Field(default_factory=NodeTable)
+    network: NetworkSettings = Field(default_factory=NetworkSettings)
+    traffic: TrafficSettings = Field(default_factory=TrafficSettings)
+    scheduler: SchedulerSettings | None = None
+    mobility: MobilitySettings = Field(default_factory=MobilitySettings)
     penalty: PenaltySettings = Field(default_factory=PenaltySettings)
     cloud: CloudSettings = Field(default_factory=CloudSettings)
     operator: tuple[Operator, ...] = Field(min_length=1)

@@ -10,6 +10,7 @@ from mmnet.files.text import excerpt
 from mmnet.topology.schema import SchemaTable, TopologyFile
 from mmnet.topology.validation import inner_table, is_list, label, plain, unknown_key
 
+_REPLACED_KEYS = {"bs_array": "bs_antennas", "ue_array": "ue_antennas"}
 _PART = r""""(?:[^"\\]|\\.)*"|'[^']*'|[^."'=][^.=]*"""
 _KEY = re.compile(rf"(?:{_PART})(?:\.(?:{_PART}))*")
 
@@ -72,11 +73,13 @@ def _set_in_table(values: Any, table: type[SchemaTable], path: list[str], value:
         raise ValueError(f"{excerpt(values)} is not a table")
     if key not in table.model_fields:
         raise ValueError(f"{key}: {unknown_key(table, key)}")
+    if key in _REPLACED_KEYS and value is not None:
+        values.pop(_REPLACED_KEYS[key], None)
     if not rest:
         if value is not None:
             values[key] = plain(value)
         elif "none" in get_args(table.model_fields[key].annotation):
-            values[key] = "none"  # a choice of `cloud.knowledge`
+            values[key] = "none"  # a choice of `cloud.knowledge` and `mobility.model`
         else:
             values.pop(key, None)
         return 1

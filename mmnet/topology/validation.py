@@ -95,8 +95,10 @@ def check_format(document: Mapping[str, Any], newest: int, source: str) -> None:
 def inner_table(table: type[SchemaTable], key: str) -> type[SchemaTable] | None:
     """Return the kind of table that a key holds one or a list of, or None for a plain value."""
     annotation = table.model_fields[key].annotation
-    kind = get_args(annotation)[0] if is_list(table, key) else annotation
-    return kind if isinstance(kind, type) and issubclass(kind, SchemaTable) else None
+    for kind in (annotation, *get_args(annotation)):
+        if isinstance(kind, type) and issubclass(kind, SchemaTable):
+            return kind
+    return None
 
 
 def is_list(table: type[SchemaTable], key: str) -> bool:

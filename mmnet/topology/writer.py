@@ -9,16 +9,25 @@ import tomli_w
 from mmnet.topology.network import Topology
 from mmnet.topology.path_table import write_path_table
 from mmnet.topology.schema import FORMAT, Operator, SchemaTable
+from mmnet.topology.track_file import write_tracks
 from mmnet.topology.validation import plain
 
 
 def topology_document(topology: Topology) -> dict[str, Any]:
     """Return the resolved topology as JSON-ready tables.
 
-    Random UEs are listed like any other. The sections state their defaults too, so that the
-    document means the same after a default has changed.
+    Sectors and random UEs are listed like any other node. The sections in use state their
+    defaults too, so that the document means the same after a default has changed.
     """
-    sections = ("run", "radio", "channel", "penalty", "cloud")
+    in_use = {
+        "network": topology.network.model_dump(exclude_defaults=True),
+        "traffic": topology.traffic.files,
+        "scheduler": topology.scheduler,
+        "mobility": topology.mobility.model != "none"
+        or topology.mobility.handover_intervals
+        or topology.channel.fading == "doppler",
+    }
+    sections = ["run", "radio", "channel", "penalty", "cloud", *filter(in_use.get, in_use)]
     return {
         "format": FORMAT,
         "name": topology.name,
@@ -30,16 +39,23 @@ def topology_document(topology: Topology) -> dict[str, Any]:
 
 
 def save_topology(topology: Topology, path: str | Path, comments: Iterable[str] = ()) -> None:
-    """Write the resolved topology, and for a traced one `NAME.paths.csv` beside it."""
+    """Write the resolved topology, with any `NAME.paths.csv` and `NAME.tracks.csv` beside it."""
     path, document = Path(path), topology_document(topology)
+    for key in topology.channel.ignored_keys(topology.moving):
+        document["channel"].pop(key, None)
     if topology.path_table is not None:
         table_path = path_table_beside(path)
         write_path_table(table_path, topology.path_table, topology.roster)
         document["channel"]["file"] = table_path.name
+    if topology.tracks:
+        tracks_path = path.with_suffix(".tracks.csv")
+        write_tracks(tracks_path, topology.tracks)
+        document["mobility"]["file"] = tracks_path.name
     path.write_text(format_document(document, comments), encoding="utf-8")
 
 
 def path_table_beside(path: Path) -> Path:
+    """Return where the path table of a saved topology goes."""
     return path.with_suffix(".paths.csv")
 
 
@@ -58,7 +74,11 @@ def format_document(document: Mapping[str, Any], comments: Iterable[str] = ()) -
 
 def _operator(operator: Operator) -> dict[str, Any]:
     return {
-        **plain(operator.model_dump(include={"name", "budget", "weight"})),
+        **plain(
+            operator.model_dump(
+                include={"name", "budget", "weight", "load_mbps"}, exclude_none=True
+            )
+        ),
         "bs": [_entry(node) for node in operator.bs],
         "ue": [_entry(node) for node in operator.ue],
     }
@@ -72,7 +92,7 @@ def _entry(table: SchemaTable) -> dict[str, Any]:
 
 def _keys(table: Mapping[str, Any]) -> Iterator[str]:
     for key, value in table.items():
-        if not isinstance(value, list):
+        if not isinstance(value, list) or (value and not isinstance(value[0], dict)):
             yield f"{key} = {_inline(value)}"
         elif value:
             yield from (f"{key} = [", *(f"  {_inline(entry)}," for entry in value), "]")

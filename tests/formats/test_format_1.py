@@ -17,8 +17,8 @@ def test_the_topology_opens_whole(file):
     topology = api.load_topology(FOLDER / file)
     assert topology.roster.ue.ids == ("ue1", "ue3", "ue2")
     assert topology.roster.ue.from_interval.tolist() == [0, 20, 0]
-    assert topology.bs_sites.height_m.tolist() == [10, 8]
-    assert topology.bs_sites.boresight_deg.tolist() == [30, 0]
+    assert topology.geometry.bs.height_m.tolist() == [10, 8]
+    assert topology.geometry.bs.boresight_deg.tolist() == [30, 0]
     assert [(o.budget, o.weight) for o in topology.operators] == [(50, 2), (110, 1)]
     assert (len(topology.path_table.gain_db), topology.faults[0].probability) == (7, 0.1)
     assert topology.links[0].extra_loss_db == 6

@@ -3,7 +3,7 @@ import pyproj
 import pytest
 
 from mmnet.importers.coordinates import parse_coordinate, parse_pair
-from mmnet.importers.projection import MAX_RADIUS_M, east_north_m
+from mmnet.topology.projection import MAX_RADIUS_M, east_north_m
 
 
 @pytest.mark.parametrize(

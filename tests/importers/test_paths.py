@@ -58,9 +58,9 @@ def test_insite_lists_arrival_first_with_or_without_a_phase(run_import, insite):
     _, topology = run_import("paths", *insite.iterdir())
     expected = [(-80, -80, 93, 100, 87), (-90, 20, 96, 10, 95)]
     assert paths_of(topology, "tx1", "rx4") == paths_of(topology, "tx2", "rx4") == expected
-    assert topology.bs_sites.xy_m.tolist() == [[1, 0], [2, 0]]
+    assert topology.geometry.bs.xy_m.tolist() == [[1, 0], [2, 0]]
     ue = topology.roster.ue.index["rx5"]
-    assert (*topology.ue_sites.xy_m[ue], topology.ue_sites.height_m[ue]) == (50, 5, 2)
+    assert (*topology.geometry.ue.xy_m[ue], topology.geometry.ue.height_m[ue]) == (50, 5, 2)
 
 
 def test_sampled_ues_are_covered_and_follow_the_seed(run_import, insite):
@@ -105,7 +105,7 @@ def test_qd_gives_one_time_step_and_links_either_way(run_import, qd, step, gains
     assert paths_of(topology, "node0", "node2") == [(gain, 10, 95, 190, 85) for gain in gains]
     assert paths_of(topology, "node1", "node3") == [(-80 - step, 190, 85, 10, 95)]
     assert paths_of(topology, "node0", "node3") == []
-    assert topology.ue_sites.xy_m.tolist() == [[2, step], [3, step]]
+    assert topology.geometry.ue.xy_m.tolist() == [[2, step], [3, step]]
 
 
 @pytest.mark.parametrize(

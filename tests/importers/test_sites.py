@@ -1,5 +1,4 @@
 import json
-import sys
 
 import numpy as np
 import openpyxl
@@ -70,7 +69,7 @@ def sites(tmp_path, run_import):
 def test_every_form_of_a_list_gives_the_same_network(sites, content):
     _, topology = sites(content)
     assert topology.roster.operators == ("Acme", "Télé")
-    np.testing.assert_allclose(topology.bs_sites.xy_m, EXPECTED_M, atol=0.11)
+    np.testing.assert_allclose(topology.geometry.bs.xy_m, EXPECTED_M, atol=0.11)
 
 
 def test_a_workbook(tmp_path, run_import):
@@ -79,7 +78,7 @@ def test_a_workbook(tmp_path, run_import):
         book.active.append(row)
     book.save(tmp_path / "sites.xlsx")
     _, topology = run_import("sites", tmp_path / "sites.xlsx", *WINDOW)
-    assert topology.bs_sites.xy_m.tolist() == EXPECTED_M
+    assert topology.geometry.bs.xy_m.tolist() == EXPECTED_M
 
 
 @pytest.mark.parametrize("crs", ["EPSG:2154", "EPSG:3857"])
@@ -89,7 +88,7 @@ def test_projected_coordinates_become_true_metres(sites, crs, centre_in_crs):
     window = ("--centre", f"{x},{y}", "--radius-m", "300") if centre_in_crs else WINDOW
     content = listing("Operateur;Y;X", "{};{};{}", projected(crs))
     _, topology = sites(content, "--crs", crs, window=window)
-    assert topology.bs_sites.xy_m.tolist() == EXPECTED_M
+    assert topology.geometry.bs.xy_m.tolist() == EXPECTED_M
 
 
 @pytest.mark.parametrize("marks", [",.", ";,"])
@@ -133,7 +132,7 @@ def test_flags_name_the_columns_and_make_operators_up(sites):
     content = listing("a,b,c", "{},{},{}")
     _, topology = sites(content, "--lat", "B", "--lon", "c", "--deal", "blue,red")
     assert topology.roster.operators == ("blue", "red")
-    assert topology.bs_sites.xy_m.tolist() == EXPECTED_M
+    assert topology.geometry.bs.xy_m.tolist() == EXPECTED_M
 
 
 def test_the_order_of_a_pair_is_announced_or_asked_for(sites):
@@ -143,7 +142,7 @@ def test_the_order_of_a_pair_is_announced_or_asked_for(sites):
     with pytest.raises(InputError, match=r"line 2: .* give --order"):
         sites(diagonal, "--force", window=window)
     _, topology = sites(diagonal, "--force", "--order", "lon-lat", window=window)
-    assert topology.bs_sites.xy_m.tolist() == [[109.6, 0]]
+    assert topology.geometry.bs.xy_m.tolist() == [[109.6, 0]]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -172,12 +171,6 @@ def test_a_file_is_replaced_only_by_force(sites, tmp_path):
         sites(CLEAN)
     assert (tmp_path / "out.toml").read_text() == "mine"
     assert sites(CLEAN, "--force")[1].name == "out"
-
-
-def test_a_missing_extra_says_what_to_install(sites, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyproj", None)
-    with pytest.raises(InputError, match=r"pip install 'mmnet\[geo\]'"):
-        sites(CLEAN, "--crs", "EPSG:2154")
 
 
 @pytest.mark.parametrize(

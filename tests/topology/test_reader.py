@@ -31,7 +31,7 @@ def test_a_shipped_topology_loads_by_name_from_any_folder(name, tmp_path, monkey
 def test_a_file_gives_its_name_and_takes_defaults(save):
     topology = load_topology(save("yard.toml", SMALLEST))
     assert (topology.name, topology.radio.bs_antennas) == ("yard", 8)
-    assert topology.distance_m.tolist() == [[5]]
+    assert topology.geometry.distance_m.tolist() == [[5]]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

@@ -48,7 +48,7 @@ def test_a_name_may_hold_dots_and_equals_signs(changed):
 
 
 def test_a_node_of_a_node_table_can_be_reached(changed):
-    assert changed("operator.blue.bs.bs2.x_m=5", name="munich").bs_sites.xy_m[1, 0] == 5
+    assert changed("operator.blue.bs.bs2.x_m=5", name="munich").geometry.bs.xy_m[1, 0] == 5
 
 
 def test_lists_can_be_replaced_extended_and_cut(changed):

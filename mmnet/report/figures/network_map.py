@@ -75,9 +75,11 @@ def draw_map(
         links = _draw_links(axes, topology, plan, scale)
     for operator in range(len(roster.operators)):
         own = stations & (roster.bs.operator == operator)
-        _draw_nodes(axes, topology.bs_sites.xy_m[own], silent[own], operator, _BS_PT * scale, 3)
+        _draw_nodes(axes, topology.geometry.bs.xy_m[own], silent[own], operator, _BS_PT * scale, 3)
         own = users & (roster.ue.operator == operator)
-        _draw_nodes(axes, topology.ue_sites.xy_m[own], unserved[own], operator, _UE_PT * scale, 4)
+        _draw_nodes(
+            axes, topology.geometry.ue.xy_m[own], unserved[own], operator, _UE_PT * scale, 4
+        )
     _name_nodes(axes, topology, stations, users, scale)
     east_m, north_m = _extent_m(topology).T
     axes.set(aspect="equal", xlim=east_m, ylim=north_m, xlabel="east (m)", ylabel="north (m)")
@@ -89,7 +91,7 @@ def draw_map(
 
 def _extent_m(topology: Topology) -> Floats:
     """Return two corners around every node that is ever there, so that all its maps align."""
-    xy_m = np.concatenate([topology.bs_sites.xy_m, topology.ue_sites.xy_m])
+    xy_m = np.concatenate([topology.geometry.bs.xy_m, topology.geometry.ue.xy_m])
     low_m, high_m = xy_m.min(axis=0), xy_m.max(axis=0)
     width_m, height_m = high_m - low_m + max(0.16 * (high_m - low_m).max(), 2.0)
     size_m = np.array([max(width_m, height_m / _TALLEST), max(height_m, width_m * _FLATTEST)])
@@ -98,7 +100,7 @@ def _extent_m(topology: Topology) -> Floats:
 
 def _draw_links(axes: Axes, topology: Topology, plan: Plan, scale: float) -> list[Artist]:
     bs, ue = plan.csi_links.T
-    ends = np.stack([topology.bs_sites.xy_m[bs], topology.ue_sites.xy_m[ue]], axis=1)
+    ends = np.stack([topology.geometry.bs.xy_m[bs], topology.geometry.ue.xy_m[ue]], axis=1)
     serves = plan.serving[ue] == bs
     colours = [look(operator).colour for operator in topology.roster.bs.operator[bs[serves]]]
     width = 0.9 * np.sqrt(scale)
@@ -132,7 +134,7 @@ def _name_nodes(
     roster = topology.roster
     present = np.concatenate([stations, users])
     ids = np.array([*roster.bs.ids, *roster.ue.ids], object)[present]
-    xy_m = np.concatenate([topology.bs_sites.xy_m, topology.ue_sites.xy_m])[present]
+    xy_m = np.concatenate([topology.geometry.bs.xy_m, topology.geometry.ue.xy_m])[present]
     radius_pt = np.repeat([_BS_PT, _UE_PT], [stations.sum(), users.sum()]) * scale / 2
     named = next(count for count in (len(ids), stations.sum(), 0) if count <= _MOST_LABELS)
     labels = {node: plain_text(ids[node], 14) for node in range(named)}

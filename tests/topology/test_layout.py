@@ -8,7 +8,7 @@ def toy_with(**group):
 
 
 def placed_m(topology):
-    return topology.ue_sites.xy_m[10:]
+    return topology.geometry.ue.xy_m[10:]
 
 
 def test_ues_fill_their_area_evenly():
@@ -20,7 +20,7 @@ def test_ues_fill_their_area_evenly():
 
 def test_the_bss_take_turns_and_ues_fill_their_discs_evenly():
     topology = toy_with(count=2000, radius_m=20)
-    distance_m = topology.distance_m[2 + np.arange(2000) % 2, 10 + np.arange(2000)]
+    distance_m = topology.geometry.distance_m[2 + np.arange(2000) % 2, 10 + np.arange(2000)]
     assert distance_m.max() < 20.01
     assert abs((distance_m < 10).mean() - 0.25) < 0.03
 

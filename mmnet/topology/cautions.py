@@ -1,0 +1,77 @@
+"""What is doubtful in a topology, though it can run: ignored keys, and inputs out of range."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from mmnet.topology.consistency import heights_out_of_range
+from mmnet.topology.network import Topology
+
+_log = logging.getLogger(__name__)
+
+_FEWEST_PATHS_TO_JUDGE = 3
+
+
+def cautions(topology: Topology) -> list[str]:
+    """Return a sentence for each doubt, in the form "key: cause"."""
+    checks = _ignored_keys, heights_out_of_range, _distances_out_of_range, _radians
+    return [caution for check in checks for caution in check(topology)]
+
+
+def log_cautions(topology: Topology) -> Topology:
+    """Log each caution as a warning, and hand the topology back."""
+    for caution in cautions(topology):
+        _log.warning("warning: %s: %s", topology.source, caution)
+    return topology
+
+
+def _ignored_keys(topology: Topology) -> Iterator[str]:
+    file = topology.stated
+    for key in file.channel.ignored_keys(topology.moving):
+        if key in file.channel.model_fields_set:
+            yield f"channel.{key}: has no effect, since the {file.channel.model!r} model ignores it"
+    ues = [ue for operator in topology.operators for ue in operator.ue]
+    loads = any(op.load_mbps for op in topology.operators) or any(ue.load_mbps for ue in ues)
+    if not file.traffic.files and (loads or file.traffic.model_fields_set - {"model"}):
+        yield "traffic: loads and file sizes have no effect unless traffic.model is 'files'"
+    speeds = "speed_kmh" in file.mobility.model_fields_set or any(ue.speed_kmh for ue in ues)
+    if speeds and file.mobility.model == "none" and file.channel.fading == "block":
+        yield "mobility.speed_kmh: has no effect without channel.fading = 'doppler' or a model"
+    if file.channel.fading == "block" and file.radio.stale_csi:
+        yield (
+            "channel.fading: 'block' fading is drawn anew in every interval, so CSI of an earlier "
+            "one is worthless; a CSI period, delay or hold is meant for 'doppler'"
+        )
+    if file.cloud.no_operator_worse_off and file.radio.spectrum != "adaptive":
+        yield "cloud.no_operator_worse_off: has no effect unless radio.spectrum is 'adaptive'"
+
+
+def _distances_out_of_range(topology: Topology) -> Iterator[str]:
+    channel, roster = topology.channel, topology.roster
+    if channel.traits.distances_m is None:
+        return
+    (shortest_m, longest_m), distance_m = channel.traits.distances_m, topology.geometry.distance_m
+    # A short link to a foreign BS cannot be helped, since UEs keep clear only of their own.
+    own = roster.bs.operator[:, None] == roster.ue.operator
+    long = (distance_m > longest_m) & (distance_m <= (channel.range_m or np.inf))
+    for outside, word in (((distance_m < shortest_m) & own, "shorter"), (long, "longer")):
+        if outside.any():
+            bs, ue = np.argwhere(outside)[0]
+            yield (
+                f"channel.model: {channel.model!r} holds for links of {shortest_m:g} to "
+                f"{longest_m:,g} m, and is extrapolated for {outside.sum():,} {word} "
+                f"link{'s' * int(outside.sum() > 1)}, such as {roster.bs.ids[bs]!r} to "
+                f"{roster.ue.ids[ue]!r} at {distance_m[bs, ue]:,.0f} m"
+            )
+
+
+def _radians(topology: Topology) -> Iterator[str]:
+    """In degrees, such paths would all leave and arrive within 3° of straight up."""
+    if (table := topology.path_table) is None:
+        return
+    zeniths = np.concatenate([table.aod_zenith_deg, table.aoa_zenith_deg])
+    azimuths = np.abs(np.concatenate([table.aod_azimuth_deg, table.aoa_azimuth_deg]))
+    small_azimuths = len(table.bs) >= _FEWEST_PATHS_TO_JUDGE and 0 < azimuths.max() <= 6.2832
+    if zeniths.max() <= 3.1416 or (small_azimuths and np.ptp(azimuths) > 1):
+        yield "channel.file: its angles look like radians, but they are read as degrees"

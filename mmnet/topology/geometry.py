@@ -1,0 +1,127 @@
+"""Where the nodes stand and face at one moment. This is all that a channel model needs of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.topology.hexagonal import nearest_copy_m
+from mmnet.topology.schema import BsNode, Node, UeNode
+
+UE_HEIGHT_M = 1.5
+SITE_RADIUS_M = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class NodeGeometry:
+    """What BSs and UEs both have. Every array has a row for each node, in the roster's order.
+
+    Attributes:
+        xy_m: east and north, shaped (nodes, 2).
+        height_m: above the ground.
+        boresight_deg: where the panel faces, anticlockwise from +x.
+    """
+
+    xy_m: Floats
+    height_m: Floats
+    boresight_deg: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class BsGeometry(NodeGeometry):
+    """All BSs.
+
+    Attributes:
+        downtilt_deg: how far the panel is tilted down, mechanically.
+        tx_power_dbm: the BS's own power, or else the radio's.
+    """
+
+    downtilt_deg: Floats
+    tx_power_dbm: Floats
+
+    @classmethod
+    def of(cls, nodes: Sequence[BsNode], height_m: float, tx_power_dbm: float) -> Self:
+        """Gather the nodes' keys; `height_m` and `tx_power_dbm` hold for those that state none."""
+        return cls(
+            *_shared_columns(nodes, height_m),
+            _column(nodes, "downtilt_deg"),
+            _column(nodes, "tx_power_dbm", tx_power_dbm),
+        )
+
+    @cached_property
+    def site(self) -> Ints:
+        """For each BS, the index of the first BS of its site. BSs within 1 m are one site."""
+        site = np.arange(len(self.xy_m))
+        for bs in range(1, len(site)):
+            near = np.hypot(*(self.xy_m[:bs] - self.xy_m[bs]).T) <= SITE_RADIUS_M
+            if near.any():
+                site[bs] = site[near.argmax()]
+        return site
+
+
+@dataclass(frozen=True, eq=False)
+class UeGeometry(NodeGeometry):
+    """All UEs.
+
+    Attributes:
+        indoor: whether the UE is in a building.
+        indoor_depth_m: how far it is from the outer wall; 0 outdoors.
+        high_loss: whether its building has the high-loss walls of TR 38.901, table 7.4.3-2.
+        velocity_mps: east and north, shaped (UEs, 2). A UE that stays in its place has one too,
+            which drives only its fading.
+    """
+
+    indoor: Bools
+    indoor_depth_m: Floats
+    high_loss: Bools
+    velocity_mps: Floats
+
+    @classmethod
+    def of(cls, nodes: Sequence[UeNode], velocity_mps: Floats) -> Self:
+        """Gather the nodes' keys."""
+        return cls(
+            *_shared_columns(nodes, UE_HEIGHT_M),
+            np.array([node.indoor for node in nodes], bool),
+            _column(nodes, "indoor_depth_m"),
+            np.array([node.building == "high-loss" for node in nodes], bool),
+            velocity_mps,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """The BSs and the UEs together. With `wrap_shift_m`, a UE sees each BS's nearest copy."""
+
+    bs: BsGeometry
+    ue: UeGeometry
+    wrap_shift_m: tuple[float, float] | None = None
+
+    @property
+    def offset_m(self) -> Floats:
+        """East and north from each BS to each UE, shaped (BSs, UEs, 2)."""
+        return offsets_m(self.bs.xy_m, self.ue.xy_m, self.wrap_shift_m)
+
+    @cached_property
+    def distance_m(self) -> Floats:
+        """The distance in the plane, shaped (BSs, UEs)."""
+        offset_m = self.offset_m
+        return np.hypot(offset_m[..., 0], offset_m[..., 1])
+
+
+def offsets_m(start_m: Floats, end_m: Floats, wrap_shift_m: tuple[float, float] | None) -> Floats:
+    """Return the (starts, ends, 2) offsets between two sets of (points, 2) positions."""
+    offset_m = end_m[None] - start_m[:, None]
+    return offset_m if wrap_shift_m is None else nearest_copy_m(offset_m, wrap_shift_m)
+
+
+def _shared_columns(nodes: Sequence[Node], height_m: float) -> tuple[Floats, Floats, Floats]:
+    xy_m = np.array([(node.x_m, node.y_m) for node in nodes], float).reshape(-1, 2)
+    return xy_m, _column(nodes, "height_m", height_m), _column(nodes, "boresight_deg")
+
+
+def _column(nodes: Sequence[Node], key: str, default: float = 0.0) -> Floats:
+    values = (getattr(node, key) for node in nodes)
+    return np.array([default if value is None else value for value in values], float)

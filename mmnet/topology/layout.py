@@ -1,0 +1,160 @@
+"""From an operator's table to its single nodes: grids, sectors, random UEs and indoor UEs."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mmnet import draws
+from mmnet.errors import InputError
+from mmnet.ndarrays import Bools, Floats
+from mmnet.random_fields import uniform_field
+from mmnet.topology import hexagonal
+from mmnet.topology.geometry import UE_HEIGHT_M, offsets_m
+from mmnet.topology.schema import BsNode, Operator, RandomUes, TopologyFile, UeNode
+from mmnet.topology.validation import dotted
+
+_MAX_DEPTH_M = 25.0  # TR 38.901, 7.4.3.1
+_DEPTH_CORRELATION_M, _BUILDING_CORRELATION_M = 25.0, 50.0  # 7.6.3.3, and table 7.6.3.1-2
+_FLOOR_HEIGHT_M = 3.0
+_PLACING_ATTEMPTS = 200
+
+
+def lay_out(operator: Operator, file: TopologyFile) -> Operator:
+    """Return the operator with every BS and UE listed singly, and no draw left to make.
+
+    The sites of its grid follow its listed BSs, and its random UEs follow its listed ones.
+    """
+    buildings_seed = file.run.seed if file.channel.seed is None else file.channel.seed
+    sites = list(masts(operator))
+    listed = [*operator.ue, *_random_ues(operator, sites, file, buildings_seed)]
+    return operator.model_copy(
+        update={
+            "bs": tuple(sector for mast in sites for sector in sectors(mast)),
+            "ue": tuple(_in_building(ue, buildings_seed) if ue.indoor else ue for ue in listed),
+        }
+    )
+
+
+def masts(operator: Operator) -> Iterator[BsNode]:
+    """Yield an operator's BSs before they are split into sectors; a grid's are `NAME-bs1` on."""
+    yield from operator.bs
+    if (grid := operator.grid) is not None:
+        positions_m = hexagonal.site_positions_m(grid.sites, grid.spacing_m) + grid.offset_m
+        for number, (x_m, y_m) in enumerate((positions_m.round(3) + 0.0).tolist(), 1):
+            yield BsNode.model_construct(
+                id=f"{operator.name[:180]}-bs{number}",
+                x_m=x_m,
+                y_m=y_m,
+                height_m=grid.height_m,
+                boresight_deg=hexagonal.FIRST_SECTOR_DEG,
+                downtilt_deg=grid.downtilt_deg,
+                sectors=grid.sectors,
+            )
+
+
+def sectors(mast: BsNode) -> list[BsNode]:
+    """Split a BS into `ID-1`, `ID-2` and so on, evenly spaced anticlockwise from its boresight."""
+    if mast.sectors == 1:
+        return [mast]
+    return [
+        mast.model_copy(
+            update={
+                "id": f"{mast.id[:197]}-{number + 1}",
+                "boresight_deg": (mast.boresight_deg + 360 * number / mast.sectors) % 360,
+                "sectors": 1,
+            }
+        )
+        for number in range(mast.sectors)
+    ]
+
+
+def wrap_shift_m(file: TopologyFile) -> tuple[float, float] | None:
+    """Return the shift between copies of the network, or None if it does not wrap around."""
+    grids = [operator.grid for operator in file.operator if operator.grid is not None]
+    if not file.network.wrap_around:
+        return None
+    return file.network.wrap_shift_m or hexagonal.wrap_shift_m(grids[0].sites, grids[0].spacing_m)
+
+
+def _random_ues(
+    operator: Operator, sites: list[BsNode], file: TopologyFile, buildings_seed: int
+) -> list[UeNode]:
+    """Place the UEs of each group, as `NAME-ue1`, `NAME-ue2` and so on.
+
+    A UE's draws are keyed by its operator, its group and its rank in the group, so a larger
+    `count` adds UEs and moves none.
+    """
+    placed: list[UeNode] = []
+    sites_m = np.array([(bs.x_m, bs.y_m) for bs in sites]).reshape(-1, 2)
+    for index, group in enumerate(operator.random_ues):
+        names = file.run.seed if group.seed is None else group.seed, operator.name, index
+        indoor = _uniform(*names, "indoor ues", group.count) < group.indoor
+        facing_deg = 360 * _uniform(*names, "ue facing", group.count)
+        xy_m = np.zeros((group.count, 2))
+        unplaced = np.ones(group.count, bool)
+        for attempt in range(_PLACING_ATTEMPTS):
+            key = draws.key(names[0], "random ues", *names[1:], *[attempt] * (attempt > 0))
+            xy_m[unplaced] = _positions_m(group, operator, sites_m, key)[unplaced]
+            if not group.min_distance_m or not len(sites_m):
+                break
+            offset_m = offsets_m(sites_m, xy_m[unplaced], wrap_shift_m(file))
+            outdoor_m = np.linalg.norm(offset_m, axis=2).min(axis=0)
+            outdoor_m -= _depth_m(xy_m[unplaced], buildings_seed, indoor[unplaced])
+            unplaced[unplaced] = outdoor_m < group.min_distance_m
+            if not unplaced.any():
+                break
+        else:
+            place = dotted("operator", operator.name, "random_ues", index, "min_distance_m")
+            raise InputError(f"{place}: {group.min_distance_m:g} m leaves no room for the UEs")
+        inherited = ("from_interval", "until_interval", "load_mbps", "speed_kmh")
+        keys: dict[str, Any] = {name: getattr(group, name) for name in inherited}
+        if file.mobility.model in ("waypoint", "straight"):
+            keys["area_m"] = group.area_m
+        for (x_m, y_m), inside, faces_deg in zip(xy_m.tolist(), indoor, facing_deg, strict=True):
+            if file.radio.ue_array is not None:
+                keys["boresight_deg"] = round(float(faces_deg), 1)
+            node_id = f"{operator.name[:190]}-ue{len(placed) + 1}"
+            keys |= {"x_m": round(x_m, 3), "y_m": round(y_m, 3), "indoor": bool(inside)}
+            placed.append(UeNode.model_construct(id=node_id, **keys))
+    return placed
+
+
+def _uniform(seed: int, operator: str, group: int, purpose: str, count: int) -> Floats:
+    return draws.uniform(draws.key(seed, purpose, operator, group), 0, count)
+
+
+def _positions_m(group: RandomUes, operator: Operator, sites_m: Floats, key: int) -> Floats:
+    if group.area_m is not None:
+        low, high = np.reshape(group.area_m, (2, 2))
+        return low + draws.uniform(key, 0, 2 * group.count).reshape(-1, 2) * (high - low)
+    # The sites take turns, so that no seed crowds more UEs around one than it has streams for.
+    if group.radius_m is None and (grid := operator.grid) is not None:
+        centres_m = sites_m[-grid.sites :][np.arange(group.count) % grid.sites]
+        unit = draws.uniform(key, 0, 3 * group.count).reshape(-1, 3)
+        return (centres_m + hexagonal.cell_points_m(unit, grid.spacing_m)).round(3)
+    unit = draws.uniform(key, 0, 2 * group.count).reshape(-1, 2)
+    radius_m, angle = (group.radius_m or 0) * np.sqrt(unit[:, :1]), 2 * np.pi * unit[:, 1:]
+    centres_m = sites_m[np.arange(group.count) % len(sites_m)]
+    return centres_m + radius_m * np.hstack([np.cos(angle), np.sin(angle)])
+
+
+def _depth_m(xy_m: Floats, seed: int, indoor: Bools) -> Floats:
+    """Return the distance from the outer wall: the smaller of two uniform draws up to 25 m."""
+    keys = draws.bits(draws.key(seed, "indoor depth"), 0, 2)
+    unit = uniform_field(keys, xy_m.round(3), _DEPTH_CORRELATION_M)
+    return (_MAX_DEPTH_M * unit.min(axis=0)).round(3) * indoor
+
+
+def _in_building(ue: UeNode, seed: int) -> UeNode:
+    """Draw what an indoor UE does not state: its depth, its kind of building and its floor."""
+    xy_m = np.array([(ue.x_m, ue.y_m)])
+    walls = uniform_field(draws.key(seed, "building"), xy_m, _BUILDING_CORRELATION_M)[0]
+    storeys, storey = draws.uniform(draws.key(seed, "floor", ue.id), 0, 2)
+    floor = int(storey * (4 + int(5 * storeys)))  # from 0, in a building of 4 to 8 floors
+    drawn = {
+        "indoor_depth_m": float(_depth_m(xy_m, seed, np.ones(1, bool))[0]),
+        "building": "high-loss" if walls > 0.5 else "low-loss",
+        "height_m": _FLOOR_HEIGHT_M * floor + UE_HEIGHT_M,
+    }
+    return ue.model_copy(update={k: v for k, v in drawn.items() if getattr(ue, k) is None})

@@ -1,0 +1,50 @@
+"""The channel models that a topology may name, the keys that each reads, and where each holds."""
+
+from typing import NamedTuple
+
+
+class ModelTraits(NamedTuple):
+    """What a topology must know of a channel model.
+
+    Attributes:
+        keys: the keys of `[channel]` that it reads, beside `model`, `range_m` and `fading`.
+        fixed_angles: whether its paths keep their directions, as panels and Doppler need.
+        positional: whether it has a channel at any position, as random and moving UEs need.
+        tr38901: whether it is the cluster model of TR 38.901. That has indoor UEs, and refuses
+            what other models only warn of.
+        bs_height_m: the height of a BS that states none.
+        bs_heights_m: the lowest and the highest BS for which it holds.
+        ue_heights_m: the same for a UE.
+        distances_m: the shortest and the longest link, in the plane, for which it holds.
+    """
+
+    keys: tuple[str, ...]
+    fixed_angles: bool = True
+    positional: bool = True
+    tr38901: bool = False
+    bs_height_m: float = 10.0
+    bs_heights_m: tuple[float, float] | None = None
+    ue_heights_m: tuple[float, float] | None = None
+    distances_m: tuple[float, float] | None = None
+
+
+_LOG_DISTANCE = ("path_loss_1m_db", "path_loss_exponent")
+
+# UE heights and distances are those of TR 38.901, table 7.4.1-1. That table names one BS height
+# for each scenario. The range of UMa is that of TR 36.873, table 7.2-1, and the range of UMi is
+# ours: from a wall above the street to a high roof.
+_UMI = ModelTraits(
+    ("frequency_ghz", "seed"),
+    bs_heights_m=(3, 50),
+    ue_heights_m=(1.5, 22.5),
+    distances_m=(10, 5000),
+)
+
+MODEL_TRAITS = {
+    "scatter": ModelTraits(("paths", *_LOG_DISTANCE), fixed_angles=False),
+    "nyu": ModelTraits(("frequency_ghz", "seed")),
+    "umi": _UMI,
+    "traced": ModelTraits(("file", *_LOG_DISTANCE), positional=False),
+    "3gpp-umi": _UMI._replace(tr38901=True),
+    "3gpp-uma": _UMI._replace(tr38901=True, bs_height_m=25.0, bs_heights_m=(10, 150)),
+}

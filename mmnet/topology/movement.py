@@ -1,0 +1,110 @@
+"""How UEs move. Every model becomes a route: positions at times, joined by straight lines."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mmnet import draws
+from mmnet.ndarrays import Bools, Floats
+from mmnet.topology.schema import MobilitySettings, Rectangle, UeNode
+
+_SMALLEST_AREA_M = 50.0  # the side of the default area, at the least
+_FIRST_WAYPOINTS = 16
+_MOST_WAYPOINTS = 4096  # a longer run goes round the same ones again, so memory stays bounded
+
+
+class Track(NamedTuple):
+    """One UE's recorded way.
+
+    Attributes:
+        time_s: rising times since the run's start, shaped (points,).
+        xy_m: east and north at those times, shaped (points, 2).
+    """
+
+    time_s: Floats
+    xy_m: Floats
+
+    def at(self, time_s: float) -> tuple[Floats, Floats]:
+        """Return the position in m and the velocity in m/s. The UE stands still beyond the ends."""
+        after = int(np.searchsorted(self.time_s, time_s, side="right"))
+        if after in (0, len(self.time_s)):
+            return self.xy_m[max(after - 1, 0)], np.zeros(2)
+        (began_s, ends_s), (start_m, end_m) = (a[after - 1 : after + 1] for a in self)
+        velocity_mps = (end_m - start_m) / (ends_s - began_s)
+        return start_m + velocity_mps * (time_s - began_s), velocity_mps
+
+
+class Movement:
+    """Each UE's position and velocity, as a pure function of the seed and the time.
+
+    Attributes:
+        moves: marks the UEs that ever change their position, shaped (UEs,).
+    """
+
+    def __init__(
+        self,
+        ues: Sequence[UeNode],
+        settings: MobilitySettings,
+        seed: int,
+        all_nodes_m: Floats,
+        tracks: Mapping[str, Track],
+    ) -> None:
+        """`all_nodes_m`, shaped (nodes, 2), bounds the waypoints of a UE that has no area."""
+        self._model = settings.model
+        self._start_m = np.array([(ue.x_m, ue.y_m) for ue in ues], float).reshape(-1, 2)
+        speeds_kmh = [settings.speed_kmh if ue.speed_kmh is None else ue.speed_kmh for ue in ues]
+        self._speed_mps = np.array(speeds_kmh, float) / 3.6
+        self._keys = [draws.key(seed, "movement", ue.id) for ue in ues]
+        drawn = 2 * np.pi * draws.uniform(self._keys, 0, 1)[:, 0]
+        stated = np.radians([np.nan if ue.heading_deg is None else ue.heading_deg for ue in ues])
+        heading = np.where(np.isnan(stated), drawn, stated)
+        self._velocity_mps = (self._speed_mps * [np.cos(heading), np.sin(heading)]).T
+        default_area = _bounding_box(all_nodes_m) if self._model == "waypoint" else None
+        self._areas = [ue.area_m or settings.area_m or default_area for ue in ues]
+        self._tracks = {index: tracks[ue.id] for index, ue in enumerate(ues) if ue.id in tracks}
+        self.moves: Bools = (self._speed_mps > 0) & (self._model in ("waypoint", "straight"))
+        self.moves[list(self._tracks)] = True
+
+    def at(self, time_s: float) -> tuple[Floats, Floats]:
+        """Return the positions in m and the velocities in m/s, each shaped (UEs, 2)."""
+        xy_m, velocity_mps = self._start_m.copy(), self._velocity_mps.copy()
+        move = {"straight": self._straight, "waypoint": self._waypoint}.get(self._model)
+        for ue in np.flatnonzero(self.moves).tolist():
+            xy_m[ue], velocity_mps[ue] = move(ue, time_s) if move else self._tracks[ue].at(time_s)
+        return xy_m, velocity_mps
+
+    def _straight(self, ue: int, time_s: float) -> tuple[Floats, Floats]:
+        """Go straight on, and rebound from the sides of the UE's area if it has one."""
+        start_m, velocity_mps = self._start_m[ue], self._velocity_mps[ue]
+        xy_m = start_m + velocity_mps * time_s
+        if (area_m := self._areas[ue]) is None:
+            return xy_m, velocity_mps
+        low, high = np.minimum(area_m[:2], start_m), np.maximum(area_m[2:], start_m)
+        side_m = high - low
+        folded_m = (xy_m - low) % np.maximum(2 * side_m, 1e-9) - side_m
+        return high - abs(folded_m), velocity_mps * np.where(folded_m > 0, -1, side_m > 0)
+
+    def _waypoint(self, ue: int, time_s: float) -> tuple[Floats, Floats]:
+        """Walk from one uniform point of the area to the next, with no pause."""
+        route = self._tracks.get(ue) or self._route(ue, _FIRST_WAYPOINTS)
+        while route.time_s[-1] <= time_s and len(route.time_s) <= _MOST_WAYPOINTS:
+            route = self._route(ue, 2 * (len(route.time_s) - 1))
+        self._tracks[ue] = route
+        return route.at(time_s % route.time_s[-1] if route.time_s[-1] else 0)
+
+    def _route(self, ue: int, waypoints: int) -> Track:
+        low, high = np.reshape(self._areas[ue] or (), (2, 2))
+        unit = draws.uniform(self._keys[ue], 1, 2 * waypoints).reshape(-1, 2)
+        xy_m = np.vstack([self._start_m[ue], low + unit * (high - low)])
+        if waypoints == _MOST_WAYPOINTS:
+            xy_m[-1] = xy_m[0]
+        way_m = np.cumsum(np.linalg.norm(np.diff(xy_m, axis=0, prepend=xy_m[:1]), axis=1))
+        return Track(way_m / self._speed_mps[ue], xy_m)
+
+
+def _bounding_box(xy_m: Floats) -> Rectangle:
+    low, high = xy_m.min(axis=0), xy_m.max(axis=0)
+    margin_m = np.maximum(_SMALLEST_AREA_M - (high - low), 0) / 2
+    (x_min, y_min), (x_max, y_max) = (low - margin_m).tolist(), (high + margin_m).tolist()
+    return x_min, y_min, x_max, y_max
