@@ -1,0 +1,70 @@
+"""The decorators that mark compiled functions, and their loading on first use."""
+
+from collections.abc import Callable
+from functools import cached_property, update_wrapper
+from typing import Any, Generic, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
+F = TypeVar("F", bound=Callable[..., Any])
+
+_kernels: list["Kernel[..., Any]"] = []
+_helpers: set[Callable[..., Any]] = set()
+
+
+class Kernel(Generic[P, R]):
+    """A function that is compiled, or read from the cache, when it is first called.
+
+    Attributes:
+        python: The function as it was written, which runs without numba.
+    """
+
+    def __init__(self, python: Callable[P, R], signatures: tuple[str, ...], reorder: bool) -> None:
+        self.python, self._signatures, self._reorder = python, signatures, reorder
+        update_wrapper(self, python)
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        return self.compiled(*args, **kwargs)
+
+    @cached_property
+    def compiled(self) -> Callable[P, R]:
+        """The machine code, behind numba's dispatcher."""
+        from mmnet.compiled.compiler import compile_kernel
+
+        return compile_kernel(self.python, self._signatures, self._reorder, _helpers)
+
+
+def kernel(*signatures: str, reorder: bool = False) -> Callable[[Callable[P, R]], Kernel[P, R]]:
+    """Mark a function to be compiled for these signatures and no others.
+
+    Indices are not checked, and a division by zero gives infinity as in NumPy.
+
+    Args:
+        signatures: In numba's notation, such as "void(f4[:, ::1], i8)".
+        reorder: Whether the compiler may reorder sums, which lets it vectorise them. A result
+            then depends on how a sum's terms are cut into calls.
+    """
+
+    def mark(function: Callable[P, R]) -> Kernel[P, R]:
+        marked = Kernel(function, signatures, reorder)
+        _kernels.append(marked)
+        return marked
+
+    return mark
+
+
+def helper(function: F) -> F:
+    """Mark a function that kernels call, by its bare name. From Python it runs uncompiled."""
+    _helpers.add(function)
+    return function
+
+
+def load_kernels(*packages: str) -> None:
+    """Load the kernels of the modules imported so far, so that forked children share them.
+
+    Args:
+        packages: If any are named, only the kernels in these, such as "mmnet.phy".
+    """
+    for marked in _kernels:
+        if marked.python.__module__.startswith(packages or ""):
+            _ = marked.compiled
