@@ -1,7 +1,7 @@
 """A bare ZeroMQ relay that passes the toy's messages and computes nothing: the speed to approach.
 
 It has the emulator's 17 processes and, for each block, its 54 messages under the closest-BS plan,
-with their true sizes. Like any plain relay, it starts a block when the last one is done.
+with their true sizes. It keeps as many blocks in flight as the emulator does.
 """
 
 import multiprocessing
@@ -18,8 +18,12 @@ _UES = [b"ue/%d/" % ue for ue in range(len(_SERVING))]
 _BSS = [b"bs/%d/" % bs for bs in sorted(set(_SERVING))]
 _AIR, _CLOUD = b"air/", b"cloud/"
 
-_Mail = list[tuple[bytes, str, list[int]]]  # topic, kind, and each array's bytes for one interval
-_Role = Callable[[str], _Mail]
+_OPEN_BLOCKS = 50
+
+_Messages = list[
+    tuple[bytes, str, list[int]]
+]  # topic, kind, and each array's bytes for one interval
+_Role = Callable[[str], _Messages]
 
 
 def relay_intervals_per_s(block: int, seconds: float = 2.0) -> float:
@@ -47,34 +51,41 @@ def relay_intervals_per_s(block: int, seconds: float = 2.0) -> float:
                 child.join()
 
 
-def _counting(kind: str, count: int, mail: _Mail) -> _Role:
-    """Return a role that sends `mail` after every `count` messages of a kind."""
+def _counting(kind: str, count: int, messages: _Messages) -> _Role:
+    """Return a role that sends `messages` after every `count` messages of a kind."""
     seen = 0
 
-    def role(received: str) -> _Mail:
+    def role(received: str) -> _Messages:
         nonlocal seen
         seen += received == kind
-        return mail if received == kind and seen % count == 0 else []
+        return messages if received == kind and seen % count == 0 else []
 
     return role
 
 
 def _air() -> _Role:
-    pilots: _Mail = [(ue, "pilots", [8 * _PATHS, 4 * _PATHS, 4 * _PATHS]) for ue in _UES]
+    pilots: _Messages = [(ue, "pilots", [8 * _PATHS, 4 * _PATHS, 4 * _PATHS]) for ue in _UES]
     gather = _counting("", len(_UES) + len(_BSS), [(ue, "received", [8]) for ue in _UES])
     return lambda kind: pilots if kind == "tick" else gather("")
 
 
 def _user(bs: bytes) -> _Role:
-    replies: dict[str, _Mail] = {
+    replies: dict[str, _Messages] = {
         "pilots": [(bs, "csi", [8 * _BS_ANTENNAS]), (_AIR, "combiner", [4])],
         "received": [(bs, "throughput", [4])],
     }
     return replies.__getitem__
 
 
-def _serve(folder: str, own_topic: bytes, role: _Role, block: int) -> None:
+def _context() -> "zmq.Context[zmq.Socket[bytes]]":
     context = zmq.Context()
+    for limit in (zmq.SNDHWM, zmq.RCVHWM):
+        context.setsockopt(limit, 0)  # a full queue would drop messages
+    return context
+
+
+def _serve(folder: str, own_topic: bytes, role: _Role, block: int) -> None:
+    context = _context()
     out, inbox = context.socket(zmq.XPUB), context.socket(zmq.SUB)
     out.connect(f"ipc://{folder}/in")
     out.recv()  # the relay's subscription is live
@@ -88,7 +99,7 @@ def _serve(folder: str, own_topic: bytes, role: _Role, block: int) -> None:
 
 def _relay(folder: str, topics: set[bytes], seconds: float) -> float:
     """Return blocks a second."""
-    context = zmq.Context()
+    context = _context()
     try:
         inbox, out = context.socket(zmq.SUB), context.socket(zmq.XPUB)
         inbox.subscribe(b"")
@@ -98,15 +109,17 @@ def _relay(folder: str, topics: set[bytes], seconds: float) -> float:
             inbox.poll(0)  # a SUB socket sends its subscription to new peers only when it is used
             if out.poll(10):
                 topics.discard(out.recv()[1:])
-        blocks, began = 0, time.perf_counter()
+        tick = [_AIR, msgpack.packb("tick")]
+        throughputs, began = 0, time.perf_counter()
+        for _ in range(_OPEN_BLOCKS):
+            out.send_multipart(tick)
         while (elapsed_s := time.perf_counter() - began) < seconds:
-            out.send_multipart([_AIR, msgpack.packb("tick")])
-            throughputs = 0
-            while throughputs < len(_UES):
-                parts = inbox.recv_multipart()
-                throughputs += msgpack.unpackb(parts[1]) == "throughput"
-                out.send_multipart(parts)
-            blocks += 1
-        return blocks / elapsed_s
+            parts = inbox.recv_multipart()
+            out.send_multipart(parts)
+            if msgpack.unpackb(parts[1]) == "throughput":
+                throughputs += 1
+                if throughputs % len(_UES) == 0:
+                    out.send_multipart(tick)
+        return throughputs / len(_UES) / elapsed_s
     finally:
         context.destroy(linger=0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mmnet import draws
 from mmnet.errors import InputError
-from mmnet.ndarrays import Bools, Floats
+from mmnet.ndarrays import Floats
 from mmnet.random_fields import uniform_field
 from mmnet.topology import hexagonal
 from mmnet.topology.geometry import UE_HEIGHT_M, offsets_m
@@ -31,7 +31,7 @@ def lay_out(operator: Operator, file: TopologyFile) -> Operator:
     return operator.model_copy(
         update={
             "bs": tuple(sector for mast in sites for sector in sectors(mast)),
-            "ue": tuple(_in_building(ue, buildings_seed) if ue.indoor else ue for ue in listed),
+            "ue": tuple(_with_buildings(listed, buildings_seed)),
         }
     )
 
@@ -100,7 +100,7 @@ def _random_ues(
                 break
             offset_m = offsets_m(sites_m, xy_m[unplaced], wrap_shift_m(file))
             outdoor_m = np.linalg.norm(offset_m, axis=2).min(axis=0)
-            outdoor_m -= _depth_m(xy_m[unplaced], buildings_seed, indoor[unplaced])
+            outdoor_m[indoor[unplaced]] -= _depth_m(xy_m[unplaced & indoor], buildings_seed)
             unplaced[unplaced] = outdoor_m < group.min_distance_m
             if not unplaced.any():
                 break
@@ -139,22 +139,28 @@ def _positions_m(group: RandomUes, operator: Operator, sites_m: Floats, key: int
     return centres_m + radius_m * np.hstack([np.cos(angle), np.sin(angle)])
 
 
-def _depth_m(xy_m: Floats, seed: int, indoor: Bools) -> Floats:
+def _depth_m(xy_m: Floats, seed: int) -> Floats:
     """Return the distance from the outer wall: the smaller of two uniform draws up to 25 m."""
     keys = draws.bits(draws.key(seed, "indoor depth"), 0, 2)
     unit = uniform_field(keys, xy_m.round(3), _DEPTH_CORRELATION_M)
-    return (_MAX_DEPTH_M * unit.min(axis=0)).round(3) * indoor
+    return (_MAX_DEPTH_M * unit.min(axis=0)).round(3)
 
 
-def _in_building(ue: UeNode, seed: int) -> UeNode:
-    """Draw what an indoor UE does not state: its depth, its kind of building and its floor."""
-    xy_m = np.array([(ue.x_m, ue.y_m)])
-    walls = uniform_field(draws.key(seed, "building"), xy_m, _BUILDING_CORRELATION_M)[0]
-    storeys, storey = draws.uniform(draws.key(seed, "floor", ue.id), 0, 2)
-    floor = int(storey * (4 + int(5 * storeys)))  # from 0, in a building of 4 to 8 floors
-    drawn = {
-        "indoor_depth_m": float(_depth_m(xy_m, seed, np.ones(1, bool))[0]),
-        "building": "high-loss" if walls > 0.5 else "low-loss",
-        "height_m": _FLOOR_HEIGHT_M * floor + UE_HEIGHT_M,
-    }
-    return ue.model_copy(update={k: v for k, v in drawn.items() if getattr(ue, k) is None})
+def _with_buildings(ues: list[UeNode], seed: int) -> Iterator[UeNode]:
+    """Draw what each indoor UE does not state: its depth, its kind of building and its floor."""
+    xy_m = np.array([(ue.x_m, ue.y_m) for ue in ues if ue.indoor]).reshape(-1, 2)
+    walls = uniform_field(draws.key(seed, "building"), xy_m, _BUILDING_CORRELATION_M)
+    buildings = zip(_depth_m(xy_m, seed).tolist(), walls.tolist(), strict=True)
+    for ue in ues:
+        if not ue.indoor:
+            yield ue
+            continue
+        depth_m, wall = next(buildings)
+        storeys, storey = draws.uniform(draws.key(seed, "floor", ue.id), 0, 2)
+        floor = int(storey * (4 + int(5 * storeys)))  # from 0, in a building of 4 to 8 floors
+        drawn = {
+            "indoor_depth_m": depth_m,
+            "building": "high-loss" if wall > 0.5 else "low-loss",
+            "height_m": _FLOOR_HEIGHT_M * floor + UE_HEIGHT_M,
+        }
+        yield ue.model_copy(update={k: v for k, v in drawn.items() if getattr(ue, k) is None})
