@@ -44,7 +44,7 @@ def test_links_permissions_and_pipes_stay_what_they_are(tmp_path):
     real.touch(0o640)
     link.symlink_to(real)
     os.mkfifo(pipe)
-    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)) as reader:
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)) as reader:
         write_files({link: "new", pipe: "sent"})
         assert reader.read() == "sent"
     assert (link.is_symlink(), real.read_text()) == (True, "new")
