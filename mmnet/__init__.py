@@ -7,6 +7,8 @@ command line starts quickly.
 import importlib
 from typing import TYPE_CHECKING
 
+from mmnet.gymnasium_registration import register_environment as _register_environment
+
 __all__ = [
     "CloudView",
     "Evaluation",
@@ -68,3 +70,6 @@ else:
 
     def __dir__() -> list[str]:
         return __all__
+
+
+_register_environment()

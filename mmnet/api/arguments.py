@@ -9,6 +9,9 @@ from typing import Any
 from mmnet.errors import InputError
 from mmnet.files.text import excerpt
 from mmnet.plugins import Plugins
+from mmnet.topology.cautions import log_cautions
+from mmnet.topology.network import Topology
+from mmnet.topology.reader import load_topology, with_settings
 from mmnet.topology.schema import MAX_INTERVALS
 from mmnet.topology.validation import plain
 
@@ -45,8 +48,13 @@ def names_argument(name: str, value: object) -> list[str]:
     return list(value)
 
 
-def settings_argument(value: object) -> dict[str, Any]:
-    return {} if value is None else keyed_argument("settings", value, '{"run.seed": 2}')
+def topology_argument(value: object, settings: object = None) -> Topology:
+    """Take a Topology, a file or a shipped name, and lay the settings over it."""
+    changes = {} if settings is None else keyed_argument("settings", settings, '{"run.seed": 2}')
+    if isinstance(value, Topology):
+        return log_cautions(with_settings(value, changes)) if changes else value
+    path = path_argument("topology", value, "a Topology, a file or the name of a shipped one")
+    return log_cautions(load_topology(value if isinstance(value, str) else path, changes))
 
 
 def plugin_arguments(

@@ -1,4 +1,4 @@
-"""A Gymnasium environment in which the agent takes the cloud's seat.
+"""A Gymnasium environment in which the agent takes the place of the cloud.
 
 Observations, rewards and infos are made from the cloud's briefing and the BSs' measurements
 alone. The true channel and the true rates stay inside the Stepper.
@@ -6,6 +6,7 @@ alone. The true channel and the true rates stay inside the Stepper.
 
 from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import gymnasium
@@ -16,10 +17,13 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from mmnet.api.actions import Actions
+from mmnet.api.arguments import plugin_arguments, topology_argument, wrong
+from mmnet.api.rendering import plan_as_image, plan_as_text
 from mmnet.channel.links import Links
 from mmnet.cloud.search.objective import utility
 from mmnet.cloud.view import objection, standing_plan
 from mmnet.errors import InputError
+from mmnet.gymnasium_registration import ENTRY_POINT, ENVIRONMENT_ID
 from mmnet.mac.frames import Frame, FrameKind, Measurements
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.ndarrays import Ints
@@ -48,7 +52,22 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         links: the (BS, UE) pair of each later entry, which is 1 to coordinate it.
     """
 
-    def __init__(self, topology: Topology, precoder: Precoder | None = None) -> None:
+    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 2}  # noqa: RUF012
+
+    def __init__(
+        self,
+        topology: Topology | str | PathLike[str],
+        precoder: Precoder | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        topology, precoder = (
+            topology_argument(topology),
+            plugin_arguments(precoder=precoder).precoder,
+        )
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise wrong("render_mode", "'ansi', 'rgb_array' or None", render_mode)
+        self.render_mode = render_mode
+        self._last: tuple[Frame, Measurements] | None = None
         true_links, roster = Links.of(topology), topology.roster
         check_network(true_links)
         self._topology, self._precoder = topology, precoder
@@ -77,8 +96,8 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         self._boxes = {key: spaces.Box(low, high, (n,)) for key, (low, high, n) in bounds.items()}
         self.observation_space: spaces.Space[Any] = spaces.Dict(dict(self._boxes))
         self.action_space = spaces.MultiDiscrete(self._actions.sizes)
-        arguments = {"topology": topology, "precoder": precoder}
-        self.spec = EnvSpec("mmnet/Cloud-v0", f"{__name__}:CloudEnv", kwargs=arguments)
+        arguments = {"topology": topology, "precoder": precoder, "render_mode": render_mode}
+        self.spec = EnvSpec(ENVIRONMENT_ID, ENTRY_POINT, kwargs=arguments)
 
     def action_of(self, plan: Mapping[str, Any]) -> Ints:
         """Return the action that asks for a plan."""
@@ -97,6 +116,7 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         first = Frame(FrameKind.OPERATION, start, 1, standing_plan(self._briefing, start, None))
         nothing = np.zeros(len(self.servers))
         unmeasured = Measurements(nothing.astype(int), nothing, nothing)
+        self._last = first, unmeasured
         return self._observe(first, unmeasured, start), self._info(first, start, None)
 
     def step(self, action: Ints) -> tuple[Observation, float, bool, bool, Info]:
@@ -115,8 +135,18 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
             measured = stepper.step(frame)
         # A UE with no measurement counts as unserved, or hiding a weak UE would pay.
         reward = float(utility(problem, np.nan_to_num(measured.rate_gbps)))
+        self._last = frame, measured
         observation = self._observe(frame, measured, stepper.interval)
         return observation, reward, False, stepper.done, self._info(frame, stepper.interval, reason)
+
+    def render(self) -> Any:
+        """Show the last frame: its plan and measured rates as text, or its plan on a map."""
+        if self.render_mode is None or self._last is None:
+            return None
+        frame, measured = self._last
+        if self.render_mode == "rgb_array":
+            return plan_as_image(self._topology, frame)
+        return plan_as_text(self._topology.roster, frame, measured)
 
     def _checked(self, action: Any) -> Ints:
         if isinstance(action, Mapping):

@@ -13,7 +13,7 @@ from mmnet.api.arguments import (
     names_argument,
     path_argument,
     plugin_arguments,
-    settings_argument,
+    topology_argument,
     wrong,
 )
 from mmnet.api.run_arrays import Run, run_arrays
@@ -46,13 +46,7 @@ def load_topology(
     topology: Topology | AnyPath, *, settings: Mapping[str, Any] | None = None
 ) -> Topology:
     """Return a topology with `settings`, such as `{"run.seed": 2}`, laid over its keys."""
-    changes = settings_argument(settings)
-    if isinstance(topology, Topology):
-        return log_cautions(reader.with_settings(topology, changes)) if changes else topology
-    path = path_argument("topology", topology, "a Topology, a file or the name of a shipped one")
-    return log_cautions(
-        reader.load_topology(topology if isinstance(topology, str) else path, changes)
-    )
+    return topology_argument(topology, settings)
 
 
 def build_topology(tables: Mapping[str, Any]) -> Topology:
@@ -190,12 +184,25 @@ def compare(
     ).document()
 
 
-def make_env(topology: Topology | AnyPath, *, precoder: Precoder | None = None) -> "CloudEnv":
-    """Return a Gymnasium environment in which the agent is the cloud. It needs the `rl` extra."""
+def make_env(
+    topology: Topology | AnyPath,
+    *,
+    precoder: Precoder | None = None,
+    render_mode: str | None = None,
+) -> "CloudEnv":
+    """Return a Gymnasium environment in which the agent is the cloud. It needs the `rl` extra.
+
+    `gymnasium.make("mmnet/Cloud-v0", topology=...)` takes the same arguments.
+
+    Args:
+        topology: the network and the length of an episode.
+        precoder: your own precoder.
+        render_mode: `ansi` renders the last frame as text, and `rgb_array` as a map.
+    """
     require_extra("gymnasium", "rl")
     from mmnet.api.environment import CloudEnv
 
-    return CloudEnv(load_topology(topology), plugin_arguments(precoder=precoder).precoder)
+    return CloudEnv(topology, precoder, render_mode)
 
 
 def _completed(folder: run_folder.RunFolder) -> Run:
