@@ -6,6 +6,8 @@ another arrives, but it measures only within that schedule's frame, and only UEs
 one: anything else would be credited to the wrong plan.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from mmnet.bus.messages import (
@@ -19,7 +21,7 @@ from mmnet.bus.messages import (
     Throughput,
 )
 from mmnet.bus.node_settings import NodeSettings
-from mmnet.mac.frames import CsiStatistics
+from mmnet.mac.frames import CsiStatistics, batch_edges
 from mmnet.ndarrays import Bools, Complexes
 from mmnet.phy.transmitter import Transmitter
 
@@ -126,7 +128,11 @@ class _Meter:
         counted = self._has_rate & self._has_csi[: schedule.streams]
         rate = self._rate_gbps * counted
         sums = counted.sum(axis=1), rate.sum(axis=1), (rate * rate).sum(axis=1)
-        return BsReport(schedule.bs, schedule.start, *sums, tuple(self._links.values()))
+        batches = [slice(*edges) for edges in pairwise(batch_edges(rate.shape[1]))]
+        counts = np.array([counted[:, batch].sum(axis=1) for batch in batches])
+        rates = np.array([rate[:, batch].sum(axis=1) for batch in batches])
+        links = tuple(self._links.values())
+        return BsReport(schedule.bs, schedule.start, *sums, links, counts, rates)
 
     def _measure_csi(self) -> None:
         if not self._put_by:

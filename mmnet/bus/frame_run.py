@@ -20,7 +20,7 @@ from mmnet.bus.ledger import Ledger, Link
 from mmnet.bus.message_checks import fits_block, fits_schedule
 from mmnet.bus.records import Tally
 from mmnet.bus.schedule_tracker import Segment
-from mmnet.mac.frames import Frame, Measurements
+from mmnet.mac.frames import BATCHES, Frame, Measurements
 from mmnet.mac.tariff import Tariff
 from mmnet.ndarrays import Bools
 from mmnet.topology.network import Topology
@@ -150,14 +150,21 @@ class FrameRun:
     def measurements(self) -> Measurements:
         ues = len(self.rate_gbps)
         count, rate_sum, square_sum = np.zeros(ues, int), np.zeros(ues), np.zeros(ues)
+        batch_count, batch_sum = np.zeros((BATCHES, ues), int), np.zeros((BATCHES, ues))
         for bs, report in self._reports.items():
             schedule = self._segment.bs[bs]
             served = list(schedule.told[: schedule.streams])
             count[served], rate_sum[served] = report.count, report.rate_sum_gbps
             square_sum[served] = report.rate_square_sum
+            if report.batch_count is not None and report.batch_rate_sum_gbps is not None:
+                batch_count[:, served] = report.batch_count
+                batch_sum[:, served] = report.batch_rate_sum_gbps
         links = [link for report in self._reports.values() for link in report.csi]
         links.sort(key=lambda link: (link.bs, link.ue))
-        return Measurements(count, rate_sum, square_sum, tuple(links))
+        reported = np.isin(np.arange(self._bs_count), list(self._reports))
+        return Measurements(
+            count, rate_sum, square_sum, tuple(links), reported, batch_count, batch_sum
+        )
 
     def _begin(self, segment: Segment) -> list[m.Message]:
         self._segment, self._segment_stop = segment, segment.stop

@@ -268,6 +268,8 @@ class BsReport(Message):
     rate_sum_gbps: Floats
     rate_square_sum: Floats
     csi: tuple[CsiStatistics, ...]
+    batch_count: Ints | None = None  # (batches, UEs served)
+    batch_rate_sum_gbps: Floats | None = None
 
     @property
     def payload_bytes(self) -> int:

@@ -118,6 +118,7 @@ def _record_coder(record: Any) -> tuple[_Pack, _Unpack]:
     hints = typing.get_type_hints(record)
     names = [field.name for field in dataclasses.fields(record)]
     types = [hints[name] for name in names]
+    required = sum(field.default is dataclasses.MISSING for field in dataclasses.fields(record))
     # Whole numbers and flags are most of the fields, so they skip the call to a coder.
     plain = [(at, hint) for at, hint in enumerate(types) if hint in (int, bool)]
     nested = [(at, *_coder(hint)) for at, hint in enumerate(types) if hint not in (int, bool)]
@@ -132,13 +133,15 @@ def _record_coder(record: Any) -> tuple[_Pack, _Unpack]:
         return fields
 
     def unpack(fields: Any, buffers: Iterator[bytes]) -> Any:
-        if type(fields) is not list or len(fields) != len(names):
+        if type(fields) is not list or not required <= len(fields) <= len(names):
             raise TypeError(f"expected {len(names)} fields")
+        sent = len(fields)  # a sender of an earlier release leaves out the fields added since
         for at, hint in plain:
-            if type(fields[at]) is not hint:
+            if at < sent and type(fields[at]) is not hint:
                 raise TypeError(f"expected {hint.__name__}")
         for at, _, unpack_field in nested:
-            fields[at] = unpack_field(fields[at], buffers)
+            if at < sent:
+                fields[at] = unpack_field(fields[at], buffers)
         return record(*fields)
 
     return pack, unpack
