@@ -11,7 +11,7 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from mmnet.compiled import disk_cache
+from mmnet.compiled import disk_cache, lane_lowering  # noqa: F401  (it registers with numba)
 
 Function = Callable[..., Any]
 
