@@ -27,7 +27,7 @@ from mmnet.store.archive import Archive, Recorder
 from mmnet.store.events import Event, write_event
 from mmnet.store.folder_writer import FolderWriter, versions
 from mmnet.store.run_folder import LOGS, MANIFEST_FILE, RunFolder, read_folder
-from mmnet.store.summary import Ending, Status
+from mmnet.store.summary import Ending, Status, Totals
 from mmnet.topology.network import Topology
 
 Progress = Callable[[int], None]  # gets the intervals done so far
@@ -204,7 +204,7 @@ class _Run:
         ending = Ending(
             status, cause, time.monotonic() - self.began, self.placement, self.processes
         )
-        totals = archive.totals()
+        totals = Totals.of(archive)
         try:
             summary = totals.summary(ending, self.plugins.precoder)
         except Exception as error:  # a user's precoder, which may be just what ended the run

@@ -2,142 +2,121 @@
 
 A frame's rows are written first and its line last, and the line says how long each array then is.
 So whenever writing stops, the whole lines describe a whole run, and anything beyond them is waste.
+A power cut or a broken copy may also shorten an array. The run then ends with the last frame that
+is whole in every file.
 """
 
 import os
+from bisect import bisect_right
 from collections.abc import Iterator
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mmnet.bus.records import REPORT_ROW, FrameLog, FrameRecord
+from mmnet.bus.records import FrameLog, FrameRecord
 from mmnet.errors import InputError
-from mmnet.mac.frames import CsiStatistics, Measurements
-from mmnet.ndarrays import Complexes
+from mmnet.mac.frames import Measurements
 from mmnet.store.frame_lines import FrameLines
 from mmnet.store.growing_array import GrowingArray, write_at
-from mmnet.store.summary import Totals
+from mmnet.store.stored_arrays import RowCounts, measurements_from, stored_arrays
 from mmnet.topology.network import Topology
 
 FRAMES_FILE = "frames.jsonl"
 
-_MEASUREMENT = np.dtype([("count", "<i8"), ("rate_sum_gbps", "<f8"), ("rate_square_sum", "<f8")])
-_LINK = np.dtype(
-    [
-        *((name, "<i4") for name in ("start", "bs", "ue", "count")),
-        ("log_power_sum", "<f8"),
-        ("covariance_row", "<i8"),  # -1 if there is none
-    ]
-)
-
-
-def _layout(topology: Topology) -> dict[str, tuple[np.dtype[Any], tuple[int, ...]]]:
-    """Return the type and the shape of a row of each array."""
-    ues, antennas = len(topology.roster.ue), topology.radio.bs_antennas
-    return {
-        "rate_gbps": (np.dtype("<f4"), (ues,)),
-        "cost": (np.dtype("<f8"), (len(topology.operators),)),
-        "csi_reports": (REPORT_ROW, ()),
-        "measurements": (_MEASUREMENT, (ues,)),
-        "csi_statistics": (_LINK, ()),
-        "csi_covariance": (np.dtype("<c8"), (antennas, antennas)),
-    }
-
 
 class Archive:
-    """The whole frames that a folder held when this was made. Damage raises InputError."""
+    """The whole frames that a folder held when this was made.
+
+    Attributes:
+        logs: The log of each frame.
+        arrays: What each array of this run is, by name.
+        files: The file of each array, by name.
+        cut_files: The names of the arrays' files that end before the last line does.
+        listed_intervals: The intervals that the whole lines cover, whether or not the arrays do.
+
+    Raises:
+        InputError: A file is missing, or is damaged otherwise than by being cut off.
+    """
 
     def __init__(self, folder: Path, topology: Topology) -> None:
         self.folder, self.topology = folder, topology
         self.logs: list[FrameLog] = []
-        self.whole_bytes = 0
-        self._layout = _layout(topology)
-        self._rows = [dict.fromkeys(self._layout, 0)]  # before the first frame, and after each
-        path, lines = folder / FRAMES_FILE, FrameLines(topology.roster)
-        try:
-            with path.open("rb") as file:
-                for text in file:
-                    if text.endswith(b"\n"):
-                        self._add(*lines.parse(text))
-                        self.whole_bytes += len(text)
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
-        except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
-            raise InputError(f"{path}: line {len(self.logs) + 1} is damaged: {error}") from None
-        self._offsets = self._find_arrays()
+        self.arrays = stored_arrays(topology)
+        self.files = {
+            name: GrowingArray(folder / f"{name}.npy", array.dtype, array.row_shape)
+            for name, array in self.arrays.items()
+        }
+        self.cut_files: list[str] = []
+        # Both of these have an entry for before the first frame, and one for after each.
+        self._rows: list[RowCounts] = [dict.fromkeys(self.arrays, 0)]
+        self._line_ends = [0]
+        self._read_lines()
+        self.listed_intervals = self.intervals
+        self._drop_cut_frames()
 
     @property
     def intervals(self) -> int:
+        """The number of intervals in the whole frames."""
         return self.logs[-1].frame.stop if self.logs else 0
 
     @property
-    def rows(self) -> dict[str, int]:
+    def rows(self) -> RowCounts:
+        """The length of each array at the end of the whole frames."""
         return self._rows[-1]
 
-    def array(self, name: str, frame: int | None = None) -> NDArray[Any]:
-        """Read one frame's rows of an array, or all."""
-        first, stop = (0, -1) if frame is None else (frame, frame + 1)
-        first, stop = self._rows[first][name], self._rows[stop][name]
-        dtype, row_shape = self._layout[name]
-        rows = np.empty((stop - first, *row_shape), dtype)
-        if len(rows):
-            with (self.folder / f"{name}.npy").open("rb") as file:
-                file.seek(self._offsets[name] + first * rows[:1].nbytes)
-                file.readinto(rows.reshape(-1).view(np.uint8).data)
-        return rows
+    @property
+    def whole_bytes(self) -> int:
+        """The length of `frames.jsonl` at the end of the whole frames."""
+        return self._line_ends[-1]
 
-    def totals(self) -> Totals:
-        totals = Totals(self.topology)
-        for number, log in enumerate(self.logs):
-            totals.add(log, self.array("rate_gbps", number), self.array("cost", number))
-        return totals
+    def array(self, name: str, frame: int | None = None) -> NDArray[Any]:
+        """Read the rows that the frame of this number added to an array, or all its rows."""
+        first, stop = (0, -1) if frame is None else (frame, frame + 1)
+        return self.files[name].read(self._rows[first][name], self._rows[stop][name])
 
     def history(self) -> Iterator[tuple[FrameLog, Measurements]]:
         """Yield each frame with its measurements, exactly as the cloud got them."""
         for number, log in enumerate(self.logs):
-            (row,) = self.array("measurements", number)
-            covariances = iter(self.array("csi_covariance", number))
-            links = tuple(
-                CsiStatistics(bs, ue, count, log_power, next(covariances) if has >= 0 else None)
-                for _, bs, ue, count, log_power, has in self.array(
-                    "csi_statistics", number
-                ).tolist()
-            )
-            count, rate_sum, square_sum = (row[name].copy() for name in _MEASUREMENT.names or ())
-            yield log, Measurements(count, rate_sum, square_sum, links)
+            yield log, measurements_from(partial(self.array, frame=number))
 
-    def _add(self, log: FrameLog, rows: dict[str, int]) -> None:
-        frame = log.frame
-        if (
-            frame.start != self.intervals
-            or not frame.start < frame.stop <= self.topology.run.intervals
-        ):
+    def _read_lines(self) -> None:
+        path, lines = self.folder / FRAMES_FILE, FrameLines(self.topology.roster)
+        try:
+            with path.open("rb") as file:
+                for text in file:
+                    if not text.endswith(b"\n"):
+                        break
+                    self._add(*lines.parse(text))
+                    self._line_ends.append(self.whole_bytes + len(text))
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+        except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
+            raise InputError(f"{path}: line {len(self.logs) + 1} is damaged: {error}") from None
+
+    def _add(self, log: FrameLog, listed: RowCounts) -> None:
+        frame, last_stop = log.frame, self.topology.run.intervals
+        if frame.start != self.intervals or not frame.start < frame.stop <= last_stop:
             raise ValueError("its frame does not follow the one before within the run")
-        grown = all(rows[name] >= before for name, before in self.rows.items())
-        lengths = rows["rate_gbps"], rows["cost"], rows["measurements"]
-        if not grown or lengths != (frame.stop, frame.stop, len(self.logs) + 1):
-            raise ValueError("its counts of rows do not fit the frame")
+        rows = {name: listed.get(name, 0) for name in self.arrays}
+        expected = {"interval": frame.stop, "frame": len(self.logs) + 1}
+        for name, array in self.arrays.items():
+            wrong = array.row_per is not None and rows[name] != expected[array.row_per]
+            if wrong or rows[name] < self.rows[name]:
+                raise ValueError(f"its count of the rows of {name} does not fit the frame")
         self.logs.append(log)
         self._rows.append(rows)
 
-    def _find_arrays(self) -> dict[str, int]:
-        """Return where each array's rows begin in its file, which must hold them all."""
-        offsets = {}
-        for name, (dtype, row_shape) in self._layout.items():
-            if not self.rows[name]:
-                continue
-            path = self.folder / f"{name}.npy"
-            try:
-                stored = np.load(path, mmap_mode="r")
-            except (OSError, ValueError, EOFError) as error:
-                raise InputError(f"{path}: is missing or damaged: {error}") from None
-            fits = (stored.dtype, stored.shape[1:]) == (dtype, row_shape)
-            if not (fits and stored.flags.c_contiguous and len(stored) >= self.rows[name]):
-                raise InputError(f"{path}: does not hold the {self.rows[name]} rows of this run")
-            offsets[name] = stored.offset
-        return offsets
+    def _drop_cut_frames(self) -> None:
+        frames = len(self.logs)
+        for name, file in self.files.items():
+            if self.rows[name] and (whole := file.whole_rows()) < self.rows[name]:
+                self.cut_files.append(file.path.name)
+                frames = min(frames, bisect_right(self._rows, whole, key=itemgetter(name)) - 1)
+        del self.logs[frames:], self._rows[frames + 1 :], self._line_ends[frames + 1 :]
 
 
 class Recorder:
@@ -145,42 +124,24 @@ class Recorder:
 
     def __init__(self, archive: Archive) -> None:
         self._lines = FrameLines(archive.topology.roster)
-        self._arrays = {
-            name: GrowingArray(archive.folder / f"{name}.npy", *row, archive.rows[name])
-            for name, row in _layout(archive.topology).items()
-        }
-        self._fd, self._size = (
-            os.open(archive.folder / FRAMES_FILE, os.O_WRONLY),
-            archive.whole_bytes,
-        )
-        os.ftruncate(self._fd, self._size)
+        self._arrays, self._files = archive.arrays, archive.files
+        self._rows, self._size = archive.rows, archive.whole_bytes
+        self._descriptor = os.open(archive.folder / FRAMES_FILE, os.O_WRONLY)
+        os.ftruncate(self._descriptor, self._size)
+        for name, file in self._files.items():
+            file.write(self._rows[name], np.empty(0, self._arrays[name].dtype))
 
     def add(self, record: FrameRecord) -> None:
-        measured, arrays = record.measurements, self._arrays
-        row = np.empty((1, len(measured.count)), _MEASUREMENT)
-        for name in _MEASUREMENT.names or ():
-            row[name] = getattr(measured, name)
-        links = []
-        covariances: list[Complexes] = []
-        for link in measured.csi:
-            at = -1
-            if link.covariance_sum is not None:
-                at = arrays["csi_covariance"].rows + len(covariances)
-                covariances.append(link.covariance_sum)
-            links.append(
-                (record.log.frame.start, link.bs, link.ue, link.count, link.log_power_sum, at)
-            )
-        arrays["rate_gbps"].append(record.rate_gbps)
-        arrays["cost"].append(record.cost)
-        arrays["csi_reports"].append(record.reports)
-        arrays["measurements"].append(row)
-        arrays["csi_statistics"].append(np.array(links, _LINK))
-        arrays["csi_covariance"].append(np.array(covariances))
-        line = self._lines.format(record.log, {name: array.rows for name, array in arrays.items()})
-        write_at(self._fd, line, self._size)
-        self._size += len(line)
+        """Write one frame, or raise OSError."""
+        after = dict(self._rows)
+        for name, array in self._arrays.items():
+            if len(rows := array.rows_of(record, self._rows)):
+                self._files[name].write(self._rows[name], rows)
+                after[name] += len(rows)
+        line = self._lines.format(record.log, after)
+        write_at(self._descriptor, line, self._size)
+        self._rows, self._size = after, self._size + len(line)
 
     def close(self) -> None:
-        os.close(self._fd)
-        for array in self._arrays.values():
-            array.close()
+        """Close the file of lines."""
+        os.close(self._descriptor)

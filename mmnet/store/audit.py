@@ -19,6 +19,7 @@ from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Floats
 from mmnet.store.archive import Archive
 from mmnet.store.run_folder import read_folder
+from mmnet.store.summary import Totals
 from mmnet.topology.network import Topology
 from mmnet.topology.roster import span_at
 
@@ -211,7 +212,7 @@ def _summary_problems(summary: dict[str, Any], archive: Archive, auditor: Audito
     recomputed = {
         "intervals": archive.intervals,
         "csi": {fate: auditor.csi[fate] for fate in CSI_FATES},
-        "digest": archive.totals().digest,
+        "digest": Totals.of(archive).digest,
     }
     for key, value in recomputed.items():
         if summary.get(key) != value:

@@ -1,78 +1,106 @@
-"""A frame's line in `frames.jsonl`, to and from the bus's log of it."""
+"""A frame's line in `frames.jsonl`, to and from the bus's log of it.
+
+To store a further field of `Frame` or `FrameLog`, give it a default and add it to a table below.
+A line that lacks a key, as those of older folders may, then reads as having that default.
+"""
 
 import json
 import math
 from collections import Counter
+from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmnet.bus.records import Departure, FrameLog, Tally
 from mmnet.mac.frames import Frame, FrameKind
-from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
+from mmnet.ndarrays import Floats
 from mmnet.topology.roster import Roster
 
 
-class FrameLines:
-    def __init__(self, roster: Roster) -> None:
-        self._roster = roster
-        # Most frames repeat a recent plan, and then share one object.
-        self._parse_plan = lru_cache(4)(lambda text: plan_from_names(json.loads(text), roster))
+class _Conversion(NamedTuple):
+    """How a field that is not None turns into JSON's types and back."""
 
-    def format(self, log: FrameLog, rows: dict[str, int]) -> bytes:
-        """`rows` is the length of each array once this frame is in it."""
-        frame, roster, predicted = log.frame, self._roster, log.frame.predicted_gbps
+    write: Callable[[Any], Any]
+    read: Callable[[Any], Any]
+
+
+_WHOLE, _FLAG = _Conversion(int, int), _Conversion(bool, bool)
+_COUNTS = _Conversion(
+    lambda counts: dict(sorted(counts.items())),
+    lambda counts: Counter({name: int(count) for name, count in counts.items()}),
+)
+
+
+class FrameLines:
+    """Formats and parses the lines of one run, in which nodes stand by their names."""
+
+    def __init__(self, roster: Roster) -> None:
+        # Most frames repeat a recent plan, and then share one object.
+        parse_plan = lru_cache(4)(lambda text: plan_from_names(json.loads(text), roster))
+        plan = _Conversion(lambda p: p.named(roster), lambda named: parse_plan(json.dumps(named)))
+        self._plan = plan
+        self._frame_keys = {
+            "start": _WHOLE,
+            "intervals": _WHOLE,
+            "kind": _Conversion(str, FrameKind),
+            "promoted": _FLAG,
+            "spatial": _FLAG,
+            "plan": plan,
+            "predicted_gbps": _Conversion(_finite_or_null, lambda rates: np.array(rates, float)),
+        }
+        self._log_keys = {
+            "chosen": _FLAG,
+            "departures": _Conversion(self._write_departures, self._read_departures),
+        }
+        self._tally_keys = dict.fromkeys(Tally().counters(), _COUNTS)
+
+    def format(self, log: FrameLog, rows: Mapping[str, int]) -> bytes:
+        """Return a frame's line. `rows` is the length of each array once this frame is in it."""
+        same = log.operating_plan == log.frame.plan
         line = {
-            "start": int(frame.start),
-            "intervals": int(frame.intervals),
-            "kind": str(frame.kind),
-            "chosen": log.chosen,
-            "promoted": bool(frame.promoted),
-            "spatial": bool(frame.spatial),
-            "plan": frame.plan.named(roster),
-            "operating_plan": (
-                None if log.operating_plan == frame.plan else log.operating_plan.named(roster)
-            ),
-            "departures": [
-                {"start": int(start), "stop": int(stop), "plan": plan.named(roster)}
-                for start, stop, plan in log.departures
-            ],
-            "predicted_gbps": (
-                None
-                if predicted is None
-                else [rate if math.isfinite(rate) else None for rate in predicted.tolist()]
-            ),
-            **{name: dict(sorted(counts.items())) for name, counts in log.tally.counters().items()},
+            **_written(self._frame_keys, log.frame),
+            "operating_plan": None if same else self._plan.write(log.operating_plan),
+            **_written(self._log_keys, log),
+            **_written(self._tally_keys, log.tally),
             "rows": rows,
         }
         return json.dumps(line, default=int).encode() + b"\n"
 
-    def parse(self, text: bytes) -> tuple[FrameLog, dict[str, int]]:
+    def parse(self, text: bytes) -> tuple[FrameLog, Mapping[str, int]]:
+        """Return the log and the lengths of the arrays that `format` was given."""
         line = json.loads(text)
-        predicted = line["predicted_gbps"]
-        frame = Frame(
-            FrameKind(line["kind"]),
-            int(line["start"]),
-            int(line["intervals"]),
-            self._plan(line["plan"]),
-            bool(line["spatial"]),
-            bool(line["promoted"]),
-            None if predicted is None else np.array(predicted, float),
+        log = FrameLog(
+            frame=Frame(**_read(self._frame_keys, line)),
+            operating_plan=self._plan.read(line["operating_plan"] or line["plan"]),
+            tally=Tally(**_read(self._tally_keys, line)),
+            **_read(self._log_keys, line),
         )
-        departures = tuple(
-            Departure(int(entry["start"]), int(entry["stop"]), self._plan(entry["plan"]))
-            for entry in line["departures"]
+        return log, _COUNTS.read(line["rows"])
+
+    def _write_departures(self, departures: tuple[Departure, ...]) -> list[dict[str, Any]]:
+        return [
+            {"start": int(start), "stop": int(stop), "plan": self._plan.write(plan)}
+            for start, stop, plan in departures
+        ]
+
+    def _read_departures(self, entries: list[dict[str, Any]]) -> tuple[Departure, ...]:
+        return tuple(
+            Departure(int(entry["start"]), int(entry["stop"]), self._plan.read(entry["plan"]))
+            for entry in entries
         )
-        counts = {name: Counter(_whole(line[name])) for name in Tally().counters()}
-        operating = self._plan(line["operating_plan"] or line["plan"])
-        log = FrameLog(frame, bool(line["chosen"]), operating, departures, Tally(**counts))
-        return log, _whole(line["rows"])
-
-    def _plan(self, named: Any) -> Plan:
-        return self._parse_plan(json.dumps(named))
 
 
-def _whole(counts: dict[str, Any]) -> dict[str, int]:
-    return {name: int(count) for name, count in counts.items()}
+def _written(keys: Mapping[str, _Conversion], source: object) -> dict[str, Any]:
+    values = {key: getattr(source, key) for key in keys}
+    return {key: None if value is None else keys[key].write(value) for key, value in values.items()}
+
+
+def _read(keys: Mapping[str, _Conversion], line: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: keys[key].read(line[key]) for key in keys if line.get(key) is not None}
+
+
+def _finite_or_null(rates: Floats) -> list[float | None]:
+    return [rate if math.isfinite(rate) else None for rate in rates.tolist()]

@@ -11,7 +11,7 @@ from mmnet.ndarrays import Floats
 from mmnet.store.archive import FRAMES_FILE, Archive
 from mmnet.store.events import Event, read_events
 from mmnet.store.locks import is_locked
-from mmnet.store.summary import FORMAT, Ending, Summary
+from mmnet.store.summary import FORMAT, Ending, Summary, Totals
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import load_topology
 from mmnet.topology.validation import check_format
@@ -54,7 +54,7 @@ class RunFolder:
             self.manifest["placement"],
             self.manifest["processes"],
         )
-        return self._archive.totals().summary(ending, with_baselines=not self._own_precoder)
+        return Totals.of(self._archive).summary(ending, with_baselines=not self._own_precoder)
 
     @cached_property
     def rate_gbps(self) -> Floats:

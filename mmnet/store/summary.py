@@ -12,6 +12,7 @@ from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Bools, Floats
 from mmnet.phy.precoders import Precoder
 from mmnet.reference.baseline_rates import closest_rates, geometric_mean, under_the_floor
+from mmnet.store.archive import Archive
 from mmnet.topology.network import Topology
 
 FORMAT = 1
@@ -40,6 +41,14 @@ class Totals:
         self._plan = Plan.of(np.full(len(topology.roster.ue), UNSERVED))
         self._hash = hashlib.sha256()
         self._frames = dict.fromkeys(("training", "operation", "promotions", "without_cloud"), 0)
+
+    @classmethod
+    def of(cls, archive: Archive) -> "Totals":
+        """Sum all the frames of a run folder."""
+        totals = cls(archive.topology)
+        for number, log in enumerate(archive.logs):
+            totals.add(log, archive.array("rate_gbps", number), archive.array("cost", number))
+        return totals
 
     @property
     def digest(self) -> str:

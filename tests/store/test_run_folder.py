@@ -149,8 +149,9 @@ def edit_json(path, **changes):
         (lambda f: (f / "summary.json").write_text("{"), "summary.json"),
         (lambda f: (f / "topology.toml").unlink(), "topology.toml"),
         (lambda f: (f / "frames.jsonl").write_text("[]\n"), "frames.jsonl: line 1 is damaged"),
-        (lambda f: (f / "cost.npy").write_bytes(b""), "cost.npy: is missing or damaged"),
-        (lambda f: np.save(f / "cost.npy", np.zeros((5, 2))), "cost.npy: does not hold the 600"),
+        (lambda f: (f / "cost.npy").unlink(), "cost.npy: is missing"),
+        (lambda f: (f / "cost.npy").write_bytes(b"text"), "cost.npy: is damaged"),
+        (lambda f: np.save(f / "cost.npy", np.zeros((600, 3))), "cost.npy: .* does not hold the"),
     ],
 )
 def test_a_damaged_or_newer_folder_is_refused_with_the_file_and_the_cause(damage, cause, folder):
