@@ -1,31 +1,98 @@
-"""The cloud's slice of the topology: all that it knows before the first message."""
+"""The cloud's part of the topology: all that it knows before the first message."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
 
 from mmnet.cloud.problem import Problem
-from mmnet.ndarrays import Floats
+from mmnet.ndarrays import Bools, Floats
 from mmnet.topology import schema
 from mmnet.topology.roster import span_at
 
 
+class HandoverRules(NamedTuple):
+    """The keys of `[mobility]` that an operator sets itself. They say nothing of routes or speeds.
+
+    Attributes:
+        moves: the UEs that move, and so send power reports, shaped (UEs,).
+        step_intervals: how often they send one.
+        reported_bss: the most BSs that a report lists.
+        outage_intervals: how long a handover leaves a UE unserved.
+        margin_db: by how much another BS must lead before a UE is handed over to it.
+        time_to_trigger_intervals: for how long it must lead.
+    """
+
+    moves: Bools
+    step_intervals: int
+    reported_bss: int
+    outage_intervals: int
+    margin_db: float
+    time_to_trigger_intervals: int
+
+
 @dataclass(frozen=True, eq=False)
 class Briefing:
-    """Arrays have the shape of the problem's states."""
+    """What the cloud is given at the start of a run.
+
+    Attributes:
+        run: the run's settings. Its `seed` is the cloud's own key: a one-way hash of the run's
+            seed, so it keys no fading, no fault and no file arrival.
+        radio: the radio's settings.
+        cloud: the cloud's settings.
+        problem: the links that the cloud may use, with their prices and the budgets. Under `map`
+            and `none` some of them may prove to have no path.
+        bandwidth_hz: the bandwidth that each UE uses; under `adaptive` spectrum, the whole band.
+        log_snr: the natural log of each link's mean SNR with one element at either end, shaped
+            like a state. Under `none` it is one guess for all links.
+        aod: under `full` and with fixed angles, the direction in which the BS sees each link's
+            main path, shaped like a state; otherwise None.
+        aoa: the same for the UE.
+        scheduler: None if every UE has a stream of its own in every interval.
+        file_bits: the size of a file; None under full-buffer traffic.
+        handover: the rules for handovers.
+        block_fading: whether the fading is drawn anew in every interval.
+    """
 
     run: schema.RunSettings
     radio: schema.RadioSettings
     cloud: schema.CloudSettings
     problem: Problem
     bandwidth_hz: float
-    # The natural log of each link's mean SNR with single antennas. With `knowledge = "none"` it
-    # is one guess for all links.
     log_snr: Floats
-    # With `knowledge = "full"` and fixed angles: the direction of each link's main path.
-    aod: Floats | None = None
-    aoa: Floats | None = None
+    aod: Floats | None
+    aoa: Floats | None
+    scheduler: schema.SchedulerSettings | None
+    file_bits: float | None
+    handover: HandoverRules
+    block_fading: bool
+
+    @property
+    def moving(self) -> bool:
+        """Whether any UE moves."""
+        return bool(self.handover.moves.any())
 
     def frame_intervals(self, start: int, wanted: int | None = None) -> int:
         """Return how long a frame may be: it ends when a node joins or leaves, or the run ends."""
         longest = self.cloud.operation_intervals
         stop = min(span_at(self.problem.roster.changes, start).stop, self.run.intervals)
         return min(wanted or longest, longest, stop - start)
+
+    def on_spectrum(self, spectrum: str) -> "Briefing":
+        """Return the briefing for `shared` or `exclusive` use of an `adaptive` band.
+
+        A slice has 1 / operators of the bandwidth and of the noise, and no link across operators.
+        States keep their shape, so the two briefings number a UE's links alike.
+        """
+        briefing = replace(self, radio=self.radio.model_copy(update={"spectrum": spectrum}))
+        if spectrum == "shared":
+            return briefing
+        problem, roster = self.problem, self.problem.roster
+        own = problem.by_slot(roster.bs.operator, -1) == roster.ue.operator[:, None]
+        slices = len(roster.operators)
+        return replace(
+            briefing,
+            problem=problem.only(own, own),
+            bandwidth_hz=self.bandwidth_hz / slices,
+            log_snr=self.log_snr + np.log(slices),
+        )

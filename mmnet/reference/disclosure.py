@@ -2,22 +2,21 @@
 
 import numpy as np
 
+from mmnet import draws
 from mmnet.channel import path_loss
 from mmnet.channel.links import NO_LINK, Links
-from mmnet.cloud.briefing import Briefing
+from mmnet.cloud.briefing import Briefing, HandoverRules
 from mmnet.cloud.problem import Problem
 from mmnet.ndarrays import Bools, Floats
+from mmnet.topology.network import Topology
 
 _GUESSED_SNR_DB = 15.0
+_UNHEARD_SNR_DB = -40.0  # of a moving UE's link that has no path at the start
 
 
 def may_serve(links: Links) -> Bools:
-    """Mark the (BS, UE) pairs on which the rules allow service."""
-    topology = links.topology
-    roster, cloud = topology.roster, topology.cloud
-    own = roster.bs.operator[:, None] == roster.ue.operator
-    near = topology.geometry.distance_m <= (cloud.cell_radius_m or np.inf)
-    return (links.index != NO_LINK) & near & (own | cloud.roaming)
+    """Mark the pairs that have a path and on which the rules allow service, shaped (BSs, UEs)."""
+    return (links.index != NO_LINK) & _rules_allow_service(links.topology)
 
 
 def true_problem(links: Links) -> Problem:
@@ -28,8 +27,15 @@ def true_problem(links: Links) -> Problem:
     )
 
 
-def briefing(links: Links, knowledge: str, interval: int = 0) -> Briefing:
-    """Tell the cloud what that level of knowledge allows, and nothing else."""
+def briefing(links: Links, knowledge: str, interval: int | None = None) -> Briefing:
+    """Return what that level of knowledge discloses, and nothing else.
+
+    Args:
+        links: the true links. Under `map` and `none` only their topology is read.
+        knowledge: `full`, `partial`, `map` or `none`.
+        interval: describe only the network as it stands then, as the Oracle needs. Otherwise the
+            briefing is for a whole run, and lists every link that a moving UE may come to have.
+    """
     topology = links.topology
     radio, operators = topology.radio, len(topology.operators)
     snr_at_no_loss_db = radio.tx_power_dbm - path_loss.noise_dbm(radio, operators)
@@ -40,22 +46,58 @@ def briefing(links: Links, knowledge: str, interval: int = 0) -> Briefing:
             path_loss.in_range(topology), path_loss.nominal_loss_db(topology), np.inf
         )
     else:
-        loss_db = links.loss_db(interval)
-    problem = Problem.of(topology, np.isfinite(loss_db), may_serve(links), loss_db)
-    log_snr = problem.by_slot((snr_at_no_loss_db - loss_db) * np.log(10) / 10, 0)
+        loss_db = links.loss_db(interval or 0)
+    reachable = path_loss.in_range(topology) if knowledge == "none" else np.isfinite(loss_db)
+    if interval is None:
+        later = path_loss.in_band(topology) & _moves(topology)
+        loss_db = np.where(later & np.isinf(loss_db), snr_at_no_loss_db - _UNHEARD_SNR_DB, loss_db)
+        reachable |= later
+    servers = reachable & _rules_allow_service(topology)
+    problem = Problem.of(topology, np.isfinite(loss_db), servers, loss_db)
 
     def main_path(angles: Floats | None) -> Floats | None:
         if angles is None or knowledge != "full" or not len(angles):
             return None
-        return problem.by_slot(angles[links.index, 0], 0)
+        return problem.by_slot(np.where(links.index == NO_LINK, 0, angles[links.index, 0]), 0)
 
+    cloud_key = draws.key(topology.run.seed, "cloud") >> 1  # a seed has 63 bits
     return Briefing(
-        topology.run,
-        radio,
-        topology.cloud.model_copy(update={"knowledge": knowledge}),
-        problem,
-        path_loss.bandwidth_hz(radio, operators),
-        log_snr,
-        main_path(links.aod),
-        main_path(links.aoa),
+        run=topology.run.model_copy(update={"seed": cloud_key}),
+        radio=radio,
+        cloud=topology.cloud.model_copy(update={"knowledge": knowledge}),
+        problem=problem,
+        bandwidth_hz=path_loss.bandwidth_hz(radio, operators),
+        log_snr=problem.by_slot((snr_at_no_loss_db - loss_db) * np.log(10) / 10, 0),
+        aod=main_path(links.aod),
+        aoa=main_path(links.aoa),
+        scheduler=topology.scheduler,
+        file_bits=8e6 * topology.traffic.file_mb if topology.traffic.files else None,
+        handover=_handover_rules(topology),
+        block_fading=topology.channel.fading == "block",
+    )
+
+
+def _rules_allow_service(topology: Topology) -> Bools:
+    roster, cloud = topology.roster, topology.cloud
+    own = roster.bs.operator[:, None] == roster.ue.operator
+    near = topology.geometry.distance_m <= (cloud.cell_radius_m or np.inf)
+    # The cloud never learns where a moving UE has got to, so no radius can bind it.
+    return (near | _moves(topology)) & (own | cloud.roaming)
+
+
+def _moves(topology: Topology) -> Bools:
+    if topology.moving:
+        return topology.movement.moves
+    return np.zeros(len(topology.roster.ue), bool)
+
+
+def _handover_rules(topology: Topology) -> HandoverRules:
+    mobility = topology.mobility
+    return HandoverRules(
+        _moves(topology),
+        mobility.step_intervals,
+        mobility.reported_bss,
+        mobility.handover_intervals,
+        mobility.handover_margin_db,
+        mobility.time_to_trigger_intervals,
     )
