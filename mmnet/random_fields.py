@@ -47,3 +47,13 @@ def uniform_field(keys: ArrayLike, xy_m: Floats, correlation_m: float) -> Floats
     """Return `normal_field` through the normal distribution function, so uniform on (0, 1)."""
     normal = normal_field(keys, xy_m, correlation_m)
     return (1 + np.asarray(_erf(normal / math.sqrt(2)), float)) / 2
+
+
+def normal_fields(key: int | np.uint64, count: int, xy_m: Floats, correlation_m: float) -> Floats:
+    """Read `count` fields at once, shaped (count, points)."""
+    return normal_field(draws.bits(key, 0, count), xy_m, correlation_m)
+
+
+def to_uniform(normal: Floats) -> Floats:
+    """Return the normal distribution function, which makes standard normal draws uniform."""
+    return (1 + np.asarray(_erf(normal / math.sqrt(2)), float)) / 2

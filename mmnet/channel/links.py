@@ -1,63 +1,94 @@
-"""The large-scale truth: which links have a path, and each path's mean power and angles."""
+"""The large-scale truth at one moment: which links have a path, and their rays."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from mmnet import draws
-from mmnet.channel import path_loss
+from mmnet.antenna.panel import Direction
+from mmnet.channel import antenna_gains, path_loss
+from mmnet.channel.models import model_of
+from mmnet.channel.models.base import Surroundings
+from mmnet.channel.pairs import Pairs
+from mmnet.channel.rays import Clusters, Rays
 from mmnet.ndarrays import Floats, Ints
+from mmnet.topology.geometry import Geometry
 from mmnet.topology.network import Topology
-from mmnet.topology.path_table import PathTable
 
 NO_LINK = -1
 
-
-class _Link(NamedTuple):
-    bs: int
-    ue: int
-    gain: Floats  # each path's mean power gain
-    aod: Floats  # as the arrays see them: sines
-    aoa: Floats
+_LINKS_AT_ONCE = 1024  # their rays then fit the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """The links that have a path, sorted by BS, then UE. Short ones are padded with zero gain."""
+    """The links that have a path, sorted by BS, then UE. Rays are drawn when first asked for.
+
+    The sectors of a mast have links of their own, but share their rays. Those belong to a *pair*
+    of a site and a UE.
+
+    Attributes:
+        topology: the network.
+        geometry: where its nodes are at this moment.
+        bs: each link's BS, shaped (links,).
+        ue: each link's UE, shaped (links,).
+        index: the link of each BS and UE, or NO_LINK, shaped (BSs, UEs).
+        pairs: the distinct pairs. A pair's BS is the first of those that share its rays.
+        pair: each link's row of `pairs`, shaped (links,).
+    """
 
     topology: Topology
+    geometry: Geometry
     bs: Ints
     ue: Ints
-    index: Ints  # (BSs, UEs), NO_LINK where there is no path
-    path_gain: Floats  # (links, paths), before `[[link]]` losses
-    aod: Floats | None  # (links, paths); None if the angles are drawn anew every interval
-    aoa: Floats | None
+    index: Ints
+    pairs: Pairs
+    pair: Ints
 
     @classmethod
-    def of(cls, topology: Topology) -> "Links":
-        allowed = path_loss.in_range(topology)
-        aod = aoa = None
-        if topology.channel.model == "scatter":
-            bs, ue = np.nonzero(allowed)
-            paths = topology.channel.paths
-            gain = 10 ** (-path_loss.nominal_loss_db(topology)[bs, ue] / 10)
-            path_gain: Floats = np.repeat(gain[:, None] / paths, paths, axis=1)
-        else:
-            table = topology.path_table
-            found = _clustered(topology) if table is None else _traced(topology, table)
-            links = [link for link in found if allowed[link.bs, link.ue]]
-            bs, ue = np.array([link[:2] for link in links], int).reshape(-1, 2).T
-            path_gain = _padded([link.gain for link in links])
-            aod = _padded([link.aod for link in links]).astype(np.float32)
-            aoa = _padded([link.aoa for link in links]).astype(np.float32)
-        index = np.full(allowed.shape, NO_LINK)
+    def of(cls, topology: Topology, interval: int = 0) -> "Links":
+        """Return the links that hold throughout `topology.step_at(interval)`."""
+        geometry, model = topology.geometry_at(interval), model_of(topology.channel)
+        surroundings = _surroundings(topology)
+        origin = model.origins(geometry.bs, surroundings)
+        linked = path_loss.in_range(topology, geometry)
+        bs, ue = np.nonzero(linked)
+        candidates, pair = _distinct(geometry, origin[bs], ue)
+        linked[bs, ue] = model.has_path(candidates, surroundings)[pair]
+        bs, ue = np.nonzero(linked)
+        index = np.full(linked.shape, NO_LINK)
         index[bs, ue] = np.arange(len(bs))
-        return cls(topology, bs, ue, index, path_gain, aod, aoa)
+        return cls(topology, geometry, bs, ue, index, *_distinct(geometry, origin[bs], ue))
+
+    @cached_property
+    def clusters(self) -> Clusters:
+        """The clusters of all `pairs`, before any `[[link]]` loss."""
+        return model_of(self.topology.channel).clusters(self.pairs, _surroundings(self.topology))
+
+    def rays(self, links: Ints | slice) -> Rays:
+        """Return every ray of these links, with no antenna and no `[[link]]` loss in them."""
+        return self.clusters.rays(self.pair[links])
+
+    def ends(self, links: Ints | slice) -> Pairs:
+        """Return these links' own BSs and UEs, as `antenna_gains` takes them."""
+        return Pairs(self.geometry, self.bs[links], self.ue[links])
+
+    def main_directions(self) -> tuple[Direction, Direction] | None:
+        """Return where each link's strongest cluster leaves the BS and meets the UE.
+
+        The arrays are shaped (links,), in the frames of the BS's panel and the UE's first. The
+        result is None if the model has no fixed angles.
+        """
+        centres, ends = self.clusters.centres, self.ends(slice(None))
+        if centres.angles_deg is None:
+            return None
+        angles_deg = centres.angles_deg[:, self.pair, centres.power.argmax(axis=1)[self.pair], None]
+        leaving = antenna_gains.departures(ends, angles_deg)
+        arriving = antenna_gains.arrivals(ends, angles_deg)[0]
+        return Direction(*(a[:, 0] for a in leaving)), Direction(*(a[:, 0] for a in arriving))
 
     def extra_loss_db(self, interval: int) -> Floats:
-        """Return each link's `[[link]]` loss in that interval."""
+        """Return each link's `[[link]]` loss in that interval, shaped (links,)."""
         roster, loss_db = self.topology.roster, np.zeros(len(self.bs))
         for entry in self.topology.links:
             link = self.index[roster.bs.index[entry.bs], roster.ue.index[entry.ue]]
@@ -66,73 +97,66 @@ class Links:
         return loss_db
 
     def loss_db(self, interval: int = 0) -> Floats:
-        """Return the mean loss of every (BS, UE) pair; infinite where there is no path."""
-        loss_db = np.full(self.index.shape, np.inf)
-        gain_db = 10 * np.log10(self.path_gain.sum(axis=1))
-        loss_db[self.bs, self.ue] = self.extra_loss_db(interval) - gain_db
-        return loss_db
+        """Return the mean loss between one element at each end, shaped (BSs, UEs).
+
+        It counts the elements' gain on every ray, at the UE's better panel, and the `[[link]]`
+        losses of that interval. It is infinite where there is no path.
+        """
+        return self._by_ends(self.extra_loss_db(interval) - self._gain_db)
+
+    def power_dbm(self, interval: int = 0) -> Floats:
+        """Return each BS's own power less `loss_db`, shaped (BSs, UEs)."""
+        return self.geometry.bs.tx_power_dbm[:, None] - self.loss_db(interval)
+
+    def isotropic_loss_db(self, interval: int = 0) -> Floats:
+        """Return `loss_db` as it would be between isotropic elements, shaped (BSs, UEs)."""
+        model = model_of(self.topology.channel)
+        loss_db = model.loss_db(self.pairs, _surroundings(self.topology))[self.pair]
+        return self._by_ends(loss_db + self.extra_loss_db(interval))
+
+    @cached_property
+    def _gain_db(self) -> Floats:
+        gain = np.empty(len(self.bs))
+        for first in range(0, len(gain), _LINKS_AT_ONCE):
+            links = slice(first, first + _LINKS_AT_ONCE)
+            rays = self.clusters.outline(self.pair[links])
+            gain[links] = antenna_gains.gain_with_elements(
+                self.ends(links), rays.power, rays.angles_deg, self.topology.radio
+            )
+        return 10 * np.log10(gain)
+
+    def _by_ends(self, loss_db: Floats) -> Floats:
+        table_db = np.full(self.index.shape, np.inf)
+        table_db[self.bs, self.ue] = loss_db
+        return table_db
+
+    @cached_property
+    def path_gain(self) -> Floats:
+        """Each ray's mean power gain, shaped (links, rays)."""
+        return self.rays(slice(None)).power
+
+    @cached_property
+    def aod(self) -> Floats | None:
+        """Each ray's sine at the BS's array, shaped (links, rays)."""
+        if (angles_deg := self.rays(slice(None)).angles_deg) is None:
+            return None
+        return antenna_gains.departures(self.ends(slice(None)), angles_deg)[1].astype(np.float32)
+
+    @cached_property
+    def aoa(self) -> Floats | None:
+        """Each ray's sine at the UE's array, shaped (links, rays)."""
+        if (angles_deg := self.rays(slice(None)).angles_deg) is None:
+            return None
+        return antenna_gains.arrivals(self.ends(slice(None)), angles_deg)[0][1].astype(np.float32)
 
 
-def _padded(rows: list[Floats]) -> Floats:
-    table = np.zeros((len(rows), max(map(len, rows), default=1)))
-    for padded, row in zip(table, rows, strict=True):
-        padded[: len(row)] = row
-    return table
+def _surroundings(topology: Topology) -> Surroundings:
+    return Surroundings(topology.channel_seed, topology.roster.ue.ids, topology.path_table)
 
 
-def _sine(azimuth_deg: Floats, zenith_deg: Floats, boresight_deg: float) -> Floats:
-    return np.sin(np.radians(azimuth_deg - boresight_deg)) * np.sin(np.radians(zenith_deg))
-
-
-def _traced(topology: Topology, table: PathTable) -> Iterator[_Link]:
-    order = np.lexsort((-table.gain_db, table.ue, table.bs))
-    firsts = np.flatnonzero(np.diff(table.bs[order]) | np.diff(table.ue[order])) + 1
-    for rows in np.split(order, firsts) if len(order) else ():
-        bs, ue = int(table.bs[rows[0]]), int(table.ue[rows[0]])
-        bs_faces, ue_faces = (
-            topology.geometry.bs.boresight_deg[bs],
-            topology.geometry.ue.boresight_deg[ue],
-        )
-        yield _Link(
-            bs,
-            ue,
-            10 ** (table.gain_db[rows] / 10),
-            _sine(table.aod_azimuth_deg[rows], table.aod_zenith_deg[rows], bs_faces),
-            _sine(table.aoa_azimuth_deg[rows], table.aoa_zenith_deg[rows], ue_faces),
-        )
-
-
-def _clustered(topology: Topology) -> Iterator[_Link]:
-    """Draw the links of `nyu` or `umi`, each from a generator of its own."""
-    law, roster = path_loss.law(topology), topology.roster
-    seed = topology.run.seed if topology.channel.seed is None else topology.channel.seed
-    outage = np.broadcast_to(law.outage_probability, law.los_db.shape)
-    los_probability = np.broadcast_to(law.los_probability, law.los_db.shape)
-    for bs, ue in np.argwhere(path_loss.in_range(topology) & (outage < 1 - 1e-9)).tolist():
-        rng = draws.generator(seed, "link", roster.bs.ids[bs], roster.ue.ids[ue])
-        if rng.random() < outage[bs, ue]:
-            continue
-        los = rng.random() < los_probability[bs, ue]
-        loss_db = (
-            rng.normal(law.los_db[bs, ue], law.los_shadowing_db)
-            if los
-            else rng.normal(law.nlos_db[bs, ue], law.nlos_shadowing_db)
-        )
-        clusters = max(rng.poisson(law.mean_clusters), 1)
-        aod, aoa = np.sin(rng.uniform(0, 2 * np.pi, (2, clusters)))
-        if los:
-            aod[0], aoa[0] = line_of_sight(topology, bs, ue)
-        yield _Link(bs, ue, np.full(clusters, 10 ** (-loss_db / 10) / clusters), aod, aoa)
-
-
-def line_of_sight(topology: Topology, bs: int, ue: int) -> tuple[Floats, Floats]:
-    """Return the directions in which the BS and the UE see each other."""
-    bs_sites, ue_sites = topology.geometry.bs, topology.geometry.ue
-    east_m, north_m = ue_sites.xy_m[ue] - bs_sites.xy_m[bs]
-    up_m = ue_sites.height_m[ue] - bs_sites.height_m[bs]
-    azimuth_deg = np.degrees(np.arctan2(north_m, east_m))
-    zenith_deg = np.degrees(np.arctan2(np.hypot(east_m, north_m), up_m))
-    return (
-        _sine(azimuth_deg, zenith_deg, bs_sites.boresight_deg[bs]),
-        _sine(azimuth_deg + 180, 180 - zenith_deg, ue_sites.boresight_deg[ue]),
-    )
+def _distinct(geometry: Geometry, bs: Ints, ue: Ints) -> tuple[Pairs, Ints]:
+    """Return the distinct pairs among these, in order, and the row of each given one."""
+    listed = np.zeros(geometry.distance_m.shape, bool)
+    listed[bs, ue] = True
+    row = listed.cumsum().reshape(listed.shape) - 1
+    return Pairs(geometry, *np.nonzero(listed)), row[bs, ue]

@@ -6,29 +6,48 @@ import numpy as np
 
 from mmnet.ndarrays import Bools, Floats
 from mmnet.topology import schema
+from mmnet.topology.geometry import Geometry
 from mmnet.topology.network import Topology
 
 _LIGHT_M_PER_S = 299_792_458.0
+_LOWEST_UE_M = 1.5  # for which TR 38.901 gives a loss
 
 
 class Law(NamedTuple):
-    """The large-scale statistics of links, by state."""
+    """The large-scale statistics of links, by state. The arrays have a value for each link.
+
+    Attributes:
+        los_db: the mean loss with a line of sight.
+        nlos_db: the mean loss with none.
+        los_shadowing_db: the standard deviation around `los_db`.
+        nlos_shadowing_db: the standard deviation around `nlos_db`.
+        los_probability: the chance of a line of sight, on a link that has a path.
+    """
 
     los_db: Floats
     nlos_db: Floats
-    los_shadowing_db: float = 0.0
-    nlos_shadowing_db: float = 0.0
-    los_probability: Floats | float = 1.0  # given that the link is not in outage
-    outage_probability: Floats | float = 0.0
-    mean_clusters: float = 1.8
+    los_shadowing_db: float
+    nlos_shadowing_db: float
+    los_probability: Floats
+
+    @property
+    def mean_db(self) -> Floats:
+        """The mean in dB over both states."""
+        return self.nlos_db + self.los_probability * (self.los_db - self.nlos_db)
+
+    def shadowed_db(self, los: Bools, normal: Floats) -> Floats:
+        """Return the loss of links in these states, given a standard normal draw for each."""
+        deviation_db = np.where(los, self.los_shadowing_db, self.nlos_shadowing_db)
+        return np.where(los, self.los_db, self.nlos_db) + deviation_db * normal
 
 
 def log_distance_db(distance_m: Floats, at_1m_db: float, exponent: float) -> Floats:
+    """Return a + 10 b log10(d), for the loss a at 1 m and the exponent b."""
     return at_1m_db + 10 * exponent * np.log10(distance_m)
 
 
 def nyu(distance_m: Floats, frequency_ghz: float) -> Law:
-    """Akdeniz et al. 2014, at 28 or 73 GHz."""
+    """Return the law of Akdeniz et al. 2014, table I, at 28 or 73 GHz."""
     high = frequency_ghz == 73
     return Law(
         los_db=log_distance_db(distance_m, 69.8 if high else 61.4, 2),
@@ -36,48 +55,64 @@ def nyu(distance_m: Floats, frequency_ghz: float) -> Law:
         los_shadowing_db=5.8,
         nlos_shadowing_db=7.7 if high else 8.7,
         los_probability=np.exp(-0.0149 * distance_m),
-        outage_probability=np.maximum(0, 1 - np.exp(5.2 - 0.0334 * distance_m)),
-        mean_clusters=1.9 if high else 1.8,
     )
 
 
-def umi(distance_m: Floats, frequency_ghz: float, bs_height_m: Floats, ue_height_m: Floats) -> Law:
-    """3GPP TR 38.901, UMi street canyon."""
+def nyu_outage_probability(distance_m: Floats) -> Floats:
+    """Return the chance that a link has no path at all (Akdeniz et al. 2014, table I)."""
+    return np.maximum(0, 1 - np.exp(5.2 - 0.0334 * distance_m))
+
+
+def umi(
+    distance_m: Floats,
+    frequency_ghz: float,
+    bs_height_m: Floats,
+    ue_height_m: Floats,
+    indoor_m: Floats | float = 0.0,
+) -> Law:
+    """Return the law of UMi street canyon (TR 38.901, tables 7.4.1-1 and 7.4.2-1).
+
+    Args:
+        distance_m: the whole distance in the plane.
+        frequency_ghz: the carrier.
+        bs_height_m: the BS's height.
+        ue_height_m: the UE's height.
+        indoor_m: the part of the distance that lies indoors.
+    """
     rise_m = bs_height_m - ue_height_m
     log_3d, log_f = np.log10(np.hypot(distance_m, rise_m)), np.log10(frequency_ghz)
-    # The standard has no breakpoint for an antenna at or below the 1 m environment height.
-    clearance_m2 = np.maximum(bs_height_m - 1, 0.01) * np.maximum(ue_height_m - 1, 0.01)
-    breakpoint_m = 4 * clearance_m2 * frequency_ghz * 1e9 / _LIGHT_M_PER_S
+    breakpoint_m = _breakpoint_m(frequency_ghz, bs_height_m, ue_height_m, 1.0)
     beyond_db = 40 * log_3d - 9.5 * np.log10(breakpoint_m**2 + rise_m**2)
     los_db = 32.4 + 20 * log_f + np.where(distance_m <= breakpoint_m, 21 * log_3d, beyond_db)
-    nlos_db = 22.4 + 35.3 * log_3d + 21.3 * log_f - 0.3 * (ue_height_m - 1.5)
-    near = np.minimum(18 / distance_m, 1)
-    return Law(
-        los_db=los_db,
-        nlos_db=np.maximum(los_db, nlos_db),
-        los_shadowing_db=4.0,
-        nlos_shadowing_db=7.82,
-        los_probability=near + np.exp(-distance_m / 36) * (1 - near),
-        mean_clusters=1.9 if frequency_ghz == 73 else 1.8,
-    )
+    nlos_db = 22.4 + 35.3 * log_3d + 21.3 * log_f - 0.3 * (np.clip(ue_height_m, 0, 22.5) - 1.5)
+    los_probability = _street_los_probability(distance_m - indoor_m, 36)
+    return Law(los_db, np.maximum(los_db, nlos_db), 4.0, 7.82, los_probability)
 
 
-def law(topology: Topology) -> Law:
-    """Return the law of every (BS, UE) pair. `traced` has only the nominal one of `scatter`."""
-    channel, distance_m = topology.channel, np.maximum(topology.geometry.distance_m, 1)
-    if channel.model == "nyu":
-        return nyu(distance_m, channel.frequency_ghz)
-    if channel.model == "umi":
-        heights_m = topology.geometry.bs.height_m[:, None], topology.geometry.ue.height_m
-        return umi(distance_m, channel.frequency_ghz, *heights_m)
-    loss_db = log_distance_db(distance_m, channel.path_loss_1m_db, channel.path_loss_exponent)
-    return Law(loss_db, loss_db)
+def _breakpoint_m(
+    frequency_ghz: float, bs_height_m: Floats, ue_height_m: Floats, environment_m: Floats | float
+) -> Floats:
+    """Return 4 (h_BS - h_E) (h_UE - h_E) f / c (TR 38.901, table 7.4.1-1, note 1).
+
+    The formula would put the breakpoint of an antenna at the environment's height at 0 m, and so
+    give a loss with no bound. An antenna lower than the standard's lowest counts as that one.
+    """
+    least_m = _LOWEST_UE_M - 1
+    bs_m, ue_m = (np.maximum(h - environment_m, least_m) for h in (bs_height_m, ue_height_m))
+    return 4 * bs_m * ue_m * frequency_ghz * 1e9 / _LIGHT_M_PER_S
+
+
+def _street_los_probability(outdoor_m: Floats, decay_m: float) -> Floats:
+    """Return 1 up to 18 m, and then 18/d + exp(-d / decay) (1 - 18/d)."""
+    near = 18 / np.maximum(outdoor_m, 18)
+    return near + np.exp(-outdoor_m / decay_m) * (1 - near)
 
 
 def nominal_loss_db(topology: Topology) -> Floats:
-    """Return the loss to expect from a map alone: the mean in dB over LOS and NLOS."""
-    pairs = law(topology)
-    return pairs.nlos_db + pairs.los_probability * (pairs.los_db - pairs.nlos_db)
+    """Return `nominal.nominal_loss_db` of the nodes where they start."""
+    from mmnet.channel import nominal
+
+    return nominal.nominal_loss_db(topology.geometry, topology.channel, topology.radio)
 
 
 def in_band(topology: Topology) -> Bools:
@@ -86,11 +121,13 @@ def in_band(topology: Topology) -> Bools:
     return same_operator | (topology.radio.spectrum == "shared")
 
 
-def in_range(topology: Topology) -> Bools:
-    """Mark the (BS, UE) pairs that neither the band nor `range_m` keeps apart."""
-    return in_band(topology) & (
-        topology.geometry.distance_m <= (topology.channel.range_m or np.inf)
-    )
+def in_range(topology: Topology, geometry: Geometry | None = None) -> Bools:
+    """Mark the (BS, UE) pairs that neither the band nor `range_m` keeps apart.
+
+    Without `geometry`, the nodes are where they start.
+    """
+    distance_m = (geometry or topology.geometry).distance_m
+    return in_band(topology) & (distance_m <= (topology.channel.range_m or np.inf))
 
 
 def bandwidth_hz(radio: schema.RadioSettings, operators: int) -> float:

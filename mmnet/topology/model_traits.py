@@ -7,6 +7,7 @@ class ModelTraits(NamedTuple):
     """What a topology must know of a channel model.
 
     Attributes:
+        implementation: its module and class, within `mmnet.channel.models`.
         keys: the keys of `[channel]` that it reads, beside `model`, `range_m` and `fading`.
         fixed_angles: whether its paths keep their directions, as panels and Doppler need.
         positional: whether it has a channel at any position, as random and moving UEs need.
@@ -18,6 +19,7 @@ class ModelTraits(NamedTuple):
         distances_m: the shortest and the longest link, in the plane, for which it holds.
     """
 
+    implementation: str
     keys: tuple[str, ...]
     fixed_angles: bool = True
     positional: bool = True
@@ -34,6 +36,7 @@ _LOG_DISTANCE = ("path_loss_1m_db", "path_loss_exponent")
 # for each scenario. The range of UMa is that of TR 36.873, table 7.2-1, and the range of UMi is
 # ours: from a wall above the street to a high roof.
 _UMI = ModelTraits(
+    "few_clusters.Umi",
     ("frequency_ghz", "seed"),
     bs_heights_m=(3, 50),
     ue_heights_m=(1.5, 22.5),
@@ -41,10 +44,10 @@ _UMI = ModelTraits(
 )
 
 MODEL_TRAITS = {
-    "scatter": ModelTraits(("paths", *_LOG_DISTANCE), fixed_angles=False),
-    "nyu": ModelTraits(("frequency_ghz", "seed")),
+    "scatter": ModelTraits("log_distance.Scatter", ("paths", *_LOG_DISTANCE), fixed_angles=False),
+    "nyu": ModelTraits("few_clusters.Nyu", ("frequency_ghz", "seed")),
     "umi": _UMI,
-    "traced": ModelTraits(("file", *_LOG_DISTANCE), positional=False),
+    "traced": ModelTraits("log_distance.Traced", ("file", *_LOG_DISTANCE), positional=False),
     "3gpp-umi": _UMI._replace(tr38901=True),
     "3gpp-uma": _UMI._replace(tr38901=True, bs_height_m=25.0, bs_heights_m=(10, 150)),
 }

@@ -7,7 +7,7 @@ from mmnet.channel import path_loss
 from mmnet.channel.links import NO_LINK, Links
 from mmnet.topology.reader import build_topology, load_topology
 
-UES = 1500
+UES = 2500
 
 
 def network(channel, bs, ue):

@@ -1,0 +1,73 @@
+"""`scatter` and `traced`: the models whose nominal loss is the topology's own log-distance law."""
+
+import numpy as np
+
+from mmnet.channel.models.base import ChannelModel, Surroundings, first_alike
+from mmnet.channel.pairs import Pairs
+from mmnet.channel.path_loss import log_distance_db
+from mmnet.channel.rays import Clusters, Rays
+from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.topology.geometry import BsGeometry
+from mmnet.topology.path_table import PathTable
+
+
+class _LogDistance(ChannelModel):
+    def nominal_loss_db(self, pairs: Pairs) -> Floats:
+        law = self.settings
+        return log_distance_db(pairs.distance_m, law.path_loss_1m_db, law.path_loss_exponent)
+
+
+class Scatter(_LogDistance):
+    """The paper's channel: equal paths, whose angles are drawn anew in every interval."""
+
+    def clusters(self, pairs: Pairs, surroundings: Surroundings) -> Clusters:
+        paths = self.settings.paths
+        gain = 10 ** (-self.nominal_loss_db(pairs) / 10)
+        power = np.repeat(gain[:, None] / paths, paths, axis=1)
+        return Clusters(Rays(power, None, np.zeros(len(pairs), bool)))
+
+    def origins(self, bs: BsGeometry, surroundings: Surroundings) -> Ints:
+        return np.arange(len(bs.xy_m))
+
+
+class Traced(_LogDistance):
+    """One ray for each row of a path table, the strongest first."""
+
+    def clusters(self, pairs: Pairs, surroundings: Surroundings) -> Clusters:
+        table = _table(surroundings)
+        index = np.full(pairs.geometry.distance_m.shape, -1)
+        index[pairs.bs, pairs.ue] = np.arange(len(pairs))
+        pair = index[table.bs, table.ue]
+        rows = np.lexsort((-table.gain_db, pair))[(pair < 0).sum() :]
+        pair = pair[rows]
+        rank = np.arange(len(pair)) - np.searchsorted(pair, pair)
+        power = np.zeros((len(pairs), rank.max(initial=0) + 1))
+        angles_deg = np.zeros((4, *power.shape))
+        power[pair, rank] = 10 ** (table.gain_db[rows] / 10)
+        angles_deg[:, pair, rank] = _angles_deg(table)[:, rows]
+        return Clusters(Rays(power, angles_deg, np.zeros(len(pairs), bool)))
+
+    def has_path(self, pairs: Pairs, surroundings: Surroundings) -> Bools:
+        table = _table(surroundings)
+        listed = np.zeros(pairs.geometry.distance_m.shape, bool)
+        listed[table.bs, table.ue] = True
+        return listed[pairs.bs, pairs.ue]
+
+    def origins(self, bs: BsGeometry, surroundings: Surroundings) -> Ints:
+        """BSs of one site share their rays only where the table gives them the same rows."""
+        table, site = _table(surroundings), bs.site
+        if len(set(site.tolist())) == len(site):
+            return site
+        rows = np.column_stack([table.ue, table.gain_db, *_angles_deg(table)])
+        return first_alike([(at, rows[table.bs == n].tobytes()) for n, at in enumerate(site)])
+
+
+def _table(surroundings: Surroundings) -> PathTable:
+    assert surroundings.path_table is not None, "a `traced` topology has a path table"
+    return surroundings.path_table
+
+
+def _angles_deg(table: PathTable) -> Floats:
+    return np.stack(
+        [table.aod_azimuth_deg, table.aod_zenith_deg, table.aoa_azimuth_deg, table.aoa_zenith_deg]
+    )

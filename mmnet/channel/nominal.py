@@ -1,0 +1,24 @@
+"""What a map alone says of the channel. Nothing here depends on a random draw."""
+
+from mmnet.channel.antenna_gains import direct_gain_db
+from mmnet.channel.models import model_of
+from mmnet.channel.pairs import Pairs
+from mmnet.ndarrays import Floats
+from mmnet.topology.geometry import Geometry
+from mmnet.topology.schema import ChannelSettings, RadioSettings
+
+
+def nominal_loss_db(geometry: Geometry, channel: ChannelSettings, radio: RadioSettings) -> Floats:
+    """Return the loss to expect on every pair, shaped (BSs, UEs).
+
+    It is the model's mean in dB over LOS and NLOS, with no shadowing and with the mean wall for
+    an indoor UE, less the gains of both ends' elements along the direct line.
+    """
+    pairs = Pairs.every(geometry)
+    loss_db = model_of(channel).nominal_loss_db(pairs) - direct_gain_db(pairs, radio)
+    return loss_db.reshape(geometry.distance_m.shape)
+
+
+def nominal_power_dbm(geometry: Geometry, channel: ChannelSettings, radio: RadioSettings) -> Floats:
+    """Return each BS's own power less `nominal_loss_db`, shaped (BSs, UEs)."""
+    return geometry.bs.tx_power_dbm[:, None] - nominal_loss_db(geometry, channel, radio)
