@@ -14,6 +14,7 @@ _THREAD_VARIABLES = tuple(f"{library}_NUM_THREADS" for library in ("OPENBLAS", "
 
 @cache
 def libc() -> ctypes.CDLL:
+    """Return the C library of this process."""
     return ctypes.CDLL(None)
 
 

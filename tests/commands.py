@@ -31,7 +31,7 @@ def frames_done(folder):
 
 
 def pids(logs):
-    """Return the processes that have held each seat, by the name of its log."""
+    """Return the processes that have done each job, by the name of its log."""
     lines = [line for path in logs.glob("*.jsonl") for line in json_lines(path) if "pid" in line]
     return {
         name: [line["pid"] for line in lines if line["process"] == name]

@@ -56,7 +56,7 @@ def run_inline(
 
 
 class Stepper:
-    """The network with the cloud's seat left to the caller, who supplies one frame at a time.
+    """The network with the caller in place of the cloud, supplying one frame at a time.
 
     The bus holds any plan to the budgets, by refusing the reports that do not fit. While a `crash`
     fault has the cloud down, the network runs by itself, so take a frame's start from `interval`.
@@ -87,9 +87,9 @@ class Stepper:
         if self.done:
             raise InputError(f"the run ended at interval {self.interval}; no frame can follow")
         operating = frame.plan if frame.kind is FrameKind.OPERATION else self._operating_plan
-        mail = self._bus.route(Schedule(frame, operating), self._bus.epoch)
+        messages = self._bus.route(Schedule(frame, operating), self._bus.epoch)
         self._operating_plan = operating
-        _deliver(self._bus, self._roles, mail)
+        _deliver(self._bus, self._roles, messages)
         if self.last is None or self.last.log.frame is not frame:
             raise _stuck(self._bus)
         return self.last.measurements
@@ -122,8 +122,8 @@ def drive(
         _deliver(bus, roles, bus.allow(clock.horizon))
 
 
-def _deliver(bus: Bus, roles: dict[str, Role], mail: Iterable[Message]) -> None:
-    queue = deque(mail)
+def _deliver(bus: Bus, roles: dict[str, Role], messages: Iterable[Message]) -> None:
+    queue = deque(messages)
     while queue:
         message = queue.popleft()
         if (role := roles.get(message.receiver)) is not None:

@@ -22,16 +22,20 @@ _MAX_BASE_BYTES = 70  # a socket's whole path may have about 100
 
 @dataclass(frozen=True)
 class LiveRun:
+    """A run with processes: the folder of its sockets, and its run folder."""
+
     sockets: Path
     folder: Path
 
     @property
     def alive(self) -> bool:
+        """Whether any process of the run is left."""
         return is_locked(self.sockets / _RUN_FILE)
 
 
 @contextmanager
 def socket_folder(run_folder: Path) -> Iterator[Path]:
+    """Make the folder for a run's sockets, and remove it when the `with` ends."""
     for sockets in _socket_folders():
         if not is_locked(sockets / _RUN_FILE):  # all of that run's processes were killed at once
             remove_sockets(sockets)
@@ -48,6 +52,7 @@ def socket_folder(run_folder: Path) -> Iterator[Path]:
 
 
 def remove_sockets(sockets: Path) -> None:
+    """Remove a folder of sockets, if it is still there."""
     shutil.rmtree(sockets, ignore_errors=True)
 
 

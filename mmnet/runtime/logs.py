@@ -48,6 +48,7 @@ def describe(error: BaseException) -> str:
 
 
 def log_failure(log: Log, error: BaseException) -> None:
+    """Log an exception's cause and its stack, with no path of this machine."""
     stack = [
         f"{'/'.join(Path(call.filename).parts[-2:])}:{call.lineno} in {call.name}"
         for call in traceback.extract_tb(error.__traceback__)

@@ -10,6 +10,7 @@ PACE_STEP_S = 0.01
 
 
 def check_pace(pace: float | None) -> None:
+    """Refuse a pace that is not a positive multiple of real time."""
     if pace is not None and not (pace > 0 and math.isfinite(pace)):
         raise InputError(f"pace: must be above 0, where 1 is real time, not {pace}")
 

@@ -21,6 +21,7 @@ class ProcessSpec:
 
 
 def choose_placement(roster: Roster, placement: str | None) -> str:
+    """Return the placement of this name, or with None the default for a network of this size."""
     if placement is None:
         return "node" if len(roster.bs) + len(roster.ue) <= MAX_NODES_APART else "operator"
     if placement not in PLACEMENTS:

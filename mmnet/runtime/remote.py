@@ -107,7 +107,7 @@ def join(
                 supervisor.start(job(number, addresses))
             say(f"joined {address} as {operator}, in {len(charter.processes)} processes")
             while supervisor.children and not completed[0]:
-                supervisor.look()
+                supervisor.poll()
         except RunLostError:
             if not completed[0]:
                 raise

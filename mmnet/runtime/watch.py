@@ -14,7 +14,7 @@ from mmnet.store.archive import FRAMES_FILE
 from mmnet.store.locks import is_locked
 from mmnet.store.run_folder import MANIFEST_FILE, open_run
 
-_LOOK_EVERY_S = 0.05
+_POLL_EVERY_S = 0.05
 _START_UP_S = 2.0  # between a run folder's making and its sockets'
 _QUIET_MS = 100
 
@@ -32,7 +32,7 @@ def wait_for_run(folder: Path | None, waiting: Callable[[], None]) -> LiveRun:
                 raise InputError(
                     f"{folder}: this run is over ({status}), so there is nothing to watch"
                 )
-            without_sockets_s += _LOOK_EVERY_S
+            without_sockets_s += _POLL_EVERY_S
             if without_sockets_s > _START_UP_S:
                 raise InputError(
                     f"{folder}: this run has no socket that you can reach: it is placed inline, "
@@ -41,7 +41,7 @@ def wait_for_run(folder: Path | None, waiting: Callable[[], None]) -> LiveRun:
         elif not told:
             waiting()
             told = True
-        time.sleep(_LOOK_EVERY_S)
+        time.sleep(_POLL_EVERY_S)
 
 
 def tap_address(run: LiveRun) -> str:

@@ -22,6 +22,7 @@ def take_lock(fd: int, patience_s: float = 0) -> bool:
 
 
 def is_locked(path: Path) -> bool:
+    """Return whether some process holds the lock on this file."""
     try:
         with path.open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)

@@ -39,7 +39,7 @@ def test_messages_are_counted_by_kind_in_number_and_bytes(clean):
 @pytest.mark.parametrize("address", ["ue/5", "bs/0"])
 def test_a_replaced_node_rejoins_at_the_running_frame_and_nothing_changes(address, clean):
     run = Harness(toy(run__block=10), rng=np.random.default_rng(0))
-    run.job(run.bus.start())
+    run.enqueue(run.bus.start())
     run_until(run, lambda: run.bus.interval == 100)
     for _ in range(150):
         run.step()
@@ -58,7 +58,7 @@ def test_a_replaced_node_rejoins_at_the_running_frame_and_nothing_changes(addres
 def test_a_new_cloud_gets_every_frame_in_order_also_those_of_its_absence():
     topology = toy(400, cloud__operation_intervals=50)
     run = Harness(topology)
-    run.job(run.bus.start())
+    run.enqueue(run.bus.start())
     run_until(run, lambda: run.bus.interval == 100)
     run.kill(m.CLOUD)
     run_until(run, lambda: run.bus.interval == 200)
@@ -72,7 +72,7 @@ def test_the_run_does_not_pass_the_horizon():
     run = Harness(toy(run__block=10))
     ticks = []
     run.on_delivery = lambda message, _: isinstance(message, m.Tick) and ticks.append(message.start)
-    run.job(run.bus.start(horizon=75))
+    run.enqueue(run.bus.start(horizon=75))
     while run.step():
         pass
     assert ticks == list(range(0, 70, 10))
@@ -117,7 +117,7 @@ def test_messages_that_do_not_fit_the_network_are_counted_and_harm_nobody(clean)
 
 def test_messages_out_of_turn_are_counted_and_harm_nobody(clean):
     run, beam = Harness(toy(run__block=10)), np.zeros(10, np.float32)
-    run.job(run.bus.start())
+    run.enqueue(run.bus.start())
     run_until(run, lambda: "air" in run.bus.awaited())
     for stray in (m.Combiner(0, 190, beam), m.Combiner(-1, 0, beam), m.Tick(0, 10), m.Prompt(0)):
         assert run.bus.route(stray, 0) == []

@@ -27,7 +27,7 @@ def toy(intervals=200, faults=(), **settings):
 
 
 class Script:
-    """A controller that runs the given plans in turn, one a frame, and keeps what it is told."""
+    """A controller that runs the given plans in turn, one a frame, and keeps what it observes."""
 
     def __init__(self, topology, plans=None, frame_intervals=50, spatial=False):
         self.plans = plans or [closest_plan(topology)]
@@ -52,13 +52,13 @@ class Harness:
         self.controller = controller or Script(topology)
         self.tamper = lambda replies: replies  # what a role sends, in place of its replies
         self.on_delivery = lambda message, epoch: None
-        self._cast, self._rng = NetworkFactory(topology), rng
+        self._factory, self._rng = NetworkFactory(topology), rng
         self._queues = defaultdict(deque)
-        self.roles = {a: self._cast.build(a) for a in (AIR, *directory(topology.roster))}
+        self.roles = {a: self._factory.build(a) for a in (AIR, *directory(topology.roster))}
         self.roles[CLOUD] = Cloud(self.controller)
 
-    def job(self, mail):
-        for message in mail:
+    def enqueue(self, messages):
+        for message in messages:
             self.on_delivery(message, self.bus.epoch)
             self._queues[BUS, message.receiver].append(encode(message, self.bus.epoch))
 
@@ -71,14 +71,14 @@ class Harness:
         message, epoch = decode(self._queues[ends].popleft())
         receiver = ends[1]
         if receiver == BUS:
-            self.job(self.bus.route(message, epoch))
+            self.enqueue(self.bus.route(message, epoch))
         elif receiver in self.roles:
             for reply in self.tamper(self.roles[receiver].handle(message)):
                 self._queues[receiver, BUS].append(encode(reply, epoch))
         return True
 
     def run(self, history=()):
-        self.job(self.bus.start(history))
+        self.enqueue(self.bus.start(history))
         while self.step():
             pass
         assert self.bus.done, f"deadlock: waiting for {self.bus.awaited()}"
@@ -90,17 +90,17 @@ class Harness:
         self._queues[BUS, address].clear()
         self._queues[address, BUS].clear()
         if address == CLOUD:
-            self.job(self.bus.cloud_left())
+            self.enqueue(self.bus.cloud_left())
 
     def restart(self, address, controller=None):
         self._queues[BUS, address].clear()
         if address == CLOUD:
             self.controller = controller
             self.roles[CLOUD] = Cloud(controller)
-            self.job(self.bus.cloud_replaced(self.history()))
+            self.enqueue(self.bus.cloud_replaced(self.history()))
         else:
-            self.roles[address] = self._cast.build(address)
-            self.job(self.bus.nodes_replaced())
+            self.roles[address] = self._factory.build(address)
+            self.enqueue(self.bus.nodes_replaced())
 
     def history(self):
         return [(record.log, record.measurements) for record in self.records]
@@ -115,7 +115,7 @@ class Harness:
 
     @property
     def counts(self):
-        """By frame and UE, the intervals that the cloud is told of."""
+        """By frame and UE, the intervals that are reported to the cloud."""
         return np.array([record.measurements.count for record in self.records])
 
     @property
@@ -133,7 +133,7 @@ class Harness:
 
 
 def measured(run):
-    """Return all that the cloud was told, in a form that `==` compares exactly."""
+    """Return all that was reported to the cloud, in a form that `==` compares exactly."""
     return [
         (
             [values.tolist() for values in (m.count, m.rate_sum_gbps, m.rate_square_sum)],

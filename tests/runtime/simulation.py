@@ -114,7 +114,7 @@ def _run_with_failures(run, rng, victims, new_controller):
     invariants = Invariants(run)
     victims = victims + [address for address in run.roles if address not in (AIR, CLOUD)]
     deaths, dead = rng.integers(4), None
-    run.job(run.bus.start())
+    run.enqueue(run.bus.start())
     while not run.bus.done:
         moved = run.step()
         invariants.check()

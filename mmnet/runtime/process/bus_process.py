@@ -33,7 +33,7 @@ NAME_SILENT_AFTER_S = 5.0
 GIVE_UP_AFTER_S = 120.0
 
 _WAKE_EVERY_S = 0.25
-_LINGER_MS = 200  # for the last words to get out; a stopped monitor costs no more than this
+_LINGER_MS = 200  # for the last messages to get out; a stopped monitor costs no more than this
 
 
 @dataclass(frozen=True)
@@ -49,36 +49,39 @@ class RunLayout:
 
 
 class BusProcess:
+    """Routes the messages of the other processes, and records each frame."""
+
     def __init__(
-        self, layout: RunLayout, sockets: Path, orders: int, heartbeat: Heartbeat, log: Log
+        self, layout: RunLayout, sockets: Path, commands: int, heartbeat: Heartbeat, log: Log
     ) -> None:
-        """`orders` is the pipe from the launcher."""
+        """`commands` is the pipe from the launcher."""
         topology = layout.topology
-        self._layout, self._sockets, self._orders = layout, sockets, orders
+        self._layout, self._sockets, self._commands = layout, sockets, commands
         self._heartbeat, self._log = heartbeat, log
-        self._hub = Hub(sockets, orders, layout.tcp, largest_message_bytes(topology))
+        self._hub = Hub(sockets, commands, layout.tcp, largest_message_bytes(topology))
         self._bus = Bus(topology, self._record)
         self._listener = Listener(
             topology, layout.process_specs, layout.remote, self._hub, self._bus.reject, log
         )
         self._tap = Tap(topology, self._hub.tap)
         self._recorder = Recorder(self._archive())
-        self._clock: Pace | None = None  # until every seat is taken
+        self._clock: Pace | None = None  # until every role has a process
         self._stopping = False
         self._silent_s = 0.0
 
     def run(self) -> None:
+        """Route until the run is over, the launcher says to stop, or the launcher is gone."""
         try:
             while not (self._bus.done or self._stopping or self._heartbeat.orphaned):
-                self._turn()
+                self._poll()
         finally:
-            self._listener.dismiss(self._bus.done)
+            self._listener.say_goodbye(self._bus.done)
             with suppress(OSError):
                 (self._sockets / PUBLISHED_FILE).write_text(str(self._tap.published))
             self._hub.close(_LINGER_MS)
             remove_sockets(self._sockets)  # the launcher may be past doing it
 
-    def _turn(self) -> None:
+    def _poll(self) -> None:
         bus, listener, hub = self._bus, self._listener, self._hub
         self._heartbeat.beat()
         paced = self._clock is not None and self._layout.pace is not None
@@ -97,17 +100,17 @@ class BusProcess:
             bus.reject("unknown_key")
         hub.refused_keys = 0
         if hub.woken:
-            self._take_orders()
+            self._read_commands()
         if paced and self._clock is not None:
             self._send(bus.allow(self._clock.horizon))
         if heard:
             self._silent_s = 0
-        else:  # no one turn counts for much, in case this process was itself suspended
+        else:  # no one poll counts for much, in case this process was itself suspended
             self._note_silence(min(time.monotonic() - began, 2 * _WAKE_EVERY_S))
 
     def _register(self, ready: Ready, peer: Peer | None) -> None:
-        self._take_orders()  # word of a cloud's death must come before its successor
-        if (process := self._listener.process(ready, peer)) is None:
+        self._read_commands()  # news of a cloud's death must come before its successor
+        if (process := self._listener.register(ready, peer)) is None:
             return
         bus, layout = self._bus, self._layout
         if self._clock is not None:
@@ -116,19 +119,19 @@ class BusProcess:
             is_cloud = process.addresses == (CLOUD,)
             history = self._archive().history() if is_cloud else ()
             self._send(bus.cloud_replaced(history) if is_cloud else bus.nodes_replaced())
-        elif self._listener.full:
+        elif self._listener.all_registered:
             bus.observe(self._tap.message if self._hub.watched else None)
             self._send(bus.start(self._archive().history(), horizon=0))
             self._log.info("running", interval=bus.interval)
             self._clock = Pace(layout.pace, layout.topology.run.interval_ms, bus.interval)
             self._send(bus.allow(self._clock.horizon))
 
-    def _take_orders(self) -> None:
-        while not self._stopping and select.select([self._orders], [], [], 0)[0]:
-            if os.read(self._orders, 1) != CLOUD_LEFT:
+    def _read_commands(self) -> None:
+        while not self._stopping and select.select([self._commands], [], [], 0)[0]:
+            if os.read(self._commands, 1) != CLOUD_LEFT:
                 self._stopping = True
             elif self._clock is None:
-                self._listener.vacate((CLOUD,))
+                self._listener.unregister((CLOUD,))
             else:
                 self._log.warning("running without the cloud", interval=self._bus.interval)
                 self._send(self._bus.cloud_left())
@@ -148,8 +151,8 @@ class BusProcess:
         self._tap.frame(record, self._hub.watched)
         self._heartbeat.reach(record.log.frame.stop)
 
-    def _send(self, mail: list[Message]) -> None:
-        for message in mail:
+    def _send(self, messages: list[Message]) -> None:
+        for message in messages:
             self._listener.send(message, self._bus.epoch)
 
     def _archive(self) -> Archive:

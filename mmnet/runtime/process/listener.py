@@ -1,8 +1,8 @@
-"""The bus's door: which process runs which roles, and what each may send and hear.
+"""The bus's listener: which process runs which roles, and what each may send and hear.
 
 Processes on this machine are trusted, since only this user can reach their sockets. One on another
-host is known by its key. It may run only its operator's nodes, gets only their mail, and may speak
-only for those that it runs.
+host is known by its key. It may run only its operator's nodes, gets only their messages, and may
+speak only for those that it runs.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,6 +21,8 @@ _MAX_LOGGED = 100  # refusals; a flood of them must not fill the disk
 
 
 class Listener:
+    """Answers the handshake, and checks each message against the process that sent it."""
+
     def __init__(
         self,
         topology: Topology,
@@ -32,15 +34,16 @@ class Listener:
     ) -> None:
         self._topology, self._remote, self._hub, self._log = topology, remote, hub, log
         self._count_rejected = reject
-        self._seats = {process.addresses: process for process in process_specs}
+        self._specs = {process.addresses: process for process in process_specs}
         self._max_bytes = largest_message_bytes(topology)
-        self._taken: dict[ProcessSpec, tuple[str, Peer | None]] = {}  # token and peer
+        self._registered: dict[ProcessSpec, tuple[str, Peer | None]] = {}  # token and peer
         self._peers: dict[str, Peer] = {}  # by address, for the nodes on other hosts
         self._logged = 0
 
     @property
-    def full(self) -> bool:
-        return len(self._taken) == len(self._seats)
+    def all_registered(self) -> bool:
+        """Whether every role has a process."""
+        return len(self._registered) == len(self._specs)
 
     def send(self, message: Message, epoch: int, parts: Parts | None = None) -> None:
         """Send a message on, as the bytes that it came in if those are given."""
@@ -73,29 +76,31 @@ class Listener:
             return message, epoch
         return None
 
-    def process(self, ready: h.Ready, peer: Peer | None) -> ProcessSpec | None:
-        """Give a process the seat that it asks for, in place of any that had it, or refuse."""
-        process = self._seats.get(ready.addresses)
+    def register(self, ready: h.Ready, peer: Peer | None) -> ProcessSpec | None:
+        """Let a process run the roles that it asks for, in place of any other, or refuse."""
+        process = self._specs.get(ready.addresses)
         owner = process.operator if process and process.operator in self._remote else None
         if process is None or owner != (peer.operator if peer else None):
             self._answer(h.Refusal("these nodes are not yours to run"), ready.token, peer)
             self._reject("foreign_subscription", f"to {', '.join(ready.addresses):.200}", peer)
             return None
-        if process in self._taken and self._taken[process] != (ready.token, peer):
+        if process in self._registered and self._registered[process] != (ready.token, peer):
             self._answer(
-                h.Refusal("another process has taken over its nodes"), *self._taken[process]
+                h.Refusal("another process has taken over its nodes"), *self._registered[process]
             )
-        self._taken[process] = ready.token, peer
+        self._registered[process] = ready.token, peer
         if peer is not None:
             self._peers.update(dict.fromkeys(process.addresses, peer))
         self._answer(h.Start(), ready.token, peer)
         return process
 
-    def vacate(self, addresses: tuple[str, ...]) -> None:
-        self._taken.pop(self._seats[addresses], None)
+    def unregister(self, addresses: tuple[str, ...]) -> None:
+        """Forget the process that ran these roles."""
+        self._registered.pop(self._specs[addresses], None)
 
-    def dismiss(self, complete: bool) -> None:
-        for token, peer in self._taken.values():
+    def say_goodbye(self, complete: bool) -> None:
+        """Tell every process that the run is over, and whether it is complete."""
+        for token, peer in self._registered.values():
             self._answer(h.Goodbye(complete), token, peer)
 
     def _charter(self, join: h.Join, peer: Peer) -> h.Charter | h.Refusal:
@@ -108,7 +113,7 @@ class Listener:
             reason = f"the launcher runs {join.operator!r} itself; it was not named with --remote"
         else:
             roster = topology.roster
-            own = [s.addresses for s in self._seats.values() if s.operator == peer.operator]
+            own = [s.addresses for s in self._specs.values() if s.operator == peer.operator]
             return h.Charter(
                 topology.radio.model_dump_json(),
                 topology.run.seed,

@@ -28,26 +28,26 @@ def run_processes(
     """Return when the bus has finished, or raise. Either way no process or socket is left."""
     logs = layout.folder / LOGS
 
-    def order(word: bytes) -> None:
+    def command(code: bytes) -> None:
         with suppress(OSError):
-            os.write(to_bus, word)
+            os.write(to_bus, code)
 
     def report(job: Job, what: str, detail: str) -> None:
         interval = max(bus.heartbeat.interval, first)
         log.warning(what, who=job.label, detail=detail, interval=interval)
         write_event(layout.folder, Event(interval, what, job.label, detail))
         if job.label == CLOUD:
-            order(CLOUD_LEFT)
+            command(CLOUD_LEFT)
 
     def run_bus(heartbeat: Heartbeat) -> None:
-        BusProcess(layout, sockets, orders, heartbeat, bus_log).run()
+        BusProcess(layout, sockets, commands, heartbeat, bus_log).run()
 
     with socket_folder(layout.folder) as sockets:
-        orders, to_bus = os.pipe()
+        commands, to_bus = os.pipe()
         supervisor, bus_log = Supervisor(report), open_log(logs, BUS)
         try:
             bus = supervisor.start(
-                Job(BUS, run_bus, bus_log, vital=True, may_compute=True, tidy=True)
+                Job(BUS, run_bus, bus_log, vital=True, may_compute=True, cleans_up=True)
             )
             if layout.tcp is not None:
                 layout.tcp.bound.close()  # it is the bus's now
@@ -55,12 +55,12 @@ def run_processes(
                 if process.operator not in layout.remote:
                     supervisor.start(_job(process, factory, sockets, open_log(logs, process.name)))
             while bus.exit_code is None:
-                supervisor.look()
+                supervisor.poll()
                 progress(max(bus.heartbeat.interval, first))
         finally:
-            order(STOP)
+            command(STOP)
             supervisor.stop(_GRACE_S)
-            os.close(orders)
+            os.close(commands)
             os.close(to_bus)
 
 

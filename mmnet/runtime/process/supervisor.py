@@ -18,7 +18,7 @@ SPINNING_AFTER_S = 60.0  # with no turn of its loop, however busy; only BSs and 
 MAX_RESTARTS = 5
 RESTART_MEMORY_S = 600.0
 
-_LOOK_EVERY_S = 0.1
+_POLL_EVERY_S = 0.1
 
 
 class RunLostError(Exception):
@@ -34,28 +34,28 @@ class Job:
     log: Log
     vital: bool = False
     may_compute: bool = False  # it may compute for any length of time
-    tidy: bool = False
+    cleans_up: bool = False
     restarts: list[float] = field(default_factory=list)  # when
 
 
 class Supervisor:
     def __init__(self, report: Callable[[Job, str, str], None]) -> None:
-        """`report` gets the post, "died" or "hung", and the details, before any restart."""
+        """`report` gets the job, "died" or "hung", and the details, before any restart."""
         self.children: dict[Job, Child] = {}
         self._report = report
-        self._looked = time.monotonic()
+        self._polled = time.monotonic()
 
     def start(self, job: Job) -> Child:
         with interrupts_deferred():  # until the child ignores them, and is listed to be stopped
-            self.children[job] = Child(job.work, job.log, job.tidy)
+            self.children[job] = Child(job.work, job.log, job.cleans_up)
         return self.children[job]
 
-    def look(self) -> None:
+    def poll(self) -> None:
         """Wait a moment, and deal with what has happened. Those that are finished are let go."""
-        self._wait(_LOOK_EVERY_S)
+        self._wait(_POLL_EVERY_S)
         now = time.monotonic()
         # If this process was suspended along with its children, that time is not held against them.
-        elapsed_s, self._looked = min(now - self._looked, 3 * _LOOK_EVERY_S), now
+        elapsed_s, self._polled = min(now - self._polled, 3 * _POLL_EVERY_S), now
         for job, child in list(self.children.items()):
             if not child.has_ended():
                 child.examine(elapsed_s)

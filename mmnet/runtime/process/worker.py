@@ -1,4 +1,4 @@
-"""A process that runs roles: it takes their mail from the bus, and sends back their replies."""
+"""A process that runs roles: it takes their messages from the bus, and sends back their replies."""
 
 import secrets
 import time
