@@ -1,4 +1,4 @@
-"""Users' own policies, learners and precoders, passed as objects or found as entry points."""
+"""Users' own policies, learners, precoders and schedulers, as objects or as entry points."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ class Plugins:
     policy: Any = None
     learner: Any = None
     precoder: Any = None
+    scheduler: Any = None
 
 
 NO_PLUGINS = Plugins()

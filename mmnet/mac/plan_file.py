@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from mmnet.errors import InputError, suggestion
 from mmnet.files.text import MAX_DOCUMENT_MB, excerpt, parse_json, read_text
-from mmnet.mac.plan import UNSERVED, Plan
+from mmnet.mac.plan import UNSERVED, Plan, Spectrum
 from mmnet.topology.roster import Members, Roster
 from mmnet.topology.validation import check_format, dotted
 
 FORMAT = 1
-_KEYS = ("format", "serving", "coordinate")
+_KEYS = ("format", "serving", "coordinate", "spectrum")
 
 
 def load_plan(path: str | Path, roster: Roster) -> Plan:
@@ -25,7 +25,7 @@ def load_plan(path: str | Path, roster: Roster) -> Plan:
 def plan_from_names(mapping: Mapping[str, Any], roster: Roster, source: str = "plan") -> Plan:
     """Build a plan from `{"serving": {UE: BS}, "coordinate": [[BS, UE]]}`.
 
-    A UE that `serving` leaves out, or gives null, is not served.
+    A UE that `serving` leaves out, or gives null, is not served. The key `spectrum` is optional.
     """
     named = _plan_object(mapping, source)
     serving = np.full(len(roster.ue), UNSERVED)
@@ -44,7 +44,7 @@ def plan_from_names(mapping: Mapping[str, Any], roster: Roster, source: str = "p
         if serving[ue] == UNSERVED:
             raise InputError(f"{place}: no BS serves {link[1]!r}, so it has no CSI to report")
         links.append((bs, ue))
-    return Plan.of(serving, links)
+    return Plan.of(serving, links, named.get("spectrum"))
 
 
 def _plan_object(document: object, source: str) -> Mapping[str, Any]:
@@ -61,6 +61,10 @@ def _plan_object(document: object, source: str) -> Mapping[str, Any]:
         raise InputError(f'{source}: serving: must give each UE its BS, as {{"ue1": "bs1"}}')
     if not isinstance(document.get("coordinate"), list | tuple | None):
         raise InputError(f'{source}: coordinate: must list links, as [["bs1", "ue6"]]')
+    if (spectrum := document.get("spectrum")) not in (None, *get_args(Spectrum)):
+        raise InputError(
+            f"{source}: spectrum: must be 'shared' or 'exclusive', not {excerpt(spectrum)}"
+        )
     return document
 
 
