@@ -108,7 +108,11 @@ def plan_problem(plan: Plan, roster: Roster) -> str | None:
     in_roster = (serving >= UNSERVED) & (serving < len(roster.bs))
     if not in_roster.all() or not ((links >= 0) & (links < (len(roster.bs), len(roster.ue)))).all():
         return "its plan names a node that does not exist"
-    return None if plan == Plan.of(serving, links) else "its plan was not built with Plan.of"
+    return (
+        None
+        if plan == Plan.of(serving, links, plan.spectrum)
+        else "its plan was not built with Plan.of"
+    )
 
 
 def largest_message_bytes(topology: Topology) -> int:

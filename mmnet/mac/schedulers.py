@@ -4,7 +4,7 @@ A scheduler is a function of a `GrantRequest` alone. All that it may remember is
 so a restarted or resumed BS grants just what an undisturbed one would have.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,6 @@ from mmnet.errors import InputError
 from mmnet.mac.service_history import ServiceHistory
 from mmnet.ndarrays import Floats, Ints
 from mmnet.plugins import load_plugin
-from mmnet.topology.roster import Roster
 from mmnet.topology.schema import RadioSettings, SchedulerSettings
 
 
@@ -91,14 +90,15 @@ class Scheduler:
         self,
         settings: SchedulerSettings,
         radio: RadioSettings,
-        roster: Roster,
+        bs_ids: Sequence[str],
+        ue_ids: Sequence[str],
         own: SchedulingPolicy | None = None,
     ) -> None:
         """Take the policy that the settings name, or the user's `own` in its place."""
         self.period_intervals = settings.period_intervals
         self.max_streams = max_streams(settings, radio)
-        self._bs_ids = roster.bs.ids
-        self._ue_ids = roster.ue.ids
+        self._bs_ids = bs_ids
+        self._ue_ids = ue_ids
         if own is None:
             own = SCHEDULERS.get(settings.policy) or load_plugin(
                 "mmnet.schedulers", settings.policy, "scheduler.policy", SCHEDULERS

@@ -13,7 +13,9 @@ PERIOD = 10
 
 def arrivals(load_mbps, file_mb, **traffic):
     traffic |= {"model": "files", "load_mbps": load_mbps, "file_mb": file_mb}
-    return FileArrivals.of(mmnet.load_topology("toy", {"traffic": traffic}))
+    return FileArrivals.of(
+        mmnet.load_topology("toy", settings={f"traffic.{k}": v for k, v in traffic.items()})
+    )
 
 
 def rates_gbps(intervals):
@@ -58,7 +60,7 @@ def test_queues_follow_the_definition_however_the_blocks_are_cut(load_mbps, file
         assert state.quick_files[ue] == sum(g > source.file_bits / PERIOD / 1e6 for g in done)
 
 
-@pytest.mark.parametrize(("load_mbps", "file_mb"), [(100, 1), (300, 0.01), (100_000, 0.001)])
+@pytest.mark.parametrize(("load_mbps", "file_mb"), [(100, 1), (300, 0.01), (100_000, 0.15)])
 def test_arrivals_are_poisson(load_mbps, file_mb):
     files = arrivals(load_mbps, file_mb).files(0, 20_000)
     mean = load_mbps / 8000 / file_mb

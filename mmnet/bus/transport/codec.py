@@ -79,6 +79,9 @@ def _coder(hint: Any) -> tuple[_Pack, _Unpack]:
         return (lambda value, _: hint(value)), (lambda raw, _: _exactly(hint, raw))
     if isinstance(hint, enum.EnumType):
         return (lambda value, _: str(value)), (lambda raw, _: hint(raw))
+    if typing.get_origin(hint) is typing.Literal:
+        choices = {choice: choice for choice in typing.get_args(hint)}
+        return (lambda value, _: value), (lambda raw, _: choices[raw])
     pack, unpack = _coder(typing.get_args(hint)[0])
     if typing.get_origin(hint) is tuple:
         return (
