@@ -1,6 +1,7 @@
 """The one place where tables are read, however they were saved, and written."""
 
 import csv
+import io
 import logging
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -11,24 +12,30 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mmnet.errors import InputError, suggestion
+from mmnet.files.atomic import write_files
+from mmnet.files.formats import FileFormat, format_of
 from mmnet.files.numerals import DecimalMark, decimal_marks, parse_number
 from mmnet.files.text import MAX_TABLE_MB, decode, excerpt, lines_of, read_bytes
-from mmnet.files.workbook import is_workbook, read_sheets
+from mmnet.files.workbook import read_sheets
 
 _log = logging.getLogger(__name__)
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
 _SAMPLE_ROWS = 2000
+_MOST_ROW_CHARACTERS = 1_000_000
 # A spreadsheet runs a cell that starts like this; an apostrophe in front keeps it text.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 # A row that holds one is no header, even if its words are "East" and "Company".
 _COORDINATE = re.compile(r"\d[.,]\d{3}|\d{6}|\d°|\d\.\d+[ ,]+-?\d+\.\d")
 
-_Score = tuple[bool, int, int]
+# Whether a row has several cells, and how many of them name a column that is expected.
+_Score = Callable[[Sequence[str]], tuple[bool, int]]
 
 
 class Row(NamedTuple):
+    """The cells of a row, and where it starts in its file; `line` is 0 for a made-up header."""
+
     line: int
     cells: list[str]
 
@@ -75,10 +82,12 @@ class Table:
 
     @cached_property
     def keys(self) -> list[str]:
+        """The `column_key` of each column."""
         return [column_key(name) for name in self.header.cells]
 
     @cached_property
     def decimal_mark(self) -> DecimalMark | None:
+        """The decimal mark that the sample shows, or None if it shows neither or both."""
         marks = decimal_marks(cell for row in self.sample for cell in row.cells)
         return marks.pop() if len(marks) == 1 else None
 
@@ -110,16 +119,19 @@ class Table:
         return found
 
     def number(self, row: Row, column: int) -> float:
+        """Read a cell as a finite number, or raise an error that names its line and column."""
         try:
             return parse_number(row.cells[column], self.decimal_mark)
         except ValueError as error:
             raise self.error(row, f"{self.header.cells[column]}: {error}") from None
 
     def error(self, row: Row, cause: str) -> InputError:
+        """Return an error that names the file and the row."""
         place = f", {self.place(row.line)}" if row.line else ""
         return InputError(f"{self.source}{place}: {cause}")
 
     def place(self, line: int) -> str:
+        """Name a row for a message, as in "line 3"."""
         return f"{self.row_word} {line}"
 
 
@@ -129,6 +141,7 @@ def column_key(name: str) -> str:
 
 
 def read_table(path: Path, is_column: Callable[[str], bool]) -> Table:
+    """Read a file as `parse_table` does."""
     return parse_table(read_bytes(path, MAX_TABLE_MB), str(path), is_column)
 
 
@@ -146,33 +159,46 @@ def parse_table(
     that, it is the first of the widest rows.
     """
 
-    def score(cells: Sequence[str]) -> _Score:
+    def score(cells: Sequence[str]) -> tuple[bool, int]:
         filled = [cell for cell in cells if cell.strip()]
         is_data = any(map(_COORDINATE.search, filled))
-        known = 0 if is_data else sum(is_column(column_key(cell)) for cell in filled)
-        return len(filled) > 1, known, 0 if known else len(cells)
+        return len(filled) > 1, 0 if is_data else sum(is_column(column_key(c)) for c in filled)
 
-    if is_workbook(data):
+    kind = format_of(data, source)
+    if kind == FileFormat.WORKBOOK:
         return _best_sheet(data, source, sheet, score)
+    if kind != FileFormat.TEXT:
+        raise InputError(f"{source}: this is {kind}, not a table; save it as CSV or xlsx")
     text = decode(data, source, encoding)
-    candidates = [
-        (score(_cells_of_line(line, delimiter)), skipped, delimiter)
-        for skipped, line in enumerate(islice(lines_of(text), _HEADER_WITHIN_ROWS))
-        for delimiter in _DELIMITERS
-    ]
-    _, skipped, delimiter = max(candidates, key=lambda c: c[0], default=(0, 0, ","))
+    skipped, delimiter = _header_line(text, score)
     return Table.of(source, _delimited_rows(text, source, delimiter, skipped), delimiter)
 
 
-def _best_sheet(
-    data: bytes, source: str, sheet: str | None, score: Callable[[Sequence[str]], _Score]
-) -> Table:
+def _header_line(text: str, score: _Score) -> tuple[int, str]:
+    """Return how many lines stand above the header, and the delimiter."""
+    head = [line[:_MOST_ROW_CHARACTERS] for line in islice(lines_of(text), _HEADER_WITHIN_ROWS)]
+    candidates = []
+    for delimiter in _DELIMITERS:
+        rows = [_cells_of_line(line, delimiter) for line in head]
+        # Where no word is known, the delimiter is the one that splits the most lines. A comma
+        # loses a tie, since it may be a decimal mark.
+        habit = sum(len(cells) > 1 for cells in rows), delimiter != ","
+        for skipped, cells in enumerate(rows):
+            several, known = score(cells)
+            shape = (*habit, len(cells)) if several and not known else ()
+            candidates.append(((several, known, shape), skipped, delimiter))
+    return max(candidates, key=lambda candidate: candidate[0], default=((), 0, ","))[1:]
+
+
+def _best_sheet(data: bytes, source: str, sheet: str | None, score: _Score) -> Table:
     candidates = []
     for name, cells in read_sheets(data, source, sheet).items():
         rows = (Row(line, row) for line, row in enumerate(cells, 1))
         head = list(islice(rows, _HEADER_WITHIN_ROWS))
         for skipped, row in enumerate(head):
-            candidates.append((score(row.cells), name, chain(head[skipped:], rows)))
+            several, known = score(row.cells)
+            rank = several, known, 0 if known else len(row.cells)
+            candidates.append((rank, name, chain(head[skipped:], rows)))
     if not candidates:
         raise InputError(f"{source}: the file is empty")
     _, name, best = max(candidates, key=lambda candidate: candidate[0])
@@ -189,9 +215,20 @@ def _cells_of_line(line: str, delimiter: str) -> list[str]:
 def _delimited_rows(text: str, source: str, delimiter: str, skipped: int) -> Iterator[Row]:
     # A last line that must come out as a row of its own shows a quote that never closes.
     end = "\0"
-    lines = chain(islice(lines_of(text), skipped, None), [end])
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line = skipped + 1
+    line, characters = skipped + 1, 0
+
+    def lines() -> Iterator[str]:
+        nonlocal characters
+        for piece in chain(islice(lines_of(text), skipped, None), [end]):
+            characters += len(piece)
+            if characters > _MOST_ROW_CHARACTERS:
+                raise InputError(
+                    f"{source}, line {line}: the row is longer than {_MOST_ROW_CHARACTERS:,} "
+                    "characters"
+                )
+            yield piece
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             if cells == [end] and line == skipped + reader.line_num:
@@ -199,7 +236,7 @@ def _delimited_rows(text: str, source: str, delimiter: str, skipped: int) -> Ite
             if cells and cells[-1].endswith(end):
                 break
             yield Row(line, cells)
-            line = skipped + reader.line_num + 1
+            line, characters = skipped + reader.line_num + 1, 0
     except csv.Error:
         pass
     raise InputError(f"{source}, line {line}: a quote is never closed, or a cell is far too long")
@@ -211,10 +248,17 @@ def _plain(cell: str) -> str:
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """Write UTF-8 CSV in which no text can run as a formula. Pass numbers as numbers."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerows(map(inert, row) for row in chain([header], rows))
+    """Write the `table_text` of these rows, whole or not at all."""
+    write_files({path: table_text(header, rows)})
+
+
+def table_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> Iterator[str]:
+    """Yield CSV, in pieces, in which no text can run as a formula. Pass numbers as numbers."""
+    remaining = chain([header], rows)
+    while batch := list(islice(remaining, _SAMPLE_ROWS)):
+        piece = io.StringIO()
+        csv.writer(piece, lineterminator="\n").writerows(map(inert, row) for row in batch)
+        yield piece.getvalue()
 
 
 def inert(cell: object) -> object:

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import json
 import logging
 import re
@@ -19,6 +20,10 @@ _log = logging.getLogger(__name__)
 MAX_DOCUMENT_MB = 16  # topologies and plans
 MAX_TABLE_MB = 512  # node tables, path tables, site lists and traces
 
+_MB = 2**20
+# Real tables pack to about a tenth, and text that only repeats itself to a thousandth.
+_MOST_PACKING_RATIO = 200
+
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,30 +37,51 @@ _MARKS = (
 _NOT_WESTERN = re.compile(
     r"\ufffd|[À-ÿ]{3}|[^\x00-\x7f\xa0]{4}|[£¥¹¼½¾¯¬±ƒ†‡‰¤¦¨¶][A-Za-zÀ-ÿ]|[a-z][³¹¿][a-z]"
 )
+_MAY_BE_ONE_LINE = re.compile(rb"[\xef\xbb\xbf\xfe\xff\0\s]*[{\[<]")  # JSON and XML
 _ADVICE = "save it as UTF-8 (`mmnet import sites` also takes --encoding)"
 
 
 def read_bytes(path: Path, limit_mb: int) -> bytes:
-    """Return a file's content, unpacked if it is gzipped."""
-    limit = limit_mb * 2**20
-    too_large = InputError(f"{path}: the file is larger than the limit of {limit_mb} MB")
+    """Return a file's content, unpacked if it is gzipped.
+
+    The file is read in pieces, so that one that is too large is refused before it fills the memory.
+    """
+    content, line_mb = io.BytesIO(), 0
     try:
-        if path.stat().st_size > limit:
-            raise too_large
+        stored = path.stat().st_size
+        check_unpacked_size(str(path), stored, stored, limit_mb)
         with path.open("rb") as file:
-            packed = file.peek(2).startswith(b"\x1f\x8b")
-            data = (gzip.GzipFile(fileobj=file) if packed else file).read(limit + 1)
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            may_be_one_line = _MAY_BE_ONE_LINE.match(stream.peek(64))
+            while piece := stream.read(_MB):
+                content.write(piece)
+                check_unpacked_size(str(path), stored, content.tell(), limit_mb)
+                line_mb = 0 if b"\n" in piece or b"\r" in piece else line_mb + 1
+                if line_mb > MAX_DOCUMENT_MB and not may_be_one_line:
+                    raise InputError(f"{path}: a line is longer than {MAX_DOCUMENT_MB} MB")
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read: {cause}") from error
-    if len(data) > limit:
-        raise too_large
-    return data
+    return content.getvalue()
+
+
+def check_unpacked_size(source: str, stored_bytes: int, unpacked_bytes: int, limit_mb: int) -> None:
+    """Refuse content above the limit, or far larger than its file. A pipe stores 0 bytes."""
+    if unpacked_bytes > limit_mb * _MB:
+        raise InputError(f"{source}: the file is larger than the limit of {limit_mb} MB")
+    if stored_bytes and unpacked_bytes > max(
+        MAX_DOCUMENT_MB * _MB, _MOST_PACKING_RATIO * stored_bytes
+    ):
+        raise InputError(
+            f"{source}: the file unpacks to more than {_MOST_PACKING_RATIO} times its size, "
+            "as no real table does"
+        )
 
 
 def read_text(path: Path, limit_mb: int, encoding: str | None = None) -> str:
+    """Return a file's text, as `decode` gives it."""
     return decode(read_bytes(path, limit_mb), str(path), encoding)
 
 
@@ -90,7 +116,12 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _as_windows_1252(data: bytes, source: str, line: int) -> str:
-    """Read text that is not UTF-8, if it makes sense in the Western code page."""
+    """Read text that is not UTF-8, if it makes sense in the Western code page.
+
+    charset-normalizer is not asked. A table is mostly digits and has too few letters for its
+    statistics: it takes German headers for Mac Latin 2, degree signs for Japanese and Polish for
+    Windows-1252. A wrong guess would garble names with no word, where a refusal costs one flag.
+    """
     if b"\0" in data:
         raise InputError(f"{source}: this is not a text file")
     text = data.decode("cp1252", errors="replace")
@@ -109,6 +140,7 @@ def _as_windows_1252(data: bytes, source: str, line: int) -> str:
 
 
 def lines_of(text: str) -> Iterator[str]:
+    """Yield each line with its line end."""
     # Not str.splitlines, which copies the whole text and also splits at U+2028 in a name.
     return (match[0] for match in re.finditer(r".*\n|.+", text))
 
@@ -132,6 +164,7 @@ def parse_json(text: str, source: str) -> Any:
 
 
 def json_error(error: Exception, source: str) -> InputError:
+    """Turn what the JSON parser raised into an error that names the place."""
     if isinstance(error, json.JSONDecodeError):
         place = f"line {error.lineno}, column {error.colno}"
         return InputError(f"{source}, {place}: not valid JSON: {error.msg}")

@@ -7,25 +7,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from mmnet.errors import InputError, suggestion
-from mmnet.files.text import MAX_TABLE_MB
-
-
-def is_workbook(data: bytes) -> bool:
-    """Whether the bytes are a zip archive, as xlsx is, or an old binary Office file."""
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
 def read_sheets(data: bytes, source: str, only: str | None) -> dict[str, Iterator[list[str]]]:
     """Return the rows of each visible sheet, or of the one called `only`."""
-    import zipfile
-
     import openpyxl  # slow to import, and seldom needed
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > MAX_TABLE_MB * 2**20:
-            raise ValueError(f"unpacked, it is larger than the limit of {MAX_TABLE_MB} MB")
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise

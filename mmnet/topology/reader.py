@@ -4,8 +4,6 @@ A file's tables pass through these steps: the node table is merged in, settings 
 the schema and the rules across keys are checked, the nodes are laid out, and the files are read.
 """
 
-import re
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from importlib import resources
@@ -13,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from mmnet.errors import InputError, suggestion
-from mmnet.files.text import MAX_DOCUMENT_MB, excerpt, read_text
+from mmnet.files.text import MAX_DOCUMENT_MB, read_text
+from mmnet.files.toml_text import parse_toml
 from mmnet.topology import consistency, layout, limits
 from mmnet.topology.channel_size import check_channel_size
 from mmnet.topology.network import Topology
@@ -204,16 +203,6 @@ def _find(source: str | Path) -> Path:
 
 def _parse_toml(text: str, source: str) -> dict[str, Any]:
     try:
-        return plain(tomllib.loads(text))  # which also finds tables that nest too deeply
+        return plain(parse_toml(text, source))
     except RecursionError:
         raise InputError(f"{source}: not valid TOML: it nests too deeply") from None
-    except ValueError as error:
-        # Before Python 3.14 the line is only in the message.
-        place = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
-        if place is None:
-            raise InputError(f"{source}: not valid TOML: {error}") from None
-        line = text.split("\n")[int(place[2]) - 1].strip()
-        hint = "; decimals take a point" if re.search(r"=\s*-?\d+,\d", line) else ""
-        raise InputError(
-            f"{source}, line {place[2]}: not valid TOML: {place[1]}, in {excerpt(line)}{hint}"
-        ) from None

@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from mmnet.errors import InputError, suggestion
 from mmnet.files.text import excerpt
+from mmnet.files.toml_text import refuse_long_keys
 from mmnet.topology.schema import SchemaTable, TopologyFile
 from mmnet.topology.validation import inner_table, is_list, label, plain, unknown_key
 
@@ -38,6 +39,8 @@ def parse_value(text: str) -> Any:
     text = text.strip()
     if text.casefold() == "none":
         return None
+    if text.startswith(("[", "{")) or "\n" in text:  # no other value can hold a key
+        refuse_long_keys(text, excerpt(text))
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
@@ -57,7 +60,8 @@ def apply_settings(document: dict[str, Any], settings: Mapping[str, Any], source
             if not _set_in_table(document, TopologyFile, _split_key(plain(key)), value):
                 raise ValueError("there is nothing for * to match")
         except ValueError as error:
-            raise InputError(f"{source}: cannot set {key}: {error}") from None
+            shown = key if len(key) <= 500 else excerpt(key)
+            raise InputError(f"{source}: cannot set {shown}: {error}") from None
 
 
 def _split_key(key: str) -> list[str]:

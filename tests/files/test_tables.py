@@ -7,6 +7,7 @@ from mmnet.errors import InputError
 from mmnet.files.numerals import AmbiguousNumberError, parse_number
 from mmnet.files.tables import read_table, write_table
 from mmnet.topology.reader import build_topology
+from tests.full_disk import files_limited_to
 
 NODES = "id,kind,operator,x_m,y_m,height_m\nb,bs,Télé,-1.5,1200.125,25\nu,ue,Télé,3,4,\n"
 PATHS = "bs,ue,gain_db,aod_azimuth_deg,aod_zenith_deg,aoa_azimuth_deg,aoa_zenith_deg\n"
@@ -113,3 +114,24 @@ def test_written_text_cannot_run_as_a_formula_and_reads_back(tmp_path):
         _, *rows = csv.reader(file)
     assert all(name[0] not in "=+-@" and value == "-1.5" for name, value in rows)
     assert [row.cells[0] for row in read_table(path, lambda key: key == "name")] == names
+
+
+def test_a_table_that_cannot_be_written_leaves_the_old_one(save):
+    path = save("out.csv", "mine")
+    with files_limited_to(100), pytest.raises(InputError, match="cannot be written"):
+        write_table(path, ["value"], [[number] for number in range(100)])
+    assert [file.read_text() for file in path.parent.iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (b"%PDF-1.7\n", "a PDF document"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "an xls workbook"),
+        (b"<!DOCTYPE html>\n<html><br>", "an HTML page"),
+        ('[{"id": "b"}]'.encode("utf-16"), "JSON"),
+    ],
+)
+def test_another_format_is_named(save, content, name):
+    with pytest.raises(InputError, match=f"this is {name}.*, not a table"):
+        network(save("nodes.csv", content))
