@@ -2,11 +2,12 @@
 
 import ctypes
 import os
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _THREAD_VARIABLES = tuple(f"{library}_NUM_THREADS" for library in ("OPENBLAS", "OMP", "MKL"))
@@ -42,3 +43,19 @@ def one_blas_thread() -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
+
+
+def thread_limiter() -> Callable[[], None]:
+    """Return a function that holds the thread which calls it to one OpenMP thread, for good.
+
+    OpenMP has a limit for each calling thread, so `one_blas_thread` does not reach a new one.
+    Finding the libraries is slow, and is done here, once for all who call the function.
+    """
+    openmp = ThreadpoolController().select(user_api="openmp")
+
+    def limit() -> None:
+        openmp.limit(limits=1)
+        if torch := sys.modules.get("torch"):  # on a new thread it would set a limit of its own
+            torch.set_num_threads(1)
+
+    return limit

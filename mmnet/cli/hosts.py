@@ -51,7 +51,7 @@ def join(
     from mmnet.bus.transport.keys import find_operator_key, read_operator_key
     from mmnet.cli.output import printable
     from mmnet.runtime import remote
-    from mmnet.runtime.process.supervisor import RunLostError
+    from mmnet.runtime.time_limit import RunLostError
 
     def say(text: str) -> None:
         print(printable(text), file=sys.stderr)

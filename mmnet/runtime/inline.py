@@ -18,6 +18,7 @@ from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.process_settings import keep_freed_memory, one_blas_thread
 from mmnet.runtime.pace import PACE_STEP_S, Pace
 from mmnet.runtime.role_factory import NetworkFactory, RoleFactory
+from mmnet.runtime.time_limit import TimeLimit, TimeLimitedRole
 from mmnet.store.summary import Ending, Summary, Totals
 from mmnet.topology.network import Topology
 
@@ -112,6 +113,7 @@ def drive(
     roles = {
         address: factory.build(address) for address in (CLOUD, AIR, *directory(topology.roster))
     }
+    roles[CLOUD] = TimeLimitedRole(roles[CLOUD], TimeLimit.of_cloud(topology))
     _deliver(bus, roles, bus.start(history, horizon=0))
     clock = Pace(pace, topology.run.interval_ms, bus.interval)
     while not bus.done:

@@ -20,9 +20,9 @@ from mmnet.runtime.placement import choose_placement, process_specs
 from mmnet.runtime.process.bus_process import RunLayout
 from mmnet.runtime.process.interrupts import Interrupts, interrupts_deferred
 from mmnet.runtime.process.process_run import run_processes
-from mmnet.runtime.process.supervisor import RunLostError
 from mmnet.runtime.remote import Listen, open_port
 from mmnet.runtime.role_factory import RoleFactory, role_sources
+from mmnet.runtime.time_limit import RunLostError
 from mmnet.store.archive import Archive, Recorder
 from mmnet.store.events import Event, write_event
 from mmnet.store.folder_writer import FolderWriter, versions

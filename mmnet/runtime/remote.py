@@ -18,9 +18,10 @@ from mmnet.process_settings import one_blas_thread
 from mmnet.runtime.logs import open_log
 from mmnet.runtime.process.children import Heartbeat
 from mmnet.runtime.process.interrupts import Interrupts
-from mmnet.runtime.process.supervisor import Job, RunLostError, Supervisor
+from mmnet.runtime.process.supervisor import Job, Supervisor
 from mmnet.runtime.process.worker import serve
 from mmnet.runtime.role_factory import NodeFactory
+from mmnet.runtime.time_limit import RunLostError
 from mmnet.topology.roster import Roster
 from mmnet.topology.schema import RadioSettings
 

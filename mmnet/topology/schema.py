@@ -378,6 +378,13 @@ class CloudSettings(SchemaTable):
         default=False,
         description="`adaptive` spectrum: share only if no operator does better on its own slice",
     )
+    time_limit_s: float | None = Field(
+        default=None,
+        ge=1e-3,
+        le=1e8,
+        description="Processor time for one frame after which the cloud counts as stuck, and the "
+        "run fails; unset is 60 s, and 0.01 s more for each pair of a BS and a UE",
+    )
 
 
 class Node(Timed):

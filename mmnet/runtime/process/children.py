@@ -1,19 +1,27 @@
 """Child processes: forking one, telling a busy one from a hung one, and ending it.
 
-Children are forked, so they share the parent's imports and start in milliseconds. Each counts the
-turns of its main loop in shared memory. One that stops counting is hung only if it also uses no
-processor time, which is read from outside: no thread in the child could report it while a long
-call holds the interpreter's lock.
+Children are forked, so they share the parent's imports and compiled kernels, start in milliseconds,
+take closures as plug-ins, and need no `__main__` guard in the user's script.
+
+A fork copies only the calling thread. HiGHS and OpenMP (and so torch) keep a pool of workers for
+each thread that has called them, and in the child that thread would wait for ever on workers that
+were not copied. So the child does all its work on a new thread, for which each library makes a new
+pool. That holds for every copy of such a library, whatever the parent has run.
+
+Each child counts the turns of its main loop in shared memory. One that stops counting is hung only
+if it also uses no processor time, which is read from outside: no thread in the child could report
+it while a long call holds the interpreter's lock.
 """
 
+import contextvars
 import gc
 import mmap
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import NoReturn
 
 from mmnet.process_settings import keep_freed_memory, libc
@@ -21,18 +29,20 @@ from mmnet.runtime.logs import Log, describe, log_failure
 from mmnet.runtime.process.interrupts import INTERRUPTS
 
 _PR_SET_PDEATHSIG = 1
-_MAX_ERROR_BYTES = 4000  # bytes; a pipe takes that many without a reader
+_MAX_ERROR_BYTES = 4000  # a pipe takes that many without a reader
+_BACKGROUND_CPU_S = 0.015  # one tick of the kernel's clock may be ZeroMQ's own thread
 
 
 class Heartbeat:
     """Counters that a child writes and its parent reads."""
 
     def __init__(self) -> None:
-        self._counters = memoryview(mmap.mmap(-1, 16)).cast("q")
+        self._counters = memoryview(mmap.mmap(-1, 24)).cast("q")
         self._parent = os.getpid()
 
     @property
     def beats(self) -> int:
+        """The turns of the child's main loop so far."""
         return self._counters[0]
 
     @property
@@ -41,26 +51,39 @@ class Heartbeat:
         return self._counters[1]
 
     @property
+    def thread(self) -> int:
+        """The system's id of the thread that does the child's work, or 0 before there is one."""
+        return self._counters[2]
+
+    @thread.setter
+    def thread(self, native_id: int) -> None:
+        self._counters[2] = native_id
+
+    @property
     def orphaned(self) -> bool:
+        """Whether the parent has died; only the child asks."""
         return os.getppid() != self._parent
 
     def beat(self) -> None:
+        """Count one turn of the main loop."""
         self._counters[0] += 1
 
     def reach(self, interval: int) -> None:
+        """Say that the run is recorded up to this interval."""
         self._counters[1] = interval
 
 
 class Child:
-    """Runs `work` in a new process. With `tidy`, the child gets to clean up if its parent dies."""
+    """Runs `work` in a new process, which dies with its parent unless it `cleans_up` first."""
 
-    def __init__(self, work: Callable[[Heartbeat], None], log: Log, tidy: bool = False) -> None:
+    def __init__(self, work: Callable[[Heartbeat], None], log: Log, cleans_up: bool) -> None:
         self.heartbeat = Heartbeat()
         self.exit_code: int | None = None
         self.error_text = ""  # the cause, if `work` raised an exception
-        self.silent_s = 0.0  # since its main loop last turned
-        self.idle_s = 0.0  # since it last did that or used the processor
-        self._beats = self._cpu_ticks = -1
+        self.busy_s = 0.0  # of processor time, since its main loop last turned
+        self.idle_s = 0.0  # since it last turned that loop or used the processor
+        self._beats = -1
+        self._cpu_s: float | None = None
         self.fd, write_fd = os.pipe()  # it becomes readable when the child ends
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError, ValueError, AttributeError):
@@ -68,7 +91,7 @@ class Child:
         try:
             self.pid = os.fork()
             if self.pid == 0:
-                _live(work, self.heartbeat, log, write_fd, tidy)
+                _run_child(work, self.heartbeat, log, write_fd, cleans_up)
         except OSError:
             os.close(self.fd)
             raise
@@ -76,34 +99,43 @@ class Child:
             os.close(write_fd)
 
     @property
-    def fate(self) -> str:
+    def exit_cause(self) -> str:
+        """How the child ended, as the end of a sentence about it."""
         code = self.exit_code or 0
         return f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
 
     def has_ended(self) -> bool:
+        """Return whether the child has ended, without waiting."""
         return self._reap(os.WNOHANG)
 
     def kill(self) -> None:
+        """End the child at once, and wait until it is gone."""
         if not self.has_ended():
             os.kill(self.pid, signal.SIGKILL)
             self._reap(0)
 
     def examine(self, elapsed_s: float) -> None:
-        """Bring `silent_s` and `idle_s` up to date."""
+        """Bring `idle_s` and `busy_s` up to date, `elapsed_s` after the last call."""
         if self.heartbeat.beats != self._beats:
-            self._beats, self.silent_s, self.idle_s = self.heartbeat.beats, 0, 0
+            self._beats, self._cpu_s = self.heartbeat.beats, None
+            self.idle_s = self.busy_s = 0
             return
-        self.silent_s += elapsed_s
-        self.idle_s = 0 if self._is_working() else self.idle_s + elapsed_s
+        before, (self._cpu_s, runnable) = self._cpu_s, self._processor_use()
+        used_s = 0 if before is None else self._cpu_s - before
+        self.busy_s += used_s
+        self.idle_s = 0 if runnable or used_s > _BACKGROUND_CPU_S else self.idle_s + elapsed_s
 
-    def _is_working(self) -> bool:
+    def _processor_use(self) -> tuple[float, bool]:
+        """Return the seconds used so far, and whether it runs or waits for a core or the disk."""
+        import psutil
+
         try:
-            fields = Path(f"/proc/{self.pid}/stat").read_bytes().rpartition(b")")[2].split()
-        except OSError:
-            return True  # with no /proc there is no telling, and a busy process must be let be
-        before, self._cpu_ticks = self._cpu_ticks, sum(map(int, fields[11:15]))
-        # Waiting for a core or for the disk is work too. One tick may be ZeroMQ's own thread.
-        return fields[0] in (b"R", b"D") or self._cpu_ticks > before + 1
+            cpu_s = sum(psutil.Process(self.pid).cpu_times()[:4])  # its own children's too
+            # Linux gives a status for each thread, and other systems one for the process.
+            status = psutil.Process((psutil.LINUX and self.heartbeat.thread) or self.pid).status()
+        except psutil.Error:  # it is just ending, or cannot be inspected and must be let be
+            return self._cpu_s or 0, True
+        return cpu_s, status in (psutil.STATUS_RUNNING, psutil.STATUS_DISK_SLEEP)
 
     def _reap(self, flags: int) -> bool:
         if self.exit_code is None:
@@ -120,10 +152,10 @@ class Child:
         return self.exit_code is not None
 
 
-def _live(
-    work: Callable[[Heartbeat], None], heartbeat: Heartbeat, log: Log, fd: int, tidy: bool
+def _run_child(
+    work: Callable[[Heartbeat], None], heartbeat: Heartbeat, log: Log, fd: int, cleans_up: bool
 ) -> NoReturn:
-    """The child's whole life. It must never return into the code of its parent."""
+    """Be the child, from the fork to the exit. This must never return into the parent's code."""
     code = 1
     try:
         signal.set_wakeup_fd(-1)
@@ -133,13 +165,13 @@ def _live(
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, INTERRUPTS)
         if hasattr(libc(), "prctl"):
-            # A tidy child sees for itself that it is orphaned, if need be after being woken.
-            libc().prctl(_PR_SET_PDEATHSIG, int(signal.SIGCONT if tidy else signal.SIGKILL))
+            # One that cleans up sees for itself that it is orphaned, if need be once woken.
+            libc().prctl(_PR_SET_PDEATHSIG, int(signal.SIGCONT if cleans_up else signal.SIGKILL))
         os.dup2(2, 1)  # what a plug-in prints must not land in the launcher's JSON
         gc.freeze()  # or the collector would copy every page that is shared with the parent
         keep_freed_memory()
         log.info("started", pid=os.getpid())
-        work(heartbeat)
+        _on_new_thread(work, heartbeat)
         log.info("stopped", cpu_s=round(sum(os.times()[:2]), 2))
         code = 0
     except BaseException as error:
@@ -149,3 +181,22 @@ def _live(
         with suppress(Exception):
             sys.stdout.flush()
         os._exit(code)
+
+
+def _on_new_thread(work: Callable[[Heartbeat], None], heartbeat: Heartbeat) -> None:
+    """Run `work` on a thread that has inherited no thread pool, and pass on what it raises."""
+
+    errors: list[BaseException] = []
+
+    def start() -> None:
+        heartbeat.thread = threading.get_native_id()
+        try:
+            work(heartbeat)
+        except BaseException as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=contextvars.copy_context().run, args=[start])
+    thread.start()
+    thread.join()
+    if errors:
+        raise errors[0]

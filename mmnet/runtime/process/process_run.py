@@ -16,6 +16,7 @@ from mmnet.runtime.process.children import Heartbeat
 from mmnet.runtime.process.supervisor import Job, Supervisor
 from mmnet.runtime.process.worker import serve
 from mmnet.runtime.role_factory import RoleFactory
+from mmnet.runtime.time_limit import TimeLimit
 from mmnet.store.events import Event, write_event
 from mmnet.store.run_folder import LOGS
 
@@ -53,7 +54,10 @@ def run_processes(
                 layout.tcp.bound.close()  # it is the bus's now
             for process in layout.process_specs:
                 if process.operator not in layout.remote:
-                    supervisor.start(_job(process, factory, sockets, open_log(logs, process.name)))
+                    job = _job(process, factory, sockets, open_log(logs, process.name))
+                    if process.addresses == (CLOUD,):
+                        job.time_limit = TimeLimit.of_cloud(layout.topology)
+                    supervisor.start(job)
             while bus.exit_code is None:
                 supervisor.poll()
                 progress(max(bus.heartbeat.interval, first))
