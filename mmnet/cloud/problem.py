@@ -1,7 +1,8 @@
 """The paper's problem P1 without its objective: the plans that may be chosen, and their costs.
 
-Search works on *states*. A state has a row for each UE and a slot for each of the UE's links,
-holding IDLE, TOLD or SERVED. So its size follows the links that exist, not BSs times UEs.
+The search works on a packed form of the `Plan`, called a *state*. A state is shaped (UEs, slots),
+with a slot for each of the UE's links that holds IDLE, COORDINATED or SERVED. So its size follows
+the links that exist, not BSs times UEs.
 """
 
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmnet.mac.plan import UNSERVED, Plan
+from mmnet.mac.schedulers import max_streams
 from mmnet.mac.tariff import Tariff
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.topology.network import Topology
@@ -23,14 +25,27 @@ NO_SLOT = -1
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """The links that plans may use, and the limits that plans must keep.
+
+    Attributes:
+        roster: the nodes.
+        tariff: the prices and the budgets.
+        streams: the most UEs that one BS sends to at once.
+        operator_weight: each operator's weight in the utility, shaped (operators,).
+        floor_gbps: the least rate that each UE should have.
+        bs: each link's BS, shaped like a state; a spare slot holds the number of BSs.
+        may_serve: the links that may be SERVED, shaped like a state.
+        may_coordinate: the links that may be COORDINATED, shaped like a state.
+    """
+
     roster: Roster
     tariff: Tariff
-    streams: int  # the most UEs that one BS can serve
+    streams: int
     operator_weight: Floats
     floor_gbps: float
-    bs: Ints  # (UEs, slots) each link's BS; a spare slot holds the number of BSs
-    may_serve: Bools  # (UEs, slots)
-    may_coordinate: Bools  # (UEs, slots)
+    bs: Ints
+    may_serve: Bools
+    may_coordinate: Bools
 
     @classmethod
     def of(cls, topology: Topology, linked: Bools, may_serve: Bools, rank: Floats) -> "Problem":
@@ -41,7 +56,7 @@ class Problem:
         return cls(
             topology.roster,
             Tariff.of(topology),
-            topology.radio.streams,
+            max_streams(topology.scheduler, topology.radio),
             np.array([operator.weight for operator in topology.operators]),
             topology.cloud.min_rate_mbps / 1e3,
             np.where(exists, order, len(linked)),
@@ -73,10 +88,22 @@ class Problem:
 
     @property
     def bs_count(self) -> int:
+        """The number of BSs, which also marks a spare slot."""
         return len(self.roster.bs)
+
+    @property
+    def scheduled(self) -> bool:
+        """Whether a scheduler shares each BS's streams among its UEs."""
+        return self.tariff.max_grants is not None
+
+    @property
+    def capacity(self) -> int:
+        """The most UEs that a plan may give one BS: its streams, or any number if `scheduled`."""
+        return max(len(self.bs), self.streams) if self.scheduled else self.streams
 
     @cached_property
     def exists(self) -> Bools:
+        """Mark the slots that hold a link."""
         return self.bs < self.bs_count
 
     @cached_property
@@ -100,11 +127,12 @@ class Problem:
 
     @cached_property
     def price(self) -> Floats:
-        """The price of telling each link's BS when it does not serve."""
+        """The price of each link for one interval when it is COORDINATED."""
         return self.tariff.price(*self._pairs, serving=False)
 
     @cached_property
     def payer(self) -> Ints:
+        """The operator that pays for each link."""
         return self.tariff.payer(*self._pairs)
 
     @property
@@ -120,18 +148,24 @@ class Problem:
         """Count the UEs of each BS; one more entry, always 0, answers for the spare slots."""
         return np.bincount(self.bs[state == SERVED], minlength=self.bs_count + 1)
 
+    def serving(self, state: Ints) -> Ints:
+        """Return each UE's BS, or UNSERVED, shaped (UEs,)."""
+        return np.where(state == SERVED, self.bs, UNSERVED).max(axis=1)
+
     def cost(self, state: Ints) -> Floats:
-        used = state != IDLE
+        """Return the most that each operator pays in one interval, shaped (operators,)."""
+        ue, slot = used = np.nonzero(state)
         prices = np.where(state[used] == SERVED, self.tariff.served_price, self.price[used])
-        return np.bincount(self.payer[used], prices, len(self.tariff.budget)).astype(float)
+        return self.tariff.worst_cost(self.serving(state), ue, self.payer[ue, slot], prices)
 
     def feasible(self, state: Ints) -> bool:
+        """Return whether the state serves each UE in coverage, within all rules and limits."""
         served = state == SERVED
         return bool(
             (served.sum(axis=1) == self.covered).all()
             and self.may_serve[served].all()
             and self.may_coordinate[state == COORDINATED].all()
-            and self.load(state).max() <= self.streams
+            and self.load(state).max() <= self.capacity
             and (self.cost(state) <= self.tariff.limit).all()
         )
 
@@ -146,6 +180,6 @@ class Problem:
         return state
 
     def plan(self, state: Ints) -> Plan:
-        serving = np.where(state == SERVED, self.bs, UNSERVED).max(axis=1)
+        """Return the plan that a state stands for."""
         ue, slot = np.nonzero(state == COORDINATED)
-        return Plan.of(serving, np.stack([self.bs[ue, slot], ue], axis=1))
+        return Plan.of(self.serving(state), np.stack([self.bs[ue, slot], ue], axis=1))
