@@ -26,23 +26,28 @@ def check_network(links: Links) -> None:
 
 def _obstacle(topology: Topology, problem: Problem) -> str:
     tariff, roster = problem.tariff, problem.roster
-    unpaid = replace(problem, tariff=replace(tariff, served_price=0.0))
+    free = replace(tariff, served_price=0.0, power_report_cost=0 * tariff.power_report_cost)
+    unpaid, price = replace(problem, tariff=free), topology.penalty.served
     for operator, name in enumerate(roster.operators):
         own = problem.covered & (roster.ue.operator == operator)
         alone = replace(unpaid, may_serve=problem.may_serve & own[:, None])
         if associate(alone, np.zeros(problem.bs.shape)) is None:
             return _too_few_streams(topology, alone, f"{name!r} has")
         bound = problem.covered & ~(problem.may_serve & (problem.payer != operator)).any(axis=1)
-        if (need := bound.sum() * tariff.served_price) > tariff.limit[operator]:
+        at_once = min(bound.sum(), problem.streams) if problem.scheduled else bound.sum()
+        power_reports = tariff.power_report_cost[operator]
+        if (need := at_once * tariff.served_price + power_reports) > tariff.limit[operator]:
+            whom = f"{at_once} of its UEs at once" if problem.scheduled else f"its {at_once} UEs"
+            also = ", with the power reports of those that move," if power_reports else ""
             return (
-                f"operator.{name}.budget: {tariff.budget[operator]:g} is too small; serving its "
-                f"{bound.sum()} UEs at penalty.served = {tariff.served_price:g} costs {need:g}"
+                f"operator.{name}.budget: {tariff.budget[operator]:g} is too small; serving {whom} "
+                f"at penalty.served = {price:g}{also} costs {need:g}"
             )
     if associate(unpaid, np.zeros(problem.bs.shape)) is None:
         return _too_few_streams(topology, problem, "the operators have")
     return (
         f"operator.*.budget: the budgets cannot pay for serving all {problem.covered.sum()} UEs "
-        f"at penalty.served = {tariff.served_price:g}"
+        f"at penalty.served = {price:g}"
     )
 
 
@@ -51,7 +56,8 @@ def _too_few_streams(topology: Topology, problem: Problem, owner: str) -> str:
     stations = len(np.unique(problem.bs[problem.may_serve]))
     return (
         f"{key}: {owner} more UEs than the BSs in their reach have streams for: "
-        f"{problem.covered.sum()} UEs, and {stations} BSs with {problem.streams} streams each"
+        f"{problem.covered.sum()} UEs, and {stations} BSs with {problem.streams} streams each. "
+        "A [scheduler] table lets a BS share its streams among more UEs"
     )
 
 
@@ -70,13 +76,18 @@ def check_plan(links: Links, plan: Plan, source: str = "plan", interval: int = 0
             raise InputError(
                 f"{source}: serving: {roster.bs.ids[bs]!r} may not serve {name!r}: {cause}"
             )
-    for change in roster.changes:
+    if plan.spectrum is not None and topology.radio.spectrum not in (plan.spectrum, "adaptive"):
+        raise InputError(
+            f"{source}: spectrum: the plan is for {plan.spectrum!r}, but radio.spectrum is "
+            f"{topology.radio.spectrum!r}; set that to {plan.spectrum!r} or 'adaptive'"
+        )
+    for change in roster.changes if topology.scheduler is None else ():
         serving = plan.among(roster.bs.present(change), roster.ue.present(change)).serving
         load = np.bincount(serving[serving != UNSERVED], minlength=1)
         if load.max() > topology.radio.streams:
             raise InputError(
                 f"{source}: serving: {roster.bs.ids[load.argmax()]!r} has {load.max()} UEs, "
-                f"but only {topology.radio.streams} streams"
+                f"but only {topology.radio.streams} streams and no [scheduler] to share them"
             )
 
 
