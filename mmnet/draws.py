@@ -10,7 +10,7 @@ import json
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mmnet.ndarrays import Complexes, Floats
+from mmnet.ndarrays import Complexes, Floats, Ints
 
 Keys = NDArray[np.uint64]
 
@@ -34,8 +34,12 @@ def bits(keys: ArrayLike, start: int, count: int) -> Keys:
 
     The result can serve as keys in turn, which splits one stream into `count` streams.
     """
-    counters = np.arange(start + 1, start + count + 1, dtype=np.uint64)
-    state = np.asarray(keys, dtype=np.uint64)[..., None] + counters * _STEP
+    return bits_at(keys, np.arange(start, start + count))
+
+
+def bits_at(keys: ArrayLike, counters: Ints) -> Keys:
+    """Return `bits` for any counters, negative ones too, shaped (*keys.shape, counters)."""
+    state = np.asarray(keys, dtype=np.uint64)[..., None] + (counters + 1).astype(np.uint64) * _STEP
     state ^= state >> np.uint64(30)
     state *= _MULTIPLIERS[0]
     state ^= state >> np.uint64(27)
@@ -49,24 +53,34 @@ def uniform(keys: ArrayLike, start: int, count: int) -> Floats:
     return ((bits(keys, start, count) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-def coarse_uniform(keys: ArrayLike, start: int, count: int, top: float = 1.0) -> Floats:
+def coarse_uniform_at(keys: ArrayLike, intervals: Ints, top: float = 1.0) -> Floats:
     """Return draws on (0, top) in single precision, from the midpoints of 65,536 equal cells.
 
     Hashing is the largest cost of fading, and this way one hash serves four intervals.
     """
-    first, skip = divmod(start, 4)
-    cells = bits(keys, first, (skip + count + 3) // 4).view(np.uint16)
-    values = cells[..., skip : skip + count].astype(np.float32)
+    counters, which = np.unique(intervals // 4, return_inverse=True)
+    cells = bits_at(keys, counters).view(np.uint16).take(4 * which + intervals % 4, axis=-1)
+    values = cells.astype(np.float32)
     values += np.float32(0.5)
     values *= np.float32(top / 2**16)
     return values
 
 
+def coarse_uniform(keys: ArrayLike, start: int, count: int, top: float = 1.0) -> Floats:
+    """Return `coarse_uniform_at` consecutive intervals, shaped (*keys.shape, count)."""
+    return coarse_uniform_at(keys, np.arange(start, start + count), top)
+
+
 def complex_normal(keys: ArrayLike, start: int, count: int) -> Complexes:
-    """Return circular Gaussian draws of unit power, shaped (*keys.shape, count)."""
+    """Return `complex_normal_at` consecutive intervals, shaped (*keys.shape, count)."""
+    return complex_normal_at(keys, np.arange(start, start + count))
+
+
+def complex_normal_at(keys: ArrayLike, intervals: Ints) -> Complexes:
+    """Return circular Gaussian draws of unit power, shaped (*keys.shape, intervals)."""
     keys = np.asarray(keys, np.uint64)
-    magnitude = np.sqrt(-np.log(coarse_uniform(keys, start, count)))
-    turn = coarse_uniform(keys * _MULTIPLIERS[0], start, count, 2 * np.pi)
+    magnitude = np.sqrt(-np.log(coarse_uniform_at(keys, intervals)))
+    turn = coarse_uniform_at(keys * _MULTIPLIERS[0], intervals, 2 * np.pi)
     values = np.empty(turn.shape, np.complex64)
     np.multiply(magnitude, np.cos(turn), out=values.real)
     np.multiply(magnitude, np.sin(turn), out=values.imag)

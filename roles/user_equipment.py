@@ -5,6 +5,8 @@ Received powers in: a throughput report to the serving BS out.
 It remembers nothing but its last schedule, which it keeps to until another arrives.
 """
 
+import numpy as np
+
 from mmnet.bus.messages import (
     Combiner,
     CsiReport,
@@ -15,16 +17,15 @@ from mmnet.bus.messages import (
     UeSchedule,
 )
 from mmnet.bus.node_settings import NodeSettings
-from mmnet.channel.path_loss import bandwidth_hz
-from mmnet.channel.paths import effective_channel
-from mmnet.phy.receiver import combiner, rate_gbps, reported_csi
+from mmnet.phy.rate_map import RateMap
+from mmnet.phy.receiver import measure
 
 
 class UserEquipment:
     def __init__(self, index: int, settings: NodeSettings) -> None:
         self._index = index
         self._settings = settings
-        self._bandwidth_hz = bandwidth_hz(settings.radio, settings.operators)
+        self._rate_map = RateMap.of(settings.radio, settings.operators)
         self._schedule = UeSchedule(index, 0, 0, ())
         self._link_ids: list[tuple[str, str]] = []
 
@@ -32,7 +33,7 @@ class UserEquipment:
         if isinstance(message, Pilots):
             return self._measure(message)
         if isinstance(message, Received):
-            rate = rate_gbps(message.powers[0], message.powers[1], self._bandwidth_hz)
+            rate = self._rate_map.gbps(*message.powers)
             return [Throughput(self._index, self._schedule.told[0], message.start, rate)]
         if isinstance(message, UeSchedule):
             self._schedule, own_id = message, self._settings.ue_ids[self._index]
@@ -41,9 +42,8 @@ class UserEquipment:
 
     def _measure(self, pilots: Pilots) -> list[Message]:
         radio, start, told = self._settings.radio, pilots.start, self._schedule.told
-        beam = combiner(pilots.paths[:1] if len(told) > 1 else pilots.paths, radio)[0]
-        channel = effective_channel(pilots.paths, beam, radio.bs_antennas, radio.ue_antennas)
-        csi = reported_csi(channel, radio, self._settings.seed, self._link_ids, start)
+        intervals = np.arange(start, start + pilots.paths.gain.shape[2])
+        beam, csi = measure(pilots.paths, radio, self._settings.seed, self._link_ids, intervals)
         on_plan = start < self._schedule.stop
         reports = [
             CsiReport(self._index, bs, start, on_plan, csi[at]) for at, bs in enumerate(told)

@@ -1,8 +1,5 @@
 """The true channel: fading on the links, drawn by link and interval."""
 
-from bisect import bisect_right
-from itertools import pairwise
-
 import numpy as np
 
 from mmnet import draws
@@ -36,18 +33,23 @@ class Channel:
         self._snr_db = radio.tx_power_dbm - noise_dbm(radio, len(roster.operators))
         self._amplitudes: dict[int, Complexes] = {}
 
-    def paths(self, links: Ints, start: int, count: int) -> Paths:
+    def paths(self, links: Ints, intervals: Ints) -> Paths:
         """Draw the paths of `links`, which index `self.links`; NO_LINK gives zero gain."""
-        gain = draws.complex_normal(self._gain_keys[links], start, count)
-        later = self._changes[bisect_right(self._changes, start) :]
-        edges = [start, *(edge for edge in later if edge < start + count), start + count]
-        for first, stop in pairwise(edges):
-            amplitude = self._amplitude(span_at(self._changes, first))
-            gain[..., first - start : stop - start] *= amplitude[links]
+        gain = draws.complex_normal_at(self._gain_keys[links], intervals)
+        spans = np.searchsorted(self._changes, np.maximum(intervals, 0), side="right") - 1
+        for span in np.unique(spans).tolist():
+            amplitude = self._amplitude(span_at(self._changes, self._changes[span]))
+            np.multiply(gain, amplitude[links], out=gain, where=spans == span)
         if self._angles:
             return Paths(gain, *(angles[links] for angles in self._angles))
-        angles = draws.coarse_uniform(self._angle_keys[:, links], start, count, 2 * np.pi)
+        angles = draws.coarse_uniform_at(self._angle_keys[:, links], intervals, 2 * np.pi)
         return Paths(gain, *np.sin(angles, out=angles))
+
+    def mean_snr_db(self, interval: int) -> Floats:
+        """Return every BS's mean power at every UE over the noise, shaped (BSs, UEs)."""
+        return self._snr_db - self.links.loss_db(
+            interval if self._held_at is None else self._held_at
+        )
 
     def _amplitude(self, stretch: range) -> Complexes:
         if stretch.start not in self._amplitudes:

@@ -1,41 +1,67 @@
-"""The paths of some links over a block of intervals, and the channel that they make."""
+"""What a UE's pilots show it of some links over a block of intervals."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mmnet.antenna.linear_array import beam_pattern, steering
 from mmnet.ndarrays import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
+class Combined:
+    """Links as a UE sees them behind the beam that its beam sweep found.
+
+    Attributes:
+        channel: the effective channels w^H H, shaped (links, BS antennas, intervals).
+        beam: the number of the beam of each link's UE, shaped (links, intervals).
+    """
+
+    channel: Complexes
+    beam: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Paths:
-    """Each array is (links, paths, intervals); fixed angles have one column for all intervals."""
+    """The paths of some links. A squared amplitude is a signal-to-noise ratio.
+
+    Attributes:
+        gain: each path's amplitude, shaped (links, paths, intervals).
+        aod: the sine of its angle from the BS's boresight, in the same shape. Angles that are the
+            same in all intervals have a single column.
+        aoa: the same at the UE.
+        combined: None if both ends are rows of isotropic elements and the UE points at a path.
+            One sine cannot describe any other radio, so it has no paths here, but this.
+    """
 
     gain: Complexes
     aod: Floats
     aoa: Floats
+    combined: Combined | None = None
+
+    @classmethod
+    def behind(cls, beam: Floats, channel: Complexes) -> "Paths":
+        """Return links of which only the parts of `Combined` are shown."""
+        none = np.empty((len(channel), 0, channel.shape[2]), np.float32)
+        return cls(none.astype(np.complex64), none, none, Combined(channel, beam))
 
     def __getitem__(self, links: Ints | slice) -> "Paths":
+        if self.combined is not None:
+            return Paths.behind(self.combined.beam[links], self.combined.channel[links])
         return Paths(self.gain[links], self.aod[links], self.aoa[links])
 
-    def during(self, intervals: slice) -> "Paths":
-        angles = (a if a.shape[-1] == 1 else a[..., intervals] for a in (self.aod, self.aoa))
-        return Paths(self.gain[..., intervals], *angles)
+    @property
+    def nbytes(self) -> int:
+        """The size of all its arrays."""
+        if self.combined is not None:
+            return self.combined.channel.nbytes + self.combined.beam.nbytes
+        return self.gain.nbytes + self.aod.nbytes + self.aoa.nbytes
 
-
-def effective_channel(paths: Paths, beam: Floats, bs_antennas: int, ue_antennas: int) -> Complexes:
-    """Return the rows w^H H, for H = sqrt(N_BS N_UE) * sum of g a_UE(aoa) a_BS(aod)^H.
-
-    `beam` is the direction of the combiner w: (intervals,), or (links, intervals). The result is
-    (links, BS antennas, intervals).
-    """
-    amplitude = paths.gain * beam_pattern(beam[..., None, :], paths.aoa, ue_antennas)
-    if paths.aod.shape != amplitude.shape:
-        return steering(paths.aod[..., 0], bs_antennas).swapaxes(0, 1) @ amplitude
-    # Links lie side by side in memory, so that each interval's matrix can go to BLAS as it is.
-    sines, amplitudes = (np.ascontiguousarray(a.transpose(1, 2, 0)) for a in (paths.aod, amplitude))
-    channel = steering(sines[0], bs_antennas, amplitudes[0])
-    for sine, path_amplitude in zip(sines[1:], amplitudes[1:], strict=True):
-        channel += steering(sine, bs_antennas, path_amplitude)
-    return channel.transpose(2, 0, 1)
+    def fits(self, links: int, antennas: int, intervals: int) -> bool:
+        """Say whether the arrays' shapes agree with each other and with these counts."""
+        shape, combined = self.gain.shape, self.combined
+        if len(shape) != 3 or shape[::2] != (links, intervals):
+            return False
+        if combined is None:
+            return shape[1] > 0 and self.aod.shape == self.aoa.shape in (shape, (*shape[:2], 1))
+        whole = combined.channel.shape == (links, antennas, intervals)
+        return whole and combined.beam.shape == (links, intervals)

@@ -1,18 +1,64 @@
-"""What a UE does: steer its combiner, estimate and encode CSI, and turn SINR into a rate."""
+"""What a UE does with its pilots: steer its combiner, and estimate and encode CSI."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mmnet import draws
-from mmnet.antenna.linear_array import nearest_beam, power
+from mmnet.antenna.linear_array import beam_pattern, nearest_beam, power, steering
 from mmnet.channel.paths import Paths
-from mmnet.ndarrays import Complexes, Floats
+from mmnet.ndarrays import Complexes, Floats, Ints
+from mmnet.phy.rate_map import RateMap, nats  # noqa: F401
 from mmnet.topology.schema import RadioSettings
+
+
+class Measurement(NamedTuple):
+    """What one UE makes of its pilots.
+
+    Attributes:
+        beam: its combiner, as `combiner` gives it, shaped (intervals,).
+        csi: its reports, shaped (links, BS antennas, intervals).
+    """
+
+    beam: Floats
+    csi: Complexes
+
+
+def measured_intervals(radio: RadioSettings, intervals: Ints) -> Ints:
+    """Return, for each interval, the one whose channel its combiners and precoders rest on.
+
+    A UE measures as each CSI period begins, on the channel of `csi_delay_intervals` earlier. So the
+    first periods of a run rest on negative intervals, which the channel has too.
+    """
+    return intervals - intervals % radio.csi_period_intervals - radio.csi_delay_intervals
+
+
+def measure(
+    pilots: Paths,
+    radio: RadioSettings,
+    seed: int,
+    link_ids: Sequence[tuple[str, str]],
+    intervals: Ints,
+) -> Measurement:
+    """Choose one UE's combiner, and return it with the CSI of the links that the UE measures.
+
+    Args:
+        pilots: the links, the serving one first.
+        radio: the radio's settings.
+        seed: the run's seed.
+        link_ids: each link's BS id and UE id.
+        intervals: the interval that each column of the pilots shows, shaped (intervals,).
+    """
+    beam = combiner(pilots[:1] if len(link_ids) > 1 else pilots, radio)[0]
+    channel = effective_channel(pilots, beam, radio)
+    return Measurement(beam, reported_csi(channel, radio, seed, link_ids, intervals))
 
 
 def combiner(serving: Paths, radio: RadioSettings) -> Floats:
     """Point at each serving link's strongest path; the directions are (links, intervals)."""
+    if serving.combined is not None:
+        return serving.combined.beam
     strength = power(serving.gain)
     best, beam = strength[:, 0], serving.aoa[:, 0]
     for path in range(1, strength.shape[1]):
@@ -23,22 +69,43 @@ def combiner(serving: Paths, radio: RadioSettings) -> Floats:
     return beam if radio.codebook_bits is None else nearest_beam(beam, radio.codebook_bits)
 
 
+def effective_channel(paths: Paths, beam: Floats, radio: RadioSettings) -> Complexes:
+    """Return the rows w^H H, for H = sqrt(N_BS N_UE) * sum of g a_UE(aoa) a_BS(aod)^H.
+
+    `beam` is the direction of the combiner w: (intervals,), or (links, intervals). The result is
+    (links, BS antennas, intervals).
+    """
+    if paths.combined is not None:
+        return paths.combined.channel
+    bs_antennas = radio.bs_antennas
+    amplitude = paths.gain * beam_pattern(beam[..., None, :], paths.aoa, radio.ue_antennas)
+    if paths.aod.shape != amplitude.shape:
+        return steering(paths.aod[..., 0], bs_antennas).swapaxes(0, 1) @ amplitude
+    # Links lie side by side in memory, so that each interval's matrix can go to BLAS as it is.
+    sines, amplitudes = (np.ascontiguousarray(a.transpose(1, 2, 0)) for a in (paths.aod, amplitude))
+    channel = steering(sines[0], bs_antennas, amplitudes[0])
+    for sine, path_amplitude in zip(sines[1:], amplitudes[1:], strict=True):
+        channel += steering(sine, bs_antennas, path_amplitude)
+    return channel.transpose(2, 0, 1)
+
+
 def reported_csi(
     channel: Complexes,
     radio: RadioSettings,
     seed: int,
     link_ids: Sequence[tuple[str, str]],
-    start: int,
+    intervals: Ints | int,
 ) -> Complexes:
     """Return effective channels (links, antennas, intervals) as their BSs get them.
 
-    `link_ids` holds each link's BS id and UE id, which key its estimation error.
+    `link_ids` holds each link's BS id and UE id. They key its estimation error, together with
+    `intervals`: the interval of each column, or the first of consecutive ones.
     """
     if radio.csi_error_db is not None:
+        if isinstance(intervals, int):
+            intervals = np.arange(intervals, intervals + channel.shape[2])
         keys = [draws.key(seed, "estimation", *ids) for ids in link_ids]
-        error = draws.complex_normal(
-            draws.bits(keys, 0, radio.bs_antennas), start, channel.shape[2]
-        )
+        error = draws.complex_normal_at(draws.bits(keys, 0, radio.bs_antennas), intervals)
         variance = power(channel).mean(axis=1, keepdims=True) * 10 ** (radio.csi_error_db / 10)
         channel = channel + error * np.sqrt(variance)
     if radio.feedback_bits is not None:
@@ -56,12 +123,6 @@ def _quantised(channel: Complexes, bits: int) -> Complexes:
     return (real + 1j * imag).astype(np.complex64)
 
 
-def nats(sinr: Floats) -> Floats:
-    """Return ln(1 + SINR). NumPy's `log1p` is not vectorised; this mends the sum's rounding."""
-    total = 1 + sinr
-    return np.log(total) + (sinr - (total - 1)) / total
-
-
 def rate_gbps(signal: Floats, interference: Floats, bandwidth_hz: float) -> Floats:
     """Return bandwidth * log2(1 + SINR), for powers in units of the noise."""
-    return nats(signal / (1 + interference)) * np.float32(bandwidth_hz / 1e9 / np.log(2))
+    return RateMap(bandwidth_hz).gbps(signal, interference)

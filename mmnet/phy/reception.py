@@ -19,6 +19,7 @@ class Reception:
         self._bs_operator = roster.bs.operator
         self._serving = serving
         self.powers: Floats = np.zeros((len(serving), 4, intervals), np.float32)
+        self.caused: Floats = np.zeros((len(roster.bs), len(serving)))
 
     @property
     def signal(self) -> Floats:

@@ -5,15 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmnet.channel.fading import Channel
-from mmnet.channel.path_loss import bandwidth_hz
-from mmnet.channel.paths import effective_channel
 from mmnet.errors import InputError
 from mmnet.mac.plan import UNSERVED, Plan
-from mmnet.ndarrays import Floats
+from mmnet.ndarrays import Complexes, Floats, Ints
+from mmnet.phy.chain import Chain, OnAir
 from mmnet.phy.precoders import Precoder
-from mmnet.phy.receiver import combiner, rate_gbps, reported_csi
-from mmnet.phy.reception import Reception
+from mmnet.phy.rate_map import RateMap
+from mmnet.phy.receiver import measured_intervals, reported_csi
 from mmnet.phy.transmitter import Transmitter
 from mmnet.topology.network import Topology
 
@@ -35,7 +33,9 @@ class Downlink:
         self, topology: Topology, interval: int = 0, precoder: Precoder | None = None
     ) -> None:
         self.topology = topology
-        self.channel = Channel(topology, held_at=interval)
+        self.chain = Chain(topology, held_at=interval)
+        self.channel = self.chain.channel
+        self.rate_map = RateMap.of(topology.radio, len(topology.roster.operators))
         self._present = topology.roster.bs.present(interval), topology.roster.ue.present(interval)
         try:
             self.transmitter = Transmitter(topology.radio, precoder)
@@ -48,30 +48,53 @@ class Downlink:
 
     def block(self, plan: Plan, start: int, count: int) -> Block:
         """Return what the plan gives under the fading of these intervals of a run."""
-        roster, radio, links = self.topology.roster, self.topology.radio, self.channel.links
+        radio, links = self.topology.radio, self.channel.links
+        measured, held = np.unique(
+            measured_intervals(radio, np.arange(start, start + count)), return_inverse=True
+        )
         served = np.flatnonzero(plan.serving != UNSERVED)
-        beams = np.zeros((len(plan.serving), count), np.float32)
-        own_links = links.index[plan.serving[served], served]
-        beams[served] = combiner(self.channel.paths(own_links, start, count), radio)
-        reception = Reception(roster, plan.serving, count)
-        link_interference = np.zeros(len(links.bs))
-        told = plan.csi_links
-        for bs in np.unique(plan.serving[served]).tolist():
-            rows, streams = told[told[:, 0] == bs, 1], np.flatnonzero(plan.serving == bs)
-            others = (links.index[bs] >= 0) & (plan.serving != UNSERVED)
-            others[rows] = False
-            ues = np.concatenate([rows, np.flatnonzero(others)])
-            own = links.index[bs, ues]
-            paths = self.channel.paths(own, start, count)
-            channel = effective_channel(paths, beams[ues], radio.bs_antennas, radio.ue_antennas)
-            ids = [(roster.bs.ids[bs], roster.ue.ids[ue]) for ue in rows]
-            csi = reported_csi(channel[: len(rows)], radio, self.topology.run.seed, ids, start)
-            vectors = self.transmitter.precode(csi, len(streams))
-            caused = reception.add(bs, ues, channel, streams, vectors).sum(axis=1)
-            link_interference[own[own >= 0]] = caused[own >= 0]
-        band_hz = bandwidth_hz(radio, len(roster.operators))
-        rates = rate_gbps(reception.signal, reception.interference, band_hz)
-        return Block(rates, reception.powers, link_interference)
+        beams = np.zeros((len(plan.serving), len(measured)), np.float32)
+        beams[served] = self.chain.beams(plan.serving[served], served, measured)
+        csi_links, vectors = plan.csi_links, {}
+        for bs, streams in enumerate(np.bincount(plan.serving[served]).tolist()):
+            if streams:
+                ues = csi_links[csi_links[:, 0] == bs, 1]
+                csi = self.csi(bs, ues, plan.serving[ues], measured, beams[ues])
+                vectors[bs] = self.transmitter.precode(csi, streams).take(held, axis=2)
+        own_links = csi_links[: len(served)]
+        on_air = OnAir(plan.serving, csi_links, own_links[own_links[:, 0].argsort(kind="stable")])
+        reception = self.chain.receive(on_air, beams.take(held, axis=1), vectors, start)
+        rates = self.rate_map.gbps(reception.signal, reception.interference)
+        return Block(rates, reception.powers, reception.caused[links.bs, links.ue])
+
+    def csi(self, bs: int, ues: Ints, serving: Ints, intervals: Ints, beams: Floats) -> Complexes:
+        """Return the reports of some UEs to one BS, shaped (UEs, BS antennas, intervals)."""
+        topology, roster = self.topology, self.topology.roster
+        channel = self.chain.effective(np.full(len(ues), bs), ues, serving, intervals, beams)
+        ids = [(roster.bs.ids[bs], roster.ue.ids[ue]) for ue in ues]
+        return reported_csi(channel, topology.radio, topology.run.seed, ids, intervals)
+
+    def channel_samples(
+        self, bs: int, ues: Ints, serving: Ints, samples: int, first: int = 0
+    ) -> tuple[Complexes, Complexes]:
+        """Draw one BS's effective channels, for a search to try plans on.
+
+        Args:
+            bs: the BS.
+            ues: the UEs, shaped (links,). A UE may be listed once for each BS that may serve it.
+            serving: the BS that each of them points at, shaped (links,).
+            samples: how many to draw. A sample is the same interval for every link.
+            first: the first interval.
+
+        Returns:
+            The true channels, and the reports that the BS's precoders would rest on, with their
+            errors and their age. Each is shaped (links, BS antennas, samples).
+        """
+        intervals = np.arange(first, first + samples)
+        measured = measured_intervals(self.topology.radio, intervals)
+        beams = self.chain.beams(serving, ues, measured)
+        true = self.chain.effective(np.full(len(ues), bs), ues, serving, intervals, beams)
+        return true, self.csi(bs, ues, serving, measured, beams)
 
     def sample(self, plan: Plan, samples: int, first: int = 0) -> Iterator[Block]:
         """Draw `samples` intervals from `first` on, for the nodes that are present."""

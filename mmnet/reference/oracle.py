@@ -9,7 +9,6 @@ luck on the samples of the search does not.
 import numpy as np
 
 from mmnet import draws
-from mmnet.channel.paths import effective_channel
 from mmnet.cloud.association import associate
 from mmnet.cloud.learning.cells import Samples
 from mmnet.cloud.learning.gain_fit import GainFit
@@ -22,7 +21,6 @@ from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.mac.plan import Plan
 from mmnet.ndarrays import Ints
 from mmnet.phy.precoders import Precoder
-from mmnet.phy.receiver import combiner, reported_csi
 from mmnet.reference import disclosure
 from mmnet.reference.downlink import Downlink
 from mmnet.reference.feasibility import check_network
@@ -109,16 +107,10 @@ class _Oracle:
     def _sampled(self, samples: int, keep: list[Ints]) -> Objective:
         downlink, briefing = self._downlink, self._briefing
         problem, background = prune(self._problem, briefing.log_snr, keep)
-        topology, channel = downlink.topology, downlink.channel
-        radio, roster = topology.radio, topology.roster
 
         def sample(bs: int, ues: Ints, slots: Ints, own_slots: Ints) -> Samples:
-            own_links = channel.links.index[problem.bs[ues, own_slots], ues]
-            beams = combiner(channel.paths(own_links, _SEARCH_FROM, samples), radio)
-            paths = channel.paths(channel.links.index[bs, ues], _SEARCH_FROM, samples)
-            true = effective_channel(paths, beams, radio.bs_antennas, radio.ue_antennas)
-            ids = [(roster.bs.ids[bs], roster.ue.ids[ue]) for ue in ues]
-            return Samples(true, reported_csi(true, radio, topology.run.seed, ids, _SEARCH_FROM))
+            serving = problem.bs[ues, own_slots]
+            return Samples(*downlink.channel_samples(bs, ues, serving, samples, _SEARCH_FROM))
 
         transmitter, band_hz = downlink.transmitter, briefing.bandwidth_hz
         model = SampledRates(problem, briefing.log_snr, background, sample, transmitter, band_hz)

@@ -8,7 +8,7 @@ from mmnet.topology.reader import load_topology
 def draw(topology, bs, ue, start=0, count=50):
     channel, roster = Channel(topology), topology.roster
     link = channel.links.index[roster.bs.index[bs], roster.ue.index[ue]]
-    paths = channel.paths(np.array([link]), start, count)
+    paths = channel.paths(np.array([link]), np.arange(start, start + count))
     return np.stack([paths.gain[0], paths.aod[0], paths.aoa[0]])
 
 

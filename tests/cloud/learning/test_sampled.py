@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
 
-from mmnet.channel.paths import effective_channel
 from mmnet.cloud.exploration import random_state
 from mmnet.cloud.learning.cells import Samples
 from mmnet.cloud.learning.sampled import SampledRates
 from mmnet.cloud.search.neighbourhood import Neighbourhood
-from mmnet.phy.receiver import combiner
 from mmnet.reference.downlink import Downlink
 from tests.cloud.networks import briefed, scattered
 
@@ -18,13 +16,10 @@ def test_on_true_samples_it_gives_the_true_rates_of_any_neighbour(precoder):
     settings = {"channel__model": "umi", "channel__range_m": 130, "radio__precoder": precoder}
     topology = scattered(2, (5, 5), (9, 9), budget=300, side_m=400, **settings)
     downlink, briefing = Downlink(topology), briefed(topology)
-    channel, problem = downlink.channel, briefing.problem.at(0)
+    problem = briefing.problem.at(0)
 
     def sample(bs, ues, slots, own_slots):
-        own = channel.paths(channel.links.index[problem.bs[ues, own_slots], ues], 0, SAMPLES)
-        paths = channel.paths(channel.links.index[bs, ues], 0, SAMPLES)
-        true = effective_channel(paths, combiner(own, topology.radio), 8, 2)
-        return Samples(true, true)
+        return Samples(*downlink.channel_samples(bs, ues, problem.bs[ues, own_slots], SAMPLES))
 
     quiet, band_hz = np.zeros(18), briefing.bandwidth_hz
     model = SampledRates(problem, briefing.log_snr, quiet, sample, downlink.transmitter, band_hz)
