@@ -3,9 +3,14 @@
 A field is a sum of sinusoids with random wave vectors and phases (Jaeckel et al. 2018,
 "Efficient sum-of-sinusoids based spatial consistency for the 3GPP new-radio channel model"). Any
 point can be read without the others, and near points give near values.
+
+Two values a distance d apart have the correlation exp(-d / d_corr) of TR 38.901, 7.4-5. In the
+plane, that has the radial spectrum P(k' < k) = 1 - (1 + (k d_corr)^2)^-1/2, from which the wave
+numbers are drawn, one in each stratum.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,16 +19,46 @@ from mmnet import draws
 from mmnet.ndarrays import Floats
 
 _SINUSOIDS = 64
+_AMPLITUDE = math.sqrt(2 / _SINUSOIDS)
 _GOLDEN_TURN = (math.sqrt(5) - 1) / 2
 
-_erf = np.frompyfunc(math.erf, 1, 1)  # SciPy's takes longer to import than `check` may run
+
+def normal_fields(key: int, count: int, points: Floats) -> Floats:
+    """Read several uncorrelated standard normal fields.
+
+    They share their wave vectors and differ in their phases, so that one matrix product reads all.
+
+    Args:
+        key: names the fields. A larger `count` adds fields, and changes none.
+        count: how many to read.
+        points: positions in units of the correlation distance, shaped (points, 2).
+
+    Returns:
+        The fields' values in single precision, shaped (count, points).
+    """
+    east, north, first_phase = _waves(key)
+    turns = points[:, :1] * east
+    turns += points[:, 1:] * north
+    turns += first_phase
+    turns -= np.rint(turns)  # in double precision, since a point may lie far from the origin
+    phase = turns.astype(np.float32)
+    phase *= np.float32(2 * np.pi)
+    cosine = np.cos(phase)
+    values = np.empty((count, len(points)), np.float32)
+    values[0] = cosine.sum(axis=1)
+    if count > 1:
+        # Double precision keeps the order of BLAS's sums, which varies with shape, out of sight.
+        shift = (
+            2 * np.pi * draws.uniform(draws.bits(key, 2 * _SINUSOIDS + 1, count - 1), 0, _SINUSOIDS)
+        )
+        shift = shift.astype(np.float32)
+        weights = np.concatenate([np.cos(shift), np.sin(shift)], axis=1, dtype=float)
+        values[1:] = weights @ np.concatenate([cosine, np.sin(phase)], axis=1, dtype=float).T
+    return values * np.float32(_AMPLITUDE)
 
 
-def normal_field(keys: ArrayLike, xy_m: Floats, correlation_m: float) -> Floats:
-    """Read standard normal fields whose correlation over a distance d is exp(-d / correlation_m).
-
-    That correlation (TR 38.901, 7.4-5) has the radial spectrum P(k' < k) = 1 - (1 + (k d)^2)^-1/2
-    in the plane, from which the wave numbers are drawn, one in each stratum.
+def uniform_field(keys: ArrayLike, xy_m: Floats, correlation_m: float) -> Floats:
+    """Read fields whose values are uniform on (0, 1).
 
     Args:
         keys: one key for each field, in any shape.
@@ -33,27 +68,24 @@ def normal_field(keys: ArrayLike, xy_m: Floats, correlation_m: float) -> Floats:
     Returns:
         The fields' values, shaped (*keys.shape, points).
     """
-    unit = draws.uniform(keys, 0, 2 * _SINUSOIDS + 1)
-    strata = np.arange(_SINUSOIDS)
-    quantile = (strata + unit[..., :_SINUSOIDS]) / _SINUSOIDS
-    wave_number = np.sqrt((1 - quantile) ** -2 - 1) / correlation_m
-    direction = 2 * np.pi * (_GOLDEN_TURN * strata + unit[..., -1:])
-    waves = wave_number[..., None] * np.stack([np.cos(direction), np.sin(direction)], axis=-1)
-    phase = waves @ xy_m.T + 2 * np.pi * unit[..., _SINUSOIDS:-1, None]
-    return np.cos(phase).sum(axis=-2) * math.sqrt(2 / _SINUSOIDS)
-
-
-def uniform_field(keys: ArrayLike, xy_m: Floats, correlation_m: float) -> Floats:
-    """Return `normal_field` through the normal distribution function, so uniform on (0, 1)."""
-    normal = normal_field(keys, xy_m, correlation_m)
-    return (1 + np.asarray(_erf(normal / math.sqrt(2)), float)) / 2
-
-
-def normal_fields(key: int | np.uint64, count: int, xy_m: Floats, correlation_m: float) -> Floats:
-    """Read `count` fields at once, shaped (count, points)."""
-    return normal_field(draws.bits(key, 0, count), xy_m, correlation_m)
+    keys = np.asarray(keys, np.uint64)
+    normal = [normal_fields(key, 1, xy_m / correlation_m) for key in keys.ravel().tolist()]
+    return to_uniform(np.reshape(normal, (*keys.shape, len(xy_m))))
 
 
 def to_uniform(normal: Floats) -> Floats:
     """Return the normal distribution function, which makes standard normal draws uniform."""
-    return (1 + np.asarray(_erf(normal / math.sqrt(2)), float)) / 2
+    # SciPy's takes longer to import than `mmnet check` may run.
+    tails = map(math.erfc, (normal.astype(float).ravel() / -math.sqrt(2)).tolist())
+    return np.fromiter(tails, float, normal.size).reshape(normal.shape) / 2
+
+
+@lru_cache(maxsize=4096)  # a moving UE reads the same fields again and again
+def _waves(key: int) -> tuple[Floats, Floats, Floats]:
+    """Return each sinusoid's turns per correlation distance, east and north, and its phase."""
+    unit = draws.uniform(key, 0, 2 * _SINUSOIDS + 1)
+    strata = np.arange(_SINUSOIDS)
+    quantile = (strata + unit[:_SINUSOIDS]) / _SINUSOIDS
+    frequency = np.sqrt((1 - quantile) ** -2 - 1) / (2 * np.pi)
+    direction = 2 * np.pi * (_GOLDEN_TURN * strata + unit[-1])
+    return frequency * np.cos(direction), frequency * np.sin(direction), unit[_SINUSOIDS:-1]

@@ -1,11 +1,15 @@
 """What a map alone says of the channel. Nothing here depends on a random draw."""
 
-from mmnet.channel.antenna_gains import direct_gain_db
+import numpy as np
+
+from mmnet.channel.antenna_gains import departures, direct_gain_db
 from mmnet.channel.models import model_of
 from mmnet.channel.pairs import Pairs
 from mmnet.ndarrays import Floats
 from mmnet.topology.geometry import Geometry
 from mmnet.topology.schema import ChannelSettings, RadioSettings
+
+_TIE_BREAK_M = 5e-4
 
 
 def nominal_loss_db(geometry: Geometry, channel: ChannelSettings, radio: RadioSettings) -> Floats:
@@ -22,3 +26,18 @@ def nominal_loss_db(geometry: Geometry, channel: ChannelSettings, radio: RadioSe
 def nominal_power_dbm(geometry: Geometry, channel: ChannelSettings, radio: RadioSettings) -> Floats:
     """Return each BS's own power less `nominal_loss_db`, shaped (BSs, UEs)."""
     return geometry.bs.tx_power_dbm[:, None] - nominal_loss_db(geometry, channel, radio)
+
+
+def remoteness_m(geometry: Geometry, radio: RadioSettings) -> Floats:
+    """Return what the `closest` rule minimises, shaped (BSs, UEs).
+
+    That is the distance in the plane. With directional elements, all BSs of a site count as
+    equally far, and each adds up to 1 mm by how far it faces away from the UE. So the least is
+    the nearest site's best-facing sector.
+    """
+    if radio.bs_panel.element == "isotropic":
+        return geometry.distance_m
+    pairs = Pairs.every(geometry)
+    facing = departures(pairs, pairs.direct_angles_deg[..., None]).forward
+    away = 1 - np.reshape(facing, geometry.distance_m.shape)
+    return geometry.distance_m[geometry.bs.site] + _TIE_BREAK_M * away

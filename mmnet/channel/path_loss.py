@@ -89,6 +89,51 @@ def umi(
     return Law(los_db, np.maximum(los_db, nlos_db), 4.0, 7.82, los_probability)
 
 
+def uma(
+    distance_m: Floats,
+    frequency_ghz: float,
+    bs_height_m: Floats,
+    ue_height_m: Floats,
+    indoor_m: Floats | float = 0.0,
+    environment_m: Floats | float = 1.0,
+) -> Law:
+    """Return the law of UMa (TR 38.901, tables 7.4.1-1 and 7.4.2-1).
+
+    The arguments are those of `umi`, and `environment_m` is the effective environment height h_E.
+    """
+    rise_m = bs_height_m - ue_height_m
+    log_3d, log_f = np.log10(np.hypot(distance_m, rise_m)), np.log10(frequency_ghz)
+    breakpoint_m = _breakpoint_m(frequency_ghz, bs_height_m, ue_height_m, environment_m)
+    beyond_db = 40 * log_3d - 9 * np.log10(breakpoint_m**2 + rise_m**2)
+    los_db = 28.0 + 20 * log_f + np.where(distance_m <= breakpoint_m, 22 * log_3d, beyond_db)
+    nlos_db = 13.54 + 39.08 * log_3d + 20 * log_f - 0.6 * (ue_height_m - 1.5)
+    outdoor_m = distance_m - indoor_m
+    in_sight = _street_los_probability(outdoor_m, 63) * (1 + uma_high_ue(outdoor_m, ue_height_m))
+    return Law(los_db, np.maximum(los_db, nlos_db), 4.0, 6.0, np.minimum(in_sight, 1))
+
+
+def uma_high_ue(distance_m: Floats, ue_height_m: Floats) -> Floats:
+    """Return C(d, h_UE) of TR 38.901, table 7.4.1-1, note 1, which is 0 for UEs up to 13 m."""
+    by_distance = 1.25 * (distance_m / 100) ** 3 * np.exp(-distance_m / 150) * (distance_m > 18)
+    return by_distance * (np.maximum(ue_height_m - 13, 0) / 10) ** 1.5
+
+
+def building_loss_db(frequency_ghz: float, high_loss: Bools, depth_m: Floats) -> Floats:
+    """Return the mean loss into a building (TR 38.901, 7.4-2, and tables 7.4.3-1 and 7.4.3-2).
+
+    Args:
+        frequency_ghz: the carrier.
+        high_loss: whether the wall is 70% coated (IRR) glass, and not 30% plain glass. The rest
+            is concrete.
+        depth_m: the UE's distance from the wall.
+    """
+    glass_share = np.where(high_loss, 0.7, 0.3)
+    glass_db = np.where(high_loss, 23 + 0.3 * frequency_ghz, 2 + 0.2 * frequency_ghz)
+    concrete_db = 5 + 4 * frequency_ghz
+    through = glass_share * 10 ** (-glass_db / 10) + (1 - glass_share) * 10 ** (-concrete_db / 10)
+    return 5 - 10 * np.log10(through) + 0.5 * depth_m
+
+
 def _breakpoint_m(
     frequency_ghz: float, bs_height_m: Floats, ue_height_m: Floats, environment_m: Floats | float
 ) -> Floats:
@@ -118,7 +163,7 @@ def nominal_loss_db(topology: Topology) -> Floats:
 def in_band(topology: Topology) -> Bools:
     """Mark the (BS, UE) pairs that use the same spectrum."""
     same_operator = topology.roster.bs.operator[:, None] == topology.roster.ue.operator
-    return same_operator | (topology.radio.spectrum == "shared")
+    return same_operator | (topology.radio.spectrum != "exclusive")
 
 
 def in_range(topology: Topology, geometry: Geometry | None = None) -> Bools:

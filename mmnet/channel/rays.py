@@ -93,13 +93,13 @@ class Clusters:
         shifts_deg = self.spread_deg[:, pairs, None, None] * offsets
         shape = (*angles_deg.shape[:2], centres.power.shape[1] - 1, count)
         angles_deg[..., 1:] += np.broadcast_to(shifts_deg, shape).reshape(angles_deg[..., 1:].shape)
-        angles_deg[1::2] = _folded_deg(angles_deg[1::2])
+        angles_deg[1::2] = folded_deg(angles_deg[1::2])
         delay_s = None if centres.delay_s is None else centres.delay_s[:, columns]
         return replace(
             centres, power=np.ascontiguousarray(power), angles_deg=angles_deg, delay_s=delay_s
         )
 
 
-def _folded_deg(zenith_deg: Floats) -> Floats:
+def folded_deg(zenith_deg: Floats) -> Floats:
     """Reflect zeniths into 0° to 180°, as the standard does after 7.5-18."""
     return np.abs(zenith_deg - 360 * np.rint(zenith_deg / 360))

@@ -1,14 +1,14 @@
 """The large-scale draws of a link, as smooth functions of its site and its UE's position."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mmnet import draws
 from mmnet.channel.pairs import Pairs
 from mmnet.ndarrays import Bools, Floats, Ints
-from mmnet.random_fields import normal_fields
+from mmnet.random_fields import normal_fields, to_uniform
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,22 +49,35 @@ class SiteFields:
         """Return the same fields for some of the pairs."""
         return SiteFields(self.seed, self.sites_m, self.site[chosen], self.points_m[chosen])
 
-    def keys(self, purpose: str) -> draws.Keys:
-        """Return a key for each row of `sites_m`, for draws that hold all around a site."""
-        keys = [draws.key(self.seed, purpose, *site_m) for site_m in self.sites_m.tolist()]
-        return np.array(keys, np.uint64)
+    def shifted(self, shift_m: Floats) -> "SiteFields":
+        """Return the same fields, read at points that lie (pairs, 2) further on."""
+        return SiteFields(self.seed, self.sites_m, self.site, self.points_m + shift_m)
 
-    def normal(self, purpose: str, correlation_m: float, count: int = 1) -> Floats:
+    def keys(self, purpose: str) -> list[int]:
+        """Return a key for each row of `sites_m`, for draws that hold all around a site."""
+        return [draws.key(self.seed, purpose, *site_m) for site_m in self.sites_m.tolist()]
+
+    def normal(self, purpose: str, correlation_m: Floats | float, count: int = 1) -> Floats:
         """Return independent standard normal draws, shaped (count, pairs).
 
-        The correlation of each between two points d apart is exp(-d / correlation_m).
+        Args:
+            purpose: names the draws.
+            correlation_m: the distance over which a draw's correlation falls to 1/e, for all
+                pairs or for each.
+            count: how many draws each pair gets.
         """
-        values, keys = np.empty((count, len(self.site)), np.float32), self.keys(purpose)
-        for site, rows in self._rows_by_site():
-            values[:, rows] = normal_fields(keys[site], count, self.points_m[rows], correlation_m)
+        points = self.points_m / np.reshape(correlation_m, (-1, 1))
+        values, keys = np.empty((count, len(points)), np.float32), self.keys(purpose)
+        for site, rows in self._rows_by_site:
+            values[:, rows] = normal_fields(keys[site], count, points[rows])
         return values
 
-    def _rows_by_site(self) -> Iterator[tuple[int, Ints]]:
+    def uniform(self, purpose: str, correlation_m: float) -> Floats:
+        """Return one draw on (0, 1) for each pair."""
+        return to_uniform(self.normal(purpose, correlation_m)[0])
+
+    @cached_property
+    def _rows_by_site(self) -> list[tuple[int, Ints]]:
         order = np.argsort(self.site, kind="stable")
         sites, firsts = np.unique(self.site[order], return_index=True)
-        return zip(sites.tolist(), np.split(order, firsts[1:]), strict=False)
+        return list(zip(sites.tolist(), np.split(order, firsts[1:]), strict=False))

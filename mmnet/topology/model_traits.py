@@ -48,6 +48,8 @@ MODEL_TRAITS = {
     "nyu": ModelTraits("few_clusters.Nyu", ("frequency_ghz", "seed")),
     "umi": _UMI,
     "traced": ModelTraits("log_distance.Traced", ("file", *_LOG_DISTANCE), positional=False),
-    "3gpp-umi": _UMI._replace(tr38901=True),
-    "3gpp-uma": _UMI._replace(tr38901=True, bs_height_m=25.0, bs_heights_m=(10, 150)),
+    "3gpp-umi": _UMI._replace(implementation="tr38901.UrbanMicro", tr38901=True),
+    "3gpp-uma": _UMI._replace(
+        implementation="tr38901.UrbanMacro", tr38901=True, bs_height_m=25.0, bs_heights_m=(10, 150)
+    ),
 }

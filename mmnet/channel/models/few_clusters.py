@@ -37,14 +37,14 @@ class _FewClusters(ChannelModel):
 
     def clusters(self, pairs: Pairs, surroundings: Surroundings) -> Clusters:
         law, fields = self.law(pairs), _fields(pairs, surroundings)
-        los = to_uniform(fields.normal("los", _STATE_CORRELATION_M)[0]) < law.los_probability
+        los = fields.uniform("los", _STATE_CORRELATION_M) < law.los_probability
         loss_db = law.shadowed_db(los, fields.normal("shadowing", _SHADOWING_CORRELATION_M)[0])
 
         high_band = self.settings.frequency_ghz == 73
         count = _cluster_count(fields, 1.9 if high_band else 1.8)
-        width = count.max(initial=1)
+        width = int(count.max(initial=1))
         normal = fields.normal("clusters", _CLUSTER_CORRELATION_M, 6 * width)
-        delay, shadowing, *bearings = normal.reshape(width, 6, -1).transpose(1, 2, 0)
+        delay, shadowing, *bearings = normal.reshape(width, 6, len(pairs)).transpose(1, 2, 0)
         # A cluster's share goes as U^(r - 1) 10^(-0.1 Z). The direct line takes the largest.
         share = to_uniform(delay) ** (2.0 if high_band else 1.8)
         share *= 10 ** (-0.1 * _CLUSTER_SHADOWING_DB * shadowing)
@@ -67,8 +67,8 @@ class Nyu(_FewClusters):
     def has_path(self, pairs: Pairs, surroundings: Surroundings) -> Bools:
         chance = 1 - path_loss.nyu_outage_probability(pairs.distance_m)
         found = chance > 1e-9
-        normal = _fields(pairs, surroundings).among(found).normal("outage", _STATE_CORRELATION_M)
-        found[found] = to_uniform(normal[0]) <= chance[found]
+        unit = _fields(pairs, surroundings).among(found).uniform("outage", _STATE_CORRELATION_M)
+        found[found] = unit <= chance[found]
         return found
 
 
@@ -89,5 +89,5 @@ def _fields(pairs: Pairs, surroundings: Surroundings) -> SiteFields:
 def _cluster_count(fields: SiteFields, mean: float) -> Ints:
     """Draw max(Poisson(mean), 1) for each pair."""
     chances = [math.exp(-mean) * mean**n / math.factorial(n) for n in range(_MAX_CLUSTERS)]
-    unit = to_uniform(fields.normal("cluster count", _STATE_CORRELATION_M)[0])
+    unit = fields.uniform("cluster count", _STATE_CORRELATION_M)
     return np.maximum(np.searchsorted(np.cumsum(chances), unit), 1)

@@ -1,0 +1,178 @@
+"""`3gpp-umi` and `3gpp-uma`: steps 2 to 4 of TR 38.901 V16.1, clause 7.5.
+
+These steps give each pair its LOS state, its loss and its large-scale parameters, from which
+`tr38901_clusters` makes the clusters. Every draw is read from a smooth field (clause 7.6.3).
+"""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from mmnet import draws
+from mmnet.channel import path_loss
+from mmnet.channel.models import tr38901_tables as tables
+from mmnet.channel.models.base import ChannelModel, Surroundings
+from mmnet.channel.models.tr38901_clusters import LOS, NLOS, O2I, LargeScale, draw_clusters
+from mmnet.channel.pairs import Pairs
+from mmnet.channel.rays import Clusters
+from mmnet.channel.site_fields import SiteFields
+from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.random_fields import normal_fields
+from mmnet.topology.geometry import UeGeometry
+
+_STATE_CORRELATION_M = 50.0  # table 7.6.3.1-2
+_WALL_CORRELATION_M = 10.0  # 7.6.3.3
+_LOW_LOSS_WALL_DB, _HIGH_LOSS_WALL_DB = 4.4, 6.5  # the deviations of table 7.4.3-2
+_INDOOR_SHADOWING_DB = 7.0  # table 7.5-6
+_MEAN_DEPTH_M = 25 / 3  # of the smaller of two uniform draws up to 25 m
+_FLOOR_HEIGHT_M = 3.0
+_WIDEST_DEG = {"ASD": 104, "ASA": 104, "ZSD": 52, "ZSA": 52}  # step 4
+
+# Links in different conditions, or on different floors, are uncorrelated (7.6.3.4). They read
+# regions of a field that lie this far apart.
+_APART_M = 1e5
+
+
+class _Propagation(NamedTuple):
+    """Steps 2 and 3 for each pair; `shadowing` is the standard normal draw behind its SF."""
+
+    los: Bools
+    condition: Ints
+    fields: SiteFields
+    shadowing: Floats
+    shadowing_db: Floats
+    loss_db: Floats
+
+
+class _Scenario(ChannelModel):
+    @property
+    @abstractmethod
+    def conditions(self) -> tuple[tables.Condition, ...]:
+        """The columns of table 7.5-6, indexed by LOS, NLOS and O2I."""
+
+    @abstractmethod
+    def law(self, pairs: Pairs, indoor_m: Floats, fields: SiteFields | None) -> path_loss.Law:
+        """Return the outdoor part of the loss. Without `fields`, it rests on no draw."""
+
+    @abstractmethod
+    def departure_zenith(self, pairs: Pairs, los: Bools) -> tables.DepartureZenith:
+        """Return table 7.5-7 or 7.5-8."""
+
+    def nominal_loss_db(self, pairs: Pairs) -> Floats:
+        indoor = pairs.geometry.ue.indoor[pairs.ue]
+        both_walls_db = path_loss.building_loss_db(
+            self.settings.frequency_ghz, np.array([False, True]), np.full(2, _MEAN_DEPTH_M)
+        )
+        return self.law(pairs, indoor * _MEAN_DEPTH_M, None).mean_db + indoor * both_walls_db.mean()
+
+    def loss_db(self, pairs: Pairs, surroundings: Surroundings) -> Floats:
+        return self._propagation(pairs, surroundings.seed).loss_db
+
+    def clusters(self, pairs: Pairs, surroundings: Surroundings) -> Clusters:
+        return draw_clusters(self.large_scale(pairs, surroundings.seed), self.conditions)
+
+    def large_scale(self, pairs: Pairs, seed: int) -> LargeScale:
+        """Draw the pairs' loss, and their cross-correlated large-scale parameters (step 4)."""
+        link, conditions = self._propagation(pairs, seed), self.conditions
+        independent = [link.shadowing]
+        independent += [self._normal(n, link.fields, link.condition) for n in tables.PARAMETERS[1:]]
+        # SF comes first, so the triangular root leaves it as the path loss has already used it.
+        roots = np.linalg.cholesky([condition.correlation_matrix for condition in conditions])
+        correlated = (roots[link.condition] * np.transpose(independent)[:, None]).sum(axis=2).T
+
+        zenith = self.departure_zenith(pairs, link.los)
+        values = {"SF": link.shadowing_db}
+        for name, normal in zip(tables.PARAMETERS[1:], correlated[1:], strict=True):
+            if name == "ZSD":
+                mean, deviation = zenith.mean, zenith.deviation
+            else:
+                mean, deviation = np.array([c.normal[name] for c in conditions])[link.condition].T
+            values[name] = mean + deviation * normal
+            if name != "K":
+                values[name] = np.minimum(10 ** values[name], _WIDEST_DEG.get(name, np.inf))
+        return LargeScale(
+            link.condition, link.loss_db, values, zenith, pairs.direct_angles_deg, link.fields
+        )
+
+    def _propagation(self, pairs: Pairs, seed: int) -> _Propagation:
+        ue = pairs.geometry.ue
+        floor_shift_m = np.outer(ue.indoor * (1 + ue.height_m // _FLOOR_HEIGHT_M), (_APART_M, 0))
+        fields, indoor = SiteFields.of(pairs, seed, floor_shift_m), ue.indoor[pairs.ue]
+        law = self.law(pairs, ue.indoor_depth_m[pairs.ue], fields)
+        los = fields.uniform("los", _STATE_CORRELATION_M) <= law.los_probability
+        condition = np.where(indoor, O2I, np.where(los, LOS, NLOS))
+        fields = fields.shifted(np.outer(condition, (0, _APART_M)))
+
+        # A positive SF means more power, which is how table 7.5-6 correlates it.
+        shadowing = self._normal("SF", fields, condition)
+        deviations_db = np.array(
+            [law.los_shadowing_db, law.nlos_shadowing_db, _INDOOR_SHADOWING_DB]
+        )
+        shadowing_db = deviations_db[condition] * shadowing
+        loss_db = np.where(los, law.los_db, law.nlos_db) - shadowing_db
+        if indoor.any():
+            loss_db += self._building_loss_db(ue, floor_shift_m, seed)[pairs.ue]
+        return _Propagation(los, condition, fields, shadowing, shadowing_db, loss_db)
+
+    def _normal(self, name: str, fields: SiteFields, condition: Ints) -> Floats:
+        column = tables.PARAMETERS.index(name)
+        correlation_m = np.array([c.correlation_m[column] for c in self.conditions], float)
+        return fields.normal(name, correlation_m[condition])[0]
+
+    def _building_loss_db(self, ue: UeGeometry, floor_shift_m: Floats, seed: int) -> Floats:
+        """Return 7.4-2 for each UE, or 0 outdoors. It is the same toward every site."""
+        points = (ue.xy_m + floor_shift_m) / _WALL_CORRELATION_M
+        normal = normal_fields(draws.key(seed, "wall"), 1, points)[0]
+        frequency_ghz = self.settings.frequency_ghz
+        mean_db = path_loss.building_loss_db(frequency_ghz, ue.high_loss, ue.indoor_depth_m)
+        deviation_db = np.where(ue.high_loss, _HIGH_LOSS_WALL_DB, _LOW_LOSS_WALL_DB)
+        return ue.indoor * (mean_db + deviation_db * normal)
+
+
+class UrbanMicro(_Scenario):
+    """UMi street canyon: BSs below the roofs."""
+
+    @property
+    def conditions(self) -> tuple[tables.Condition, ...]:
+        return tables.umi_conditions(self.settings.frequency_ghz)
+
+    def law(self, pairs: Pairs, indoor_m: Floats, fields: SiteFields | None) -> path_loss.Law:
+        heights_m = pairs.bs_height_m, pairs.ue_height_m
+        return path_loss.umi(pairs.distance_m, self.settings.frequency_ghz, *heights_m, indoor_m)
+
+    def departure_zenith(self, pairs: Pairs, los: Bools) -> tables.DepartureZenith:
+        rise_m = pairs.ue_height_m - pairs.bs_height_m
+        return tables.umi_departure_zenith(los, pairs.distance_m, rise_m)
+
+
+class UrbanMacro(_Scenario):
+    """UMa: BSs above the roofs."""
+
+    @property
+    def conditions(self) -> tuple[tables.Condition, ...]:
+        return tables.uma_conditions(self.settings.frequency_ghz)
+
+    def law(self, pairs: Pairs, indoor_m: Floats, fields: SiteFields | None) -> path_loss.Law:
+        heights_m = pairs.bs_height_m, pairs.ue_height_m
+        environment_m = 1.0 if fields is None else _environment_height_m(pairs, fields)
+        return path_loss.uma(
+            pairs.distance_m, self.settings.frequency_ghz, *heights_m, indoor_m, environment_m
+        )
+
+    def departure_zenith(self, pairs: Pairs, los: Bools) -> tables.DepartureZenith:
+        frequency_ghz = self.settings.frequency_ghz
+        return tables.uma_departure_zenith(los, pairs.distance_m, pairs.ue_height_m, frequency_ghz)
+
+
+def _environment_height_m(pairs: Pairs, fields: SiteFields) -> Floats:
+    """Draw h_E of table 7.4.1-1, note 1, which stays at least 1.5 m below both antennas.
+
+    It is 1 m with the chance 1 / (1 + C), and otherwise one of 12 m, 15 m, and so on.
+    """
+    raised = 1 - 1 / (1 + path_loss.uma_high_ue(pairs.distance_m, pairs.ue_height_m))
+    choices = (np.minimum(pairs.bs_height_m, pairs.ue_height_m) - 1.5 - 12) // 3 + 1
+    height_m, high = np.ones(len(pairs)), (raised > 0) & (choices > 0)
+    unit = fields.among(high).uniform("environment height", _STATE_CORRELATION_M) / raised[high]
+    height_m[high] = np.where(unit < 1, 12 + 3 * np.floor(unit * choices[high]), 1)
+    return height_m
