@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from mmnet.errors import InputError
+from mmnet.files.atomic import write_files
 
 PAGE_FILE = "report.html"
 _INVENTORY_FILE = ".report-files.json"  # the hash of each file that was written
@@ -30,12 +31,11 @@ class ReportFolder:
         try:
             earlier = self._inventory()
             self._refuse_others_files([*files, *earlier])
-            for name in earlier:
-                (self.path / name).unlink(missing_ok=True)
             inventory = {name: _hash(content) for name, content in files.items()}
-            (self.path / _INVENTORY_FILE).write_text(json.dumps(inventory, indent=2) + "\n")
-            for name, content in files.items():
-                (self.path / name).write_bytes(content)
+            contents = {_INVENTORY_FILE: json.dumps(inventory, indent=2).encode() + b"\n", **files}
+            write_files({self.path / name: content for name, content in contents.items()})
+            for name in earlier.keys() - files.keys():
+                (self.path / name).unlink(missing_ok=True)
         except OSError as error:
             raise self._refusal(self.path, error.strerror) from None
 

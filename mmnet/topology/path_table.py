@@ -1,14 +1,14 @@
 """Path tables: the rays of a traced channel, one a row."""
 
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from mmnet.errors import InputError, suggestion
-from mmnet.files.tables import read_table, write_table
+from mmnet.files.tables import read_table, table_text
 from mmnet.ndarrays import Floats, Ints
 from mmnet.topology.limits import MAX_TABLE_PATHS, refuse_above
 from mmnet.topology.roster import Roster
@@ -96,9 +96,9 @@ def read_path_table(path: Path, bs_ids: Sequence[str], ue_ids: Sequence[str]) ->
     return NamedPaths(bs_ids, ue_ids, paths)
 
 
-def write_path_table(path: Path, table: PathTable, roster: Roster) -> None:
-    """Write the paths as CSV, with the nodes by id."""
+def path_table_text(table: PathTable, roster: Roster) -> Iterator[str]:
+    """Yield the paths as CSV, with the nodes by id."""
     bs_ids = [roster.bs.ids[bs] for bs in table.bs]
     ue_ids = [roster.ue.ids[ue] for ue in table.ue]
     numbers = [getattr(table, name).tolist() for name in RANGES]
-    write_table(path, REQUIRED, zip(bs_ids, ue_ids, *numbers, strict=True))
+    return table_text(REQUIRED, zip(bs_ids, ue_ids, *numbers, strict=True))

@@ -11,7 +11,7 @@ import numpy as np
 
 from mmnet.errors import InputError, suggestion
 from mmnet.files.numerals import parse_number
-from mmnet.files.tables import parse_table, write_table
+from mmnet.files.tables import parse_table, table_text
 from mmnet.files.text import MAX_TABLE_MB, decode, read_bytes
 from mmnet.topology.limits import MAX_TRACK_POINTS, refuse_above
 from mmnet.topology.movement import Track
@@ -75,12 +75,12 @@ def read_tracks(
     return {ue: _checked_track(own, f"{path}", ue) for ue, own in rows.items()}
 
 
-def write_tracks(path: Path, tracks: Mapping[str, Track]) -> None:
-    """Write the tracks as a table in metres."""
+def tracks_text(tracks: Mapping[str, Track]) -> Iterator[str]:
+    """Yield the tracks as a table in metres."""
     rows = (
         (ue, *point) for ue, track in tracks.items() for point in np.column_stack(track).tolist()
     )
-    write_table(path, COLUMNS, rows)
+    return table_text(COLUMNS, rows)
 
 
 def _table_points(data: bytes, source: str) -> Iterator[_Point]:

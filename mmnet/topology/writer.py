@@ -6,10 +6,11 @@ from typing import Any
 
 import tomli_w
 
+from mmnet.files.atomic import Content, write_files
 from mmnet.topology.network import Topology
-from mmnet.topology.path_table import write_path_table
+from mmnet.topology.path_table import path_table_text
 from mmnet.topology.schema import FORMAT, Operator, SchemaTable
-from mmnet.topology.track_file import write_tracks
+from mmnet.topology.track_file import tracks_text
 from mmnet.topology.validation import plain
 
 
@@ -40,18 +41,26 @@ def topology_document(topology: Topology) -> dict[str, Any]:
 
 def save_topology(topology: Topology, path: str | Path, comments: Iterable[str] = ()) -> None:
     """Write the resolved topology, with any `NAME.paths.csv` and `NAME.tracks.csv` beside it."""
-    path, document = Path(path), topology_document(topology)
+    write_files(topology_files(topology, Path(path), comments))
+
+
+def topology_files(
+    topology: Topology, path: Path, comments: Iterable[str] = (), last_line: str = ""
+) -> dict[Path, Content]:
+    """Return what `save_topology` writes, for a caller who writes it together with other files."""
+    files: dict[Path, Content] = {}
+    document = topology_document(topology)
     for key in topology.channel.ignored_keys(topology.moving):
         document["channel"].pop(key, None)
     if topology.path_table is not None:
         table_path = path_table_beside(path)
-        write_path_table(table_path, topology.path_table, topology.roster)
+        files[table_path] = path_table_text(topology.path_table, topology.roster)
         document["channel"]["file"] = table_path.name
     if topology.tracks:
         tracks_path = path.with_suffix(".tracks.csv")
-        write_tracks(tracks_path, topology.tracks)
+        files[tracks_path] = tracks_text(topology.tracks)
         document["mobility"]["file"] = tracks_path.name
-    path.write_text(format_document(document, comments), encoding="utf-8")
+    return files | {path: format_document(document, comments) + last_line}
 
 
 def path_table_beside(path: Path) -> Path:

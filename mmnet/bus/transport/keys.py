@@ -10,6 +10,7 @@ from typing import Any
 
 from mmnet.bus.transport.sockets import new_key_pair
 from mmnet.errors import InputError
+from mmnet.files.atomic import write_files
 from mmnet.files.file_names import slug
 from mmnet.files.text import parse_json, read_text
 
@@ -44,15 +45,10 @@ def write_keys(folder: Path, operators: Sequence[str]) -> dict[str | None, Path]
     for number, key in enumerate(keys, 1):
         path = folder / f"operator-{slug(key.operator)}.key"
         files[path.with_stem(f"{path.stem}.{number}") if path in files else path] = key
-    if taken := [path for path in files if path.exists()]:
+    if taken := [path for path in files if os.path.lexists(path)]:
         raise InputError(f"{taken[0]} exists, and keys are never overwritten; choose another --out")
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        for path, content in files.items():
-            with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-                json.dump({"format": FORMAT, **asdict(content)}, file, indent=2)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write keys: {error.strerror}") from None
+    documents = {path: {"format": FORMAT, **asdict(key)} for path, key in files.items()}
+    write_files({path: json.dumps(d, indent=2) for path, d in documents.items()}, private=True)
     return dict(zip([None, *(key.operator for key in keys)], files, strict=True))
 
 

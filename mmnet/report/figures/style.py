@@ -21,6 +21,7 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
 from mmnet.errors import InputError
+from mmnet.files.atomic import write_files
 
 # One column and two of an IEEE page. One column is also legible on a phone.
 COLUMN_IN, PAGE_IN = 3.5, 7.16
@@ -145,11 +146,9 @@ def write_figure(figure: Figure, path: str | Path) -> None:
     kind = Path(path).suffix.lower().removeprefix(".")
     if kind not in _METADATA:
         raise InputError(f"{path}: a figure's file name must end in .png, .pdf or .svg")
-    picture = render(figure, kind)
-    try:
-        Path(path).write_bytes(picture)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    if not Path(path).parent.is_dir():
+        raise InputError(f"{path}: cannot be written: there is no such folder")
+    write_files({Path(path): render(figure, kind)})
 
 
 def save_figure(figure: Figure, folder: Path, name: str) -> list[Path]:
