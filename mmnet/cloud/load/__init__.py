@@ -1,0 +1,1 @@
+"""Planning for a load: estimates of the offered traffic, and a model of the rates under it."""
