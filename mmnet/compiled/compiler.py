@@ -1,5 +1,6 @@
 """The one place that calls numba's compiler."""
 
+import re
 import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -35,10 +36,12 @@ def compile_kernel(
     sources.update(Path(__file__).parent.glob("*.py"))
     flags = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
 
+    typed = [re.sub(r"const (\w+\[.*?])", r"\1.copy(readonly=True)", text) for text in signatures]
+
     def build(folder: Path | None) -> Any:
         with _caching_in(folder), event.install_listener("numba:compile", _Notice()):
             options = {"cache": folder is not None, "fastmath": flags, "error_model": "numpy"}
-            return numba.njit(list(signatures), **options)(function)
+            return numba.njit(typed, **options)(function)
 
     return disk_cache.build_once(function.__name__, sources, numba.__version__, build)
 

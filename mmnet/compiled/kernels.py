@@ -40,7 +40,8 @@ def kernel(*signatures: str, reorder: bool = False) -> Callable[[Callable[P, R]]
     Indices are not checked, and a division by zero gives infinity as in NumPy.
 
     Args:
-        signatures: In numba's notation, such as "void(f4[:, ::1], i8)".
+        signatures: In numba's notation, such as "void(f4[:, ::1], i8)". An array that is marked
+            as in "const f4[::1]" is only read, and may be read-only, as a decoded message's are.
         reorder: Whether the compiler may reorder sums, which lets it vectorise them. A result
             then depends on how a sum's terms are cut into calls.
     """
