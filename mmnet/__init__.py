@@ -19,6 +19,7 @@ __all__ = [
     "Topology",
     "build_topology",
     "compare",
+    "coverage",
     "evaluate",
     "find_oracle",
     "load_topology",
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from mmnet.api.functions import (
         build_topology,
         compare,
+        coverage,
         evaluate,
         find_oracle,
         load_topology,

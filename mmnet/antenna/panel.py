@@ -90,6 +90,25 @@ def response(
     return (steering(vertical, array.rows)[:, None] * row).reshape(-1, *horizontal.shape)
 
 
+def beam_gain(
+    array: AntennaArray, direction: Direction, horizontal: float, vertical: float
+) -> Floats:
+    """Return the array's power gain |w^H a|² toward each direction, without the elements' own.
+
+    The beam w has unit norm and points at (`horizontal`, `vertical`), where its gain is the number
+    of elements. Each plane gives sin²(N π x / 2) / (N sin²(π x / 2)) at a distance x from there.
+    """
+    gain = np.ones_like(direction.horizontal)
+    planes = (
+        (array.columns, direction.horizontal - horizontal),
+        (array.rows, direction.vertical - vertical),
+    )
+    for elements, distance in planes:
+        half = distance / 2 - np.rint(distance / 2)  # the pattern repeats, and sinc has no 0/0
+        gain *= elements * (np.sinc(elements * half) / np.sinc(half)) ** 2
+    return gain
+
+
 def dft_beams(array: AntennaArray, oversampling: int = 1) -> tuple[Floats, Floats]:
     """Return where the beams of the panel's DFT codebook point.
 

@@ -24,6 +24,7 @@ from mmnet.mac.plan import NamedPlan
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.phy.precoders import Precoder
 from mmnet.process_settings import one_blas_thread
+from mmnet.reference.coverage import measure_coverage
 from mmnet.reference.evaluation import SAMPLES, Evaluation, evaluate_plan
 from mmnet.reference.oracle import oracle_plan
 from mmnet.runtime import launcher
@@ -76,6 +77,32 @@ def evaluate(
         count_argument("interval", interval, 0),
         plugin_arguments(precoder=precoder).precoder,
     )
+
+
+def coverage(
+    topology: Topology | AnyPath, *, drops: int = 1, interval: int = 0, out: AnyPath | None = None
+) -> dict[str, Any]:
+    """Return the percentiles of coupling loss, SINR, SIR and INR, as `mmnet coverage --json` does.
+
+    Every BS sends at full power on one fixed beam. There is no plan and no fast fading.
+
+    Args:
+        topology: the network.
+        drops: how often the random UEs and the channel are drawn. The first is the topology's own.
+        interval: the moment at which a changing network is taken.
+        out: a folder for the figures: the distributions, and a map of the SINR.
+    """
+    folder = None if out is None else path_argument("out", out)
+    measured = measure_coverage(
+        load_topology(topology),
+        count_argument("drops", drops, 1),
+        count_argument("interval", interval, 0),
+    )
+    if folder is not None:
+        from mmnet.report.figures.coverage_figures import save_coverage
+
+        save_coverage(measured, folder)
+    return measured.document()
 
 
 def find_oracle(

@@ -11,7 +11,7 @@ from mmnet.channel.models import model_of
 from mmnet.channel.models.base import Surroundings
 from mmnet.channel.pairs import Pairs
 from mmnet.channel.rays import Clusters, Rays
-from mmnet.ndarrays import Floats, Ints
+from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.topology.geometry import Geometry
 from mmnet.topology.network import Topology
 
@@ -30,6 +30,7 @@ class Links:
     Attributes:
         topology: the network.
         geometry: where its nodes are at this moment.
+        surroundings: what else the channel model reads.
         bs: each link's BS, shaped (links,).
         ue: each link's UE, shaped (links,).
         index: the link of each BS and UE, or NO_LINK, shaped (BSs, UEs).
@@ -39,6 +40,7 @@ class Links:
 
     topology: Topology
     geometry: Geometry
+    surroundings: Surroundings
     bs: Ints
     ue: Ints
     index: Ints
@@ -48,22 +50,32 @@ class Links:
     @classmethod
     def of(cls, topology: Topology, interval: int = 0) -> "Links":
         """Return the links that hold throughout `topology.step_at(interval)`."""
-        geometry, model = topology.geometry_at(interval), model_of(topology.channel)
-        surroundings = _surroundings(topology)
+        geometry = topology.geometry_at(interval)
+        surroundings = Surroundings(
+            topology.channel_seed, topology.roster.ue.ids, topology.path_table
+        )
+        return cls.within(topology, geometry, surroundings, path_loss.in_range(topology, geometry))
+
+    @classmethod
+    def within(
+        cls, topology: Topology, geometry: Geometry, surroundings: Surroundings, allowed: Bools
+    ) -> "Links":
+        """Return the links among the `allowed` (BSs, UEs) of any geometry, such as a map's."""
+        model = model_of(topology.channel)
         origin = model.origins(geometry.bs, surroundings)
-        linked = path_loss.in_range(topology, geometry)
-        bs, ue = np.nonzero(linked)
+        bs, ue = np.nonzero(allowed)
         candidates, pair = _distinct(geometry, origin[bs], ue)
-        linked[bs, ue] = model.has_path(candidates, surroundings)[pair]
-        bs, ue = np.nonzero(linked)
-        index = np.full(linked.shape, NO_LINK)
+        found = model.has_path(candidates, surroundings)[pair]
+        bs, ue = bs[found], ue[found]
+        index = np.full(allowed.shape, NO_LINK)
         index[bs, ue] = np.arange(len(bs))
-        return cls(topology, geometry, bs, ue, index, *_distinct(geometry, origin[bs], ue))
+        pairs, pair = _distinct(geometry, origin[bs], ue)
+        return cls(topology, geometry, surroundings, bs, ue, index, pairs, pair)
 
     @cached_property
     def clusters(self) -> Clusters:
         """The clusters of all `pairs`, before any `[[link]]` loss."""
-        return model_of(self.topology.channel).clusters(self.pairs, _surroundings(self.topology))
+        return model_of(self.topology.channel).clusters(self.pairs, self.surroundings)
 
     def rays(self, links: Ints | slice) -> Rays:
         """Return every ray of these links, with no antenna and no `[[link]]` loss in them."""
@@ -110,9 +122,11 @@ class Links:
 
     def isotropic_loss_db(self, interval: int = 0) -> Floats:
         """Return `loss_db` as it would be between isotropic elements, shaped (BSs, UEs)."""
-        model = model_of(self.topology.channel)
-        loss_db = model.loss_db(self.pairs, _surroundings(self.topology))[self.pair]
-        return self._by_ends(loss_db + self.extra_loss_db(interval))
+        return self._by_ends(self._pair_loss_db[self.pair] + self.extra_loss_db(interval))
+
+    @cached_property
+    def _pair_loss_db(self) -> Floats:
+        return model_of(self.topology.channel).loss_db(self.pairs, self.surroundings)
 
     @cached_property
     def _gain_db(self) -> Floats:
@@ -148,10 +162,6 @@ class Links:
         if (angles_deg := self.rays(slice(None)).angles_deg) is None:
             return None
         return antenna_gains.arrivals(self.ends(slice(None)), angles_deg)[0][1].astype(np.float32)
-
-
-def _surroundings(topology: Topology) -> Surroundings:
-    return Surroundings(topology.channel_seed, topology.roster.ue.ids, topology.path_table)
 
 
 def _distinct(geometry: Geometry, bs: Ints, ue: Ints) -> tuple[Pairs, Ints]:

@@ -8,6 +8,7 @@ import typer
 
 from mmnet.cli import (
     auditing,
+    covering,
     hosts,
     importing,
     inspecting,
@@ -28,6 +29,7 @@ app = typer.Typer(
 )
 app.add_typer(running.app)
 app.add_typer(inspecting.app)
+app.add_typer(covering.app)
 app.add_typer(reporting.app)
 app.add_typer(studying.app)
 app.add_typer(importing.app)

@@ -1,6 +1,7 @@
 """A network from above, and a plan on it.
 
-Shape and colour give a node's operator, and size tells a BS from a UE.
+Shape and colour give a node's operator, and size tells a BS from a UE. A sector is a wedge that
+opens toward where it faces.
 """
 
 from pathlib import Path
@@ -12,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.path import Path as Outline
 from matplotlib.ticker import MaxNLocator
 
 from mmnet.mac.plan import UNSERVED, Plan
@@ -34,7 +36,8 @@ _MOST_LABELS = 40  # beyond this only BSs are named, and then nothing
 _MOST_OPERATORS_LISTED = 12
 _ROOMY_NODES = 60  # beyond this the marks shrink
 _FLATTEST, _TALLEST = 0.4, 1.4  # height over width
-_BS_PT, _UE_PT = 7.5, 3.6
+_BS_PT, _UE_PT, _SECTOR_PT = 7.5, 3.6, 19.0
+_WEDGE_DEG = 65  # the beam width of a `sector` element
 _COORDINATION: dict[str, Any] = {"color": INK, "linestyle": (0, (2.5, 1.5))}
 
 
@@ -48,7 +51,7 @@ def map_figure(
     topology: Topology, plan: Plan | None = None, interval: int | None = None, title: str = ""
 ) -> Figure:
     """Return the map with its legend, one column wide and as tall as the network needs."""
-    width_m, height_m = np.ptp(_extent_m(topology), axis=0)
+    width_m, height_m = np.ptp(extent_m(topology), axis=0)
     figure = new_figure(COLUMN_IN, 0.75 + 3.0 * height_m / width_m)
     axes = figure.add_subplot(title=title)
     legend_below(figure, draw_map(axes, topology, plan, interval))
@@ -73,23 +76,63 @@ def draw_map(
         silent = stations & ~np.isin(np.arange(len(stations)), plan.serving)
         unserved = users & (plan.serving == UNSERVED)
         links = _draw_links(axes, topology, plan, scale)
+    draw_stations(axes, topology, stations, silent, scale)
     for operator in range(len(roster.operators)):
-        own = stations & (roster.bs.operator == operator)
-        _draw_nodes(axes, topology.geometry.bs.xy_m[own], silent[own], operator, _BS_PT * scale, 3)
         own = users & (roster.ue.operator == operator)
         _draw_nodes(
             axes, topology.geometry.ue.xy_m[own], unserved[own], operator, _UE_PT * scale, 4
         )
     _name_nodes(axes, topology, stations, users, scale)
-    east_m, north_m = _extent_m(topology).T
+    frame_map(axes, extent_m(topology))
+    return [*_node_legend(topology, silent.any(), unserved.any()), *links]
+
+
+def draw_stations(
+    axes: Axes, topology: Topology, present: Bools, silent: Bools | None = None, scale: float = 1.0
+) -> None:
+    """Draw the BSs that `present` marks, hollow where `silent`. Both are shaped (BSs,)."""
+    bs, sectors = topology.geometry.bs, _sectors(topology)
+    silent = np.zeros_like(present) if silent is None else silent
+    for operator in range(len(topology.roster.operators)):
+        own = present & (topology.roster.bs.operator == operator)
+        plain = own & ~sectors
+        _draw_nodes(axes, bs.xy_m[plain], silent[plain], operator, _BS_PT * scale, 3)
+        # Where operators share a mast, the shorter wedges of later ones leave the others in sight.
+        earlier = topology.roster.bs.operator < operator
+        covers = np.isin(bs.site, bs.site[earlier & present])
+        kinds = zip(bs.boresight_deg[own & sectors], covers[own & sectors], strict=True)
+        for facing_deg, shorter in sorted(set(kinds)):
+            alike = own & sectors & (bs.boresight_deg == facing_deg) & (covers == shorter)
+            size_pt = _SECTOR_PT * np.sqrt(scale) * 0.65 ** (operator * shorter)
+            _draw_nodes(
+                axes, bs.xy_m[alike], silent[alike], operator, size_pt, 3, _wedge(facing_deg)
+            )
+
+
+def frame_map(axes: Axes, corners_m: Floats) -> None:
+    """Show the area between two corners, shaped (2, 2), with a metre as long in both axes."""
+    east_m, north_m = corners_m.T
     axes.set(aspect="equal", xlim=east_m, ylim=north_m, xlabel="east (m)", ylabel="north (m)")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(style="plain")
     axes.grid(False)
-    return [*_node_legend(topology, silent.any(), unserved.any()), *links]
 
 
-def _extent_m(topology: Topology) -> Floats:
+def _sectors(topology: Topology) -> Bools:
+    """Mark the BSs whose facing matters: those with directional elements, or several to a mast."""
+    own_masts = topology.geometry.bs.site * len(topology.operators) + topology.roster.bs.operator
+    _, mast, sharing = np.unique(own_masts, return_inverse=True, return_counts=True)
+    return (sharing[mast] > 1) | (topology.radio.bs_panel.element != "isotropic")
+
+
+def _wedge(facing_deg: float) -> Outline:
+    """Return a marker whose tip is at the BS."""
+    arc = np.radians(facing_deg + np.linspace(-_WEDGE_DEG / 2, _WEDGE_DEG / 2, 9))
+    corners = np.pad(np.column_stack([np.cos(arc), np.sin(arc)]), ((1, 1), (0, 0)))
+    return Outline(corners, closed=True)
+
+
+def extent_m(topology: Topology) -> Floats:
     """Return two corners around every node that is ever there, so that all its maps align."""
     xy_m = np.concatenate([topology.geometry.bs.xy_m, topology.geometry.ue.xy_m])
     low_m, high_m = xy_m.min(axis=0), xy_m.max(axis=0)
@@ -100,7 +143,9 @@ def _extent_m(topology: Topology) -> Floats:
 
 def _draw_links(axes: Axes, topology: Topology, plan: Plan, scale: float) -> list[Artist]:
     bs, ue = plan.csi_links.T
-    ends = np.stack([topology.geometry.bs.xy_m[bs], topology.geometry.ue.xy_m[ue]], axis=1)
+    ue_m = topology.geometry.ue.xy_m[ue]
+    # With wrap-around, a link may come from a copy of its BS that lies beyond the network's edge.
+    ends = np.stack([ue_m - topology.geometry.offset_m[bs, ue], ue_m], axis=1)
     serves = plan.serving[ue] == bs
     colours = [look(operator).colour for operator in topology.roster.bs.operator[bs[serves]]]
     width = 0.9 * np.sqrt(scale)
@@ -113,17 +158,23 @@ def _draw_links(axes: Axes, topology: Topology, plan: Plan, scale: float) -> lis
 
 
 def _draw_nodes(
-    axes: Axes, xy_m: Floats, idle: Bools, operator: int, size_pt: float, zorder: int
+    axes: Axes,
+    xy_m: Floats,
+    idle: Bools,
+    operator: int,
+    size_pt: float,
+    zorder: int,
+    outline: Outline | None = None,
 ) -> None:
     colour, marker, *_ = look(operator)
     axes.scatter(
         xy_m[:, 0],
         xy_m[:, 1],
         s=size_pt**2,
-        marker=marker,
+        marker=marker if outline is None else outline,
         facecolors=["white" if hollow else colour for hollow in idle],
         edgecolors=[colour if hollow else "white" for hollow in idle],
-        linewidths=[size_pt * (0.15 if hollow else 0.06) for hollow in idle],
+        linewidths=[min(size_pt, _BS_PT) * (0.15 if hollow else 0.06) for hollow in idle],
         zorder=zorder,
     )
 
@@ -150,7 +201,12 @@ def _node_legend(topology: Topology, silent: np.bool_, unserved: np.bool_) -> li
         entry(plain_text(name), 5, look(operator).colour, marker=look(operator).marker)
         for operator, name in enumerate(topology.roster.operators[:_MOST_OPERATORS_LISTED])
     ]
-    entries += [entry("BS", _BS_PT - 1), entry("UE", _UE_PT - 1)]
+    sectors = _sectors(topology)
+    if not sectors.all():
+        entries.append(entry("BS", _BS_PT - 1))
+    if sectors.any():
+        entries.append(entry("sector", _SECTOR_PT - 5, marker=_wedge(0)))
+    entries.append(entry("UE", _UE_PT - 1))
     if silent:
         entries.append(entry("silent BS", _BS_PT - 1, markerfacecolor="white"))
     if unserved:
