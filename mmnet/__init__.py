@@ -51,6 +51,8 @@ if TYPE_CHECKING:
     from mmnet.mac.plan import NamedPlan
     from mmnet.reference.evaluation import Evaluation
     from mmnet.topology.network import Topology
+
+    __version__: str
 else:
     # Type checkers must not see `__getattr__`, or they would accept any misspelt name.
     _CLASS_MODULES = {
@@ -64,6 +66,8 @@ else:
     }
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("mmnet")
         if name not in __all__:
             raise AttributeError(f"module 'mmnet' has no attribute {name!r}")
         return getattr(

@@ -1,11 +1,12 @@
 """The command line. Commands are thin, and import what they need only when they run."""
 
-import io
 import os
 import sys
+from typing import Annotated
 
 import typer
 
+import mmnet
 from mmnet.cli import (
     auditing,
     covering,
@@ -15,18 +16,21 @@ from mmnet.cli import (
     monitoring,
     reporting,
     running,
+    starting,
     studying,
 )
+from mmnet.cli.streams import guarded_streams
 from mmnet.errors import InputError
 
 app = typer.Typer(
     help="Emulate spectrum sharing between mmWave mobile operators.",
     epilog="Example: mmnet launch toy",
     no_args_is_help=True,
-    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(starting.app)
 app.add_typer(running.app)
 app.add_typer(inspecting.app)
 app.add_typer(covering.app)
@@ -38,14 +42,30 @@ app.add_typer(auditing.app)
 app.add_typer(hosts.app)
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mmnet {mmnet.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, help="Print the version, and exit."),
+    ] = False,
+) -> None:
+    """Declare the options that stand before any command."""
+
+
 def main() -> None:
+    """Run the command line, and exit with 2 and one line on stderr if the input is bad."""
     # The matrices are tiny and the processes many, so BLAS threads only get in each other's way.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name in any script, under any locale
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="mmnet")
+        with guarded_streams():
+            app(prog_name="mmnet")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

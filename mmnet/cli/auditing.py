@@ -2,21 +2,20 @@
 
 import typer
 
-from mmnet.cli.options import JsonOption
-from mmnet.cli.running import RunArgument
+from mmnet.cli.options import JsonOption, RunArgument, run_or_newest
 
 app = typer.Typer()
 
 
 @app.command(epilog="Example: mmnet audit runs/toy-20260101-120000")
-def audit(run_dir: RunArgument, as_json: JsonOption = False) -> None:
+def audit(run_dir: RunArgument = None, as_json: JsonOption = False) -> None:
     """Recompute each interval's cost from a run's records; exit 1 on a mismatch or overspend."""
     from dataclasses import asdict
 
     from mmnet.cli.output import print_json, print_table, printable
     from mmnet.store.audit import audit as audit_run
 
-    result = audit_run(run_dir)
+    result = audit_run(run_or_newest(run_dir))
     if as_json:
         saved = {"reports_saved": result.reports_saved, "cost_saved": result.cost_saved}
         print_json({"passed": result.passed, **asdict(result), **saved})

@@ -1,7 +1,6 @@
 """The commands for operators on their own hosts: `keys` and `join`."""
 
 import math
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -49,12 +48,9 @@ def join(
 ) -> None:
     """Run one operator's nodes on this host, for a run that was launched with --remote."""
     from mmnet.bus.transport.keys import find_operator_key, read_operator_key
-    from mmnet.cli.output import printable
+    from mmnet.cli.output import say
     from mmnet.runtime import remote
     from mmnet.runtime.time_limit import RunLostError
-
-    def say(text: str) -> None:
-        print(printable(text), file=sys.stderr)
 
     if not (wait > 0 and math.isfinite(wait)):
         raise InputError(f"--wait: must be above 0, not {wait:g}")

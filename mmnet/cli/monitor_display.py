@@ -14,10 +14,12 @@ from rich.text import Text
 
 from mmnet.bus.transport.tap import FRAME, Notice
 from mmnet.cli.output import printable
+from mmnet.cli.streams import reader_left
 from mmnet.runtime.watch import Watch
 
 
 def show_lines(watch: Watch, monitor: Any, as_json: bool) -> None:
+    """Print each notice that the monitor passes, until the run or the output's reader is gone."""
     render = structlog.dev.ConsoleRenderer(12, colors=sys.stdout.isatty(), sort_keys=False)
     for notice in _shown(watch, monitor):
         if notice is None:
@@ -26,10 +28,12 @@ def show_lines(watch: Watch, monitor: Any, as_json: bool) -> None:
             print(json.dumps(notice))
         else:
             print(render(None, "info", {"event": notice["kind"], **_fields(notice)}))
-    sys.stdout.flush()
+        if reader_left():
+            return
 
 
 def show_table(watch: Watch, monitor: Any) -> None:
+    """Redraw a table of the last frame until the run is over."""
     with Live(get_renderable=lambda: _table(monitor), refresh_per_second=4):
         for _ in _shown(watch, monitor):
             pass

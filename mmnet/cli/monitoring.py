@@ -1,7 +1,5 @@
 """The `monitor` command."""
 
-import os
-import sys
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Annotated
@@ -38,17 +36,17 @@ def monitor(
     from mmnet.bus.messages import AIR, BUS, CLOUD
     from mmnet.bus.transport.tap import KINDS
     from mmnet.cli.monitor_display import show_lines, show_table
-    from mmnet.cli.output import printable
+    from mmnet.cli.output import say
     from mmnet.runtime.role_factory import role_class
     from mmnet.runtime.watch import Watch, tap_address, wait_for_run
-    from mmnet.store.run_folder import TOPOLOGY_FILE
+    from mmnet.store.manifest import TOPOLOGY_FILE
     from mmnet.topology.reader import load_topology
 
     _check("--kind", kinds or (), KINDS)
     if top and (as_json or kinds or nodes or operators):
         raise InputError("--top shows the whole run as a table; it takes no filter and no --json")
     watcher = role_class("monitor")(kinds or (), nodes or (), operators or ())
-    run = wait_for_run(run_dir, lambda: print("Waiting for a run to start", file=sys.stderr))
+    run = wait_for_run(run_dir, say)
     if address:
         print(tap_address(run))
         return
@@ -56,7 +54,7 @@ def monitor(
         roster = load_topology(run.folder / TOPOLOGY_FILE).roster
         _check("--node", nodes or (), (*roster.bs.ids, *roster.ue.ids, CLOUD, AIR, BUS))
         _check("--operator", operators or (), roster.operators)
-    print(f"Watching {printable(str(run.folder))}", file=sys.stderr)
+    say(f"Watching {run.folder}")
     try:
         if top:
             show_table(Watch(run), watcher)
@@ -64,9 +62,7 @@ def monitor(
             show_lines(Watch(run), watcher, as_json)
     except KeyboardInterrupt:
         pass
-    except BrokenPipeError:  # as after `| head`; Python would complain again as it flushes at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    print(f"Saw {watcher.seen:,} messages and missed {watcher.missed:,}", file=sys.stderr)
+    say(f"Saw {watcher.seen:,} messages and missed {watcher.missed:,}")
 
 
 def _check(option: str, given: Iterable[str], known: Collection[str]) -> None:

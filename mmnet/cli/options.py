@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mmnet.cli.output import say
+from mmnet.errors import InputError
+
 if TYPE_CHECKING:
     from mmnet.topology.network import Topology
 
@@ -19,6 +22,26 @@ SetOption = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 PlanOption = Annotated[Path | None, typer.Option("--plan", metavar="FILE", help="A plan in JSON.")]
+RunArgument = Annotated[
+    Path | None,
+    typer.Argument(metavar="[RUN_DIR]", help="A run folder; by default the newest one that fits."),
+]
+
+
+def run_or_newest(given: Path | None, *, unfinished: bool = False) -> Path:
+    """Return RUN_DIR, or else the newest run that has frames or is `unfinished`, and say which."""
+    from mmnet.store.newest_run import newest_run
+
+    if given is not None:
+        return given
+    if unfinished:
+        kind, found = "unfinished run", newest_run(lambda run: not (run.complete or run.live))
+    else:
+        kind, found = "run", newest_run(lambda run: run.archive.intervals > 0)
+    if found is None:
+        raise InputError(f"there is no {kind} in this folder or in runs/; name a run folder")
+    say(f"Taking the newest {kind}: {found}")
+    return found
 
 
 def read_topology(

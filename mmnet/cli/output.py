@@ -1,13 +1,20 @@
 """Printing results: JSON for programs, tables for people."""
 
 import json
+import sys
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import Any
 
 
 def print_json(value: Any) -> None:
+    """Print strict JSON, which has no NaN."""
     print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def say(text: str) -> None:
+    """Print a line for a person on stderr, apart from the results."""
+    print(printable(text), file=sys.stderr)
 
 
 def printable(text: str) -> str:

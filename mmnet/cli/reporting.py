@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mmnet.cli.options import JsonOption
+from mmnet.cli.options import JsonOption, run_or_newest
 from mmnet.cli.output import print_json, printable
 
 app = typer.Typer()
@@ -15,8 +15,11 @@ app = typer.Typer()
 @app.command(epilog="Example: mmnet report demo lossy --out comparison")
 def report(
     run_dirs: Annotated[
-        list[Path], typer.Argument(metavar="RUN_DIR...", help="Run folders; several are overlaid.")
-    ],
+        list[Path] | None,
+        typer.Argument(
+            metavar="[RUN_DIR]...", help="Run folders, by default the newest; several are overlaid."
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -33,6 +36,7 @@ def report(
     from mmnet.report.answer import caveats, headline, sentences
     from mmnet.report.writing import write_report
 
+    run_dirs = run_dirs or [run_or_newest(None)]
     written = write_report(
         run_dirs, out, not no_oracle, lambda news: print(printable(news), file=sys.stderr)
     )

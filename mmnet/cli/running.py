@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mmnet.cli.options import JsonOption, PlanOption, SetOption, TopologyArgument, read_topology
+from mmnet.cli.options import (
+    JsonOption,
+    PlanOption,
+    RunArgument,
+    SetOption,
+    TopologyArgument,
+    read_topology,
+    run_or_newest,
+)
 from mmnet.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,7 +27,6 @@ app = typer.Typer()
 
 _EXIT_CODES = {"complete": 0, "failed": 1, "interrupted": 130}
 
-RunArgument = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A run folder.")]
 PlacementOption = Annotated[
     str | None,
     typer.Option(
@@ -86,7 +93,7 @@ def launch(
 
 @app.command(epilog="Example: mmnet resume runs/toy-20260101-120000")
 def resume(
-    run_dir: RunArgument,
+    run_dir: RunArgument = None,
     placement: PlacementOption = None,
     pace: PaceOption = None,
     listen: ListenOption = None,
@@ -97,12 +104,13 @@ def resume(
     """Continue an interrupted or failed run from its last complete frame."""
     from mmnet.cli.run_display import progress_bar
     from mmnet.runtime import launcher
-    from mmnet.store.run_folder import open_run
+    from mmnet.store.run_folder import read_folder
 
+    folder = run_or_newest(run_dir, unfinished=True)
     joining = _listen(listen, remote, key)
-    with progress_bar(open_run(run_dir).topology, joining) as progress:
+    with progress_bar(read_folder(folder).topology, joining) as progress:
         run = launcher.resume(
-            run_dir, placement=placement, pace=pace, progress=progress, listen=joining
+            folder, placement=placement, pace=pace, progress=progress, listen=joining
         )
     _conclude(run, as_json)
 

@@ -14,7 +14,8 @@ from mmnet.ndarrays import Bools, Floats
 from mmnet.reference.baseline_rates import geometric_mean
 from mmnet.report.references import References, Stage, network_key, plan_rate_gbps
 from mmnet.store.events import Event
-from mmnet.store.run_folder import SUMMARY_FILE, RunFolder
+from mmnet.store.manifest import SUMMARY_FILE
+from mmnet.store.run_folder import RunFolder
 from mmnet.store.summary import Summary
 from mmnet.topology.network import Topology
 from mmnet.topology.schema import Fault

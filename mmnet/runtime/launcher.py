@@ -1,5 +1,6 @@
 """Starting a run, or taking one up again, and seeing it to an end that the run folder records."""
 
+import logging
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
@@ -25,10 +26,21 @@ from mmnet.runtime.role_factory import RoleFactory, role_sources
 from mmnet.runtime.time_limit import RunLostError
 from mmnet.store.archive import Archive, Recorder
 from mmnet.store.events import Event, write_event
-from mmnet.store.folder_writer import FolderWriter, versions
-from mmnet.store.run_folder import LOGS, MANIFEST_FILE, RunFolder, read_folder
+from mmnet.store.folder_writer import FolderWriter
+from mmnet.store.manifest import (
+    LOGS,
+    MANIFEST_FILE,
+    SUMMARY_FILE,
+    Manifest,
+    read_manifest,
+    versions,
+)
+from mmnet.store.model_revision import correction_warnings, under_this_revision
+from mmnet.store.run_folder import RunFolder, read_folder
 from mmnet.store.summary import Ending, Status, Totals
 from mmnet.topology.network import Topology
+
+_log = logging.getLogger(__name__)
 
 Progress = Callable[[int], None]  # gets the intervals done so far
 
@@ -47,7 +59,7 @@ def launch(
     """Run the topology into a new folder: `out`, or one under `runs/`.
 
     Bad input raises InputError before anything is started. After that, a failure or Ctrl-C raises
-    nothing: `summary["status"]` and `summary["cause"]` tell of it, and `resume` can go on from it.
+    nothing: `summary["status"]` and `summary["cause"]` say so, and `resume` can go on from it.
     """
     with ExitStack() as stack:
         run = _Run.prepare(stack, topology, placement, plan, plugins, pace, listen)
@@ -61,8 +73,8 @@ def launch(
         with interrupts_deferred():  # half a folder could be neither resumed nor used again
             writer = FolderWriter.new(None if out is None else Path(out), topology, how)
             stack.callback(writer.release)
-        writer.begin(topology)
-        return run.complete(writer, Archive(writer.folder, topology), progress)
+        stored = RunFolder(Archive(writer.folder, topology), read_manifest(writer.folder), None)
+        return run.complete(writer, stored, progress)
 
 
 def resume(
@@ -76,21 +88,19 @@ def resume(
 ) -> RunFolder:
     """Continue a run from its last whole frame, as if it had never stopped.
 
-    `plugins` must be what the run was launched with. A complete run is returned as it is.
+    `plugins` must be what the run was launched with. A complete run is returned as it is. Frames
+    that were lost to a cut-off file, and corrections to the model since the run began, are logged
+    as warnings, and kept in the events and in the summary's `warnings`.
     """
     folder = Path(path)
     read_folder(folder)  # it says best what is wrong with a folder
     with ExitStack() as stack:
         writer = FolderWriter.existing(folder)
         stack.callback(writer.release)
-        archive, manifest, summary = read_folder(folder)  # now that nobody can add to it
-        topology = archive.topology
-        if (
-            summary
-            and summary["status"] == "complete"
-            and archive.intervals == summary["intervals"]
-        ):
-            return RunFolder(archive, manifest, summary)
+        stored = read_folder(folder, held=True)  # now that nobody can add to it
+        if stored.complete:
+            return stored
+        topology, manifest = stored.topology, stored.manifest
         if manifest["plugins"] != _given(plugins):
             launched_with = " and ".join(map(str, manifest["plugins"])) or "no plug-in"
             raise InputError(
@@ -102,11 +112,29 @@ def resume(
             plan = plan_from_names(plan, topology.roster, str(folder / MANIFEST_FILE))
         placement = placement or manifest["placement"]
         run = _Run.prepare(stack, topology, placement, plan, plugins, pace, listen)
-        writer.begin(topology)
-        changed = "" if manifest["versions"] == versions() else f"with other versions: {versions()}"
-        write_event(folder, Event(archive.intervals, "resumed", "run", changed))
-        run.began -= summary["wall_s"] if summary else 0
-        return run.complete(writer, archive, progress)
+        run.began -= stored.stored_summary["wall_s"] if stored.stored_summary else 0
+        stored, run.warnings = _take_up(writer, stored)
+        return run.complete(writer, stored, progress)
+
+
+def _take_up(writer: FolderWriter, stored: RunFolder) -> tuple[RunFolder, tuple[str, ...]]:
+    """Mark a stored run as going again. Return it as it then is, with what to warn of."""
+    interval, damage = stored.archive.intervals, stored.damage
+    manifest = under_this_revision(stored.manifest, stored.topology, interval)
+    if manifest != stored.manifest:
+        writer.write(MANIFEST_FILE, manifest)
+    writer.begin(stored.topology.roster)
+    corrections = list(correction_warnings(manifest))
+    changed = "" if manifest["versions"] == versions() else f"with other versions: {versions()}"
+    write_event(stored.path, Event(interval, "resumed", "run", changed))
+    if damage:
+        write_event(stored.path, Event(interval, "dropped", "run", damage))
+    if len(manifest["corrections"]) > len(stored.manifest["corrections"]):
+        write_event(stored.path, Event(interval, "corrected", "run", corrections[-1]))
+    warnings = (*corrections, *filter(None, [damage]))
+    for warning in warnings:
+        _log.warning("warning: %s: %s", stored.path, warning)
+    return RunFolder(stored.archive, manifest, None), warnings
 
 
 @dataclass
@@ -121,6 +149,7 @@ class _Run:
     pace: float | None
     remote: tuple[str, ...]
     tcp: TcpListener | None
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def prepare(
@@ -133,6 +162,7 @@ class _Run:
         pace: float | None,
         listen: Listen | None,
     ) -> "_Run":
+        """Check all input, and hold on `stack` what the run needs until it is over."""
         began = time.monotonic()
         check_pace(pace)
         placement = choose_placement(topology.roster, placement)
@@ -150,20 +180,22 @@ class _Run:
 
     @property
     def processes(self) -> int:
+        """How many processes run roles or the bus."""
         inline = self.placement == "inline"
         return 1 if inline else len(process_specs(self.topology.roster, self.placement)) + 1
 
     def complete(
-        self, writer: FolderWriter, archive: Archive, progress: Progress | None
+        self, writer: FolderWriter, stored: RunFolder, progress: Progress | None
     ) -> RunFolder:
+        """Run on from the stored frames, and write the summary however that ends."""
         log = open_log(writer.folder / LOGS, "launcher")
-        log.info("started", placement=self.placement, interval=archive.intervals)
+        log.info("started", placement=self.placement, interval=stored.archive.intervals)
         status: Status = "failed"
         cause = "the bus stopped before the run's end"
         with Interrupts() as interrupts:
             try:
                 try:
-                    self._execute(archive, progress or (lambda _: None), log)
+                    self._execute(stored, progress or (lambda _: None), log)
                 finally:
                     interrupts.armed = False
             except KeyboardInterrupt as interrupt:
@@ -173,37 +205,37 @@ class _Run:
             except Exception as error:
                 cause = describe(error)
                 log_failure(log, error)
-            return self._close(writer, status, cause, log)
+            return self._close(writer, stored.manifest, status, cause, log)
 
-    def _execute(self, archive: Archive, progress: Progress, log: Log) -> None:
-        topology = self.topology
-        progress(archive.intervals)
+    def _execute(self, stored: RunFolder, progress: Progress, log: Log) -> None:
+        topology, first = self.topology, stored.archive.intervals
+        progress(first)
+        if first == topology.run.intervals:  # only the summary was lost
+            return
         if self.placement != "inline":
             specs = process_specs(topology.roster, self.placement)
-            layout = RunLayout(topology, archive.folder, specs, self.pace, self.remote, self.tcp)
-            run_processes(layout, self.factory, archive.intervals, progress, log)
+            layout = RunLayout(stored, specs, self.pace, self.remote, self.tcp)
+            run_processes(layout, self.factory, progress, log)
             return
-        with closing(Recorder(archive)) as recorder:
+        with closing(Recorder(stored.archive)) as recorder:
 
             def record(frame: FrameRecord) -> None:
                 recorder.add(frame)
                 progress(frame.log.frame.stop)
 
-            drive(topology, self.factory, record, archive.history(), self.pace)
+            drive(topology, self.factory, record, stored.history(), self.pace)
 
     def _close(
-        self, writer: FolderWriter, status: Status, cause: str | None, log: Log
+        self, writer: FolderWriter, manifest: Manifest, status: Status, cause: str | None, log: Log
     ) -> RunFolder:
         writer.free_reserve()
-        archive, manifest, _ = read_folder(writer.folder)
+        archive = Archive(writer.folder, self.topology)
         if archive.intervals == self.topology.run.intervals:
             status, cause = "complete", None
-        else:
-            with suppress(OSError):
-                Recorder(archive).close()  # cuts off a frame that was half written
-        ending = Ending(
-            status, cause, time.monotonic() - self.began, self.placement, self.processes
-        )
+        with suppress(OSError):
+            Recorder(archive).close()  # cuts off a frame that was half written
+        wall_s = time.monotonic() - self.began
+        ending = Ending(status, cause, wall_s, self.placement, self.processes, self.warnings)
         totals = Totals.of(archive)
         try:
             summary = totals.summary(ending, self.plugins.precoder)
@@ -211,9 +243,9 @@ class _Run:
             log_failure(log, error)
             summary = totals.summary(ending, with_baselines=False)
         try:
-            writer.write_summary(summary)
-        except OSError as error:
-            summary |= {"status": "failed", "cause": cause or describe(error)}
+            writer.write(SUMMARY_FILE, summary)
+        except InputError as error:
+            summary |= {"status": "failed", "cause": cause or str(error)}
         log.info(summary["status"], cause=summary["cause"], interval=archive.intervals)
         return RunFolder(archive, manifest, summary)
 

@@ -18,6 +18,7 @@ from mmnet.channel.links import Links
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Floats
 from mmnet.store.archive import Archive
+from mmnet.store.manifest import SUMMARY_FILE
 from mmnet.store.run_folder import read_folder
 from mmnet.store.summary import Totals
 from mmnet.topology.network import Topology
@@ -54,11 +55,15 @@ class Audit:
 
 
 def audit(path: str | Path) -> Audit:
-    archive, _, summary = read_folder(Path(path))
+    run = read_folder(Path(path))
+    archive, summary = run.archive, run.stored_summary
     topology = archive.topology
     auditor = Auditor(topology)
     for number, log in enumerate(archive.logs):
         auditor.check(log, archive.array("csi_reports", number), archive.array("cost", number))
+    # A hard kill leaves half a frame and no summary, which is no fault of the folder.
+    if run.damage and (archive.cut_files or (run.path / SUMMARY_FILE).exists()):
+        auditor.note(iter([run.damage]))
     if summary is not None:
         auditor.note(_summary_problems(summary, archive, auditor))
     return auditor.result()

@@ -1,74 +1,146 @@
 """Reading a run folder, whether its run is finished, broken off or still going."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
+from mmnet.bus.records import FrameLog
 from mmnet.errors import InputError
-from mmnet.files.text import MAX_DOCUMENT_MB, parse_json, read_text
-from mmnet.mac.frames import Frame
+from mmnet.mac.frames import Frame, Measurements
 from mmnet.ndarrays import Floats
 from mmnet.store.archive import FRAMES_FILE, Archive
 from mmnet.store.events import Event, read_events
 from mmnet.store.locks import is_locked
-from mmnet.store.summary import FORMAT, Ending, Summary, Totals
-from mmnet.topology.network import Topology
-from mmnet.topology.reader import load_topology
-from mmnet.topology.validation import check_format
-
-MANIFEST_FILE, SUMMARY_FILE, TOPOLOGY_FILE, LOGS = (
-    "run.json",
-    "summary.json",
-    "topology.toml",
-    "logs",
+from mmnet.store.manifest import (
+    MANIFEST_FILE,
+    SUMMARY_FILE,
+    Manifest,
+    checked,
+    read_json,
+    read_manifest,
+    read_stored_topology,
 )
+from mmnet.store.model_revision import (
+    correction_since,
+    correction_warnings,
+    first_repeatable_interval,
+)
+from mmnet.store.summary import Ending, Status, Summary, Totals
+from mmnet.topology.network import Topology
 
-_MANIFEST_KEYS = {"placement": str, "processes": int, "plugins": list, "versions": dict}
+_log = logging.getLogger(__name__)
 _SUMMARY_KEYS = {"status": str, "intervals": int, "wall_s": int | float, "digest": str}
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class RunFolder:
-    """A run as far as it had got when it was opened. Arrays are in the roster's order."""
+    """A run as far as it had got when it was opened. Arrays are in the roster's order.
 
-    def __init__(self, archive: Archive, manifest: dict[str, Any], summary: Summary | None) -> None:
-        self.path: Path = archive.folder
-        self.topology: Topology = archive.topology
-        self.manifest = manifest  # `run.json`: versions, and how the run was started
-        self._archive = archive
-        self._stored_summary = summary
-        self._live = summary is None and is_locked(self.path / FRAMES_FILE)
+    Attributes:
+        archive: The frames that are whole in every file.
+        manifest: The contents of `run.json`.
+        stored_summary: The contents of `summary.json`, or None if it is missing or cut off. After
+            damage it may be of more frames than are left, so take figures from `summary`.
+        live: Whether the run is still being written.
+    """
+
+    archive: Archive
+    manifest: Manifest
+    stored_summary: Summary | None
+    live: bool = False
 
     def __repr__(self) -> str:
         return f"RunFolder({str(self.path)!r})"
 
+    @property
+    def path(self) -> Path:
+        """The folder."""
+        return self.archive.folder
+
+    @property
+    def topology(self) -> Topology:
+        """What was run."""
+        return self.archive.topology
+
+    @property
+    def complete(self) -> bool:
+        """Whether every frame is there, and a summary that says so."""
+        summary = self._fitting_summary
+        return summary is not None and summary["status"] == "complete"
+
+    @cached_property
+    def damage(self) -> str | None:
+        """A sentence on the files that were cut off, and what that cost; None if there are none."""
+        archive, summary = self.archive, self.stored_summary
+        cut, reached = [*archive.cut_files], archive.listed_intervals
+        if self.live:
+            return None
+        if summary is None and (self.path / SUMMARY_FILE).exists():
+            cut.append(SUMMARY_FILE)
+        with suppress(InputError):  # a run with no frame needs no array
+            reached = max(reached, archive.files["rate_gbps"].whole_rows())
+        reached = max(reached, summary["intervals"] if summary else 0)
+        if reached > archive.listed_intervals:
+            cut.append(FRAMES_FILE)
+        if not cut:
+            return None
+        cost = f"intervals {archive.intervals:,} to {reached - 1:,} are dropped"
+        if reached == archive.intervals:
+            cost = "the summary is worked out again from the frames"
+        return f"{' and '.join(cut)} {'is' if len(cut) == 1 else 'are'} cut off, so {cost}"
+
     @cached_property
     def summary(self) -> Summary:
-        """`summary.json`. A run that is going, or was killed, has none, and gets it worked out."""
-        if self._stored_summary is not None:
-            return self._stored_summary
-        times = [(self.path / name).stat().st_mtime for name in (MANIFEST_FILE, FRAMES_FILE)]
+        """`summary.json`, or one worked out from the whole frames if that does not tell of them."""
+        if self._fitting_summary is not None:
+            return self._fitting_summary
+        status: Status = "interrupted"
+        cause: str | None = "the launcher was killed"
+        if self.live:
+            status, cause = "running", None
+        elif self.archive.intervals == self.topology.run.intervals:
+            status, cause = "complete", None
+        elif self.archive.cut_files or (self.path / SUMMARY_FILE).exists():
+            cause = self.damage or f"{SUMMARY_FILE} is not of these frames"
+        manifest = self.manifest
+        warnings = (*correction_warnings(manifest), *filter(None, [self.damage]))
         ending = Ending(
-            "running" if self._live else "interrupted",
-            None if self._live else "the launcher was killed",
-            max(times[1] - times[0], 0),
-            self.manifest["placement"],
-            self.manifest["processes"],
+            status, cause, self.wall_s, manifest["placement"], manifest["processes"], warnings
         )
-        return Totals.of(self._archive).summary(ending, with_baselines=not self._own_precoder)
+        repeatable = "precoder" not in manifest["plugins"]
+        return Totals.of(self.archive).summary(ending, with_baselines=repeatable)
+
+    @property
+    def wall_s(self) -> float:
+        """The seconds that the run has taken: as its summary says, or else by its files' times."""
+        if self.stored_summary is not None:
+            return self.stored_summary["wall_s"]
+        began, wrote = ((self.path / name).stat().st_mtime for name in (MANIFEST_FILE, FRAMES_FILE))
+        return max(wrote - began, 0)
+
+    @property
+    def corrected_since(self) -> list[str]:
+        """What was corrected in the model after this run, so that today's figures differ."""
+        correction = correction_since(self.manifest, self.topology, self.archive.intervals)
+        return correction["changes"] if correction else []
 
     @cached_property
     def rate_gbps(self) -> Floats:
-        """Shaped (intervals, UEs)."""
-        return self._archive.array("rate_gbps")
+        """Each UE's true rate, shaped (intervals, UEs)."""
+        return self.archive.array("rate_gbps")
 
     @cached_property
     def cost(self) -> Floats:
         """What the bus charged, shaped (intervals, operators)."""
-        return self._archive.array("cost")
+        return self.archive.array("cost")
 
     @cached_property
     def frames(self) -> tuple[Frame, ...]:
-        return tuple(log.frame for log in self._archive.logs)
+        """The whole frames, in order."""
+        return tuple(log.frame for log in self.archive.logs)
 
     @property
     def messages(self) -> dict[str, dict[str, int]]:
@@ -78,39 +150,52 @@ class RunFolder:
     @cached_property
     def events(self) -> tuple[Event, ...]:
         """Crashes, partitions, deaths and restarts, by interval."""
-        return read_events(self.path, self.topology, self._archive.intervals)
+        return read_events(self.path, self.topology, self.archive.intervals)
+
+    def history(self) -> Iterator[tuple[FrameLog, Measurements]]:
+        """Yield the frames for a cloud to replay.
+
+        A frame that an earlier algorithm chose is given as not chosen, so that the cloud learns
+        from it without first planning another in its place.
+        """
+        first = first_repeatable_interval(self.manifest)
+        for log, measurements in self.archive.history():
+            yield replace(log, chosen=log.chosen and log.frame.start >= first), measurements
 
     @property
-    def _own_precoder(self) -> bool:
-        return "precoder" in self.manifest["plugins"]
+    def _fitting_summary(self) -> Summary | None:
+        summary = self.stored_summary
+        return summary if summary and summary["intervals"] == self.archive.intervals else None
 
 
 def open_run(path: str | Path) -> RunFolder:
-    """Open a run folder, or raise InputError if it is none, is damaged, or is of a newer format."""
-    return RunFolder(*read_folder(Path(path)))
+    """Open a run folder as `read_folder` does, and log a warning if a file of it was cut off."""
+    run = read_folder(Path(path))
+    if run.damage:
+        _log.warning("warning: %s: %s", run.path, run.damage)
+    return run
 
 
-def read_folder(folder: Path) -> tuple[Archive, dict[str, Any], Summary | None]:
-    """Return a run's frames, its manifest, and its summary if one was written."""
-    if not folder.is_dir():
-        raise InputError(f"{folder}: there is no such folder")
-    if not (folder / MANIFEST_FILE).exists():
-        inside = sorted(folder.glob(f"*/{MANIFEST_FILE}"))
-        hint = f"; did you mean {inside[-1].parent}?" if inside else ""
-        raise InputError(f"{folder}: is not a run folder, since it has no {MANIFEST_FILE}{hint}")
-    manifest = _read_document(folder / MANIFEST_FILE, _MANIFEST_KEYS)
-    # The summary is written last, so it is read first.
-    ended = (folder / SUMMARY_FILE).exists()
-    summary = _read_document(folder / SUMMARY_FILE, _SUMMARY_KEYS) if ended else None
-    return Archive(folder, load_topology(folder / TOPOLOGY_FILE)), manifest, summary
+def read_folder(folder: Path, *, held: bool = False) -> RunFolder:
+    """Open a run folder as far as the last frame that is whole in every file.
+
+    Args:
+        folder: The run folder.
+        held: The caller holds the folder's lock, which is then no sign of a live run.
+
+    Raises:
+        InputError: It is no run folder, is of a newer format, or is damaged beyond use.
+    """
+    manifest = read_manifest(folder)
+    live = not held and is_locked(folder / FRAMES_FILE)
+    summary = _read_summary(folder / SUMMARY_FILE)  # it is written last, so it is read first
+    archive = Archive(folder, read_stored_topology(folder, manifest))
+    return RunFolder(archive, manifest, summary, live)
 
 
-def _read_document(path: Path, keys: dict[str, Any]) -> dict[str, Any]:
-    document = parse_json(read_text(path, MAX_DOCUMENT_MB), str(path))
-    if not isinstance(document, dict):
-        raise InputError(f"{path}: is damaged: it must hold one JSON object")
-    check_format(document, FORMAT, str(path))
-    for key, expected in keys.items():
-        if not isinstance(document.get(key), expected):
-            raise InputError(f"{path}: is damaged: {key} is missing or of the wrong type")
-    return document
+def _read_summary(path: Path) -> Summary | None:
+    try:
+        document = read_json(path)
+    except InputError:
+        return None
+    return checked(document, _SUMMARY_KEYS, path)

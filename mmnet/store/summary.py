@@ -13,9 +13,8 @@ from mmnet.ndarrays import Bools, Floats
 from mmnet.phy.precoders import Precoder
 from mmnet.reference.baseline_rates import closest_rates, geometric_mean, under_the_floor
 from mmnet.store.archive import Archive
+from mmnet.store.manifest import FORMAT
 from mmnet.topology.network import Topology
-
-FORMAT = 1
 
 Summary = dict[str, Any]
 Status = Literal["complete", "interrupted", "failed", "running"]
@@ -29,6 +28,7 @@ class Ending(NamedTuple):
     wall_s: float
     placement: str
     processes: int
+    warnings: tuple[str, ...] = ()
 
 
 class Totals:
@@ -129,6 +129,7 @@ class Totals:
             },
             "faults": dict(sorted(tally.faults.items())),
             "rejected": dict(sorted(tally.rejected.items())),
+            "warnings": list(ending.warnings),
         }
 
 

@@ -26,6 +26,16 @@ def toy(intervals=200, faults=(), **settings):
     return load_topology("toy", fixed | {k.replace("__", "."): v for k, v in settings.items()})
 
 
+def interrupt_at(interval):
+    """Return a `progress` that acts as Ctrl-C once the run has come this far."""
+
+    def progress(done):
+        if done >= interval:
+            raise KeyboardInterrupt
+
+    return progress
+
+
 class Script:
     """A controller that runs the given plans in turn, one a frame, and keeps what it observes."""
 

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from mmnet.errors import InputError
 from mmnet.runtime.inline import run_inline
 from mmnet.runtime.launcher import launch
+from mmnet.runtime.watch import wait_for_run
 from mmnet.store.audit import audit
 from tests.commands import PATIENCE_S, frames_done, wait_until
 from tests.runtime.harness import toy
@@ -80,3 +82,24 @@ def test_a_filter_that_can_match_nothing_is_refused(live, mmnet):
     assert "did you mean 'csi'" in mmnet.run("monitor", "--kind", "cs").stderr
     done = mmnet.run("monitor", "--node", "ue66")
     assert (done.returncode, "did you mean 'ue6'" in done.stderr) == (2, True)
+
+
+def test_a_monitor_says_what_it_waits_for_and_why_a_run_cannot_be_watched(tmp_path, monkeypatch):
+    def announcement(folder):
+        def stop(text):
+            raise InterruptedError(text)
+
+        with pytest.raises(InterruptedError) as said:
+            wait_for_run(folder, stop)
+        return str(said.value)
+
+    def watch_inline(_):
+        assert "is run, but it is placed inline" in announcement(None)
+        with pytest.raises(InputError, match=r"placed inline.*--placement operator"):
+            wait_for_run(Path("run"), print)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("mmnet.runtime.watch._START_UP_S", 0)
+    assert "to start in run, which holds none yet" in announcement(Path("run"))
+    assert launch(toy(10), out="run", placement="inline", progress=watch_inline).complete
+    assert "The newest run here, run, is over" in announcement(None)

@@ -16,21 +16,13 @@ from mmnet.store.archive import Archive, Recorder
 from mmnet.store.events import Event
 from mmnet.store.run_folder import open_run
 from mmnet.topology.reader import load_topology
-from tests.runtime.harness import Harness, Script, measured, toy
+from tests.runtime.harness import Harness, Script, interrupt_at, measured, toy
 
 FAULTS = [
     {"kind": "drop", "message": "schedule", "probability": 0.2},
     {"kind": "crash", "node": "cloud", "from_interval": 100, "until_interval": 150},
 ]
 TOPOLOGY = toy(600, FAULTS, cloud__policy="hybrid")
-
-
-def interrupt_at(interval):
-    def progress(done):
-        if done >= interval:
-            raise KeyboardInterrupt
-
-    return progress
 
 
 @pytest.fixture(scope="module")
@@ -146,7 +138,6 @@ def edit_json(path, **changes):
         (lambda f: (f / "run.json").unlink(), "not a run folder"),
         (lambda f: edit_json(f / "run.json", format=2), "run.json.*format"),
         (lambda f: edit_json(f / "summary.json", status=None), "summary.json.*status"),
-        (lambda f: (f / "summary.json").write_text("{"), "summary.json"),
         (lambda f: (f / "topology.toml").unlink(), "topology.toml"),
         (lambda f: (f / "frames.jsonl").write_text("[]\n"), "frames.jsonl: line 1 is damaged"),
         (lambda f: (f / "cost.npy").unlink(), "cost.npy: is missing"),

@@ -23,7 +23,7 @@ from mmnet.runtime.process.children import Heartbeat
 from mmnet.runtime.process.listener import Listener
 from mmnet.store.archive import Archive, Recorder
 from mmnet.store.events import Event, write_event
-from mmnet.topology.network import Topology
+from mmnet.store.run_folder import RunFolder
 
 CLOUD_LEFT, STOP = b"c", b"s"  # what the launcher can write to the bus
 
@@ -40,8 +40,7 @@ _LINGER_MS = 200  # for the last messages to get out; a stopped monitor costs no
 class RunLayout:
     """How a run is laid out over processes and hosts."""
 
-    topology: Topology
-    folder: Path
+    stored: RunFolder  # as it is at the start
     process_specs: Sequence[ProcessSpec]
     pace: float | None = None
     remote: Sequence[str] = ()  # the operators on other hosts
@@ -55,7 +54,7 @@ class BusProcess:
         self, layout: RunLayout, sockets: Path, commands: int, heartbeat: Heartbeat, log: Log
     ) -> None:
         """`commands` is the pipe from the launcher."""
-        topology = layout.topology
+        topology = layout.stored.topology
         self._layout, self._sockets, self._commands = layout, sockets, commands
         self._heartbeat, self._log = heartbeat, log
         self._hub = Hub(sockets, commands, layout.tcp, largest_message_bytes(topology))
@@ -64,7 +63,7 @@ class BusProcess:
             topology, layout.process_specs, layout.remote, self._hub, self._bus.reject, log
         )
         self._tap = Tap(topology, self._hub.tap)
-        self._recorder = Recorder(self._archive())
+        self._recorder = Recorder(layout.stored.archive)
         self._clock: Pace | None = None  # until every role has a process
         self._stopping = False
         self._silent_s = 0.0
@@ -115,15 +114,15 @@ class BusProcess:
         bus, layout = self._bus, self._layout
         if self._clock is not None:
             self._log.info("restarted", who=process.label, interval=bus.interval)
-            write_event(layout.folder, Event(bus.interval, "restarted", process.label))
+            write_event(layout.stored.path, Event(bus.interval, "restarted", process.label))
             is_cloud = process.addresses == (CLOUD,)
             history = self._archive().history() if is_cloud else ()
             self._send(bus.cloud_replaced(history) if is_cloud else bus.nodes_replaced())
         elif self._listener.all_registered:
             bus.observe(self._tap.message if self._hub.watched else None)
-            self._send(bus.start(self._archive().history(), horizon=0))
+            self._send(bus.start(layout.stored.history(), horizon=0))
             self._log.info("running", interval=bus.interval)
-            self._clock = Pace(layout.pace, layout.topology.run.interval_ms, bus.interval)
+            self._clock = Pace(layout.pace, layout.stored.topology.run.interval_ms, bus.interval)
             self._send(bus.allow(self._clock.horizon))
 
     def _read_commands(self) -> None:
@@ -140,7 +139,7 @@ class BusProcess:
         awaited = [address for address in self._bus.awaited() if address != CLOUD]
         before, self._silent_s = self._silent_s, self._silent_s + elapsed_s if awaited else 0
         if before <= NAME_SILENT_AFTER_S < self._silent_s or self._silent_s > GIVE_UP_AFTER_S:
-            nodes = directory(self._layout.topology.roster)
+            nodes = directory(self._layout.stored.topology.roster)
             names = [nodes.get(address, (address,))[0] for address in awaited]
             self._log.warning("silent", who=names, interval=self._bus.interval)
             if self._silent_s > GIVE_UP_AFTER_S:
@@ -156,4 +155,4 @@ class BusProcess:
             self._listener.send(message, self._bus.epoch)
 
     def _archive(self) -> Archive:
-        return Archive(self._layout.folder, self._layout.topology)
+        return Archive(self._layout.stored.path, self._layout.stored.topology)

@@ -18,16 +18,17 @@ from mmnet.runtime.process.worker import serve
 from mmnet.runtime.role_factory import RoleFactory
 from mmnet.runtime.time_limit import TimeLimit
 from mmnet.store.events import Event, write_event
-from mmnet.store.run_folder import LOGS
+from mmnet.store.manifest import LOGS
 
 _GRACE_S = 0.5
 
 
 def run_processes(
-    layout: RunLayout, factory: RoleFactory, first: int, progress: Callable[[int], None], log: Log
+    layout: RunLayout, factory: RoleFactory, progress: Callable[[int], None], log: Log
 ) -> None:
     """Return when the bus has finished, or raise. Either way no process or socket is left."""
-    logs = layout.folder / LOGS
+    folder, first = layout.stored.path, layout.stored.archive.intervals
+    logs = folder / LOGS
 
     def command(code: bytes) -> None:
         with suppress(OSError):
@@ -36,14 +37,14 @@ def run_processes(
     def report(job: Job, what: str, detail: str) -> None:
         interval = max(bus.heartbeat.interval, first)
         log.warning(what, who=job.label, detail=detail, interval=interval)
-        write_event(layout.folder, Event(interval, what, job.label, detail))
+        write_event(folder, Event(interval, what, job.label, detail))
         if job.label == CLOUD:
             command(CLOUD_LEFT)
 
     def run_bus(heartbeat: Heartbeat) -> None:
         BusProcess(layout, sockets, commands, heartbeat, bus_log).run()
 
-    with socket_folder(layout.folder) as sockets:
+    with socket_folder(folder) as sockets:
         commands, to_bus = os.pipe()
         supervisor, bus_log = Supervisor(report), open_log(logs, BUS)
         try:
@@ -56,7 +57,7 @@ def run_processes(
                 if process.operator not in layout.remote:
                     job = _job(process, factory, sockets, open_log(logs, process.name))
                     if process.addresses == (CLOUD,):
-                        job.time_limit = TimeLimit.of_cloud(layout.topology)
+                        job.time_limit = TimeLimit.of_cloud(layout.stored.topology)
                     supervisor.start(job)
             while bus.exit_code is None:
                 supervisor.poll()

@@ -1,0 +1,101 @@
+"""The corrections to the model that change results, by which a resumed run knows that it is mixed.
+
+Whoever changes what an existing topology and seed give, by more than rounding, adds an entry to
+`_CORRECTIONS` under the next revision.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from mmnet.topology.network import Topology
+
+
+class _Correction(NamedTuple):
+    revision: int  # the first that has it
+    change: str
+    applies: Callable[[Topology], bool]
+    cloud: bool = False  # it changes the built-in cloud's choices, and so no run with other plans
+
+
+_CORRECTIONS = (
+    _Correction(
+        2,
+        "the clusters of a link have unequal powers, and the BSs of a site share their draws",
+        lambda topology: topology.channel.model in ("umi", "nyu"),
+    ),
+    _Correction(
+        2,
+        "the cloud has a stricter promotion test, notices silent BSs, and searches differently",
+        lambda topology: topology.cloud.policy in ("hybrid", "distributed"),
+        cloud=True,
+    ),
+    _Correction(
+        2,
+        "the Oracle searches differently",
+        lambda topology: topology.cloud.policy == "oracle",
+        cloud=True,
+    ),
+)
+
+MODEL_REVISION = max(correction.revision for correction in _CORRECTIONS)
+
+
+def correction_since(
+    manifest: Mapping[str, Any], topology: Topology, interval: int
+) -> dict[str, Any] | None:
+    """Return what was corrected in this run's model since it last ran, or None if nothing was.
+
+    Args:
+        manifest: The run's `run.json`.
+        topology: The run's topology.
+        interval: Where the run is taken up again.
+
+    Returns:
+        An entry for the manifest's `corrections`: the `interval`, the `changes` in words, and
+        whether the `cloud` would no longer choose the frames before it.
+    """
+    revision = manifest["model_revision"]
+    if revision > MODEL_REVISION:
+        change = f"the run was started by a later mmnet, with revision {revision} of the model"
+        return {"interval": interval, "changes": [change], "cloud": True}
+    own_plans = manifest.get("plan") is not None or "policy" in manifest["plugins"]
+    found = [
+        correction
+        for correction in _CORRECTIONS
+        if correction.revision > revision
+        and correction.applies(topology)
+        and not (correction.cloud and own_plans)
+    ]
+    if not found:
+        return None
+    changes = [correction.change for correction in found]
+    return {"interval": interval, "changes": changes, "cloud": any(c.cloud for c in found)}
+
+
+def under_this_revision(
+    manifest: Mapping[str, Any], topology: Topology, interval: int
+) -> dict[str, Any]:
+    """Return the manifest of a run that is taken up again at this interval."""
+    latest = correction_since(manifest, topology, interval)
+    corrections = [
+        {**correction, "interval": min(correction["interval"], interval)}  # frames may be lost
+        for correction in filter(None, [*manifest["corrections"], latest])
+        if interval  # or no frame of an earlier model is left
+    ]
+    return {**manifest, "model_revision": MODEL_REVISION, "corrections": corrections}
+
+
+def correction_warnings(manifest: Mapping[str, Any]) -> Iterator[str]:
+    """Yield a warning for each time that the run was resumed under a corrected model."""
+    for correction in manifest["corrections"]:
+        yield (
+            f"the model was corrected since this run began: "
+            f"{'; '.join(map(str, correction['changes']))}. The intervals before "
+            f"{correction['interval']:,} are of the earlier model, so launch the run anew for "
+            "figures of one model"
+        )
+
+
+def first_repeatable_interval(manifest: Mapping[str, Any]) -> int:
+    """Return the interval from which today's cloud chose the run's frames."""
+    return max((c["interval"] for c in manifest["corrections"] if c["cloud"]), default=0)
