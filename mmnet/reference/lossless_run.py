@@ -1,0 +1,180 @@
+"""A run with no bus and no faults: the scheduler and the queues on top of a `Downlink`.
+
+It meets a run's own files and fading, so it gives what a run of the same plans gives.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mmnet.errors import InputError
+from mmnet.mac.arrivals import FileArrivals
+from mmnet.mac.plan import UNSERVED, Plan
+from mmnet.mac.queues import Queues, QueueState
+from mmnet.mac.schedulers import Scheduler, SchedulingPolicy
+from mmnet.mac.service_history import ServiceHistory
+from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.reference.downlink import Block, Downlink
+from mmnet.topology.network import Topology
+
+_LONGEST_BLOCK = 500
+
+
+def scheduler_of(topology: Topology, own: SchedulingPolicy | None = None) -> Scheduler | None:
+    """Return the topology's scheduler, with the user's `own` policy if one is given."""
+    if topology.scheduler is None:
+        if own is not None:
+            raise InputError(
+                f"{topology.source}: a scheduler of your own needs a [scheduler] table or file "
+                "traffic; set scheduler.period_intervals, for example"
+            )
+        return None
+    roster = topology.roster
+    return Scheduler(topology.scheduler, topology.radio, roster.bs.ids, roster.ue.ids, own)
+
+
+class LosslessRun:
+    """Carries out plans, one span of intervals after another.
+
+    Args:
+        topology: the network.
+        scheduler: the user's own scheduling policy, if any.
+        held_at: if given, the loads of that interval hold throughout.
+        first: the interval in which the run begins.
+
+    Attributes:
+        interval: the first interval that has not been run.
+        queues: None at full buffer.
+        rate_sum_gbps: each UE's delivered rate, summed over the intervals, shaped (UEs,).
+        granted_intervals: the intervals in which each UE had a stream, shaped (UEs,).
+        busy_intervals: the intervals in which each BS sent, shaped (BSs,).
+    """
+
+    def __init__(
+        self,
+        topology: Topology,
+        scheduler: SchedulingPolicy | None = None,
+        held_at: int | None = None,
+        first: int = 0,
+    ) -> None:
+        ues = len(topology.roster.ue)
+        self.interval = self._first = first
+        self.rate_sum_gbps = np.zeros(ues)
+        self.granted_intervals = np.zeros(ues, int)
+        self.busy_intervals = np.zeros(len(topology.roster.bs), int)
+        self._interval_s = topology.run.interval_ms / 1e3
+        self._scheduler = scheduler_of(topology, scheduler)
+        self._period = self._scheduler.period_intervals if self._scheduler else 1
+        self._history = ServiceHistory.empty(ues)
+        self._granted_by: Ints = np.full(ues, UNSERVED)
+        self.queues: Queues | None = None
+        if topology.traffic.files:
+            arrivals = FileArrivals.of(topology, held_at)
+            self.queues = Queues(arrivals, self._period, QueueState.empty(ues, first))
+
+    @property
+    def user_rate_gbps(self) -> Floats:
+        """What the utility counts: user throughput under files, and otherwise the mean rate.
+
+        The shape is (UEs,), and a UE that was offered no file has NaN.
+        """
+        if self.queues is not None:
+            return self.queues.user_throughput_gbps()
+        return self.rate_sum_gbps / max(self.interval - self._first, 1)
+
+    def advance(self, downlink: Downlink, plan: Plan, intervals: int) -> "LosslessRun":
+        """Run the next intervals under a plan among the nodes that are present."""
+        for _ in self.blocks(downlink, plan, intervals):
+            pass
+        return self
+
+    def blocks(self, downlink: Downlink, plan: Plan, intervals: int) -> Iterator[Block]:
+        """Do as `advance`, and yield what the radio gave in each block that had a stream."""
+        stop = self.interval + intervals
+        if self._scheduler is None:
+            for block in downlink.sample(plan, intervals, self.interval):
+                self._count(plan.serving, block.rate_gbps)
+                yield block
+        while self._scheduler is not None and self.interval < stop:
+            count = min(self._grant(self._scheduler, plan.serving), stop - self.interval)
+            granted = self._granted_by != UNSERVED
+            if granted.any():
+                on_air = plan.among(np.ones(len(self.busy_intervals), bool), granted)
+                block = downlink.block(on_air, self.interval, count)
+                kept = self._send(block.rate_gbps, plan.serving != UNSERVED)
+                yield block if kept == count else _shortened(block, kept)
+            else:
+                self._send(np.zeros((len(granted), count)), plan.serving != UNSERVED)
+
+    def _grant(self, scheduler: Scheduler, serving: Ints) -> int:
+        """Bring the grants up to date, and return for how many intervals they are likely to hold.
+
+        A call to the radio costs much the same for one period as for many, so it pays to guess.
+        """
+        left = -self.interval % self._period
+        if left and self.interval != self._first:  # a grant does not outlast a handover
+            self._granted_by = np.where(self._granted_by == serving, serving, UNSERVED)
+            return left
+        bits = np.full(len(serving), np.inf) if self.queues is None else self.queues.backlog_bits
+        waiting = (bits > 0) & (serving != UNSERVED)
+        self._granted_by = np.where(waiting, serving, UNSERVED)
+        crowd = np.bincount(serving[waiting])
+        contested = np.flatnonzero(crowd > (scheduler.max_streams if scheduler.built_in else 0))
+        for bs in contested.tolist():
+            ues = np.flatnonzero(serving == bs)
+            granted = scheduler.grant(bs, self.interval, ues, bits[ues], self._history.of(ues))
+            self._granted_by[ues] = UNSERVED
+            self._granted_by[granted] = bs
+        if len(contested) or left:
+            return left or self._period
+        steady = self._steady_intervals(bits, waiting, serving != UNSERVED)
+        return -(-steady // self._period) * self._period
+
+    def _steady_intervals(self, bits: Floats | Ints, waiting: Bools, served: Bools) -> int:
+        """Return how long it may take until a queue empties, or a file comes to an empty one."""
+        if self.queues is None:
+            return _LONGEST_BLOCK
+        rate_gbps = self._history.granted_rate_gbps[waiting]
+        if not rate_gbps.all():
+            return 1
+        emptied = np.min(bits[waiting] / rate_gbps, initial=np.inf) / (1e9 * self._interval_s)
+        horizon = int(min(1.1 * emptied + 1, _LONGEST_BLOCK))
+        (woken,) = np.nonzero(self.queues.coming_files(horizon)[served & ~waiting].any(axis=0))
+        return int(woken[0]) if len(woken) else horizon
+
+    def _send(self, rate_gbps: Floats, served: Bools) -> int:
+        """Serve the queues up to the first period that needs other grants; return the intervals."""
+        granted, queues, period = self._granted_by != UNSERVED, self.queues, self._period
+        delivered_gbps = rate_gbps
+        if queues is not None:
+            before, waiting_bits = queues.state, queues.waiting_bits
+            offered = queues.coming_files(rate_gbps.shape[1]) * queues.arrivals.file_bits
+            sent = queues.serve(rate_gbps)
+            if rate_gbps.shape[1] > period:
+                backlog = waiting_bits[:, None] + (offered - sent).cumsum(axis=1) + sent
+                outdated = ((backlog[:, ::period] > 0) != granted[:, None])[served].any(axis=0)
+                if outdated.any():
+                    queues.state, rate_gbps = before, rate_gbps[:, : outdated.argmax() * period]
+                    sent = queues.serve(rate_gbps)
+            delivered_gbps = sent / (1e9 * self._interval_s)
+        self._history = self._history.after(
+            self.interval, granted, rate_gbps, period, self._interval_s
+        )
+        self._count(self._granted_by, delivered_gbps)
+        return int(rate_gbps.shape[1])
+
+    def _count(self, senders: Ints, delivered_gbps: Floats) -> None:
+        intervals = delivered_gbps.shape[1]
+        self.interval += intervals
+        self.rate_sum_gbps += delivered_gbps.sum(axis=1, dtype=float)
+        self.granted_intervals[senders != UNSERVED] += intervals
+        self.busy_intervals[senders[senders != UNSERVED]] += intervals  # once for each BS
+
+
+def _shortened(block: Block, intervals: int) -> Block:
+    share = intervals / block.rate_gbps.shape[1]
+    return block._replace(
+        rate_gbps=block.rate_gbps[:, :intervals],
+        powers=block.powers[..., :intervals],
+        link_interference=share * block.link_interference,
+    )
