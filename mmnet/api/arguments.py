@@ -58,11 +58,11 @@ def topology_argument(value: object, settings: object = None) -> Topology:
 
 
 def plugin_arguments(
-    policy: object = None, learner: object = None, precoder: object = None
+    policy: object = None, learner: object = None, precoder: object = None, scheduler: object = None
 ) -> Plugins:
     given = {"cloud.policy": policy, "cloud.learner": learner, "radio.precoder": precoder}
-    for key, value in given.items():
-        name = key.partition(".")[2]
+    for key, value in {**given, "scheduler.policy": scheduler}.items():
+        name = key.partition(".")[2] if key in given else "scheduler"
         if isinstance(value, str):
             raise InputError(
                 f"{name}: must be an object; to choose one by name, load the topology with "
@@ -74,7 +74,9 @@ def plugin_arguments(
         raise wrong("policy", "a function from a CloudView to a plan", policy)
     if precoder is not None and not callable(precoder):
         raise wrong("precoder", "a function of (csi, active)", precoder)
+    if scheduler is not None and not callable(scheduler):
+        raise wrong("scheduler", "a function from a GrantRequest to the UEs to grant", scheduler)
     methods = (getattr(learner, name, None) for name in ("update", "predict"))
     if learner is not None and not all(map(callable, methods)):
         raise wrong("learner", "an object with the methods update and predict", learner)
-    return Plugins(policy, learner, precoder)
+    return Plugins(policy, learner, precoder, scheduler)

@@ -22,6 +22,7 @@ from mmnet.cloud.own_policy import Policy
 from mmnet.errors import InputError, require_extra
 from mmnet.mac.plan import NamedPlan
 from mmnet.mac.plan_file import plan_from_names
+from mmnet.mac.schedulers import SchedulingPolicy
 from mmnet.phy.precoders import Precoder
 from mmnet.process_settings import one_blas_thread
 from mmnet.reference.coverage import measure_coverage
@@ -64,10 +65,12 @@ def evaluate(
     samples: int = SAMPLES,
     interval: int = 0,
     precoder: Precoder | None = None,
+    scheduler: SchedulingPolicy | None = None,
 ) -> Evaluation:
     """Return the mean rates and the cost of a plan, by default closest BS, within budget or not.
 
-    The network is taken as it stands in `interval`, under `samples` draws of the fading.
+    The network is taken as it stands in `interval`, under `samples` intervals of fading and
+    of file arrivals.
     """
     network = load_topology(topology)
     return evaluate_plan(
@@ -76,6 +79,7 @@ def evaluate(
         count_argument("samples", samples, 1),
         count_argument("interval", interval, 0),
         plugin_arguments(precoder=precoder).precoder,
+        scheduler=plugin_arguments(scheduler=scheduler).scheduler,
     )
 
 
@@ -122,15 +126,19 @@ def run(
     policy: Policy | None = None,
     learner: Learner | None = None,
     precoder: Precoder | None = None,
+    scheduler: SchedulingPolicy | None = None,
     out: AnyPath | None = None,
     placement: str = "inline",
 ) -> Run:
     """Run the emulation: in memory, or into the new run folder `out`.
 
-    `plan` is held fixed. `policy`, `learner` and `precoder` replace what the topology names.
-    A run into a folder that fails raises RuntimeError, and can be resumed.
+    `plan` is held fixed. `policy`, `learner`, `precoder` and `scheduler` replace what the topology
+    names. A run into a folder that fails raises RuntimeError, and can be resumed.
     """
-    network, plugins = load_topology(topology), plugin_arguments(policy, learner, precoder)
+    network, plugins = (
+        load_topology(topology),
+        plugin_arguments(policy, learner, precoder, scheduler),
+    )
     if sum(chooser is not None for chooser in (plan, policy, learner)) > 1:
         raise InputError("give only one of plan, policy and learner: the others would be ignored")
     if learner is not None and network.cloud.policy not in ("hybrid", "distributed"):
@@ -152,9 +160,10 @@ def resume(
     policy: Policy | None = None,
     learner: Learner | None = None,
     precoder: Precoder | None = None,
+    scheduler: SchedulingPolicy | None = None,
 ) -> Run:
     """Finish an interrupted or failed run. Pass its own objects again, as new as they were then."""
-    plugins = plugin_arguments(policy, learner, precoder)
+    plugins = plugin_arguments(policy, learner, precoder, scheduler)
     return _completed(launcher.resume(path_argument("path", path), plugins=plugins))
 
 
@@ -171,6 +180,7 @@ def sweep(
     policy: Policy | None = None,
     learner: Learner | None = None,
     precoder: Precoder | None = None,
+    scheduler: SchedulingPolicy | None = None,
     out: AnyPath | None = None,
     workers: int | None = None,
 ) -> dict[str, Any]:
@@ -184,7 +194,7 @@ def sweep(
         seeds=count_argument("seeds", seeds, 1),
         out=None if out is None else path_argument("out", out),
         workers=None if workers is None else count_argument("workers", workers, 1),
-        plugins=plugin_arguments(policy, learner, precoder),
+        plugins=plugin_arguments(policy, learner, precoder, scheduler),
     ).document()
 
 
@@ -196,6 +206,7 @@ def compare(
     policy: Policy | None = None,
     learner: Learner | None = None,
     precoder: Precoder | None = None,
+    scheduler: SchedulingPolicy | None = None,
     workers: int | None = None,
 ) -> dict[str, Any]:
     """Hold `policies`, by default all, and your `policy` against exclusive spectrum.
@@ -207,7 +218,7 @@ def compare(
         policies=None if policies is None else names_argument("policies", policies),
         seeds=count_argument("seeds", seeds, 1),
         workers=None if workers is None else count_argument("workers", workers, 1),
-        plugins=plugin_arguments(policy, learner, precoder),
+        plugins=plugin_arguments(policy, learner, precoder, scheduler),
     ).document()
 
 

@@ -1,7 +1,8 @@
 """A network and an evaluation, as a person sees them."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
 from mmnet.cli.output import print_json, print_table, printable
 from mmnet.topology.validation import plain
@@ -53,7 +54,8 @@ def show_evaluation(evaluation: "Evaluation", as_json: bool) -> None:
     if as_json:
         print_json(evaluation.document())
         return
-    rows = []
+    rows, user_gbps = [], evaluation.user_throughput_gbps or evaluation.rate_gbps
+    measure = "rate" if evaluation.operators is None else "user throughput"
     for ue, budget in evaluation.link_budget.items():
         levels = (
             budget.path_loss_db,
@@ -66,7 +68,7 @@ def show_evaluation(evaluation: "Evaluation", as_json: bool) -> None:
         )
         interferers = ", ".join(f"{bs} {dbm:.0f}" for bs, dbm in budget.interferers_dbm.items())
         cells = ("-" if level is None else f"{level:.1f}" for level in levels)
-        rows.append([ue, budget.bs, *cells, f"{budget.rate_gbps:.3f}", interferers])
+        rows.append([ue, budget.bs, *cells, f"{user_gbps[ue]:.3f}", interferers])
     header = [
         "UE",
         "BS",
@@ -74,7 +76,7 @@ def show_evaluation(evaluation: "Evaluation", as_json: bool) -> None:
         *(f"{name}\ndBm" for name in ("signal", "I1", "I2", "I3", "noise")),
     ]
     print_table(
-        [*header, "SINR\ndB", "rate\nGbit/s", "strongest interferers\ndBm"], rows, (0, 1, 10)
+        [*header, "SINR\ndB", f"{measure}\nGbit/s", "strongest interferers\ndBm"], rows, (0, 1, 10)
     )
     print()
     print_table(
@@ -90,13 +92,38 @@ def show_evaluation(evaluation: "Evaluation", as_json: bool) -> None:
             for name, rate in evaluation.sum_rate_gbps.items()
         ),
     )
+    if evaluation.operators is not None:
+        print()
+        print_load({name: asdict(load) for name, load in evaluation.operators.items()})
     print(
-        f"\nGeometric mean rate: {evaluation.geometric_mean_gbps:.3f} Gbit/s, "
+        f"\nGeometric mean {measure}: {evaluation.geometric_mean_gbps:.3f} Gbit/s, "
         f"over {evaluation.samples:,} intervals"
     )
+    if evaluation.outage_share is not None:
+        print(f"In outage, below 1 Mbit/s: {evaluation.outage_share:.1%} of the UEs")
+    if "spectrum" in evaluation.plan:
+        print(f"Spectrum: {evaluation.plan['spectrum']}")
     _note("Coordinated", [f"{bs}-{ue}" for bs, ue in evaluation.plan["coordinate"]])
     _note("Out of coverage", evaluation.out_of_coverage)
     _note("Below cloud.min_rate_mbps", evaluation.below_min_rate)
+    for note in evaluation.notes:
+        print(printable(f"Note: {note}"))
+
+
+def print_load(operators: Mapping[str, Mapping[str, Any]]) -> None:
+    """Print a table of the operators under file traffic, from the fields of `OperatorLoad`."""
+    columns = {
+        "5th percentile\nGbit/s": ("p5_gbps", ".3f"),
+        "median\nGbit/s": ("p50_gbps", ".3f"),
+        "95th percentile\nGbit/s": ("p95_gbps", ".3f"),
+        "load\ncarried": ("carried_share", ".1%"),
+        "BSs\nbusy": ("busy_share", ".1%"),
+    }
+    rows = (
+        [name, *("-" if load[key] is None else f"{load[key]:{to}}" for key, to in columns.values())]
+        for name, load in operators.items()
+    )
+    print_table(["user throughput\nof operator", *columns], rows)
 
 
 def _note(title: str, names: Sequence[str]) -> None:

@@ -17,9 +17,15 @@ _LINK_DRAWS = 800_000  # a fraction of a second's work
 _MIN_SAMPLES = 500
 
 
-def geometric_mean(rates: Floats, weight: Floats) -> float:
-    """Return the weighted geometric mean; it is 0 if a rate that counts is, or if none counts."""
-    counted = weight > 0
+def geometric_mean(rates: Floats, weight: Floats, floor: float = 0.0) -> float:
+    """Return the weighted geometric mean; it is 0 if a rate that counts is, or if none counts.
+
+    Args:
+        rates: shaped (UEs,). NaN, as for a UE that was offered no file, does not count.
+        weight: shaped (UEs,).
+        floor: a lower rate counts as this; see `RateMap.floor_gbps`.
+    """
+    counted, rates = (weight > 0) & ~np.isnan(rates), np.maximum(rates, floor)
     if not counted.any() or (rates[counted] <= 0).any():
         return 0.0
     return float(np.exp(np.average(np.log(rates[counted]), weights=weight[counted])))

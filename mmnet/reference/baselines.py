@@ -1,6 +1,7 @@
 """The plans to compare with, which follow a rule and need no search."""
 
 from mmnet.channel.links import Links
+from mmnet.channel.nominal import remoteness_m
 from mmnet.cloud.association import associate
 from mmnet.cloud.problem import COORDINATED, SERVED
 from mmnet.mac.plan import Plan
@@ -12,27 +13,37 @@ BASELINES = ("closest", "strongest", "intra-operator", "full")
 
 
 def baseline_plan(links: Links, name: str, interval: int = 0) -> Plan:
-    """Return one of BASELINES, whatever it costs.
+    """Return one of BASELINES, whatever its coordination costs.
 
-    `intra-operator` and `full` add coordination to the closest association. Where a BS would
-    have more UEs than streams, the UEs that lose least by it go to another.
+    `closest` takes the nearest site's best-facing sector. `strongest` takes the most mean power,
+    which counts each BS's own power and the elements' gains. `intra-operator` and `full` add
+    coordination to `closest`. Where a BS would have more UEs than it may, the UEs that lose least
+    by it go to another.
+
+    Args:
+        links: the true links at the time of `interval`.
+        name: the rule.
+        interval: which nodes are present, and which `[[link]]` losses hold.
     """
     topology = links.topology
     problem = true_problem(links).at(interval)
-    remoteness = links.loss_db(interval) if name == "strongest" else topology.geometry.distance_m
-    preference = -problem.by_slot(remoteness, 0)
+    if name == "strongest":
+        preference = problem.by_slot(links.power_dbm(interval), 0)
+    else:
+        preference = -problem.by_slot(remoteness_m(links.geometry, topology.radio), 0)
     state = associate(problem, preference)
     if state is None:
         check_network(links)
     assert state is not None, "check_network names what is missing"
-    told = problem.may_coordinate & (state != SERVED)
+    others = problem.may_coordinate & (state != SERVED)
     if name == "intra-operator":
         operator = problem.by_slot(topology.roster.bs.operator, -1)
-        state[told & (operator == topology.roster.ue.operator[:, None])] = COORDINATED
+        state[others & (operator == topology.roster.ue.operator[:, None])] = COORDINATED
     elif name == "full":
-        state[told] = COORDINATED
+        state[others] = COORDINATED
     return problem.plan(state)
 
 
 def closest_plan(topology: Topology, interval: int = 0) -> Plan:
-    return baseline_plan(Links.of(topology), "closest", interval)
+    """Return the `closest` plan of the network as it stands in that interval."""
+    return baseline_plan(Links.of(topology, interval), "closest", interval)

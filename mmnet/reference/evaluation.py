@@ -1,14 +1,16 @@
 """Mean rates, cost and link budgets of one plan, on the true channel and with no bus."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from mmnet.channel.path_loss import noise_dbm
 from mmnet.errors import InputError
-from mmnet.mac.plan import UNSERVED, NamedPlan, Plan
+from mmnet.mac.load_measures import LoadMeasures, OperatorLoad, load_measures
+from mmnet.mac.plan import NamedPlan, Plan
 from mmnet.mac.plan_file import FORMAT
+from mmnet.mac.schedulers import SchedulingPolicy
 from mmnet.ndarrays import Floats
 from mmnet.phy.precoders import Precoder
 from mmnet.phy.reception import SAME_CELL, SIGNAL
@@ -18,6 +20,7 @@ from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.disclosure import true_problem
 from mmnet.reference.downlink import Downlink
 from mmnet.reference.feasibility import check_plan
+from mmnet.reference.lossless_run import LosslessRun
 from mmnet.topology.network import Topology
 
 SAMPLES = 20_000
@@ -26,7 +29,10 @@ _INTERFERERS = 3
 
 @dataclass(frozen=True)
 class LinkBudget:
-    """One UE's mean powers. A power that is zero has no level in dB, and is None."""
+    """One UE's mean powers and its link's rate, over the intervals in which it had a stream.
+
+    A power that is zero has no level in dB, and is None.
+    """
 
     bs: str
     path_loss_db: float
@@ -42,12 +48,33 @@ class LinkBudget:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What a plan gives. Mappings are by UE id or by operator name."""
+    """What a plan gives. Mappings are by UE id or by operator name.
+
+    Attributes:
+        plan: the plan, among the nodes that are present.
+        samples: the intervals that were drawn.
+        rate_gbps: each UE's mean delivered rate. Under files it cannot exceed the offered load.
+        geometric_mean_gbps: of the UEs in coverage, under the operators' weights. Under files it
+            is that of user throughput.
+        sum_rate_gbps: each operator's sum of `rate_gbps`.
+        cost: the most that each operator pays in one interval.
+        budget: the most that it may.
+        over_budget: the operators whose cost is above their budget.
+        out_of_coverage: the UEs that no BS may serve.
+        below_min_rate: the UEs below `cloud.min_rate_mbps`.
+        link_budget: for each UE that had a stream.
+        user_throughput_gbps: under files, for each UE that was offered one; otherwise None.
+        operators: under files, each operator's percentiles of user throughput, the share of its
+            load that was carried, and how often its BSs were busy; otherwise None.
+        outage_share: under `radio.rate = "3gpp"`, the share of the UEs in coverage that have less
+            than 1 Mbit/s; otherwise None.
+        notes: sentences on what limits the meaning of these figures.
+    """
 
     plan: NamedPlan
     samples: int
     rate_gbps: dict[str, float]
-    geometric_mean_gbps: float  # of the UEs in coverage, under the operators' weights
+    geometric_mean_gbps: float
     sum_rate_gbps: dict[str, float]
     cost: dict[str, float]
     budget: dict[str, float]
@@ -55,6 +82,10 @@ class Evaluation:
     out_of_coverage: list[str]
     below_min_rate: list[str]
     link_budget: dict[str, LinkBudget]
+    user_throughput_gbps: dict[str, float] | None = None
+    operators: dict[str, OperatorLoad] | None = None
+    outage_share: float | None = None
+    notes: list[str] = field(default_factory=list)
 
     def document(self) -> dict[str, Any]:
         """Return it as JSON data, which is also a plan file."""
@@ -68,21 +99,32 @@ def evaluate_plan(
     interval: int = 0,
     precoder: Precoder | None = None,
     source: str = "plan",
+    scheduler: SchedulingPolicy | None = None,
 ) -> Evaluation:
     """Evaluate a plan, by default closest BS, on the network as it stands in `interval`.
 
-    The fading is that of a run's first `samples` intervals. `source` names the plan in errors.
+    The fading and the files are those of a run's first `samples` intervals. `source` names the
+    plan in errors. Under `adaptive` spectrum the band is shared, unless the plan says otherwise.
     """
     if samples < 1 or interval < 0:
         raise InputError("samples must be at least 1, and the interval at least 0")
+    if topology.radio.spectrum == "adaptive":
+        topology = topology.on_spectrum("shared" if plan is None else plan.spectrum or "shared")
     downlink, roster = Downlink(topology, interval, precoder), topology.roster
     links, present = downlink.channel.links, roster.ue.present(interval)
     if plan is None:
         plan = baseline_plan(links, "closest", interval)
     check_plan(links, plan, source, interval)
     plan = plan.among(roster.bs.present(interval), present)
-    rates, powers, caused = _means(downlink, plan, samples)
-    problem = true_problem(links).at(interval)
+    run = LosslessRun(topology, scheduler, held_at=interval)
+    link_rates, powers, caused = _means(run, downlink, plan, samples)
+    rates, user_rates = run.rate_sum_gbps / samples, run.user_rate_gbps
+    problem, rate_map = true_problem(links).at(interval), downlink.rate_map
+    counted = user_rates[problem.covered & ~np.isnan(user_rates)]
+    load: LoadMeasures | None = None
+    if run.queues is not None:
+        busy_share = np.where(roster.bs.present(interval), run.busy_intervals / samples, np.nan)
+        load = load_measures(run.queues, busy_share, roster, problem.covered)
     tariff, ue_ids = problem.tariff, np.array(roster.ue.ids, object)
     cost = tariff.cost(plan)
 
@@ -93,27 +135,35 @@ def evaluate_plan(
         plan=plan.named(roster),
         samples=samples,
         rate_gbps=dict(zip(ue_ids[present], rates[present].tolist(), strict=True)),
-        geometric_mean_gbps=geometric_mean(rates, problem.weight),
+        geometric_mean_gbps=geometric_mean(user_rates, problem.weight, rate_map.floor_gbps),
         sum_rate_gbps=by_operator(np.bincount(roster.ue.operator, rates, len(cost)).astype(float)),
         cost=by_operator(cost),
         budget=by_operator(tariff.budget),
         over_budget=[roster.operators[z] for z in np.flatnonzero(cost > tariff.limit)],
         out_of_coverage=list(ue_ids[present & ~problem.covered]),
-        below_min_rate=list(ue_ids[problem.covered & (rates < problem.floor_gbps)]),
-        link_budget=_link_budgets(downlink, plan, interval, rates, powers, caused),
+        below_min_rate=list(ue_ids[problem.covered & (user_rates < problem.floor_gbps)]),
+        link_budget=_link_budgets(downlink, plan, interval, link_rates, powers, caused),
+        user_throughput_gbps=None if load is None else load.user_throughput_gbps,
+        operators=None if load is None else load.operators,
+        outage_share=rate_map.outage_share(counted) if rate_map.floor_gbps else None,
+        notes=[*(load.notes if load else ()), *rate_map.warnings(link_rates[present])],
     )
 
 
-def _means(downlink: Downlink, plan: Plan, samples: int) -> tuple[Floats, Floats, Floats]:
+def _means(
+    run: LosslessRun, downlink: Downlink, plan: Plan, samples: int
+) -> tuple[Floats, Floats, Floats]:
+    """Run the plan, and return the means of a `Block` over the intervals with a stream."""
     keep_freed_memory()
     rates, powers = np.zeros(len(plan.serving)), np.zeros((len(plan.serving), 4))
     caused = np.zeros(len(downlink.channel.links.bs))
     with one_blas_thread():
-        for block in downlink.sample(plan, samples):
+        for block in run.blocks(downlink, plan, samples):
             rates += block.rate_gbps.sum(axis=1)
             powers += block.powers.sum(axis=2)
             caused += block.link_interference
-    return rates / samples, powers / samples, caused / samples
+    granted = np.where(run.granted_intervals > 0, run.granted_intervals, np.nan)
+    return rates / granted, powers / granted[:, None], caused / granted[downlink.channel.links.ue]
 
 
 def _link_budgets(
@@ -127,7 +177,7 @@ def _link_budgets(
         return reference + 10 * float(np.log10(ratio)) if ratio > 0 else None
 
     budgets = {}
-    for ue in np.flatnonzero(plan.serving != UNSERVED):
+    for ue in np.flatnonzero(~np.isnan(rates)):
         bs = plan.serving[ue]
         others = np.flatnonzero((links.ue == ue) & (links.bs != bs) & (caused > 0))
         strongest = others[np.argsort(-caused[others])[:_INTERFERERS]]

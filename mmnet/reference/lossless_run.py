@@ -25,8 +25,8 @@ def scheduler_of(topology: Topology, own: SchedulingPolicy | None = None) -> Sch
     if topology.scheduler is None:
         if own is not None:
             raise InputError(
-                f"{topology.source}: a scheduler of your own needs a [scheduler] table or file "
-                "traffic; set scheduler.period_intervals, for example"
+                "scheduler: a scheduler of your own needs file traffic or a [scheduler] table; "
+                "set scheduler.period_intervals, for example"
             )
         return None
     roster = topology.roster

@@ -10,6 +10,7 @@ from mmnet.plugins import NO_PLUGINS, Plugins, load_plugin
 from mmnet.reference import disclosure
 from mmnet.reference.baselines import BASELINES
 from mmnet.reference.feasibility import check_network
+from mmnet.reference.lossless_run import scheduler_of
 
 POLICIES = ("hybrid", "distributed", *BASELINES, "oracle")
 LEARNERS = ("link-gain", "mlp")
@@ -22,6 +23,7 @@ def check_methods(links: Links, plugins: Plugins = NO_PLUGINS) -> Plugins:
     cloud = topology.cloud
     try:
         Transmitter(topology.radio, plugins.precoder)
+        scheduler_of(topology, plugins.scheduler)
         if plugins.policy is None and cloud.policy not in POLICIES:
             make = load_plugin("mmnet.policies", cloud.policy, "cloud.policy", POLICIES)
             plugins = replace(plugins, policy=make())
