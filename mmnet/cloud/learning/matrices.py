@@ -1,4 +1,4 @@
-"""Learners that see plans as the paper does, as matrices A and C: `mlp`, and users' own."""
+"""Learners that see plans as matrices A and C, as the paper does: `graph`, `mlp` and users' own."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from mmnet.cloud.briefing import Briefing
+from mmnet.cloud.learning.learner_inputs import FrameStatistics, LearnerBriefing
 from mmnet.cloud.problem import IDLE, SERVED, Problem
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.cloud.search.objective import Objective
@@ -15,7 +16,16 @@ from mmnet.ndarrays import Bools, Floats, Ints
 
 
 class Learner(Protocol):
-    """A rate model of your own. BSs and UEs are in the order of the topology."""
+    """A rate model of your own, with which the cloud goes on exploring, searching and promoting.
+
+    A plan is two Boolean matrices. A marks which BS serves which UE, and C which BS gets which
+    UE's CSI, the serving links included. BSs and UEs are in the order of the topology.
+
+    Three more methods are optional. `take_briefing(briefing)` is called once before the first
+    frame, with a `LearnerBriefing`. `take_statistics(statistics)` is called before each `update`,
+    with the frame's `FrameStatistics`. `forget(ues)` marks the UEs whose rates have changed under
+    an unchanged plan, so that older data on them no longer hold.
+    """
 
     def update(self, association: Bools, coordination: Bools, rate_gbps: Floats) -> None:
         """Learn from one frame: A and C as (BSs, UEs), and each UE's mean rate, NaN if unknown."""
@@ -34,18 +44,22 @@ def matrices(problem: Problem, states: Ints) -> tuple[Bools, Bools]:
 class MatrixLearner:
     """Lets the cloud's loop and its search use such a learner. It is its own rate model."""
 
-    wants_covariance = False
     local = False
 
     def __init__(self, briefing: Briefing, learner: Learner) -> None:
         self._problem = briefing.problem
         self.learner = learner
         self.strength = briefing.log_snr
+        self.wants_covariance = getattr(learner, "wants_covariance", False) is True
+        if hasattr(learner, "take_briefing"):
+            learner.take_briefing(LearnerBriefing.of(briefing))
 
     def update(self, state: Ints, measurements: Measurements, changed: Bools) -> bool:
         association, coordination = matrices(self._problem, state[None])
         if changed.any() and hasattr(self.learner, "forget"):
             self.learner.forget(changed)
+        if hasattr(self.learner, "take_statistics"):
+            self.learner.take_statistics(FrameStatistics.of(measurements, self._problem.bs_count))
         served = (state == SERVED).any(axis=1)
         rate_gbps = np.where(served, measurements.rate_gbps, np.nan)
         self.learner.update(association[0], coordination[0], rate_gbps)
