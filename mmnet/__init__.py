@@ -1,7 +1,11 @@
 """An emulator of spectrum sharing between mmWave mobile operators.
 
-The names in `__all__` are the whole public API. They are imported on first use, so that the
-command line starts quickly.
+The names in `mmnet.__all__` are the whole public API, and everything in mmnet's submodules may
+change. The API is typed, sets up no logging, and works from a notebook or from a script with no
+`__main__` guard. Bad input raises `mmnet.InputError`.
+
+A `topology` argument is a `Topology`, a topology file, or the name of a shipped topology. A plan is
+a dict such as `{"serving": {"ue1": "bs1"}, "coordinate": [["bs2", "ue1"]]}`.
 """
 
 import importlib
@@ -12,8 +16,10 @@ from mmnet.gymnasium_registration import register_environment as _register_envir
 __all__ = [
     "CloudView",
     "Evaluation",
+    "FrameStatistics",
     "InputError",
     "Learner",
+    "LearnerBriefing",
     "NamedPlan",
     "Run",
     "Topology",
@@ -45,6 +51,7 @@ if TYPE_CHECKING:
         sweep,
     )
     from mmnet.api.run_arrays import Run
+    from mmnet.cloud.learning.learner_inputs import FrameStatistics, LearnerBriefing
     from mmnet.cloud.learning.matrices import Learner
     from mmnet.cloud.view import CloudView
     from mmnet.errors import InputError
@@ -54,12 +61,15 @@ if TYPE_CHECKING:
 
     __version__: str
 else:
+    # Names are imported on first use, so that the command line starts quickly.
     # Type checkers must not see `__getattr__`, or they would accept any misspelt name.
     _CLASS_MODULES = {
         "CloudView": "mmnet.cloud.view",
         "Evaluation": "mmnet.reference.evaluation",
+        "FrameStatistics": "mmnet.cloud.learning.learner_inputs",
         "InputError": "mmnet.errors",
         "Learner": "mmnet.cloud.learning.matrices",
+        "LearnerBriefing": "mmnet.cloud.learning.learner_inputs",
         "NamedPlan": "mmnet.mac.plan",
         "Run": "mmnet.api.run_arrays",
         "Topology": "mmnet.topology.network",

@@ -13,7 +13,7 @@ from mmnet.reference.feasibility import check_network
 from mmnet.reference.lossless_run import scheduler_of
 
 POLICIES = ("hybrid", "distributed", *BASELINES, "oracle")
-LEARNERS = ("link-gain", "mlp")
+LEARNERS = ("link-gain", "graph", "mlp")
 
 
 def check_methods(links: Links, plugins: Plugins = NO_PLUGINS) -> Plugins:

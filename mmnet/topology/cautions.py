@@ -43,6 +43,8 @@ def _ignored_keys(topology: Topology) -> Iterator[str]:
             "channel.fading: 'block' fading is drawn anew in every interval, so CSI of an earlier "
             "one is worthless; a CSI period, delay or hold is meant for 'doppler'"
         )
+    if file.cloud.cell_radius_m is not None and topology.moving:
+        yield "cloud.cell_radius_m: does not bind a UE that moves, whose position the cloud lacks"
     if file.cloud.no_operator_worse_off and file.radio.spectrum != "adaptive":
         yield "cloud.no_operator_worse_off: has no effect unless radio.spectrum is 'adaptive'"
 
