@@ -1,17 +1,20 @@
-"""How rates are judged: by their geometric mean, against closest BS, and against the floor."""
+"""How rates are judged: by their geometric mean, against the baselines, and against the floor."""
 
 import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from mmnet.channel.links import Links
 from mmnet.mac.plan import UNSERVED, Plan
-from mmnet.ndarrays import Bools, Floats
-from mmnet.phy.precoders import Precoder
+from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.reference.baselines import baseline_plan
+from mmnet.reference.disclosure import may_serve
 from mmnet.reference.downlink import Downlink
+from mmnet.reference.lossless_run import LosslessRun
 from mmnet.topology.network import Topology
-from mmnet.topology.roster import span_at
 
 _LINK_DRAWS = 800_000  # a fraction of a second's work
 _MIN_SAMPLES = 500
@@ -31,39 +34,117 @@ def geometric_mean(rates: Floats, weight: Floats, floor: float = 0.0) -> float:
     return float(np.exp(np.average(np.log(rates[counted]), weights=weight[counted])))
 
 
-def closest_rates(
-    topology: Topology, intervals: int, precoder: Precoder | None, with_rates: bool
-) -> tuple[Floats | None, Bools]:
-    """Return each UE's rate under closest-BS, summed over the run, and who was ever in coverage.
+def ever_covered(topology: Topology, intervals: int) -> Bools:
+    """Mark the UEs that some BS could serve at some time in a run that long, shaped (UEs,)."""
+    roster = topology.roster
+    covered, allowed, step = np.zeros(len(roster.ue), bool), np.zeros(0, bool), range(0)
+    for span in _steady_spans(topology, intervals):
+        open_question = roster.ue.present(span.start) & ~covered
+        if open_question.any():
+            if span.start not in step:
+                step = topology.step_at(span.start)
+                allowed = may_serve(Links.of(topology, span.start))
+            covered |= open_question & allowed[roster.bs.present(span.start)].any(axis=0)
+    return covered
 
-    The fading is the run's own: all of it if that is cheap, and otherwise a sample. No fault acts.
+
+def baseline_rates(
+    topology: Topology,
+    intervals: int,
+    plugins: Plugins = NO_PLUGINS,
+    names: Sequence[str] = ("closest", "strongest"),
+) -> dict[str, Floats]:
+    """Return what each UE would have got from each baseline, in a run that long with no faults.
+
+    That is its user throughput under files, and otherwise its mean rate while it is present. The
+    files, the movement and the fading are the run's own. At full buffer a long run's fading is
+    sampled; a queue remembers, so under files every interval is drawn. An `adaptive` band is
+    shared.
+
+    Returns:
+        By baseline, Gbit/s shaped (UEs,); NaN for a UE that was offered no file.
     """
+    topology = _on_one_spectrum(topology, None)
     links = Links.of(topology)
-    share = min(_samples(links) / max(intervals, 1), 1)
-    rate_sum_gbps = np.zeros(len(topology.roster.ue))
-    covered = np.zeros(len(topology.roster.ue), bool)
-    for start in (change for change in topology.changes if change < intervals):
-        length = min(span_at(topology.changes, start).stop, intervals) - start
-        plan = baseline_plan(links, "closest", start)
-        covered |= plan.serving != UNSERVED
-        if with_rates:
-            downlink = Downlink(topology, start, precoder)
-            rate_sum_gbps += length * downlink.mean_rate_gbps(
-                plan, math.ceil(length * share), start
-            )
-    return rate_sum_gbps if with_rates else None, covered
+    share = 1.0 if topology.traffic.files else min(_samples(links) / max(intervals, 1), 1)
+    # Baselines that choose the same plans throughout are run once.
+    changes = [t for t in topology.changes if t < intervals and not topology.moving]
+    alike = {name: tuple(baseline_plan(links, name, t) for t in changes) or name for name in names}
+    runs = {plans: _Baseline(topology, name, plugins, share) for name, plans in alike.items()}
+    for span in _steady_spans(topology, intervals):
+        downlink = Downlink(topology, span.start, plugins.precoder)
+        for run in runs.values():
+            run.advance(downlink, span)
+    return {name: runs[plans].user_rate_gbps(intervals) for name, plans in alike.items()}
+
+
+class _Baseline:
+    """One baseline's run, of which the share `share` of the intervals is drawn."""
+
+    def __init__(self, topology: Topology, name: str, plugins: Plugins, share: float) -> None:
+        self._topology, self._name, self._share = topology, name, share
+        self._run = LosslessRun(topology, plugins.scheduler)
+        ues = len(topology.roster.ue)
+        self._rate_sum_gbps = np.zeros(ues)
+        self._serving: Ints = np.full(ues, UNSERVED)
+        self._served_from = np.zeros(ues, int)  # when each UE's last handover ends
+
+    def advance(self, downlink: Downlink, span: range) -> None:
+        topology, run = self._topology, self._run
+        plan = baseline_plan(downlink.channel.links, self._name, span.start)
+        handed_over = (plan.serving != self._serving) & (self._serving != UNSERVED)
+        self._served_from[handed_over] = span.start + topology.mobility.handover_intervals
+        self._serving = plan.serving
+        edges = np.unique(np.clip([*self._served_from, 0, span.stop], span.start, span.stop))
+        period = topology.radio.csi_period_intervals
+        if topology.scheduler is not None:
+            period = topology.scheduler.period_intervals
+        for start, stop in pairwise(edges.tolist()):
+            drawn = min(math.ceil((stop - start) * self._share / period) * period, stop - start)
+            run.interval, before = start, run.rate_sum_gbps.copy()
+            all_bss = np.ones(len(topology.roster.bs), bool)
+            run.advance(downlink, plan.among(all_bss, self._served_from <= start), drawn)
+            self._rate_sum_gbps += (run.rate_sum_gbps - before) * (stop - start) / drawn
+
+    def user_rate_gbps(self, intervals: int) -> Floats:
+        if self._run.queues is not None:
+            return self._run.user_rate_gbps
+        ues = self._topology.roster.ue
+        stay = np.minimum(ues.until_interval, intervals) - ues.from_interval
+        return self._rate_sum_gbps / np.maximum(stay, 1)
 
 
 def under_the_floor(
-    topology: Topology, plan: Plan, interval: int, covered: Bools, precoder: Precoder | None
+    topology: Topology, plan: Plan, interval: int, covered: Bools, plugins: Plugins = NO_PLUGINS
 ) -> dict[str, float]:
-    """Return the mean rate, in Gbit/s, of each UE that the plan leaves below `min_rate_mbps`."""
+    """Return the Gbit/s of each UE that the plan leaves below `min_rate_mbps` in that interval.
+
+    That is its user throughput under files, and otherwise its mean rate.
+    """
     if not topology.cloud.min_rate_mbps:
         return {}
-    downlink, ues = Downlink(topology, interval, precoder), topology.roster.ue
-    rate_gbps = downlink.mean_rate_gbps(plan, _samples(downlink.channel.links))
-    below = covered & ues.present(interval) & (rate_gbps < topology.cloud.min_rate_mbps / 1000)
-    return {ues.ids[ue]: float(rate_gbps[ue]) for ue in np.flatnonzero(below)}
+    topology, roster = _on_one_spectrum(topology, plan.spectrum), topology.roster
+    downlink, present = Downlink(topology, interval, plugins.precoder), roster.ue.present(interval)
+    samples = interval + 1 if topology.traffic.files else _samples(downlink.channel.links)
+    run = LosslessRun(topology, plugins.scheduler, held_at=interval)
+    run.advance(downlink, plan.among(roster.bs.present(interval), present), min(samples, 20_000))
+    rate_gbps = run.user_rate_gbps
+    below = covered & present & (rate_gbps < topology.cloud.min_rate_mbps / 1000)
+    return {roster.ue.ids[ue]: float(rate_gbps[ue]) for ue in np.flatnonzero(below)}
+
+
+def _steady_spans(topology: Topology, intervals: int) -> Iterator[range]:
+    """Cut a run where a node, a loss or a load changes, and where UEs move on."""
+    for start, change in pairwise([*(t for t in topology.changes if t < intervals), intervals]):
+        while start < change:
+            stop = min(change, topology.step_at(start).stop)
+            yield range(start, stop)
+            start = stop
+
+
+def _on_one_spectrum(topology: Topology, spectrum: str | None) -> Topology:
+    adaptive = topology.radio.spectrum == "adaptive"
+    return topology.on_spectrum(spectrum or "shared") if adaptive else topology
 
 
 def _samples(links: Links) -> int:

@@ -11,7 +11,13 @@ from mmnet.bus.records import CSI_FATES, FrameLog, Tally
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Bools, Floats
 from mmnet.phy.precoders import Precoder
-from mmnet.reference.baseline_rates import closest_rates, geometric_mean, under_the_floor
+from mmnet.plugins import Plugins
+from mmnet.reference.baseline_rates import (
+    baseline_rates,
+    ever_covered,
+    geometric_mean,
+    under_the_floor,
+)
 from mmnet.store.archive import Archive
 from mmnet.store.manifest import FORMAT
 from mmnet.topology.network import Topology
@@ -74,8 +80,10 @@ class Totals:
         mean_gbps = self._rate_sum_gbps / max(self.intervals, 1)
         stay = np.minimum(roster.ue.until_interval, self.intervals) - roster.ue.from_interval
         while_present = self._rate_sum_gbps / np.maximum(stay, 1)
-        closest_sum, covered = closest_rates(topology, self.intervals, precoder, with_baselines)
-        closest = None if closest_sum is None else closest_sum / np.maximum(stay, 1)
+        covered, plugins = ever_covered(topology, self.intervals), Plugins(precoder=precoder)
+        closest = None
+        if with_baselines:
+            closest = baseline_rates(topology, self.intervals, plugins, ["closest"])["closest"]
         weights = np.array([operator.weight for operator in topology.operators])[roster.ue.operator]
 
         def means(ues: Bools) -> Summary:
@@ -102,7 +110,7 @@ class Totals:
             }
         below = None
         if with_baselines and self.intervals:
-            below = under_the_floor(topology, self._plan, self.intervals - 1, covered, precoder)
+            below = under_the_floor(topology, self._plan, self.intervals - 1, covered, plugins)
         return {
             "format": FORMAT,
             "name": topology.name,
