@@ -1,47 +1,62 @@
-"""A base station: it turns CSI reports into precoders, and tells the cloud what it measured.
+"""A base station: it grants streams, turns CSI into precoders, and reports what it measured.
 
-A block is precoded once each UE of the schedule has reported or been marked missing. Blocks fill
-in order, so anything for an earlier one is a duplicate. The BS keeps to its last schedule until
-another arrives, but it measures only within that schedule's frame, and only UEs that hold the same
-one: anything else would be credited to the wrong plan.
+A backlog in: the scheduler's grants out.
+CSI in: precoders out, once each UE that it awaits has reported or been marked missing. It awaits
+the UEs of its schedule, or those of the last allocation since. Blocks fill in order, so anything
+for an earlier one is a duplicate.
+The end of a frame in: its measurements out.
+
+The BS keeps to its last schedule until another arrives, but it measures only within that
+schedule's frame, and only UEs that hold the same one: anything else would be credited to the wrong
+plan.
 """
-
-from itertools import pairwise
 
 import numpy as np
 
 from mmnet.bus.messages import (
-    BsReport,
+    Backlog,
+    BsAllocation,
     BsSchedule,
     CsiMissing,
     CsiReport,
     FrameEnd,
+    GrantList,
     Message,
     Precoders,
     Throughput,
 )
+from mmnet.bus.meter import Meter
 from mmnet.bus.node_settings import NodeSettings
-from mmnet.mac.frames import CsiStatistics, batch_edges
+from mmnet.bus.periods import by_interval, period_starts
 from mmnet.ndarrays import Bools, Complexes
 from mmnet.phy.transmitter import Transmitter
 
-_BATCH_INTERVALS = 25  # the CSI of shorter blocks is put by, and measured together
+_Entry = CsiReport | CsiMissing
 
 
 class BaseStation:
+    """The BS with the roster index `index`, which precodes with `transmitter`."""
+
     def __init__(self, index: int, settings: NodeSettings, transmitter: Transmitter) -> None:
         self._index = index
-        self._antennas = settings.radio.bs_antennas
+        self._settings = settings
         self._transmitter = transmitter
+        self._scheduler = settings.build_scheduler()
         self._adopt(BsSchedule(index, 0, 0, (), 0, spatial=False))
 
     def handle(self, message: Message) -> list[Message]:
-        if isinstance(message, CsiReport | CsiMissing):
+        """Take one message, and return those that are to be sent in answer."""
+        if isinstance(message, _Entry):
             return self._gather(message)
         if isinstance(message, Throughput):
-            row = self._rows.get(message.ue, self._schedule.streams)
-            if row < self._schedule.streams and message.start < self._schedule.stop:
-                self._meter.add_throughput(row, message)
+            self._meter.add_throughput(message)
+        elif isinstance(message, Backlog) and self._scheduler is not None:
+            granted = self._scheduler.grant(
+                self._index, message.start, message.ues, message.waiting_bits, message.history
+            )
+            return [GrantList(self._index, message.start, tuple(granted.tolist()))]
+        elif isinstance(message, BsAllocation):
+            self._awaited, self._streams = dict.fromkeys(message.ues), message.streams
         elif isinstance(message, FrameEnd):
             return [self._meter.report()]
         elif isinstance(message, BsSchedule):
@@ -50,100 +65,50 @@ class BaseStation:
 
     def _adopt(self, schedule: BsSchedule) -> None:
         self._schedule = schedule
-        self._rows = {ue: row for row, ue in enumerate(schedule.told)}
-        self._blocks: dict[int, dict[int, CsiReport | CsiMissing]] = {}
+        self._awaited, self._streams = dict.fromkeys(schedule.told), schedule.streams
+        self._blocks: dict[int, dict[int, _Entry]] = {}
         self._precoded_until = 0
-        self._meter = _Meter(schedule)
+        self._meter = Meter(schedule, self._settings)
 
-    def _gather(self, report: CsiReport | CsiMissing) -> list[Message]:
-        start, schedule = report.start, self._schedule
-        if start < self._precoded_until or report.ue not in self._rows:
+    def _gather(self, entry: _Entry) -> list[Message]:
+        if entry.start < self._precoded_until or entry.ue not in self._awaited:
             return []
-        block = self._blocks.setdefault(start, {})
-        block.setdefault(report.ue, report)
-        if len(block) < len(self._rows):
+        gathered = self._blocks.setdefault(entry.start, {})
+        gathered.setdefault(entry.ue, entry)
+        if len(gathered) < len(self._awaited):
             return []
-        del self._blocks[start]
-        intervals = report.intervals if isinstance(report, CsiMissing) else report.channel.shape[1]
-        self._precoded_until = start + intervals
-        csi = np.zeros((len(block), self._antennas, intervals), np.complex64)
+        del self._blocks[entry.start]
+        block, entries = entry.span, [gathered[ue] for ue in self._awaited]
+        self._precoded_until = block.stop
+        self._meter.add_csi(block, entries)
+        if not self._streams:
+            return []
+        return [Precoders(self._index, block.start, self._precode(block, entries))]
+
+    def _precode(self, block: range, entries: list[_Entry]) -> Complexes:
+        period = self._settings.radio.csi_period_intervals
+        csi, usable = self._stack(entries, len(period_starts(block, period)))
+        held = [(row, entry.held) for row, entry in enumerate(entries) if entry.held is not None]
+        if held and usable is not None:  # what it holds can change within a CSI period
+            csi, usable = by_interval(csi, block, period), by_interval(usable, block, period)
+            for row, kept in held:
+                csi[row], usable[row] = kept.channel, kept.usable
+            period = 1
+        if self._schedule.exclusive:  # a slice has that much less noise than the whole band
+            csi *= self._settings.operators**0.5
+        vectors = self._transmitter.precode(csi, self._streams, usable)
+        return np.ascontiguousarray(by_interval(vectors, block, period))
+
+    def _stack(self, entries: list[_Entry], reports: int) -> tuple[Complexes, Bools | None]:
+        """Return CSI shaped (UEs, antennas, reports), and which reports came, or None if all."""
+        csi = np.zeros((len(entries), self._settings.radio.bs_antennas, reports), np.complex64)
         heard: Bools | None = None
-        outdated = []
-        for ue, row in self._rows.items():
-            entry = block[ue]
+        for row, entry in enumerate(entries):
             if isinstance(entry, CsiReport):
                 csi[row] = entry.channel
-                if not entry.on_plan:
-                    outdated.append(row)
                 if entry.heard is None:
                     continue
             if heard is None:
-                heard = np.ones((len(block), intervals), bool)
+                heard = np.ones((len(entries), reports), bool)
             heard[row] = entry.heard if isinstance(entry, CsiReport) else False
-        if start < schedule.stop:
-            self._meter.add_csi(start, csi, heard, outdated)
-        if not schedule.streams:
-            return []
-        # A user's precoder might write to its input, which the meter has put by.
-        vectors = self._transmitter.precode(csi.copy(), schedule.streams, heard)
-        return [Precoders(self._index, start, np.ascontiguousarray(vectors))]
-
-
-class _Meter:
-    """One frame's measurements. A report is stored by its intervals, so a repeat adds nothing."""
-
-    def __init__(self, schedule: BsSchedule) -> None:
-        self._schedule = schedule
-        intervals = schedule.stop - schedule.start
-        self._has_csi = np.zeros((len(schedule.told), intervals), bool)
-        self._has_rate = np.zeros((schedule.streams, intervals), bool)
-        self._rate_gbps = np.zeros((schedule.streams, intervals))
-        self._links: dict[int, CsiStatistics] = {}
-        self._put_by: list[Complexes] = []
-        self._measured = self._filled = 0  # intervals from the frame's start
-
-    def add_csi(self, start: int, csi: Complexes, heard: Bools | None, outdated: list[int]) -> None:
-        first = start - self._schedule.start
-        if first != self._filled:  # no block is opened while the whole network is idle
-            self._measure_csi()
-        if not self._put_by:
-            self._measured = first
-        self._filled = first + csi.shape[2]
-        self._has_csi[:, first : self._filled] = True if heard is None else heard
-        if outdated:
-            self._has_csi[outdated, first : self._filled] = False
-        self._put_by.append(csi)
-        if self._filled - self._measured >= _BATCH_INTERVALS:
-            self._measure_csi()
-
-    def add_throughput(self, row: int, report: Throughput) -> None:
-        first = report.start - self._schedule.start
-        block = slice(first, first + len(report.rate_gbps))
-        self._rate_gbps[row, block] = report.rate_gbps
-        self._has_rate[row, block] = True if report.heard is None else report.heard
-
-    def report(self) -> BsReport:
-        self._measure_csi()
-        schedule = self._schedule
-        counted = self._has_rate & self._has_csi[: schedule.streams]
-        rate = self._rate_gbps * counted
-        sums = counted.sum(axis=1), rate.sum(axis=1), (rate * rate).sum(axis=1)
-        batches = [slice(*edges) for edges in pairwise(batch_edges(rate.shape[1]))]
-        counts = np.array([counted[:, batch].sum(axis=1) for batch in batches])
-        rates = np.array([rate[:, batch].sum(axis=1) for batch in batches])
-        links = tuple(self._links.values())
-        return BsReport(schedule.bs, schedule.start, *sums, links, counts, rates)
-
-    def _measure_csi(self) -> None:
-        if not self._put_by:
-            return
-        schedule = self._schedule
-        csi = self._put_by[0] if len(self._put_by) == 1 else np.concatenate(self._put_by, axis=2)
-        self._put_by = []
-        usable = self._has_csi[:, self._measured : self._filled]
-        for row, count in enumerate(usable.sum(axis=1).tolist()):
-            if count:
-                ue = schedule.told[row]
-                reports = csi[row] if count == csi.shape[2] else csi[row][:, usable[row]]
-                link = CsiStatistics.of(schedule.bs, ue, reports, schedule.spatial)
-                self._links[ue] = self._links[ue] + link if ue in self._links else link
+        return csi, heard

@@ -1,15 +1,15 @@
 """Injected faults, as pure functions of the seed, the nodes and the interval."""
 
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mmnet import draws
 from mmnet.bus.messages import CLOUD, directory
 from mmnet.ndarrays import Bools, Ints
-from mmnet.topology.network import Topology
-from mmnet.topology.roster import change_points
+from mmnet.topology.roster import Roster, change_points
 from mmnet.topology.schema import MAX_INTERVALS, Fault
 
 NEVER = MAX_INTERVALS
@@ -18,14 +18,14 @@ NEVER = MAX_INTERVALS
 class Faults:
     """Answers "what happens to this message?" and "who is down?". Nodes are bus addresses."""
 
-    def __init__(self, topology: Topology) -> None:
-        self._seed = topology.run.seed
-        self._nodes = directory(topology.roster)
+    def __init__(self, faults: Sequence[Fault], roster: Roster, seed: int) -> None:
+        self._seed = seed
+        self._nodes = directory(roster)
         addresses = {CLOUD: CLOUD} | {node[0]: address for address, node in self._nodes.items()}
-        self._crashes = [(addresses[f.node or ""], f) for f in topology.faults if f.kind == "crash"]
-        self._partitions = [fault for fault in topology.faults if fault.kind == "partition"]
+        self._crashes = [(addresses[f.node or ""], f) for f in faults if f.kind == "crash"]
+        self._partitions = [fault for fault in faults if fault.kind == "partition"]
         self._by_message: dict[str, list[Fault]] = {}
-        for fault in topology.faults:
+        for fault in faults:
             if fault.message is not None:
                 self._by_message.setdefault(fault.message, []).append(fault)
         self._streams: dict[tuple[str, ...], list[tuple[Fault, int]]] = {}
@@ -40,42 +40,67 @@ class Faults:
         )
 
     def crashed(self, interval: int) -> set[str]:
+        """Return the addresses of those that are down in this interval."""
         return {address for address, fault in self._crashes if fault.holds_at(interval)}
 
     def cut_off(self, node: str, interval: int) -> bool:
         """Say whether a partition keeps this node and the cloud apart."""
-        _, operator = self._nodes[node]
-        return any(f.operator == operator and f.holds_at(interval) for f in self._partitions)
+        return bool(self._partitions) and self._nodes[node][1] in self.partitioned(interval)
+
+    def partitioned(self, interval: int) -> set[str | None]:
+        """Return the names of the operators that are cut off from the cloud in this interval."""
+        return {fault.operator for fault in self._partitions if fault.holds_at(interval)}
 
     def strikes(self, message: str) -> bool:
+        """Say whether any fault is aimed at this kind of message."""
         return message in self._by_message
 
     def fate(
-        self, message: str, ends: tuple[str, ...], start: int, count: int, hits: Counter[str]
+        self, message: str, ends: tuple[str, ...], sent: range, hits: Counter[str], since: int = 0
     ) -> tuple[Ints, bool]:
-        """Return how late each interval's message comes, or NEVER, and whether any comes twice.
+        """Return how late each of some messages comes, and whether any comes twice.
 
-        A corrupt message fails its checksum, so it never arrives either. Hits are added to `hits`.
+        A corrupt message fails its checksum, so it never arrives either.
+
+        Args:
+            message: their kind.
+            ends: the nodes that they pass between.
+            sent: the interval in which each is sent.
+            hits: gets the hits added, by kind of message and of fault.
+            since: the hits on messages sent before this interval were counted earlier.
+
+        Returns:
+            Delays in intervals, shaped (len(sent),), with NEVER or more for those that are lost.
         """
-        delay, repeated = np.zeros(count, int), False
-        for fault, hit in self._hits(message, ends, start, count):
-            hits[f"{message}.{fault.kind}"] += int(np.count_nonzero(hit))
+        delay, repeated = np.zeros(len(sent), int), False
+        for fault, hit in self._hits(message, ends, sent):
+            if count := int(np.count_nonzero(hit[bisect_left(sent, since) :])):
+                hits[f"{message}.{fault.kind}"] += count
             if fault.kind == "duplicate":
                 repeated = True
             else:
                 delay[hit] += min(fault.delay_intervals, NEVER) if fault.kind == "delay" else NEVER
         return delay, repeated
 
+    def fate_of_one(
+        self, message: str, ends: tuple[str, ...], interval: int, hits: Counter[str]
+    ) -> tuple[int, bool]:
+        """Return the `fate` of a single message."""
+        if not self.strikes(message):
+            return 0, False
+        delay, repeated = self.fate(message, ends, range(interval, interval + 1), hits)
+        return int(delay[0]), repeated
+
     def _hits(
-        self, message: str, ends: tuple[str, ...], start: int, count: int
+        self, message: str, ends: tuple[str, ...], sent: range
     ) -> Iterator[tuple[Fault, Bools]]:
         for fault, key in self._keyed(message, ends):
-            until = min(fault.until_interval or NEVER, start + count)
-            if max(fault.from_interval, start) >= until:
+            until = min(fault.until_interval or NEVER, sent.stop)
+            if max(fault.from_interval, sent.start) >= until:
                 continue
             # One draw decides a whole burst. Each link's bursts have a phase of their own.
             burst = min(fault.burst_intervals, NEVER)
-            intervals = np.arange(start, start + count)
+            intervals = np.arange(sent.start, sent.stop, sent.step)
             slots = (intervals + key % burst) // burst
             first = int(slots[0])
             chance = draws.uniform(key, first, int(slots[-1]) - first + 1)[slots - first]

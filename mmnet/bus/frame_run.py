@@ -1,274 +1,355 @@
 """One attempt at running one frame.
 
-The frame's stretches run one after another. Within a stretch several blocks are open at once,
-which changes no result, since no block depends on another. A block awaits one message of each
-kind from each node that takes part, and closes when it has them all. CSI reports are not awaited:
-a UE's combiner closes its reports, and a BS is told of any that it expected and will not get.
-After the last block the BSs report, and the frame is done.
+The frame runs as a series of allocations, each of which says who transmits and who listens. One
+ends where a segment, a scheduling period or a mobility step ends, or where a late grant arrives.
+The next begins only when all its blocks have closed, since grants depend on what was delivered.
+Within an allocation several blocks are open at once, because no block depends on another.
+
+A block awaits one message of each kind from each node that takes part, and closes when it has them
+all. CSI reports are not awaited: a UE's combiner closes its reports, and a BS gets a stand-in for
+any that it expected and will not get. After the last block the BSs report, and the frame is done.
 """
 
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from mmnet.bus import messages as m
-from mmnet.bus.faults import Faults
-from mmnet.bus.ledger import Ledger, Link
-from mmnet.bus.message_checks import fits_block, fits_schedule
-from mmnet.bus.records import Tally
+from mmnet.bus.allocation import Allocation
+from mmnet.bus.delivery import Delivery
+from mmnet.bus.exchange import ANSWERS, Answer, Exchange, answer_of
+from mmnet.bus.held_reports import HeldReports
+from mmnet.bus.ledger import Ledger
+from mmnet.bus.outcome import gather
+from mmnet.bus.periods import period_starts
+from mmnet.bus.records import GRANT_ROW, Carryover, FrameLog, FrameRecord, Link
+from mmnet.bus.run_rules import RunRules
 from mmnet.bus.schedule_tracker import Segment
-from mmnet.mac.frames import BATCHES, Frame, Measurements
-from mmnet.mac.tariff import Tariff
-from mmnet.ndarrays import Bools
-from mmnet.topology.network import Topology
+from mmnet.bus.scheduling import Scheduling
+from mmnet.mac.frames import Frame
 
-# Sees each message that passes, with its price and how many of its intervals were lost and refused.
-Observer = Callable[[m.Message, float, int, int], None]
-
-_Report = TypeVar("_Report", m.CsiReport, m.Throughput)
-_Step = tuple[type[m.Message], int]  # a kind of message, and the node that it is from or for
-
-_OPEN_INTERVALS = 500  # bounds what is in flight, and so the memory of queues that never drop
-_MAX_OPEN_BLOCKS = 50
-
-
-@dataclass(slots=True)
-class _OpenBlock:
-    intervals: int
-    awaited: set[_Step]
-    reported: set[Link] = field(default_factory=set)
+_OF_LISTENERS = m.Pilots, m.Combiner, m.Received, m.Throughput
+_OF_MOVING_UES = m.ReferencePower, m.PowerReport
+_IDLE = Allocation({}, {}, {})
 
 
 class FrameRun:
+    """Call `advance` to send what is due, and `route` with each answer, until it is `done`.
+
+    Attributes:
+        delivery: counts what passes.
+    """
+
     def __init__(
         self,
-        topology: Topology,
-        tariff: Tariff,
-        faults: Faults,
+        rules: RunRules,
         frame: Frame,
         segments: list[Segment],
-        briefed: set[m.Message],
+        past: Carryover,
+        delivered: set[m.Message],
     ) -> None:
-        """`briefed` holds the schedules that the nodes already have, and is kept up to date."""
+        """`delivered` holds the schedules that the nodes already have, and is kept up to date."""
         self.frame = frame
-        self.tally = Tally()
-        self.ledger = Ledger(tariff, frame)
-        self.rate_gbps = np.zeros((len(topology.roster.ue), frame.intervals), np.float32)
-        self.observer: Observer | None = None
-        self._faults = faults
-        self._briefed = briefed
-        self._bs_count, self._antennas = len(topology.roster.bs), topology.radio.bs_antennas
-        self._block_intervals = topology.run.block
-        self._window = min(max(_OPEN_INTERVALS // topology.run.block, 2), _MAX_OPEN_BLOCKS)
+        self._rules = rules
+        self._delivered = delivered
+        self._ledger = Ledger(rules.tariff, frame)
+        self._held: HeldReports | None = None
+        if rules.csi_hold:
+            lifetime = rules.csi_period + rules.csi_hold
+            self._held = HeldReports(rules.antennas, lifetime, past.held_csi)
+        self._scheduling: Scheduling | None = None
+        if rules.period is not None:
+            self._scheduling = Scheduling(frame, rules.period, rules.interval_s, rules.queues, past)
+        self.delivery = Delivery(frame, rules.faults, self._ledger, rules.csi_period, self._held)
+        self._rate_gbps = np.zeros((len(rules.roster.ue), frame.intervals), np.float32)
+        self._window = rules.open_blocks
+
         self._coming = deque(segments)
         self._segment = segments[0]
-        self._opened = self._segment_stop = frame.start
-        self._steps: set[_Step] = set()
-        self._expecting: dict[int, list[int]] = {}  # by UE, the BSs that await its CSI
-        self._silent: list[int] = []  # those of these UEs that will send nothing
-        self._blocks: dict[int, _OpenBlock] = {}
-        self._unreported: set[int] | None = None  # BSs, once they have been asked
-        self._reports: dict[int, m.BsReport] = {}
+        self._now = self._segment_stop = self._allocation_stop = frame.start  # now: not yet opened
+        self._open: dict[int, Exchange] = {}  # by their first interval
+        self._ending = False
+        self._reports: list[m.BsReport] = []
+
+        self._allocation = _IDLE
+        self._granted: tuple[list[Link], list[int]] | None = None  # what it was made from
+        self._answers: frozenset[Answer] = frozenset()  # that each of its blocks awaits
+        self._silent: list[int] = []  # UEs whose CSI a BS awaits, and that will send none
+        self._bs_links: dict[int, m.BsLinks] = {}  # as each BS last heard of them
+        self._step = range(0)  # the running mobility step, cut to the running segment
+        self._moving_ues: list[int] = []  # those that were up as the step began
+        self._power_prices: dict[int, float] = {}
 
     @property
     def done(self) -> bool:
-        return self._unreported is not None and not self._unreported
+        """Whether the frame has been run, and all have reported."""
+        return self._ending and not self._open
 
     @property
     def idle(self) -> bool:
-        """Nothing is in flight, so only `advance` can move the frame on."""
-        return not self._blocks and not self._unreported
+        """Whether nothing is in flight, so that only `advance` can move the frame on."""
+        return not self._open
 
     def awaited(self) -> list[str]:
-        """Return the addresses of those who hold up the oldest block."""
-        if not self._blocks:
-            return [m.bs_address(bs) for bs in sorted(self._unreported or ())]
-        steps = self._blocks[min(self._blocks)].awaited
-        for step in (m.Pilots, m.Combiner, m.Precoders, m.Received, m.Throughput):
-            if nodes := sorted(node for kind, node in steps if kind is step):
-                role = step.route[0]
-                return [role] if role == m.AIR else [f"{role}/{node}" for node in nodes]
-        return []
+        """Return the addresses of those who hold up the oldest exchange."""
+        return self._open[min(self._open)].holding_up() if self._open else []
 
     def advance(self, horizon: int) -> list[m.Message]:
         """Open what can be opened, short of the interval `horizon`."""
         out: list[m.Message] = []
-        while len(self._blocks) < self._window and self._unreported is None:
-            if self._opened < self._segment_stop:
-                intervals = min(self._block_intervals, self._segment_stop - self._opened)
-                if self._opened + intervals > horizon:
+        while len(self._open) < self._window and not self._ending:
+            if self._now < self._allocation_stop:
+                block = self._rules.block_from(self._now, self._allocation_stop)
+                if block.stop > horizon:
                     break
-                out += self._open_block(self._opened, intervals)
-                self._opened += intervals
-            elif self._blocks:
+                out += self._open_block(block)
+                self._now = block.stop
+            elif self._open:
                 break
             else:
-                out += self._begin(self._coming.popleft()) if self._coming else self._end()
-        for message in out:
-            self.count(message)
+                out += self._counted(self._move_on())
         return out
 
     def route(self, message: m.Message) -> list[m.Message]:
         """Take a role's message, and return what is to be delivered."""
-        if type(message) is m.BsReport:
-            return self._collect(message)
-        start = getattr(message, "start", -1)
-        block = self._blocks.get(start)
-        if block is None:
+        exchange = self._open.get(getattr(message, "start", -1))
+        if exchange is None:
             return self._reject("unexpected")
         if type(message) is m.CsiReport:
-            return self._route_csi(message, block)
-        step = type(message), getattr(message, "bs" if type(message) is m.Precoders else "ue", -1)
-        if step not in block.awaited:
-            return self._reject("duplicate" if step in self._steps else "unexpected")
-        if not fits_block(message, block.intervals, self._segment, self._antennas):
+            return self._route_csi(message, exchange)
+        if type(message) not in ANSWERS:
+            return self._pass_on(message, exchange)
+        answer = answer_of(message)
+        if answer not in exchange.awaited:
+            return self._reject("duplicate" if answer in exchange.asked else "unexpected")
+        if not message.fits(exchange.expected):
             return self._reject("malformed")
-        block.awaited.remove(step)
-        if type(message) is m.Throughput:
-            out = self._route_throughput(message, block.intervals)
-        else:
-            self.count(message)
-            out = [message]
-            if type(message) is m.Combiner:
-                for missing in self._missing(message.ue, start, block):
-                    self.count(missing)
-                    out.append(missing)
-        if not block.awaited:
-            self.ledger.settle(start, block.intervals)
-            del self._blocks[start]
+        exchange.awaited.remove(answer)
+        out = self._take(message, exchange)
+        if not exchange.awaited:
+            self._ledger.settle(exchange.span)
+            del self._open[exchange.span.start]
         return out
 
-    def count(self, message: m.Message, price: float = 0, lost: int = 0, refused: int = 0) -> None:
-        self.tally.messages[message.kind] += 1
-        self.tally.bytes[message.kind] += message.payload_bytes
-        if self.observer is not None:
-            self.observer(message, price, lost, refused)
-
-    def measurements(self) -> Measurements:
-        ues = len(self.rate_gbps)
-        count, rate_sum, square_sum = np.zeros(ues, int), np.zeros(ues), np.zeros(ues)
-        batch_count, batch_sum = np.zeros((BATCHES, ues), int), np.zeros((BATCHES, ues))
-        for bs, report in self._reports.items():
-            schedule = self._segment.bs[bs]
-            served = list(schedule.told[: schedule.streams])
-            count[served], rate_sum[served] = report.count, report.rate_sum_gbps
-            square_sum[served] = report.rate_square_sum
-            if report.batch_count is not None and report.batch_rate_sum_gbps is not None:
-                batch_count[:, served] = report.batch_count
-                batch_sum[:, served] = report.batch_rate_sum_gbps
-        links = [link for report in self._reports.values() for link in report.csi]
-        links.sort(key=lambda link: (link.bs, link.ue))
-        reported = np.isin(np.arange(self._bs_count), list(self._reports))
-        return Measurements(
-            count, rate_sum, square_sum, tuple(links), reported, batch_count, batch_sum
+    def record(self, log: FrameLog) -> FrameRecord:
+        """Return the record of the finished frame, with its carryover filled into `log`."""
+        rules, scheduling, link_gbps = self._rules, self._scheduling, self._rate_gbps
+        load, carryover, grants = None, Carryover(), np.empty(0, GRANT_ROW)
+        by_interval = delivered = np.ascontiguousarray(link_gbps.T)
+        if scheduling is not None:
+            cut_off = rules.faults.partitioned(self.frame.stop - 1)
+            connected = np.array([name not in cut_off for name in rules.roster.operators])
+            load = scheduling.load(link_gbps, connected[rules.roster.ue.operator])
+            carryover, grants = scheduling.carryover(), scheduling.grant_rows()
+            delivered = np.ascontiguousarray(scheduling.delivered_gbps(link_gbps).T)
+        if self._held is not None:
+            carryover = replace(carryover, held_csi=self._held.rows_at(self.frame.stop))
+        return FrameRecord(
+            replace(log, carryover=carryover),
+            gather(rules.roster, self._segment.bs, self._reports, load, self.delivery.power),
+            delivered,
+            self._ledger.cost,
+            self._ledger.reports(),
+            by_interval,
+            grants,
+            self.delivery.power_rows(),
         )
+
+    # Moving from one allocation to the next.
+
+    def _move_on(self) -> list[m.Message]:
+        """With nothing in flight, begin whatever is due: a segment, grants, or an allocation."""
+        now, scheduling = self._now, self._scheduling
+        if scheduling is not None:
+            self._check_rates(range(scheduling.served_until, now))
+            scheduling.serve(now, self._rate_gbps)
+        if now == self.frame.stop:
+            return self._ask_for_reports()
+        out = self._begin(self._coming.popleft()) if now == self._segment_stop else []
+        if scheduling is not None and scheduling.due(now):
+            backlogs = scheduling.open_period(self._segment, now)
+            if backlogs:
+                waiting = {b.bs: m.BsLinks(tuple(b.ues.tolist()), 0) for b in backlogs}
+                self._await(range(now, now), waiting, frozenset((m.GrantList, b) for b in waiting))
+                return [*out, *backlogs]
+        return out + self._allocate()
 
     def _begin(self, segment: Segment) -> list[m.Message]:
         self._segment, self._segment_stop = segment, segment.stop
-        self.ledger.begin(segment)
-        self._expecting = {}
-        for bs, schedule in segment.bs.items():
-            for ue in schedule.told:
-                self._expecting.setdefault(ue, []).append(bs)
-        listeners = [ue for ue, schedule in segment.ue.items() if schedule.told]
-        of_ues = m.Pilots, m.Combiner, m.Received, m.Throughput
-        self._steps = {(kind, ue) for ue in listeners for kind in of_ues}
-        self._steps |= {(m.Precoders, bs) for bs, s in segment.bs.items() if s.streams}
-        self._silent = [ue for ue in self._expecting if (m.Combiner, ue) not in self._steps]
+        self._ledger.begin(segment)
+        if self._scheduling is not None:
+            self._scheduling.begin(segment)
+        if self._held is not None:
+            self._held.keep_only(segment.bs)
+        self._step, self._bs_links = range(segment.start, segment.start), {}
         schedules: list[m.Message] = [*segment.bs.values(), *segment.ue.values()]
-        news = [schedule for schedule in schedules if schedule not in self._briefed]
-        self._briefed.clear()
-        self._briefed.update(schedules)
-        activity = m.Activity(segment.start, segment.stop, segment.listening, segment.streams)
-        return [*news, *segment.repeated, activity]
+        news = [schedule for schedule in schedules if schedule not in self._delivered]
+        self._delivered.clear()
+        self._delivered.update(schedules)
+        return [*news, *segment.repeated]
 
-    def _open_block(self, start: int, intervals: int) -> list[m.Message]:
-        if not self._steps:
+    def _allocate(self) -> list[m.Message]:
+        now, segment, step = self._now, self._segment, self._rules.step
+        changed = now == self._step.stop
+        if changed:
+            self._step = range(now, segment.stop)
+            if step is not None:
+                self._step = range(now, min(now - now % step + step, segment.stop))
+                _, self._moving_ues = self._rules.up(now - now % step)
+            self._power_prices = self._ledger.charge_power(self._moving_ues, self._step)
+        self._allocation_stop = self._step.stop
+        if self._scheduling is None:
+            return self._adopt(Allocation.without_scheduler(segment))
+        streams, active, stop = self._scheduling.in_force(segment, now)
+        self._allocation_stop = min(stop, self._step.stop)
+        if not changed and (streams, active) == self._granted:
             return []
-        block = self._blocks[start] = _OpenBlock(intervals, self._steps.copy())
-        missing = [mark for ue in self._silent for mark in self._missing(ue, start, block)]
-        return [m.Tick(start, intervals), *missing]
+        self._granted = streams, active
+        return self._adopt(Allocation.of(segment, streams, active))
 
-    def _end(self) -> list[m.Message]:
-        start = self.frame.start
-        asked = [bs for bs, s in self._segment.bs.items() if s.told and s.start == start]
-        self._unreported = set(asked)
-        return [m.FrameEnd(bs, start) for bs in asked]
+    def _adopt(self, allocation: Allocation) -> list[m.Message]:
+        self._allocation = allocation
+        self._ledger.admit(allocation.ue)
+        self._silent = [ue for ue in allocation.awaiting if ue not in allocation.ue]
+        answers: list[Answer] = [(kind, ue) for ue in allocation.ue for kind in _OF_LISTENERS]
+        answers += [(m.Precoders, bs) for bs, links in allocation.bs.items() if links.streams]
+        self._answers = frozenset(answers)
+        out: list[m.Message] = []
+        if self._scheduling is not None or self._rules.handover:
+            for bs, links in allocation.bs.items():
+                if self._bs_links.get(bs) != links:
+                    self._bs_links[bs] = links
+                    out.append(m.BsAllocation(bs, self._now, *links))
+        if answers:
+            out.append(allocation.activity(self._segment, range(self._now, self._step.stop)))
+        return out
 
-    def _missing(self, ue: int, start: int, block: _OpenBlock) -> list[m.Message]:
+    def _open_block(self, block: range) -> list[m.Message]:
+        out: list[m.Message] = []
+        answers, step = self._answers, self._rules.step
+        if self._moving_ues and step is not None and block.start % step == 0:
+            bss, ues = self._rules.up(block.start)
+            answers = answers.union((kind, ue) for ue in ues for kind in _OF_MOVING_UES)
+            out.append(m.MeasurePower(block.start, tuple(bss), tuple(ues)))
+        if not answers:
+            return []
+        exchange = self._await(block, self._allocation.bs, answers)
+        if not self._answers:
+            return self._counted(out)
+        self._counted(out := [*out, m.Tick(block.start, len(block))])
+        return out + [mark for ue in self._silent for mark in self._missing(ue, exchange)]
+
+    def _ask_for_reports(self) -> list[m.Message]:
+        """Ask each BS that holds the frame's schedule. Even an empty report shows that it is up."""
+        self._ending, frame = True, range(self.frame.start, self.frame.stop)
+        self._check_rates(frame)
+        schedules = [s for s in self._segment.bs.values() if s.start == frame.start]
+        if schedules:
+            links = {s.bs: m.BsLinks(s.told, s.streams) for s in schedules}
+            self._await(frame, links, frozenset((m.BsReport, bs) for bs in links))
+        return [m.FrameEnd(schedule.bs, frame.start) for schedule in schedules]
+
+    def _await(
+        self, span: range, bs_links: Mapping[int, m.BsLinks], answers: frozenset[Answer]
+    ) -> Exchange:
+        rules = self._rules
+        expected = m.Expected(
+            len(span),
+            len(period_starts(span, rules.csi_period)),
+            len(period_starts(span, rules.period)) if rules.period else 0,
+            rules.antennas,
+            rules.max_streams,
+            rules.reported_bss,
+            len(rules.roster.bs),
+            len(rules.roster.ue),
+            bs_links,
+            self._allocation.ue,
+        )
+        exchange = self._open[span.start] = Exchange(span, expected, answers)
+        return exchange
+
+    def _check_rates(self, span: range) -> None:
+        first = span.start - self.frame.start
+        if not np.isfinite(self._rate_gbps[:, first : first + len(span)]).all():
+            start = self.frame.start
+            raise ArithmeticError(f"a rate in the frame from interval {start} is not finite")
+
+    # Taking the roles' messages.
+
+    def _take(self, message: m.Message, exchange: Exchange) -> list[m.Message]:
+        """Act on an answer that was awaited, and that fits."""
+        if type(message) is m.Throughput:
+            first = message.start - self.frame.start
+            self._rate_gbps[message.ue, first : first + len(exchange.span)] = message.rate_gbps
+            awaited = message.bs in self._allocation.awaiting.get(message.ue, ())
+            return self.delivery.throughput(message, exchange.span, awaited)
+        if type(message) is m.PowerReport:
+            self.delivery.power_report(message, self._power_prices.get(message.ue))
+            return []
+        if type(message) is m.BsReport:
+            self._collect(message)
+            return []
+        self.delivery.count(message)
+        if type(message) is m.Combiner:
+            return [message, *self._missing(message.ue, exchange)]
+        if type(message) is m.GrantList and self._scheduling is not None:
+            return self._send_grants(message, self._scheduling)
+        return [message]
+
+    def _route_csi(self, report: m.CsiReport, exchange: Exchange) -> list[m.Message]:
+        if self._ending or not exchange.span:
+            return self._reject("unexpected")
+        if not report.fits(exchange.expected):
+            return self._reject("malformed")
+        if (report.bs, report.ue) in exchange.reported:
+            return self._reject("duplicate")
+        exchange.reported.add((report.bs, report.ue))
+        # After the UE's combiner, the BS has had a stand-in for this report.
+        in_time = (m.Combiner, report.ue) in exchange.awaited
+        awaited = in_time and report.bs in self._allocation.awaiting.get(report.ue, ())
+        return self.delivery.csi(report, exchange.span, awaited)
+
+    def _missing(self, ue: int, exchange: Exchange) -> list[m.Message]:
         return [
-            m.CsiMissing(ue, bs, start, block.intervals)
-            for bs in self._expecting.get(ue, ())
-            if (bs, ue) not in block.reported
+            self.delivery.missing(bs, ue, exchange.span)
+            for bs in self._allocation.awaiting.get(ue, ())
+            if (bs, ue) not in exchange.reported
         ]
 
-    def _route_csi(self, report: m.CsiReport, block: _OpenBlock) -> list[m.Message]:
-        link, intervals, csi = (report.bs, report.ue), block.intervals, self.tally.csi
-        known = 0 <= report.bs < self._bs_count and 0 <= report.ue < len(self.rate_gbps)
-        if not known or not fits_block(report, intervals, self._segment, self._antennas):
-            return self._reject("malformed")
-        if link in block.reported:
-            return self._reject("duplicate")
-        block.reported.add(link)
-        # After the UE's combiner, the BS has been told not to wait for this report.
-        in_time = (m.Combiner, report.ue) in block.awaited
-        expected = in_time and report.bs in self._expecting.get(report.ue, ())
-        csi["sent"] += intervals
-        price = self.ledger.charge(link, report.start, intervals)
-        if price is None:
-            csi["refused"] += intervals
-            self.count(report, refused=intervals)
-            return [m.CsiMissing(report.ue, report.bs, report.start, intervals)] if expected else []
-        out, lost = self._impair(report, intervals, 0) if expected else ([], intervals)
-        csi["delivered"] += intervals - lost
-        if lost:
-            csi["lost"] += lost
-            self.ledger.note_lost(link, lost)
-        self.count(report, price, lost)
-        return out
-
-    def _route_throughput(self, report: m.Throughput, intervals: int) -> list[m.Message]:
-        first = report.start - self.frame.start
-        self.rate_gbps[report.ue, first : first + intervals] = report.rate_gbps
+    def _send_grants(self, grants: m.GrantList, scheduling: Scheduling) -> list[m.Message]:
         out: list[m.Message] = []
-        lost = intervals
-        if report.bs in self._expecting.get(report.ue, ()):
-            out, lost = self._impair(report, intervals, self.frame.stop)
-        self.count(report, lost=lost)
+        bs, start = grants.bs, grants.start
+        for ue in grants.ues:
+            grant = m.Grant(bs, ue, start, scheduling.period_stop(start))
+            arrival, messages = self.delivery.grant(grant, self._segment.server(ue) == bs)
+            scheduling.grant((bs, ue), arrival)
+            out += messages
         return out
 
-    def _impair(self, report: _Report, intervals: int, due: int) -> tuple[list[m.Message], int]:
-        """Apply the faults. A report is of use in its own interval, or any before `due`."""
-        if not self._faults.strikes(report.kind):
-            return [report], 0
-        ends, start = (report.receiver, report.sender), report.start
-        delay, repeated = self._faults.fate(report.kind, ends, start, intervals, self.tally.faults)
-        heard: Bools = (delay == 0) | (np.arange(start, start + intervals) + delay < due)
-        lost = intervals - int(np.count_nonzero(heard))
-        if lost and isinstance(report, m.CsiReport):
-            report = replace(report, channel=report.channel * heard, heard=heard)
-        elif lost and isinstance(report, m.Throughput):
-            report = replace(report, rate_gbps=report.rate_gbps * heard, heard=heard)
-        return [report, report] if repeated else [report], lost
-
-    def _collect(self, report: m.BsReport) -> list[m.Message]:
-        unreported = self._unreported or set()
-        if report.bs not in unreported or report.start != self.frame.start:
-            return self._reject("unexpected")
-        if not fits_schedule(report, self._segment.bs[report.bs], self._antennas):
-            return self._reject("malformed")
-        unreported.remove(report.bs)
-        cut_off = self._faults.cut_off(report.sender, self.frame.stop - 1)
+    def _collect(self, report: m.BsReport) -> None:
+        cut_off = self._rules.faults.cut_off(report.sender, self.frame.stop - 1)
         if cut_off:
-            self.tally.faults["measurements.partition"] += 1
+            self.delivery.tally.faults["measurements.partition"] += 1
         else:
-            self._reports[report.bs] = report
-        self.count(report, lost=self.frame.intervals * cut_off)
-        return []
+            self._reports.append(report)
+        self.delivery.count(report, lost=self.frame.intervals * cut_off)
+
+    def _pass_on(self, message: m.Message, exchange: Exchange) -> list[m.Message]:
+        """Deliver a kind of message in which the bus has no part."""
+        if not {m.BUS, m.CLOUD}.isdisjoint(message.route) or isinstance(message, m.Grant):
+            return self._reject("unexpected")
+        if not message.fits(exchange.expected):
+            return self._reject("malformed")
+        return self._counted([message])
+
+    def _counted(self, messages: Iterable[m.Message]) -> list[m.Message]:
+        out = list(messages)
+        for message in out:
+            self.delivery.count(message)
+        return out
 
     def _reject(self, reason: str) -> list[m.Message]:
-        self.tally.rejected[reason] += 1
+        self.delivery.tally.rejected[reason] += 1
         return []

@@ -1,78 +1,111 @@
-"""The ledger of one frame: every CSI report is priced, then charged or refused.
+"""The ledger of one frame: every report is priced, and then charged or refused.
 
 Which reports fit the budget is settled before any arrives, so the order of arrival decides
-nothing. Serving links come first, then the others; within each, UEs that hold the running frame's
-schedule come before those on an older one, and then the roster's order holds.
+nothing. Power reports come first, then serving links, then the others. Within each kind of link,
+UEs that hold the running frame's schedule come before those on an older one, and then the roster's
+order holds. A report's price is spread evenly over the intervals until the next one.
 """
 
 import math
+from collections.abc import Container, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mmnet.bus.records import REPORT_ROW, Verdict
+from mmnet.bus.records import REPORT_ROW, Link, Rows, SpanRows, Verdict
 from mmnet.bus.schedule_tracker import Segment
 from mmnet.mac.frames import Frame
 from mmnet.mac.tariff import Tariff
 from mmnet.ndarrays import Floats
 
-Link = tuple[int, int]  # BS, UE
+
+class _Charge(NamedTuple):
+    payer: int
+    price: float
 
 
 class Ledger:
+    """For each segment call `begin`; for each allocation in it, `charge_power` and then `admit`.
+
+    Attributes:
+        cost: what each operator has paid, shaped (intervals, operators).
+    """
+
     def __init__(self, tariff: Tariff, frame: Frame) -> None:
-        self._tariff = tariff
-        self._start = frame.start
         self.cost: Floats = np.zeros((frame.intervals, len(tariff.budget)))
-        self._requested: set[Link] = set()
-        self._admitted: dict[Link, tuple[int, float]] = {}  # payer and price
+        self._tariff = tariff
+        self._limit: list[float] = tariff.limit.tolist()
+        self._start = frame.start
+        self._scheduled: dict[Link, _Charge] = {}  # in the order of admission
+        self._power_cost = [0.0] * len(self._limit)
+        self._verdicts: dict[Link, Verdict] = {}  # of the links that are requested
         self._charges: dict[int, list[list[float]]] = {}  # by open block, then payer
-        self._rows: list[list[int]] = []
-        self._last_row: dict[Link, list[int]] = {}
+        self._rows = SpanRows(REPORT_ROW)
+        self._last_row: list[int] = []
 
     def begin(self, segment: Segment) -> None:
+        """Price the links on which the UEs' schedules have them report."""
         bs, ue = segment.listening.csi_links.T
         serving = segment.listening.serving[ue] == bs
         outdated = [segment.ue[index].start != self._start for index in ue.tolist()]
-        links = list(zip(bs.tolist(), ue.tolist(), strict=True))
-        payers = self._tariff.payer(bs, ue).tolist()
-        prices = self._tariff.price(bs, ue, serving).tolist()
-        limit = self._tariff.limit.tolist()
-        spent = [0.0] * len(limit)
-        self._requested, self._admitted, self._last_row = set(links), {}, {}
-        for at in np.lexsort((outdated, ~serving)).tolist():
-            payer, price = payers[at], prices[at]
-            if spent[payer] + price <= limit[payer]:
-                spent[payer] += price
-                self._admitted[links[at]] = payer, price
+        order = np.lexsort((outdated, ~serving))
+        bs, ue, serving = bs[order], ue[order], serving[order]
+        payers, prices = self._tariff.payer(bs, ue), self._tariff.price(bs, ue, serving)
+        links = zip(bs.tolist(), ue.tolist(), strict=True)
+        charges = map(_Charge, payers.tolist(), prices.tolist())
+        self._scheduled = dict(zip(links, charges, strict=True))
+        self._rows.cut()
 
-    def charge(self, link: Link, start: int, intervals: int) -> float | None:
-        """Book one report for each of these intervals; return its price, or None if refused."""
-        price = None
-        if link in self._admitted:
-            verdict, (payer, price) = Verdict.CHARGED, self._admitted[link]
-            if start not in self._charges:
-                self._charges[start] = [[] for _ in self._tariff.budget]
-            self._charges[start][payer].append(price)
-        else:
-            verdict = Verdict.OVER_BUDGET if link in self._requested else Verdict.UNREQUESTED
-        row = self._last_row.get(link)
-        if row is not None and row[0] + row[1] == start:
-            row[1] += intervals
-        else:
-            self._last_row[link] = [start, intervals, *link, verdict, 0]
-            self._rows.append(self._last_row[link])
+    def charge_power(self, ues: Sequence[int], span: range) -> dict[int, float]:
+        """Charge these intervals' share of the power reports that `ues` sent as the step began.
+
+        Returns:
+            By UE, the price for one interval of each report that fits its operator's budget.
+        """
+        price, admitted = self._tariff.power_report_price, {}
+        spent = self._power_cost = [0.0] * len(self._limit)
+        if not ues:
+            return {}
+        for ue, payer in zip(ues, self._tariff.ue_operator[ues].tolist(), strict=True):
+            if spent[payer] + price <= self._limit[payer]:
+                spent[payer] += price
+                admitted[ue] = price
+        self.cost[span.start - self._start : span.stop - self._start] += spent
+        return admitted
+
+    def admit(self, listening: Container[int]) -> None:
+        """Settle which CSI reports of the listening UEs fit beside the power reports."""
+        spent, self._verdicts = self._power_cost.copy(), {}
+        for link, (payer, price) in self._scheduled.items():
+            if link[1] not in listening:
+                continue
+            fits = spent[payer] + price <= self._limit[payer]
+            self._verdicts[link] = Verdict.CHARGED if fits else Verdict.OVER_BUDGET
+            if fits:
+                spent[payer] += price
+
+    def charge(self, link: Link, block: range) -> float | None:
+        """Book a link's CSI for a block. Return its price for one interval, or None if refused."""
+        verdict = self._verdicts.get(link, Verdict.UNREQUESTED)
+        self._last_row = self._rows.add(block, *link, verdict)
+        if verdict is not Verdict.CHARGED:
+            return None
+        payer, price = self._scheduled[link]
+        if block.start not in self._charges:
+            self._charges[block.start] = [[] for _ in self._limit]
+        self._charges[block.start][payer].append(price)
         return price
 
-    def note_lost(self, link: Link, reports: int) -> None:
+    def note_lost(self, reports: int) -> None:
         """Record that some of the reports just charged did not arrive. They stay paid for."""
-        self._last_row[link][-1] += reports
+        self._last_row[-1] += reports
 
-    def settle(self, start: int, intervals: int) -> None:
+    def settle(self, block: range) -> None:
         """Close a block. An exact sum does not depend on the order of its terms."""
-        if charges := self._charges.pop(start, None):
-            first = start - self._start
-            self.cost[first : first + intervals] = [math.fsum(prices) for prices in charges]
+        if charges := self._charges.pop(block.start, None):
+            rows = slice(block.start - self._start, block.stop - self._start)
+            self.cost[rows] += [math.fsum(prices) for prices in charges]
 
-    def reports(self) -> NDArray[np.void]:
-        return np.array(sorted(map(tuple, self._rows)), REPORT_ROW)
+    def reports(self) -> Rows:
+        """Return the frame's CSI reports, as an array of REPORT_ROW."""
+        return self._rows.array()

@@ -1,26 +1,36 @@
 """What the roles and the bus say to each other.
 
 Nodes are roster indices. A message that has a `start` covers the block of intervals that begins
-there, and the interval is the last axis of its arrays.
+there, and time is the last axis of its arrays. That axis has an entry for each interval, or, where
+a docstring says "reports", one for each CSI period that the block touches.
+
+To add a message, define its class here. The codec, the counts and the monitor find it by
+themselves, and the bus passes it on if `fits` accepts it and the block at its `start` is open.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 from mmnet.channel.paths import Paths
-from mmnet.mac.frames import CsiStatistics, Frame, Measurements
+from mmnet.mac.frames import BATCHES, CsiStatistics, Frame, Measurements
 from mmnet.mac.plan import Plan
+from mmnet.mac.service_history import ServiceHistory
 from mmnet.ndarrays import Bools, Complexes, Floats, Ints
 from mmnet.topology.roster import Roster
 
 AIR, BUS, CLOUD = "air", "bus", "cloud"
 
+_INDEX_BYTES = 4
+
 
 def bs_address(bs: int) -> str:
+    """Return the address of the BS with this roster index."""
     return f"bs/{bs}"
 
 
 def ue_address(ue: int) -> str:
+    """Return the address of the UE with this roster index."""
     return f"ue/{ue}"
 
 
@@ -33,8 +43,48 @@ def directory(roster: Roster) -> dict[str, tuple[str, str]]:
     }
 
 
+class BsLinks(NamedTuple):
+    """The UEs whose CSI a BS awaits. The first `streams` of them get a stream."""
+
+    ues: tuple[int, ...]
+    streams: int
+
+
+class Expected(NamedTuple):
+    """What the bus expects of the messages of one block.
+
+    Attributes:
+        intervals: the block's length.
+        reports: the CSI periods that it touches.
+        periods: the scheduling periods that it touches; 0 without a scheduler.
+        antennas: the elements of a BS's array.
+        max_streams: the most UEs that a BS may grant.
+        reported_bss: the most BSs that a power report may list.
+        bs_count: the BSs of the roster.
+        ue_count: its UEs.
+        bs: the links of each BS that takes part.
+        ue: the BSs that each UE which takes part reports to, the serving one first.
+    """
+
+    intervals: int
+    reports: int
+    periods: int
+    antennas: int
+    max_streams: int
+    reported_bss: int
+    bs_count: int
+    ue_count: int
+    bs: Mapping[int, BsLinks]
+    ue: Mapping[int, tuple[int, ...]]
+
+
 class Message:
-    """Anything on the wire. `route` names its two ends; "bs" and "ue" stand for those fields."""
+    """Anything on the wire.
+
+    Attributes:
+        kind: what it is counted and monitored as.
+        route: its sender and its receiver. "bs" and "ue" stand for the fields of those names.
+    """
 
     __slots__ = ()
     kind: ClassVar[str]
@@ -42,11 +92,13 @@ class Message:
 
     @property
     def sender(self) -> str:
+        """The address that it comes from."""
         end = self.route[0]
         return f"{end}/{getattr(self, end)}" if end in ("bs", "ue") else end
 
     @property
     def receiver(self) -> str:
+        """The address that it goes to."""
         end = self.route[1]
         return f"{end}/{getattr(self, end)}" if end in ("bs", "ue") else end
 
@@ -55,11 +107,29 @@ class Message:
         """The size of its numbers without the header, which is the same in every placement."""
         return 0
 
+    @property
+    def span(self) -> range:
+        """The intervals that it covers; empty if it marks a moment."""
+        start = getattr(self, "start", 0)
+        return range(start, getattr(self, "stop", start + getattr(self, "intervals", 0)))
+
+    def fits(self, expected: Expected) -> bool:
+        """Say whether a role's message has the right shape, so that no other role chokes on it."""
+        return True
+
 
 class Role(Protocol):
     """A state machine with no socket, clock or file. Messages reach it in the bus's order."""
 
-    def handle(self, message: Message) -> list[Message]: ...
+    def handle(self, message: Message) -> list[Message]:
+        """Take one message, and return those that are to be sent in answer."""
+
+
+def _span(start: int, intervals: int) -> range:
+    return range(start, start + intervals)
+
+
+# The messages that begin a frame.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -84,55 +154,168 @@ class Schedule(Message):
     def payload_bytes(self) -> int:
         return len(bytes(self.frame.plan)) + len(bytes(self.operating_plan))
 
+    @property
+    def span(self) -> range:
+        return range(self.frame.start, self.frame.stop)
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class UeSchedule(Message):
-    """One UE's part of the frame from `start` to `stop`. It holds until another arrives."""
+    """One UE's part of the frame from `start` to `stop`. It holds until another arrives.
+
+    Attributes:
+        told: the BSs to report to, the serving one first; empty if the UE is unserved.
+        exclusive: under `adaptive` spectrum, the UE is to use only its operator's slice.
+    """
 
     kind = "schedule"
     route = (CLOUD, "ue")
     ue: int
     start: int
     stop: int
-    told: tuple[int, ...]  # the BSs to report to, the serving one first; empty if unserved
+    told: tuple[int, ...]
+    exclusive: bool = False
 
     @property
     def payload_bytes(self) -> int:
-        return 4 * len(self.told)
+        return _INDEX_BYTES * len(self.told)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class BsSchedule(Message):
-    """One BS's part of the frame from `start` to `stop`. It holds until another arrives."""
+    """One BS's part of the frame from `start` to `stop`. It holds until another arrives.
+
+    Attributes:
+        told: the UEs that report to it, the served ones first.
+        streams: how many of those it serves.
+        spatial: it is to report the covariance of the CSI that it gets.
+        exclusive: under `adaptive` spectrum, it is to use only its operator's slice.
+    """
 
     kind = "schedule"
     route = (CLOUD, "bs")
     bs: int
     start: int
     stop: int
-    told: tuple[int, ...]  # the UEs that report to it, the served ones first
-    streams: int  # how many of those it serves
+    told: tuple[int, ...]
+    streams: int
     spatial: bool
+    exclusive: bool = False
 
     @property
     def payload_bytes(self) -> int:
-        return 4 * len(self.told)
+        return _INDEX_BYTES * len(self.told)
+
+
+# The messages that begin a scheduling period.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Backlog(Message):
+    """Asks a BS for its grants, and lists those of its UEs that have data waiting.
+
+    Attributes:
+        ues: sorted, shaped (n,).
+        waiting_bits: shaped (n,); infinite at full buffer.
+        history: what those UEs were granted before, by whichever BS.
+    """
+
+    kind = "backlog"
+    route = (BUS, "bs")
+    bs: int
+    start: int
+    ues: Ints
+    waiting_bits: Floats
+    history: ServiceHistory
+
+    @property
+    def payload_bytes(self) -> int:
+        return self.ues.nbytes + self.waiting_bits.nbytes + sum(a.nbytes for a in self.history)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class GrantList(Message):
+    """The UEs that a BS grants for the period that begins at `start`. It may name none."""
+
+    kind = "grant_list"
+    route = ("bs", BUS)
+    bs: int
+    start: int
+    ues: tuple[int, ...]
+
+    @property
+    def payload_bytes(self) -> int:
+        return _INDEX_BYTES * len(self.ues)
+
+    def fits(self, expected: Expected) -> bool:
+        waiting = expected.bs[self.bs].ues
+        return len(set(self.ues).intersection(waiting)) == len(self.ues) <= expected.max_streams
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Grant(Message):
+    """One UE's part of a grant list: it has a stream from `start` to the period's end, `stop`."""
+
+    kind = "grant"
+    route = ("bs", "ue")
+    bs: int
+    ue: int
+    start: int
+    stop: int
+
+    @property
+    def payload_bytes(self) -> int:
+        return _INDEX_BYTES
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class BsAllocation(Message):
+    """The part of a BS's schedule that grants and handovers leave, until another arrives.
+
+    Attributes:
+        ues: the UEs whose CSI it is to await.
+        streams: how many of those, from the first on, get a stream.
+    """
+
+    kind = "allocation"
+    route = (BUS, "bs")
+    bs: int
+    start: int
+    ues: tuple[int, ...]
+    streams: int
+
+    @property
+    def payload_bytes(self) -> int:
+        return _INDEX_BYTES * len(self.ues)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Activity(Message):
-    """What the nodes are really doing from `start` to `stop`, whichever schedules they hold."""
+    """What the nodes really do from `start` on, whichever schedules and grants they hold.
+
+    Attributes:
+        stop: it holds until then, unless another arrives.
+        listening: the links that the UEs measure.
+        streams: the BS and the UE of each stream in the order of the precoders, shaped (n, 2).
+        exclusive_bs: under `adaptive` spectrum, the BSs that keep to their operator's slice.
+        exclusive_ue: the UEs that do.
+    """
 
     kind = "activity"
     route = (BUS, AIR)
     start: int
     stop: int
-    listening: Plan  # the links that the UEs measure
-    streams: Ints  # (streams, 2): BS and UE of each stream, in the order of the precoders
+    listening: Plan
+    streams: Ints
+    exclusive_bs: tuple[int, ...] = ()
+    exclusive_ue: tuple[int, ...] = ()
 
     @property
     def payload_bytes(self) -> int:
         return len(bytes(self.listening)) + self.streams.nbytes
+
+
+# The messages of a block.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -147,35 +330,85 @@ class Tick(Message):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Pilots(Message):
-    """The paths of the links that a UE measures, in the order of its schedule."""
+    """The links that a UE measures, in the order of its schedule.
+
+    Attributes:
+        paths: with a column for each report.
+        intervals: the block's length; 0 stands for as many as it has reports.
+    """
 
     kind = "pilots"
     route = (AIR, "ue")
     ue: int
     start: int
     paths: Paths
+    intervals: int = 0
 
     @property
     def payload_bytes(self) -> int:
-        return self.paths.gain.nbytes + self.paths.aod.nbytes + self.paths.aoa.nbytes
+        return self.paths.nbytes
+
+    @property
+    def span(self) -> range:
+        return _span(self.start, self.intervals or self.paths.gain.shape[-1])
+
+    def fits(self, expected: Expected) -> bool:
+        shape = len(expected.ue[self.ue]), expected.antennas, expected.reports
+        return self.paths.fits(*shape) and len(self.span) == expected.intervals
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class HeldCsi:
+    """What a BS that holds reports has of one link, in each interval of a block.
+
+    Attributes:
+        channel: the newest report that has arrived, shaped (antennas, intervals).
+        usable: False where there is none, or it is too old; shaped (intervals,).
+    """
+
+    channel: Complexes
+    usable: Bools
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class CsiReport(Message):
-    """One link's effective channel. This is the message that costs money."""
+    """One link's effective channel. This is the message that costs money.
+
+    Attributes:
+        on_plan: the UE holds the running frame's schedule, not an older one.
+        channel: in units of the noise's amplitude, shaped (antennas, reports).
+        heard: set by the bus if some reports were lost; those are zero. Shaped (reports,).
+        intervals: the block's length; 0 stands for as many as it has reports.
+        held: set by the bus if some reports were lost or late, and BSs hold reports.
+    """
 
     kind = "csi"
     route = ("ue", "bs")
     ue: int
     bs: int
     start: int
-    on_plan: bool  # the UE holds the running frame's schedule, not an older one
-    channel: Complexes  # (antennas, intervals)
-    heard: Bools | None = None  # set by the bus if some intervals were lost; those are zero
+    on_plan: bool
+    channel: Complexes
+    heard: Bools | None = None
+    intervals: int = 0
+    held: HeldCsi | None = None
 
     @property
     def payload_bytes(self) -> int:
         return self.channel.nbytes
+
+    @property
+    def span(self) -> range:
+        return _span(self.start, self.intervals or self.channel.shape[-1])
+
+    def fits(self, expected: Expected) -> bool:
+        return (
+            0 <= self.bs < expected.bs_count
+            and 0 <= self.ue < expected.ue_count
+            and self.channel.shape == (expected.antennas, expected.reports)
+            and (self.intervals or expected.reports) == expected.intervals
+            and self.heard is self.held is None
+        )
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -188,62 +421,181 @@ class CsiMissing(Message):
     bs: int
     start: int
     intervals: int
+    held: HeldCsi | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Combiner(Message):
-    """Where a UE points. It follows the UE's CSI reports for the block, and closes them."""
+    """Where a UE points. It follows the UE's CSI reports for the block, and closes them.
+
+    Attributes:
+        beam: shaped (intervals,).
+    """
 
     kind = "combiner"
     route = ("ue", AIR)
     ue: int
     start: int
-    beam: Floats  # (intervals,)
+    beam: Floats
 
     @property
     def payload_bytes(self) -> int:
         return self.beam.nbytes
 
+    @property
+    def span(self) -> range:
+        return _span(self.start, self.beam.shape[-1])
+
+    def fits(self, expected: Expected) -> bool:
+        return self.beam.shape == (expected.intervals,)
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Precoders(Message):
+    """What a BS transmits.
+
+    Attributes:
+        vectors: shaped (streams, antennas, intervals), with at most unit power in an interval.
+    """
+
     kind = "precoders"
     route = ("bs", AIR)
     bs: int
     start: int
-    vectors: Complexes  # (streams, antennas, intervals)
+    vectors: Complexes
 
     @property
     def payload_bytes(self) -> int:
         return self.vectors.nbytes
 
+    @property
+    def span(self) -> range:
+        return _span(self.start, self.vectors.shape[-1])
+
+    def fits(self, expected: Expected) -> bool:
+        streams = expected.bs[self.bs].streams
+        return self.vectors.shape == (streams, expected.antennas, expected.intervals)
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Received(Message):
+    """What reaches a UE.
+
+    Attributes:
+        powers: signal and interference in units of the noise, shaped (2, intervals).
+    """
+
     kind = "received"
     route = (AIR, "ue")
     ue: int
     start: int
-    powers: Floats  # (2, intervals): signal and interference, in units of the noise
+    powers: Floats
 
     @property
     def payload_bytes(self) -> int:
         return self.powers.nbytes
 
+    @property
+    def span(self) -> range:
+        return _span(self.start, self.powers.shape[-1])
+
+    def fits(self, expected: Expected) -> bool:
+        return self.powers.shape == (2, expected.intervals)
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Throughput(Message):
+    """What a UE's link could carry.
+
+    Attributes:
+        rate_gbps: shaped (intervals,).
+        heard: set by the bus if some intervals' reports were lost; those are zero.
+    """
+
     kind = "throughput"
     route = ("ue", "bs")
     ue: int
     bs: int
     start: int
-    rate_gbps: Floats  # (intervals,)
-    heard: Bools | None = None  # as in a CSI report
+    rate_gbps: Floats
+    heard: Bools | None = None
 
     @property
     def payload_bytes(self) -> int:
         return self.rate_gbps.nbytes
+
+    @property
+    def span(self) -> range:
+        return _span(self.start, self.rate_gbps.shape[-1])
+
+    def fits(self, expected: Expected) -> bool:
+        whole = self.rate_gbps.shape == (expected.intervals,) and self.heard is None
+        return whole and self.bs == expected.ue[self.ue][0]
+
+
+# The messages that begin a mobility step.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class MeasurePower(Message):
+    """Has the BSs in `bss`, which are up, send a reference signal for `ues` to measure."""
+
+    kind = "measure"
+    route = (BUS, AIR)
+    start: int
+    bss: tuple[int, ...]
+    ues: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ReferencePower(Message):
+    """The mean power that reaches a UE from each BS.
+
+    Attributes:
+        snr: in units of the noise, shaped (BSs,); 0 where nothing is heard.
+    """
+
+    kind = "reference"
+    route = (AIR, "ue")
+    ue: int
+    start: int
+    snr: Floats
+
+    @property
+    def payload_bytes(self) -> int:
+        return self.snr.nbytes
+
+    def fits(self, expected: Expected) -> bool:
+        return self.snr.shape == (expected.bs_count,)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class PowerReport(Message):
+    """A moving UE's strongest BSs. It costs money, and reaches the cloud in the frame's outcome.
+
+    Attributes:
+        bss: the strongest first.
+        snr_db: the mean power of each over the noise.
+    """
+
+    kind = "power"
+    route = ("ue", CLOUD)
+    ue: int
+    start: int
+    bss: tuple[int, ...]
+    snr_db: Floats
+
+    @property
+    def payload_bytes(self) -> int:
+        return _INDEX_BYTES * len(self.bss) + self.snr_db.nbytes
+
+    def fits(self, expected: Expected) -> bool:
+        known = {bs for bs in self.bss if 0 <= bs < expected.bs_count}
+        listed = len(self.bss) == len(known) <= expected.reported_bss
+        return listed and self.snr_db.shape == (len(self.bss),)
+
+
+# The messages that end a frame.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -258,7 +610,7 @@ class FrameEnd(Message):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class BsReport(Message):
-    """What one BS measured in a frame. The arrays run over the UEs that it served."""
+    """What one BS measured in a frame: its part of `Measurements`, over the UEs that it serves."""
 
     kind = "measurements"
     route = ("bs", CLOUD)
@@ -268,25 +620,60 @@ class BsReport(Message):
     rate_sum_gbps: Floats
     rate_square_sum: Floats
     csi: tuple[CsiStatistics, ...]
-    batch_count: Ints | None = None  # (batches, UEs served)
+    batch_count: Ints | None = None
     batch_rate_sum_gbps: Floats | None = None
+    period_count: Ints | None = None
+    period_rate_sum_gbps: Floats | None = None
 
     @property
     def payload_bytes(self) -> int:
-        covariances = (link.covariance_sum for link in self.csi)
-        links = sum(24 + (0 if matrix is None else matrix.nbytes) for matrix in covariances)
-        return 24 * len(self.count) + links
+        arrays = [self.count, self.rate_sum_gbps, self.rate_square_sum]
+        optional = [self.batch_count, self.batch_rate_sum_gbps]
+        optional += [self.period_count, self.period_rate_sum_gbps]
+        covariances = [link.covariance_sum for link in self.csi]
+        links = sum(40 if link.pairs else 24 for link in self.csi)
+        return links + sum(a.nbytes for a in (*arrays, *optional, *covariances) if a is not None)
+
+    def fits(self, expected: Expected) -> bool:
+        """Check it against the whole frame, and the BS's whole schedule."""
+        (ues, served), square = expected.bs[self.bs], (expected.antennas,) * 2
+        sums = self.count, self.rate_sum_gbps, self.rate_square_sum
+        batches = self.batch_count, self.batch_rate_sum_gbps
+        periods = self.period_count, self.period_rate_sum_gbps
+        return (
+            all(values.shape == (served,) for values in sums)
+            and all(a is None or a.shape == (BATCHES, served) for a in batches)
+            and all(a is None or a.shape == (expected.periods, served) for a in periods)
+            and bool(((self.count >= 0) & (self.count <= expected.intervals)).all())
+            and len({link.ue for link in self.csi}) == len(self.csi)
+            and all(
+                link.bs == self.bs
+                and link.ue in ues
+                and 0 <= link.pairs < link.count <= expected.reports
+                and (link.covariance_sum is None or link.covariance_sum.shape == square)
+                for link in self.csi
+            )
+        )
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Outcome(Message):
-    """A finished frame, with the BSs' reports of it gathered into one."""
+    """A finished frame, with all that was reported of it gathered into one.
+
+    Attributes:
+        choose_again: in a resumed run, the cloud is to choose this frame again before it learns
+            from it, since choosing changes the controller.
+    """
 
     kind = "outcome"
     route = (BUS, CLOUD)
     frame: Frame
     measurements: Measurements
-    choose_again: bool = False  # a resumed run: choosing changes the controller, so it is repeated
+    choose_again: bool = False
+
+    @property
+    def span(self) -> range:
+        return range(self.frame.start, self.frame.stop)
 
 
 KINDS = tuple(dict.fromkeys(message.kind for message in Message.__subclasses__()))

@@ -2,23 +2,50 @@
 
 from dataclasses import dataclass
 
+from mmnet.mac.schedulers import Scheduler, SchedulingPolicy
 from mmnet.topology.network import Topology
-from mmnet.topology.schema import RadioSettings
+from mmnet.topology.schema import RadioSettings, SchedulerSettings
 
 
 @dataclass(frozen=True)
 class NodeSettings:
-    """It holds no position and no path loss. One object serves all the nodes of a process."""
+    """It holds no position and no path loss. One object serves all the nodes of a process.
+
+    Attributes:
+        operators: how many there are, which is also the number of slices of the band.
+        scheduler: None if every UE has a stream in every interval.
+        reported_bss: how many BSs a power report lists.
+        own_scheduler: a user's policy, in place of the one that `scheduler` names.
+    """
 
     radio: RadioSettings
     seed: int
     operators: int
     bs_ids: tuple[str, ...]
     ue_ids: tuple[str, ...]
+    scheduler: SchedulerSettings | None = None
+    reported_bss: int = 0
+    own_scheduler: SchedulingPolicy | None = None
 
     @classmethod
-    def of(cls, topology: Topology) -> "NodeSettings":
+    def of(
+        cls, topology: Topology, own_scheduler: SchedulingPolicy | None = None
+    ) -> "NodeSettings":
+        """Return the settings of this topology's nodes."""
         roster = topology.roster
         return cls(
-            topology.radio, topology.run.seed, len(roster.operators), roster.bs.ids, roster.ue.ids
+            topology.radio,
+            topology.run.seed,
+            len(roster.operators),
+            roster.bs.ids,
+            roster.ue.ids,
+            topology.scheduler,
+            topology.mobility.reported_bss,
+            own_scheduler,
         )
+
+    def build_scheduler(self) -> Scheduler | None:
+        """Return the BSs' scheduler, or raise InputError if its policy cannot be loaded."""
+        if self.scheduler is None:
+            return None
+        return Scheduler(self.scheduler, self.radio, self.bs_ids, self.ue_ids, self.own_scheduler)

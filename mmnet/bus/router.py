@@ -12,15 +12,16 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from mmnet.bus import messages as m
-from mmnet.bus.faults import NEVER, Faults
-from mmnet.bus.frame_run import FrameRun, Observer
+from mmnet.bus.delivery import Observer
+from mmnet.bus.faults import NEVER
+from mmnet.bus.frame_run import FrameRun
 from mmnet.bus.message_checks import frame_problem, plan_problem
-from mmnet.bus.records import Departure, FrameLog, FrameRecord, Tally
+from mmnet.bus.records import Carryover, Departure, FrameLog, FrameRecord, Handover, Tally
+from mmnet.bus.run_rules import RunRules
 from mmnet.bus.schedule_tracker import ScheduleTracker, Segment
 from mmnet.errors import InputError
 from mmnet.mac.frames import Frame, FrameKind, Measurements
 from mmnet.mac.plan import UNSERVED, Plan
-from mmnet.mac.tariff import Tariff
 from mmnet.topology.network import Topology
 from mmnet.topology.roster import span_at
 
@@ -28,48 +29,60 @@ History = Iterable[tuple[FrameLog, Measurements]]
 
 
 class Bus:
-    """Each method that returns messages returns those to deliver now, in order."""
+    """Each method that returns messages returns those to deliver now, in order.
+
+    Attributes:
+        interval: where the running frame, or else the next, begins.
+        epoch: goes up each time that a frame starts over.
+    """
 
     def __init__(self, topology: Topology, record: Callable[[FrameRecord], None]) -> None:
-        self.interval = 0  # where the running frame, or else the next, begins
+        """`record` is called with each frame as it is finished."""
+        self.interval = 0
         self.epoch = 0
-        self._topology = topology
         self._record = record
-        self._tariff = Tariff.of(topology)
-        self._faults = Faults(topology)
-        self._tracker = ScheduleTracker(topology.roster, self._faults)
-        self._fallback_edges = sorted({*topology.roster.changes, *self._faults.edges(True)})
+        self._rules = rules = RunRules.of(topology)
+        self._end = topology.run.intervals
+        self._fallback_intervals = topology.cloud.operation_intervals
+        self._fallback_edges = sorted({*rules.roster.changes, *rules.faults.edges(of_cloud=True)})
+        adaptive = topology.radio.spectrum == "adaptive"
+        self._tracker = ScheduleTracker(rules.roster, rules.faults, rules.handover, adaptive)
         self._observer: Observer | None = None
         self._horizon = NEVER
-        self._operating_plan = Plan.of(np.full(len(topology.roster.ue), UNSERVED))
+        self._operating_plan = Plan.of(np.full(len(rules.roster.ue), UNSERVED))
+        self._carryover = Carryover()
         self._cloud_up = True
         self._prompted = False
-        self._backlog: list[m.Message] = []  # outcomes that the cloud has yet to get
-        self._briefed: set[m.Message] = set()
+        self._outcomes: list[m.Message] = []  # that the cloud has yet to get
+        self._delivered: set[m.Message] = set()  # the schedules that the nodes have
         self._tally = Tally()  # of what a new attempt at the frame does not repeat
         self._run: FrameRun | None = None
         self._segments: list[Segment] = []
+        self._handovers: tuple[Handover, ...] = ()
         self._chosen = False
 
     @property
     def done(self) -> bool:
-        return self.interval >= self._topology.run.intervals
+        """Whether the last frame has been recorded."""
+        return self.interval >= self._end
 
     def awaited(self) -> list[str]:
         """Return the addresses of those whom the run is waiting for."""
         return self._run.awaited() if self._run else [m.CLOUD] if self._prompted else []
 
     def observe(self, observer: Observer | None) -> None:
+        """Show each message from now on to this observer, or to none."""
         self._observer = observer
         if self._run is not None:
-            self._run.observer = observer
+            self._run.delivery.observer = observer
 
     def start(self, history: History = (), horizon: int = NEVER) -> list[m.Message]:
         """Begin the run, after the frames that an earlier start recorded."""
         for log, measurements in history:
-            self._tracker.segments(log.frame, Counter())
-            self._backlog.append(m.Outcome(log.frame, measurements, choose_again=log.chosen))
-            self._operating_plan, self.interval = log.operating_plan, log.frame.stop
+            self._tracker.hand_out(log.frame, Counter())
+            self._outcomes.append(m.Outcome(log.frame, measurements, choose_again=log.chosen))
+            self._operating_plan, self._carryover = log.operating_plan, log.carryover
+            self.interval = log.frame.stop
         return self.allow(horizon)
 
     def allow(self, horizon: int) -> list[m.Message]:
@@ -87,7 +100,7 @@ class Bus:
             self.reject("unexpected")
             return []
         out = self._run.route(message)
-        if type(message) in (m.Throughput, m.BsReport) or self._run.idle:
+        if type(message) is m.Throughput or self._run.idle:
             out += self._advance()
         return out
 
@@ -96,32 +109,32 @@ class Bus:
         self._tally.rejected[reason] += 1
 
     def nodes_replaced(self) -> list[m.Message]:
-        """Some BSs or UEs have started afresh, and know nothing."""
-        self._briefed.clear()
+        """Start the running frame over, because some BSs or UEs are new and know nothing."""
+        self._delivered.clear()
         if self._run is not None:
-            self._tally.rejected.update(self._run.tally.rejected)
+            self._tally.rejected.update(self._run.delivery.tally.rejected)
             self.epoch += 1
             self._attempt(self._run.frame)
         return self._advance()
 
     def cloud_left(self) -> list[m.Message]:
+        """Go on without the cloud, whose process has ended."""
         self._cloud_up = self._prompted = False
         return self._advance()
 
     def cloud_replaced(self, history: History) -> list[m.Message]:
-        """A new cloud has started; `history` is every frame recorded so far."""
-        self._backlog = [m.Outcome(log.frame, measurements) for log, measurements in history]
+        """Take on a new cloud; `history` is every frame recorded so far."""
+        self._outcomes = [m.Outcome(log.frame, measurements) for log, measurements in history]
         self._cloud_up, self._prompted = True, False
         return self._advance()
 
     def _accept(self, schedule: m.Schedule) -> list[m.Message]:
-        if not self._prompted:  # the last word of a cloud that has since been given up on
+        if not self._prompted:  # from a cloud that has since been given up on
             self.reject("unexpected")
             return []
-        problem = frame_problem(schedule.frame, self.interval, self._topology) or plan_problem(
-            schedule.operating_plan, self._topology.roster
-        )
-        if problem:
+        roster, left = self._rules.roster, range(self.interval, self._end)
+        problem = frame_problem(schedule.frame, left, roster)
+        if problem := problem or plan_problem(schedule.operating_plan, roster):
             raise InputError(f"the frame for interval {self.interval} cannot be run: {problem}")
         self._count(schedule)
         self._prompted, self._operating_plan = False, schedule.operating_plan
@@ -136,51 +149,49 @@ class Bus:
                 if not self._run.done:
                     break
                 self._finish(self._run)
-            elif self._cloud_up and m.CLOUD not in self._faults.crashed(self.interval):
-                mail, self._backlog = [*self._backlog, m.Prompt(self.interval)], []
+            elif self._cloud_up and m.CLOUD not in self._rules.faults.crashed(self.interval):
+                to_cloud, self._outcomes = [*self._outcomes, m.Prompt(self.interval)], []
                 self._prompted = True
-                for message in mail:
+                for message in to_cloud:
                     self._count(message)
-                out += mail
+                out += to_cloud
             else:
                 self._begin(self._fallback_frame(), chosen=False)
         return out
 
     def _fallback_frame(self) -> Frame:
-        topology, start = self._topology, self.interval
-        longest = start + topology.cloud.operation_intervals
-        stop = min(longest, span_at(self._fallback_edges, start).stop, topology.run.intervals)
-        present = topology.roster.bs.present(start), topology.roster.ue.present(start)
-        return Frame(FrameKind.OPERATION, start, stop - start, self._operating_plan.among(*present))
+        roster, start = self._rules.roster, self.interval
+        longest = start + self._fallback_intervals
+        stop = min(longest, span_at(self._fallback_edges, start).stop, self._end)
+        plan = self._operating_plan.among(roster.bs.present(start), roster.ue.present(start))
+        return Frame(FrameKind.OPERATION, start, stop - start, plan)
 
     def _begin(self, frame: Frame, chosen: bool) -> None:
         self._chosen = chosen
-        self._segments = self._tracker.segments(frame, self._tally.faults)
+        self._segments, self._handovers = self._tracker.hand_out(frame, self._tally.faults)
         self._attempt(frame)
 
     def _attempt(self, frame: Frame) -> None:
-        self._run = FrameRun(
-            self._topology, self._tariff, self._faults, frame, self._segments, self._briefed
-        )
-        self._run.observer = self._observer
+        self._run = FrameRun(self._rules, frame, self._segments, self._carryover, self._delivered)
+        self._run.delivery.observer = self._observer
 
     def _finish(self, run: FrameRun) -> None:
-        frame, measurements = run.frame, run.measurements()
-        if not np.isfinite(run.rate_gbps).all():
-            raise ArithmeticError(f"a rate in the frame from interval {frame.start} is not finite")
+        frame, links = run.frame, run.frame.plan.on_spectrum(None)
         departures = tuple(
             Departure(segment.start, segment.stop, segment.listening)
             for segment in self._segments
-            if segment.listening != frame.plan
+            if segment.listening != links
         )
-        self._tally.add(run.tally)
-        log = FrameLog(frame, self._chosen, self._operating_plan, departures, self._tally)
-        rate_gbps = np.ascontiguousarray(run.rate_gbps.T)
-        self._record(
-            FrameRecord(log, measurements, rate_gbps, run.ledger.cost, run.ledger.reports())
+        self._tally.add(run.delivery.tally)
+        record = run.record(
+            FrameLog(
+                frame, self._chosen, self._operating_plan, departures, self._tally, self._handovers
+            )
         )
-        self._backlog.append(m.Outcome(frame, measurements))
-        self.interval, self._run, self._tally = frame.stop, None, Tally()
+        self._record(record)
+        self._outcomes.append(m.Outcome(frame, record.measurements))
+        self.interval, self._carryover = frame.stop, record.log.carryover
+        self._run, self._tally = None, Tally()
 
     def _count(self, message: m.Message) -> None:
         self._tally.messages[message.kind] += 1

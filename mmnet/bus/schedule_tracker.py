@@ -1,11 +1,14 @@
 """Which schedule each node holds, interval by interval.
 
 With no fault, every node holds the running frame's. One that misses a schedule keeps its last,
-and a delayed schedule takes effect in mid-frame. So a frame falls into stretches, within each of
-which nobody changes schedule, joins, leaves, crashes or returns.
+and a delayed schedule takes effect in mid-frame. So a frame falls into segments, within each of
+which nobody changes schedule, joins, leaves, crashes, returns or completes a handover.
+
+All of this follows from the plans and the faults, so a resumed run works it out again.
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -14,6 +17,7 @@ import numpy as np
 
 from mmnet.bus.faults import NEVER, Faults
 from mmnet.bus.messages import BsSchedule, UeSchedule
+from mmnet.bus.records import Handover, Link
 from mmnet.mac.frames import Frame
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Ints
@@ -22,62 +26,117 @@ from mmnet.topology.roster import Roster
 NodeSchedule = BsSchedule | UeSchedule
 
 
+def reporting_plan(reported_to: Iterable[tuple[int, tuple[int, ...]]], ue_count: int) -> Plan:
+    """Return the plan by which UEs report, given each one's BSs with the serving one first."""
+    serving = np.full(ue_count, UNSERVED, np.int32)
+    others: list[Link] = []
+    for ue, bss in reported_to:
+        if bss:
+            serving[ue] = bss[0]
+            others += [(bs, ue) for bs in bss[1:]]
+    return Plan(serving, np.array(sorted(others), np.int32).reshape(-1, 2))
+
+
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """The schedules of the nodes that are up, in roster order."""
+    """The schedules of the nodes that are up, in roster order.
+
+    Attributes:
+        ue_count: the UEs of the roster.
+        repeated: the schedules that a fault delivers twice as the segment begins.
+        in_handover: the UEs that a handover leaves unserved.
+    """
 
     start: int
     stop: int
     bs: dict[int, BsSchedule]
     ue: dict[int, UeSchedule]
     ue_count: int
-    repeated: tuple[NodeSchedule, ...]  # those that a fault delivers twice as the stretch begins
+    repeated: tuple[NodeSchedule, ...]
+    in_handover: frozenset[int]
+
+    def server(self, ue: int) -> int:
+        """Return the BS that the UE listens to, or UNSERVED if it has none or is down."""
+        schedule = self.ue.get(ue)
+        return schedule.told[0] if schedule is not None and schedule.told else UNSERVED
 
     @cached_property
     def listening(self) -> Plan:
         """The plan as the UEs know it, which says what they report and at what price."""
-        serving = np.full(self.ue_count, UNSERVED)
-        for ue, schedule in self.ue.items():
-            if schedule.told:
-                serving[ue] = schedule.told[0]
-        return Plan.of(serving, [(bs, ue) for ue, s in self.ue.items() for bs in s.told[1:]])
+        return reporting_plan(((ue, s.told) for ue, s in self.ue.items()), self.ue_count)
 
     @cached_property
-    def streams(self) -> Ints:
+    def served(self) -> Ints:
+        """The (BS, UE) links that the BSs are ready to serve, sorted and shaped (links, 2)."""
         links = [(bs, ue) for bs, s in self.bs.items() for ue in s.told[: s.streams]]
-        return np.array(links, np.int32).reshape(-1, 2)
+        return np.array([k for k in links if k[1] not in self.in_handover], int).reshape(-1, 2)
+
+    @cached_property
+    def nulling(self) -> dict[int, list[int]]:
+        """By UE, the BSs that await its CSI although they do not serve it."""
+        nulling: dict[int, list[int]] = {}
+        for bs, schedule in self.bs.items():
+            for ue in schedule.told[schedule.streams :]:
+                nulling.setdefault(ue, []).append(bs)
+        return nulling
 
 
 class ScheduleTracker:
-    def __init__(self, roster: Roster, faults: Faults) -> None:
+    """Hands each node its part of each frame's plan, and remembers what it holds."""
+
+    def __init__(
+        self, roster: Roster, faults: Faults, handover_intervals: int, adaptive: bool
+    ) -> None:
+        """Only if `adaptive` is set do the nodes follow a plan's `spectrum`."""
         self._roster = roster
         self._faults = faults
+        self._handover_intervals = handover_intervals
+        self._adaptive = adaptive
         self._edges = sorted({*roster.changes, *faults.edges(of_cloud=False)})
         self._held: dict[str, NodeSchedule] = {}
+        self._last_server: dict[int, int] = {}
+        self._recent_handovers: list[Handover] = []
 
-    def segments(self, frame: Frame, hits: Counter[str]) -> list[Segment]:
-        """Hand out a frame's schedules. Call this once for each frame of the run, in order."""
+    def hand_out(
+        self, frame: Frame, hits: Counter[str]
+    ) -> tuple[list[Segment], tuple[Handover, ...]]:
+        """Return a frame's segments and handovers. Call this once for each frame, in order.
+
+        The faults that hit its schedules are added to `hits`.
+        """
         arrivals: dict[int, list[tuple[NodeSchedule, bool]]] = {}
+        handovers: list[Handover] = []
         for schedule in self._parts(frame):
             delay, repeated = self._fate(schedule.receiver, frame.start, hits)
             if delay < frame.intervals:  # a schedule for a frame that is over is of no use
                 arrivals.setdefault(frame.start + delay, []).append((schedule, repeated))
-        inside = (edge for edge in self._edges if frame.start < edge < frame.stop)
+                handovers += self._handover(schedule, frame.start + delay)
+        outage = self._handover_intervals
+        recent = self._recent_handovers + handovers
+        self._recent_handovers = [h for h in recent if h.interval + outage > frame.stop]
+        edges = *self._edges, *(handover.interval + outage for handover in recent)
+        inside = (edge for edge in edges if frame.start < edge < frame.stop)
         segments = []
         for start, stop in pairwise(sorted({frame.start, frame.stop, *arrivals, *inside})):
             arrived = arrivals.get(start, [])
             self._held.update((schedule.receiver, schedule) for schedule, _ in arrived)
-            segments.append(self._segment(start, stop, [s for s, twice in arrived if twice]))
-        return segments
+            twice = [schedule for schedule, repeated in arrived if repeated]
+            in_handover = frozenset(h.ue for h in recent if 0 <= start - h.interval < outage)
+            segments.append(self._segment(start, stop, twice, in_handover))
+        return segments, tuple(sorted(handovers))
 
     def _fate(self, node: str, interval: int, hits: Counter[str]) -> tuple[int, bool]:
         if self._faults.cut_off(node, interval):
             hits["schedule.partition"] += 1
             return NEVER, False
-        if not self._faults.strikes("schedule"):
-            return 0, False
-        delay, repeated = self._faults.fate("schedule", (node,), interval, 1, hits)
-        return int(delay[0]), repeated
+        return self._faults.fate_of_one("schedule", (node,), interval, hits)
+
+    def _handover(self, schedule: NodeSchedule, interval: int) -> list[Handover]:
+        if not isinstance(schedule, UeSchedule) or not schedule.told:
+            return []
+        ue, server = schedule.ue, schedule.told[0]
+        before, self._last_server[ue] = self._last_server.get(ue, server), server
+        return [] if before == server else [Handover(interval, ue, before, server)]
 
     def _parts(self, frame: Frame) -> list[NodeSchedule]:
         by_bs: list[list[int]] = [[] for _ in self._roster.bs.ids]
@@ -86,17 +145,20 @@ class ScheduleTracker:
             by_bs[bs].append(ue)
             by_ue[ue].append(bs)
         serving = frame.plan.serving
-        streams = np.bincount(serving[serving != UNSERVED], minlength=len(by_bs)).tolist()
+        served = np.bincount(serving[serving != UNSERVED], minlength=len(by_bs)).tolist()
         span = frame.start, frame.stop
+        exclusive = self._adaptive and frame.plan.spectrum == "exclusive"
         return [
             *(
-                BsSchedule(bs, *span, tuple(ues), streams[bs], frame.spatial)
+                BsSchedule(bs, *span, tuple(ues), served[bs], frame.spatial, exclusive)
                 for bs, ues in enumerate(by_bs)
             ),
-            *(UeSchedule(ue, *span, tuple(bss)) for ue, bss in enumerate(by_ue)),
+            *(UeSchedule(ue, *span, tuple(bss), exclusive) for ue, bss in enumerate(by_ue)),
         ]
 
-    def _segment(self, start: int, stop: int, repeated: list[NodeSchedule]) -> Segment:
+    def _segment(
+        self, start: int, stop: int, repeated: list[NodeSchedule], in_handover: frozenset[int]
+    ) -> Segment:
         crashed = self._faults.crashed(start)
         bs_present, ue_present = self._roster.bs.present(start), self._roster.ue.present(start)
         up = [schedule for node, schedule in self._held.items() if node not in crashed]
@@ -110,4 +172,5 @@ class ScheduleTracker:
             dict(sorted(ue.items())),
             len(ue_present),
             tuple(schedule for schedule in repeated if schedule in delivered),
+            in_handover,
         )

@@ -103,7 +103,7 @@ class CsiStatistics:
 
 @dataclass(frozen=True, eq=False)
 class LoadStatistics:
-    """What the operators' queues did in one frame. Every array is shaped (UEs,).
+    """What the operators' queues did in one frame. Arrays are shaped (UEs,) unless stated.
 
     Under full-buffer traffic a UE is always busy, and has no offered or waiting bits and no files.
 
@@ -116,6 +116,10 @@ class LoadStatistics:
         granted_intervals: the intervals in which it held a grant.
         files: how many files were finished.
         throughput_sum_gbps: the sum over those files of size / time from arrival to finish.
+        period_granted: whether the UE held a grant, in each scheduling period that the frame
+            touches, shaped (periods, UEs).
+        period_count: `Measurements.count` split by those periods, shaped (periods, UEs).
+        period_rate_sum_gbps: `Measurements.rate_sum_gbps` split in the same way.
     """
 
     reported: Bools
@@ -126,6 +130,9 @@ class LoadStatistics:
     granted_intervals: Ints
     files: Ints
     throughput_sum_gbps: Floats
+    period_granted: Bools
+    period_count: Ints
+    period_rate_sum_gbps: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,8 +165,8 @@ class Measurements:
         rate_sum_gbps: the sum of the rate over them, shaped (UEs,).
         rate_square_sum: the sum of its square, shaped (UEs,).
         csi: sorted by BS, then UE.
-        reported: the BSs whose reports arrived, shaped (BSs,). A BS that the plan gives no link
-            is not asked for one. None in frames recorded by the first release.
+        reported: the BSs whose reports arrived, shaped (BSs,). Every BS that is up and holds
+            the frame's schedule sends one. None in frames recorded by the first release.
         batch_count: `count` split at `batch_edges`, shaped (BATCHES, UEs); None likewise.
         batch_rate_sum_gbps: `rate_sum_gbps` split in the same way.
         load: None without a scheduler.

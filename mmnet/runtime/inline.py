@@ -68,7 +68,7 @@ class Stepper:
         self.last: FrameRecord | None = None  # the true rates and cost of the last supplied frame
         self._operating_plan = Plan.of(np.full(len(topology.roster.ue), UNSERVED))
         self._bus = Bus(topology, self._keep)
-        factory = NetworkFactory(topology, plugins.precoder)
+        factory = NetworkFactory(topology, plugins)
         self._roles = {
             address: factory.build(address) for address in (AIR, *directory(topology.roster))
         }

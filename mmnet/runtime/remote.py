@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
-from mmnet.bus.node_settings import NodeSettings
 from mmnet.bus.transport.codec import WireError, decode, encode
 from mmnet.bus.transport.handshake import Charter, Join, Refusal
 from mmnet.bus.transport.keys import OperatorKey, read_launcher_key
@@ -23,7 +22,6 @@ from mmnet.runtime.process.worker import serve
 from mmnet.runtime.role_factory import NodeFactory
 from mmnet.runtime.time_limit import RunLostError
 from mmnet.topology.roster import Roster
-from mmnet.topology.schema import RadioSettings
 
 PATIENCE_S = 5.0
 
@@ -82,9 +80,7 @@ def join(
     except (LinkError, WireError) as error:
         why = f"the launcher speaks {error}" if isinstance(error, WireError) else error
         raise InputError(f"cannot join {address}: {why}") from None
-    radio = RadioSettings.model_validate_json(charter.radio_json)
-    settings = NodeSettings(radio, charter.seed, charter.operators, charter.bs_ids, charter.ue_ids)
-    factory = NodeFactory(settings)
+    factory = NodeFactory(charter.settings())
     completed = mmap.mmap(-1, 1)  # set by a child that hears the bus say so
 
     def job(number: int, addresses: tuple[str, ...]) -> Job:

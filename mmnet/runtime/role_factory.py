@@ -10,7 +10,7 @@ from mmnet.errors import InputError
 from mmnet.mac.plan import Plan
 from mmnet.phy.precoders import Precoder
 from mmnet.phy.transmitter import Transmitter
-from mmnet.plugins import Plugins
+from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.reference.policies import controller_factory
 from mmnet.topology.network import Topology
 
@@ -49,6 +49,7 @@ class NodeFactory:
     def __init__(self, settings: NodeSettings, precoder: Precoder | None = None) -> None:
         self._settings = settings
         self._transmitter = Transmitter(settings.radio, precoder)
+        settings.build_scheduler()
         self._base_station, self._user = role_class("base_station"), role_class("user_equipment")
 
     def build(self, address: str) -> Role:
@@ -61,8 +62,8 @@ class NodeFactory:
 class NetworkFactory(NodeFactory):
     """Builds the nodes and the air."""
 
-    def __init__(self, topology: Topology, precoder: Precoder | None = None) -> None:
-        super().__init__(NodeSettings.of(topology), precoder)
+    def __init__(self, topology: Topology, plugins: Plugins = NO_PLUGINS) -> None:
+        super().__init__(NodeSettings.of(topology, plugins.scheduler), plugins.precoder)
         self._topology = topology
         self._air = role_class("air")
 
@@ -76,7 +77,7 @@ class RoleFactory(NetworkFactory):
     def __init__(self, topology: Topology, plan: Plan | None, plugins: Plugins) -> None:
         self._new_controller = controller_factory(topology, plan, plugins)
         self._cloud = role_class("cloud")
-        super().__init__(topology, plugins.precoder)
+        super().__init__(topology, plugins)
 
     def build(self, address: str) -> Role:
         return self._cloud(self._new_controller()) if address == CLOUD else super().build(address)

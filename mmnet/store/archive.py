@@ -9,7 +9,7 @@ is whole in every file.
 import os
 from bisect import bisect_right
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -17,12 +17,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmnet.bus.records import FrameLog, FrameRecord
+from mmnet.bus.records import Carryover, FrameLog, FrameRecord
 from mmnet.errors import InputError
 from mmnet.mac.frames import Measurements
 from mmnet.store.frame_lines import FrameLines
 from mmnet.store.growing_array import GrowingArray, write_at
-from mmnet.store.stored_arrays import RowCounts, measurements_from, stored_arrays
+from mmnet.store.stored_arrays import (
+    FrameRows,
+    RowCounts,
+    carryover_from,
+    measurements_from,
+    stored_arrays,
+)
 from mmnet.topology.network import Topology
 
 FRAMES_FILE = "frames.jsonl"
@@ -79,9 +85,18 @@ class Archive:
         return self.files[name].read(self._rows[first][name], self._rows[stop][name])
 
     def history(self) -> Iterator[tuple[FrameLog, Measurements]]:
-        """Yield each frame with its measurements, exactly as the cloud got them."""
+        """Yield each frame with its carryover, and its measurements as the cloud got them."""
+        period = self.topology.scheduler and self.topology.scheduler.period_intervals
         for number, log in enumerate(self.logs):
-            yield log, measurements_from(partial(self.array, frame=number))
+            measurements = measurements_from(self._frame_rows(number), log.frame, period)
+            yield replace(log, carryover=self.carryover(number)), measurements
+
+    def carryover(self, frame: int) -> Carryover:
+        """Read the queues and the other state at the end of the frame of this number."""
+        return carryover_from(self._frame_rows(frame), self.logs[frame].frame)
+
+    def _frame_rows(self, frame: int) -> FrameRows:
+        return lambda name: self.array(name, frame) if name in self.arrays else np.empty(0)
 
     def _read_lines(self) -> None:
         path, lines = self.folder / FRAMES_FILE, FrameLines(self.topology.roster)

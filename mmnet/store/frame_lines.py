@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmnet.bus.records import Departure, FrameLog, Tally
+from mmnet.bus.records import Departure, FrameLog, Handover, Tally
 from mmnet.mac.frames import Frame, FrameKind
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.ndarrays import Floats
@@ -41,7 +41,7 @@ class FrameLines:
         # Most frames repeat a recent plan, and then share one object.
         parse_plan = lru_cache(4)(lambda text: plan_from_names(json.loads(text), roster))
         plan = _Conversion(lambda p: p.named(roster), lambda named: parse_plan(json.dumps(named)))
-        self._plan = plan
+        self._plan, self._roster = plan, roster
         self._frame_keys = {
             "start": _WHOLE,
             "intervals": _WHOLE,
@@ -54,6 +54,7 @@ class FrameLines:
         self._log_keys = {
             "chosen": _FLAG,
             "departures": _Conversion(self._write_departures, self._read_departures),
+            "handovers": _Conversion(self._write_handovers, self._read_handovers),
         }
         self._tally_keys = dict.fromkeys(Tally().counters(), _COUNTS)
 
@@ -89,6 +90,20 @@ class FrameLines:
     def _read_departures(self, entries: list[dict[str, Any]]) -> tuple[Departure, ...]:
         return tuple(
             Departure(int(entry["start"]), int(entry["stop"]), self._plan.read(entry["plan"]))
+            for entry in entries
+        )
+
+    def _write_handovers(self, handovers: tuple[Handover, ...]) -> list[dict[str, Any]]:
+        bs_ids, ue_ids = self._roster.bs.ids, self._roster.ue.ids
+        return [
+            {"interval": interval, "ue": ue_ids[ue], "from": bs_ids[source], "to": bs_ids[target]}
+            for interval, ue, source, target in handovers
+        ]
+
+    def _read_handovers(self, entries: list[dict[str, Any]]) -> tuple[Handover, ...]:
+        bs, ue = self._roster.bs.index, self._roster.ue.index
+        return tuple(
+            Handover(int(entry["interval"]), ue[entry["ue"]], bs[entry["from"]], bs[entry["to"]])
             for entry in entries
         )
 

@@ -6,16 +6,37 @@ must be listed only for topologies that such folders cannot have.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mmnet.bus.records import REPORT_ROW, FrameRecord
-from mmnet.mac.frames import CsiStatistics, Measurements
+from mmnet.bus.periods import period_starts
+from mmnet.bus.records import (
+    GRANT_ROW,
+    POWER_ROW,
+    REPORT_ROW,
+    STANDING_GRANT_ROW,
+    Carryover,
+    FrameRecord,
+    held_csi_row,
+)
+from mmnet.mac.frames import (
+    BATCHES,
+    CsiStatistics,
+    Frame,
+    LoadStatistics,
+    Measurements,
+    PowerMeasurement,
+)
+from mmnet.mac.queues import QueueState
+from mmnet.mac.service_history import ServiceHistory
 from mmnet.topology.network import Topology
 
 RowCounts = Mapping[str, int]  # the length of each array, by name
+FrameRows = Callable[[str], NDArray[Any]]  # one frame's rows of a named array; none if it is unused
 
 _MEASUREMENT = np.dtype([("count", "<i8"), ("rate_sum_gbps", "<f8"), ("rate_square_sum", "<f8")])
 _LINK = np.dtype(
@@ -24,6 +45,21 @@ _LINK = np.dtype(
         ("log_power_sum", "<f8"),
         ("covariance_row", "<i8"),  # -1 if there is none
     ]
+)
+_CORRELATION = np.dtype([("pairs", "<i4"), ("correlation_sum", "<f8")])  # a row for each _LINK
+_BATCH = np.dtype([("ue", "<i4"), ("count", "<i4", BATCHES), ("rate_sum_gbps", "<f8", BATCHES)])
+_PERIOD = np.dtype([("period", "<i4"), ("ue", "<i4"), ("count", "<i4"), ("rate_sum_gbps", "<f8")])
+_LOAD = np.dtype(
+    [
+        ("reported", "|b1"),
+        *((name, "<f8") for name in ("offered_bits", "delivered_bits", "waiting_bits")),
+        *((name, "<i8") for name in ("busy_intervals", "granted_intervals", "files")),
+        ("throughput_sum_gbps", "<f8"),
+    ]
+)
+_QUEUE, _HISTORY = (
+    np.dtype([(k, v.dtype) for k, v in state._asdict().items() if isinstance(v, np.ndarray)])
+    for state in (QueueState.empty(0), ServiceHistory.empty(0))
 )
 
 
@@ -46,35 +82,163 @@ class StoredArray(NamedTuple):
 def stored_arrays(topology: Topology) -> dict[str, StoredArray]:
     """Return the arrays that a run of this topology writes, by name."""
     ues, operators = len(topology.roster.ue), len(topology.operators)
-    antennas = topology.radio.bs_antennas
+    radio, antennas = topology.radio, topology.radio.bs_antennas
     single, double = np.dtype("<f4"), np.dtype("<f8")
-    return {
+    arrays = {
         "rate_gbps": StoredArray(single, (ues,), "interval", lambda record, _: record.rate_gbps),
         "cost": StoredArray(double, (operators,), "interval", lambda record, _: record.cost),
         "csi_reports": StoredArray(REPORT_ROW, (), None, lambda record, _: record.reports),
-        "measurements": StoredArray(_MEASUREMENT, (ues,), "frame", _measurement_row),
+        "measurements": _by_ue(_MEASUREMENT, ues, lambda record: record.measurements),
         "csi_statistics": StoredArray(_LINK, (), None, _link_rows),
         "csi_covariance": StoredArray(np.dtype("<c8"), (antennas,) * 2, None, _covariance_rows),
+        "bs_reported": StoredArray(np.dtype(bool), (len(topology.roster.bs),), None, _reported_row),
+        "batches": StoredArray(_BATCH, (), None, _batch_rows),
     }
+    if radio.stale_csi:
+        arrays["csi_correlation"] = StoredArray(_CORRELATION, (), None, _correlation_rows)
+    if radio.csi_hold_intervals:
+        arrays["held_csi"] = _rows(held_csi_row(antennas), lambda r: r.log.carryover.held_csi)
+    if topology.scheduler is not None:
+        arrays |= {
+            "grants": _rows(GRANT_ROW, lambda record: record.grants),
+            "standing_grants": _rows(STANDING_GRANT_ROW, lambda r: r.log.carryover.grants),
+            "service_history": _by_ue(_HISTORY, ues, lambda record: record.log.carryover.history),
+            "load": _by_ue(_LOAD, ues, lambda record: record.measurements.load),
+            "period_rates": StoredArray(_PERIOD, (), None, _period_rows),
+        }
+    if topology.traffic.files:
+        arrays["queues"] = _by_ue(_QUEUE, ues, lambda record: record.log.carryover.queues)
+        arrays["link_rate_gbps"] = StoredArray(
+            single, (ues,), "interval", lambda record, _: record.link_rate_gbps
+        )
+    if topology.moving:
+        listed = _power_row(topology.mobility.reported_bss)
+        arrays |= {
+            "power_reports": _rows(POWER_ROW, lambda record: record.power_reports),
+            "power_measurements": _rows(listed, partial(_power_rows, listed)),
+        }
+    return arrays
 
 
-def measurements_from(rows_of: Callable[[str], NDArray[Any]]) -> Measurements:
-    """Rebuild a frame's measurements, given a function that reads its rows of a named array."""
-    (row,) = rows_of("measurements")
+def measurements_from(rows_of: FrameRows, frame: Frame, period: int | None) -> Measurements:
+    """Rebuild a frame's measurements. `period` is the scheduler's, if there is one."""
     covariances = iter(rows_of("csi_covariance"))
+    rows = rows_of("csi_statistics").tolist()
+    correlations = rows_of("csi_correlation").tolist() or [()] * len(rows)
     links = tuple(
-        CsiStatistics(bs, ue, count, log_power, next(covariances) if at >= 0 else None)
-        for _, bs, ue, count, log_power, at in rows_of("csi_statistics").tolist()
+        CsiStatistics(bs, ue, count, log_power, next(covariances) if at >= 0 else None, *pairs)
+        for (_, bs, ue, count, log_power, at), pairs in zip(rows, correlations, strict=True)
     )
-    count, rate_sum, square_sum = (row[name].copy() for name in _MEASUREMENT.names or ())
-    return Measurements(count, rate_sum, square_sum, links)
+    power = tuple(
+        PowerMeasurement(ue, interval, bs[bs >= 0].astype(int), snr_db[bs >= 0])
+        for interval, ue, bs, snr_db in rows_of("power_measurements").tolist()
+    )
+    measurements = Measurements(**_columns(rows_of("measurements")), csi=links, power=power)
+    if not len(reported := rows_of("bs_reported")):
+        return measurements
+    ues, batches = len(measurements.count), rows_of("batches")
+    count, rate_sum = np.zeros((BATCHES, ues), int), np.zeros((BATCHES, ues))
+    count[:, batches["ue"]] = batches["count"].T
+    rate_sum[:, batches["ue"]] = batches["rate_sum_gbps"].T
+    return replace(
+        measurements,
+        reported=reported[0].copy(),
+        batch_count=count,
+        batch_rate_sum_gbps=rate_sum,
+        load=None if period is None else _load_from(rows_of, frame, period),
+    )
 
 
-def _measurement_row(record: FrameRecord, _: RowCounts) -> NDArray[Any]:
-    row = np.empty((1, len(record.measurements.count)), _MEASUREMENT)
-    for name in _MEASUREMENT.names or ():
-        row[name] = getattr(record.measurements, name)
-    return row
+def carryover_from(rows_of: FrameRows, frame: Frame) -> Carryover:
+    """Rebuild the state at the end of a frame."""
+    queues, history = rows_of("queues"), rows_of("service_history")
+    grants, held_csi = rows_of("standing_grants"), rows_of("held_csi")
+    return Carryover(
+        QueueState(frame.stop, **_columns(queues)) if len(queues) else None,
+        ServiceHistory(**_columns(history)) if len(history) else None,
+        grants if len(grants) else None,
+        held_csi if len(held_csi) else None,
+    )
+
+
+def _load_from(rows_of: FrameRows, frame: Frame, period: int) -> LoadStatistics:
+    rows = rows_of("period_rates")
+    shape = len(period_starts(range(frame.start, frame.stop), period)), len(frame.plan.serving)
+    granted, count, rate_sum = np.zeros(shape, bool), np.zeros(shape, int), np.zeros(shape)
+    cells = rows["period"], rows["ue"]
+    granted[cells], count[cells], rate_sum[cells] = True, rows["count"], rows["rate_sum_gbps"]
+    return LoadStatistics(
+        **_columns(rows_of("load")),
+        period_granted=granted,
+        period_count=count,
+        period_rate_sum_gbps=rate_sum,
+    )
+
+
+def _rows(dtype: np.dtype[Any], source: Callable[[FrameRecord], Any]) -> StoredArray:
+    """Return an array to which each frame adds the rows that `source` finds in its record."""
+    return StoredArray(dtype, (), None, lambda record, _: source(record))
+
+
+def _by_ue(dtype: np.dtype[Any], ues: int, source: Callable[[FrameRecord], object]) -> StoredArray:
+    """Return an array shaped (frames, UEs), whose fields are attributes of what `source` finds."""
+
+    def rows_of(record: FrameRecord, _: RowCounts) -> NDArray[Any]:
+        row, values = np.empty((1, ues), dtype), source(record)
+        for name in dtype.names or ():
+            row[name] = getattr(values, name)
+        return row
+
+    return StoredArray(dtype, (ues,), "frame", rows_of)
+
+
+def _columns(rows: NDArray[Any]) -> dict[str, Any]:
+    """Return the fields of the one row that `_by_ue` stored for a frame."""
+    return {name: rows[0][name].copy() for name in rows.dtype.names or ()}
+
+
+def _reported_row(record: FrameRecord, _: RowCounts) -> NDArray[Any]:
+    return np.array([record.measurements.reported], bool)
+
+
+def _batch_rows(record: FrameRecord, _: RowCounts) -> NDArray[Any]:
+    count, rate_sum = record.measurements.batch_count, record.measurements.batch_rate_sum_gbps
+    if count is None or rate_sum is None:
+        return np.empty(0, _BATCH)
+    ues = np.flatnonzero(count.any(axis=0) | rate_sum.any(axis=0))
+    rows = np.empty(len(ues), _BATCH)
+    rows["ue"], rows["count"], rows["rate_sum_gbps"] = ues, count.T[ues], rate_sum.T[ues]
+    return rows
+
+
+def _period_rows(record: FrameRecord, _: RowCounts) -> NDArray[Any]:
+    if (load := record.measurements.load) is None:
+        return np.empty(0, _PERIOD)
+    cells = np.nonzero(load.period_granted)
+    rows = np.empty(len(cells[0]), _PERIOD)
+    rows["period"], rows["ue"] = cells
+    rows["count"] = load.period_count[cells]
+    rows["rate_sum_gbps"] = load.period_rate_sum_gbps[cells]
+    return rows
+
+
+def _power_row(bss: int) -> np.dtype[np.void]:
+    """Return the type of a power report that the cloud got. A short list is padded with BS -1."""
+    listed = [("bs", "<i4", (bss,)), ("snr_db", "<f8", (bss,))]
+    return np.dtype([("interval", "<i4"), ("ue", "<i4"), *listed])
+
+
+def _power_rows(dtype: np.dtype[np.void], record: FrameRecord) -> NDArray[Any]:
+    rows = np.zeros(len(record.measurements.power), dtype)
+    rows["bs"] = -1
+    for row, report in zip(rows, record.measurements.power, strict=True):
+        row["interval"], row["ue"] = report.interval, report.ue
+        row["bs"][: len(report.bs)], row["snr_db"][: len(report.bs)] = report.bs, report.snr_db
+    return rows
+
+
+def _correlation_rows(record: FrameRecord, _: RowCounts) -> NDArray[Any]:
+    return np.array([(k.pairs, k.correlation_sum) for k in record.measurements.csi], _CORRELATION)
 
 
 def _link_rows(record: FrameRecord, before: RowCounts) -> NDArray[Any]:

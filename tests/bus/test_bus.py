@@ -90,7 +90,7 @@ def _misshapen(message):
         case m.Throughput():
             return [replace(message, bs=(message.bs + 1) % 4)]
         case m.Pilots():
-            return [replace(message, paths=message.paths.during(slice(2)))]
+            return [replace(message, paths=message.paths[:0])]
         case m.Received():
             return [replace(message, powers=message.powers[0])]
         case m.BsReport():

@@ -55,6 +55,6 @@ def test_blocks_with_a_gap_between_them_are_all_measured(station):
     for start in (100, 106):
         for row, ue in enumerate((7, 2, 4)):
             station.handle(CsiReport(ue, 1, start, True, CSI[row, :, :2]))
-    link = station.handle(FrameEnd(1, 100))[0].csi[0]
+    link = station.handle(FrameEnd(1, 100))[0].csi[-1]
     once = CsiStatistics.of(1, 7, CSI[0, :, :2], spatial=False)
     assert (link.count, link.log_power_sum) == (4, pytest.approx(2 * once.log_power_sum))

@@ -1,12 +1,14 @@
 """The wire format: `[topic, msgpack header, raw array buffers...]`.
 
 The header is `[version, message type, epoch, fields]`. Fields come in the order of the message's
-dataclass; a nested dataclass is a list of its fields, and an array is `[dtype, shape]` and takes
-the next buffer. Decoding checks every type against the annotations, and never runs code.
+dataclass; a nested record is a list of its fields, and an array is `[dtype, shape]` and takes the
+next buffer. Last fields that have defaults may be left out, as senders of an earlier release do.
+Decoding checks every type against the annotations, and never runs code.
 """
 
 import dataclasses
 import enum
+import inspect
 import typing
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -46,6 +48,7 @@ def topic(address: str) -> bytes:
 
 
 def encode(message: Message, epoch: int = 0, to: str | None = None) -> list[bytes]:
+    """Return a message's ZeroMQ parts. `to` is an address in place of its receiver's."""
     name = type(message).__name__
     parts = [topic(to or message.receiver), b""]
     parts[1] = msgpack.packb((VERSION, name, epoch, _CODERS[name][0](message, parts)))
@@ -73,7 +76,7 @@ def decode(parts: Sequence[bytes]) -> tuple[Message, int]:
 def _coder(hint: Any) -> tuple[_Pack, _Unpack]:
     if hint in _DTYPES:
         return _array_coder(_DTYPES[hint])
-    if dataclasses.is_dataclass(hint):
+    if dataclasses.is_dataclass(hint) or hasattr(hint, "_fields"):
         return _record_coder(hint)
     if hint in (int, float, bool, str):
         return (lambda value, _: hint(value)), (lambda raw, _: _exactly(hint, raw))
@@ -119,9 +122,10 @@ def _array_coder(names: tuple[str, ...]) -> tuple[_Pack, _Unpack]:
 
 def _record_coder(record: Any) -> tuple[_Pack, _Unpack]:
     hints = typing.get_type_hints(record)
-    names = [field.name for field in dataclasses.fields(record)]
+    parameters = inspect.signature(record).parameters
+    names = list(parameters)
     types = [hints[name] for name in names]
-    required = sum(field.default is dataclasses.MISSING for field in dataclasses.fields(record))
+    required = sum(parameter.default is parameter.empty for parameter in parameters.values())
     # Whole numbers and flags are most of the fields, so they skip the call to a coder.
     plain = [(at, hint) for at, hint in enumerate(types) if hint in (int, bool)]
     nested = [(at, *_coder(hint)) for at, hint in enumerate(types) if hint not in (int, bool)]
@@ -138,7 +142,7 @@ def _record_coder(record: Any) -> tuple[_Pack, _Unpack]:
     def unpack(fields: Any, buffers: Iterator[bytes]) -> Any:
         if type(fields) is not list or not required <= len(fields) <= len(names):
             raise TypeError(f"expected {len(names)} fields")
-        sent = len(fields)  # a sender of an earlier release leaves out the fields added since
+        sent = len(fields)
         for at, hint in plain:
             if at < sent and type(fields[at]) is not hint:
                 raise TypeError(f"expected {hint.__name__}")

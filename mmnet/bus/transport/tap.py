@@ -13,6 +13,7 @@ import numpy as np
 from mmnet.bus import messages as m
 from mmnet.bus.records import CSI_FATES, FrameRecord
 from mmnet.bus.transport.codec import VERSION, WireError, topic
+from mmnet.mac.arrivals import FileArrivals
 from mmnet.topology.network import Topology
 
 Notice = dict[str, Any]
@@ -21,20 +22,29 @@ KINDS = (*m.KINDS, FRAME)
 
 
 class Tap:
+    """Turns what passes the bus into notices, and hands each to `publish` as ZeroMQ parts.
+
+    Attributes:
+        published: how many there have been.
+    """
+
     def __init__(self, topology: Topology, publish: Callable[[list[bytes]], None]) -> None:
         self.published = 0
-        self._topology = topology
+        self._roster, self._operators = topology.roster, topology.operators
+        self._run_intervals = topology.run.intervals
+        self._file_bits = FileArrivals.of(topology).file_bits
         self._publish = publish
         self._nodes = m.directory(topology.roster)
         self._promotions = 0
 
     def message(self, message: m.Message, price: float, lost: int, refused: int) -> None:
+        """Publish a notice of a message. This is an observer for the bus."""
         ends = message.sender, message.receiver
         sender, receiver = (self._nodes.get(end, (end, None)) for end in ends)
-        span: Any = message.frame if isinstance(message, m.Schedule | m.Outcome) else message
+        span = message.span
         notice = {
             "interval": span.start,
-            "intervals": _intervals(span),
+            "intervals": len(span),
             "sender": sender[0],
             "receiver": receiver[0],
             "operators": list(dict.fromkeys(end[1] for end in (sender, receiver) if end[1])),
@@ -47,33 +57,53 @@ class Tap:
 
     def frame(self, record: FrameRecord, watched: bool) -> None:
         """Take note of every finished frame, so that a late monitor gets the right totals."""
-        log, roster = record.log, self._topology.roster
+        log, roster = record.log, self._roster
         self._promotions += log.frame.promoted
         if not watched:
             return
         mean_gbps = record.rate_gbps.mean(axis=0, dtype=float)
         present = roster.ue.present(log.frame.start)
         operators = {}
-        for index, operator in enumerate(self._topology.operators):
+        for index, operator in enumerate(self._operators):
             own = mean_gbps[present & (roster.ue.operator == index)]
             operators[operator.name] = {
                 "sum_rate_gbps": float(own.sum()),
                 "weakest_rate_gbps": float(np.min(own)) if len(own) else 0.0,
                 "cost": float(record.cost[:, index].max()),
                 "budget": operator.budget,
+                **self._load(record, index),
             }
         notice = {
             "interval": log.frame.start,
             "intervals": log.frame.intervals,
-            "run_intervals": self._topology.run.intervals,
+            "run_intervals": self._run_intervals,
             "frame_kind": str(log.frame.kind),
             "chosen": log.chosen,
             "promoted": bool(log.frame.promoted),
             "promotions": int(self._promotions),
             "operators": operators,
             "csi": {fate: log.tally.csi[fate] for fate in CSI_FATES},
+            "grants": {fate: log.tally.grants[fate] for fate in CSI_FATES},
+            "power": {fate: log.tally.power[fate] for fate in CSI_FATES},
+            "handovers": len(log.handovers),
+            "spectrum": log.frame.plan.spectrum,
         }
         self._send(FRAME, notice)
+
+    def _load(self, record: FrameRecord, operator: int) -> dict[str, float]:
+        """Return how often an operator's BSs transmitted, and what its UEs have waiting."""
+        roster, frame, queues = self._roster, record.log.frame, record.log.carryover.queues
+        if record.log.carryover.history is None:
+            return {}
+        busy = np.zeros((len(roster.bs), frame.intervals), bool)
+        for start, intervals, bs, *_ in record.grants.tolist():
+            busy[bs, start - frame.start : start - frame.start + intervals] = True
+        own = busy[roster.bs.operator == operator]
+        load = {"busy_share": float(own.mean()) if len(own) else 0.0}
+        if queues is not None:
+            waiting_bits = queues.offered_files * self._file_bits - queues.delivered_bits
+            load["waiting_bits"] = float(waiting_bits[roster.ue.operator == operator].sum())
+        return load
 
     def _send(self, kind: str, notice: Notice) -> None:
         self.published += 1
@@ -82,23 +112,8 @@ class Tap:
 
 
 def read_notice(parts: list[bytes]) -> Notice:
+    """Decode a notice, or raise WireError if it is of another version."""
     notice = msgpack.unpackb(parts[1])
     if notice["version"] != VERSION:
         raise WireError("wrong_version", f"protocol version {notice['version']}, not {VERSION}")
     return notice
-
-
-def _intervals(message: Any) -> int:
-    """Return how many intervals a message covers, or 0 if it marks a moment."""
-    match message:
-        case m.Pilots():
-            return message.paths.gain.shape[-1]
-        case (
-            m.CsiReport(channel=values)
-            | m.Combiner(beam=values)
-            | m.Precoders(vectors=values)
-            | m.Received(powers=values)
-            | m.Throughput(rate_gbps=values)
-        ):
-            return values.shape[-1]
-    return getattr(message, "intervals", getattr(message, "stop", message.start) - message.start)

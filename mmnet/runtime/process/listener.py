@@ -10,6 +10,7 @@ from importlib import metadata
 
 from mmnet.bus.message_checks import is_sane, largest_message_bytes
 from mmnet.bus.messages import Message
+from mmnet.bus.node_settings import NodeSettings
 from mmnet.bus.transport import handshake as h
 from mmnet.bus.transport.codec import WireError, decode, encode
 from mmnet.bus.transport.sockets import Hub, Parts, Peer
@@ -112,16 +113,8 @@ class Listener:
         elif join.operator not in self._remote:
             reason = f"the launcher runs {join.operator!r} itself; it was not named with --remote"
         else:
-            roster = topology.roster
             own = [s.addresses for s in self._specs.values() if s.operator == peer.operator]
-            return h.Charter(
-                topology.radio.model_dump_json(),
-                topology.run.seed,
-                len(roster.operators),
-                roster.bs.ids,
-                roster.ue.ids,
-                tuple(own),
-            )
+            return h.Charter.of(NodeSettings.of(topology), own)
         self._reject("join", reason, peer)
         return h.Refusal(reason)
 

@@ -1,0 +1,163 @@
+"""What becomes of each message that can cost money or meet a fault, within one frame."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mmnet.bus import messages as m
+from mmnet.bus.faults import NEVER, Faults
+from mmnet.bus.held_reports import MAX_LATE_INTERVALS, HeldReports
+from mmnet.bus.ledger import Ledger
+from mmnet.bus.periods import period_starts
+from mmnet.bus.records import POWER_ROW, Rows, Tally, Verdict
+from mmnet.mac.frames import Frame, PowerMeasurement
+
+# Sees each message that passes, with its price for one interval, and with how many of its reports
+# were lost and refused.
+Observer = Callable[[m.Message, float, int, int], None]
+
+
+class Delivery:
+    """Counts, charges and impairs messages. Its methods return those that are to be delivered.
+
+    Attributes:
+        tally: the counts so far.
+        observer: is shown each message as it is counted.
+        power: the power reports that reach the cloud, in the order of their arrival at the bus.
+    """
+
+    def __init__(
+        self,
+        frame: Frame,
+        faults: Faults,
+        ledger: Ledger,
+        csi_period: int,
+        held: HeldReports | None,
+    ) -> None:
+        """`held` is None unless BSs hold reports."""
+        self.tally = Tally()
+        self.observer: Observer | None = None
+        self.power: list[PowerMeasurement] = []
+        self._frame_stop = frame.stop
+        self._faults = faults
+        self._ledger = ledger
+        self._csi_period = csi_period
+        self._held = held
+        self._power_rows: list[tuple[int, int, Verdict, bool]] = []
+
+    def count(self, message: m.Message, price: float = 0, lost: int = 0, refused: int = 0) -> None:
+        """Count a message, whether or not it arrives."""
+        self.tally.messages[message.kind] += 1
+        self.tally.bytes[message.kind] += message.payload_bytes
+        if self.observer is not None:
+            self.observer(message, price, lost, refused)
+
+    def csi(self, report: m.CsiReport, block: range, awaited: bool) -> list[m.Message]:
+        """Take a UE's CSI for a block, which its BS may or may not be waiting for."""
+        starts = period_starts(block, self._csi_period)
+        counted = int(starts[0] < block.start)  # with the block in which its period began
+        sent = len(starts) - counted
+        price = self._ledger.charge((report.bs, report.ue), block)
+        if price is None:
+            self._count_fates(self.tally.csi, report, sent, None)
+            return [self.missing(report.bs, report.ue, block)] if awaited else []
+        out: list[m.Message] = []
+        lost = sent
+        if awaited:
+            arrived, repeated = self._impair_csi(report, block, starts)
+            out = [arrived] * (1 + repeated)
+            lost = 0 if arrived.heard is None else int(np.count_nonzero(~arrived.heard[counted:]))
+        self._ledger.note_lost(lost)
+        self._count_fates(self.tally.csi, report, sent, price, lost)
+        return out
+
+    def missing(self, bs: int, ue: int, block: range) -> m.CsiMissing:
+        """Return what stands in for a report that a BS awaits in vain."""
+        held = self._held and self._held.during((bs, ue), block)
+        stand_in = m.CsiMissing(ue, bs, block.start, len(block), held)
+        self.count(stand_in)
+        return stand_in
+
+    def throughput(self, report: m.Throughput, block: range, awaited: bool) -> list[m.Message]:
+        """Take a UE's rates for a block. Each is of use if it comes within the frame."""
+        lost, repeated, arrived = 0 if awaited else len(block), False, report
+        if awaited and self._faults.strikes(report.kind):
+            ends = report.receiver, report.sender
+            delay, repeated = self._faults.fate(report.kind, ends, block, self.tally.faults)
+            heard = np.arange(block.start, block.stop) + delay < self._frame_stop
+            if lost := len(block) - int(np.count_nonzero(heard)):
+                arrived = replace(report, rate_gbps=report.rate_gbps * heard, heard=heard)
+        self.count(report, lost=lost)
+        return [arrived] * (1 + repeated) if awaited else []
+
+    def grant(self, grant: m.Grant, awaited: bool) -> tuple[int, list[m.Message]]:
+        """Send a grant, which takes effect when it comes, unless its period is over by then.
+
+        Returns:
+            The interval from which the UE has it, or NEVER, and what is to be delivered.
+        """
+        ends, hits = (grant.sender, grant.receiver), self.tally.faults
+        delay, repeated = self._faults.fate_of_one(grant.kind, ends, grant.start, hits)
+        lost = not awaited or grant.start + delay >= grant.stop
+        self._count_fates(self.tally.grants, grant, 1, 0, int(lost))
+        if lost:
+            return NEVER, []
+        arrived = replace(grant, start=grant.start + delay) if delay else grant
+        return arrived.start, [arrived] * (1 + repeated)
+
+    def power_report(self, report: m.PowerReport, price: float | None) -> None:
+        """Take a power report, which is refused if it has no price, and kept for the outcome."""
+        lost = price is not None and not self._reaches_cloud(report)
+        self._count_fates(self.tally.power, report, 1, price, int(lost))
+        verdict = Verdict.OVER_BUDGET if price is None else Verdict.CHARGED
+        self._power_rows.append((report.start, report.ue, verdict, lost))
+        if price is not None and not lost:
+            bss, snr_db = np.array(report.bss, int), report.snr_db.astype(float)
+            self.power.append(PowerMeasurement(report.ue, report.start, bss, snr_db))
+
+    def power_rows(self) -> Rows:
+        """Return the frame's power reports, as an array of POWER_ROW."""
+        return np.array(sorted(self._power_rows), POWER_ROW)
+
+    def _reaches_cloud(self, report: m.PowerReport) -> bool:
+        hits = self.tally.faults
+        if self._faults.cut_off(report.sender, report.start):
+            hits["power.partition"] += 1
+            return False
+        delay, _ = self._faults.fate_of_one(report.kind, (report.sender,), report.start, hits)
+        return report.start + delay < self._frame_stop
+
+    def _impair_csi(
+        self, report: m.CsiReport, block: range, starts: range
+    ) -> tuple[m.CsiReport, bool]:
+        """Return a report as its BS gets it, and whether it comes twice."""
+        link, delay, repeated = (report.bs, report.ue), None, False
+        if self._faults.strikes(report.kind):
+            ends, hits = (report.receiver, report.sender), self.tally.faults
+            delay, repeated = self._faults.fate(report.kind, ends, starts, hits, since=block.start)
+        if delay is None or not delay.any():
+            if self._held is not None:
+                self._held.renew(link, starts[-1], report.channel[:, -1])
+            return report, repeated
+        heard, held = delay == 0, None
+        if self._held is not None:
+            heard = delay <= MAX_LATE_INTERVALS
+            self._held.add(link, (np.array(starts) + delay)[heard], report.channel[:, heard])
+            held = self._held.during(link, block)
+        return replace(report, channel=report.channel * heard, heard=heard, held=held), repeated
+
+    def _count_fates(
+        self, fates: Counter[str], message: m.Message, sent: int, price: float | None, lost: int = 0
+    ) -> None:
+        """Count a message of `sent` reports, which are all refused if it has no price."""
+        refused = sent if price is None else 0
+        fates["sent"] += sent
+        if refused:
+            fates["refused"] += refused
+        else:
+            fates["delivered"] += sent - lost
+        if lost:
+            fates["lost"] += lost
+        self.count(message, price or 0, lost, refused)
