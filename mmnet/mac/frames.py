@@ -32,6 +32,8 @@ class Frame:
         spatial: the BSs are to report the covariance of the CSI that they get.
         promoted: the operating plan passed the confidence test just before this frame.
         predicted_gbps: what the cloud expects of the plan, shaped (UEs,).
+        trials: how many trials of a challenger begin with this frame. That is at most one, or
+            one for each operator where operators plan alone.
     """
 
     kind: FrameKind
@@ -41,6 +43,7 @@ class Frame:
     spatial: bool = False
     promoted: bool = False
     predicted_gbps: Floats | None = None
+    trials: int = 0
 
     @property
     def stop(self) -> int:
@@ -87,6 +90,11 @@ class CsiStatistics:
         log_power = np.log((csi.real**2 + csi.imag**2).sum(axis=0) + _FAINTEST_POWER)
         covariance = csi @ csi.conj().T if spatial else None
         return cls(bs, ue, csi.shape[1], float(log_power.sum()), covariance)
+
+    @property
+    def has_path(self) -> bool:
+        """Whether the reports had any power, which is more than 80 dB under the noise."""
+        return bool(self.log_power_sum / self.count > np.log(_FAINTEST_POWER + 1e-8))
 
     def __add__(self, later: "CsiStatistics") -> "CsiStatistics":
         ours, theirs = self.covariance_sum, later.covariance_sum

@@ -47,6 +47,7 @@ class FrameLines:
             "intervals": _WHOLE,
             "kind": _Conversion(str, FrameKind),
             "promoted": _FLAG,
+            "trials": _WHOLE,
             "spatial": _FLAG,
             "plan": plan,
             "predicted_gbps": _Conversion(_finite_or_null, lambda rates: np.array(rates, float)),

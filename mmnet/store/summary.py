@@ -46,7 +46,9 @@ class Totals:
         self._rate_sum_gbps = np.zeros(len(topology.roster.ue))
         self._plan = Plan.of(np.full(len(topology.roster.ue), UNSERVED))
         self._hash = hashlib.sha256()
-        self._frames = dict.fromkeys(("training", "operation", "promotions", "without_cloud"), 0)
+        self._frames = dict.fromkeys(
+            ("training", "operation", "trials", "promotions", "without_cloud"), 0
+        )
 
     @classmethod
     def of(cls, archive: Archive) -> "Totals":
@@ -69,6 +71,7 @@ class Totals:
         self._hash.update(b"%d %d " % (frame.intervals, len(frame.plan.coordinate)))
         self._hash.update(bytes(frame.plan) + rate_gbps.tobytes())
         self._frames[frame.kind] += 1
+        self._frames["trials"] += frame.trials
         self._frames["promotions"] += bool(frame.promoted)
         self._frames["without_cloud"] += not log.chosen
 
