@@ -1,83 +1,185 @@
-"""What one BS radiates, worked out with the real precoder on samples of its effective channels.
+"""What each BS radiates, worked out with the real precoder on samples of its effective channels.
 
 A UE's combiner follows its serving BS, so a link has one effective channel for each BS that may
-serve its UE: its *variants*. What a BS radiates depends only on which variants it serves and is
-told. That *cell* is worked out once and remembered, so a move costs only the cells it changes.
+serve its UE: its *variants*. What a BS radiates depends only on the variants whose CSI it has. That
+*cell* is worked out once and cached, so a move costs only the cells that it changes.
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from mmnet.antenna.linear_array import power
-from mmnet.cloud.problem import SERVED, Problem
+from mmnet import draws
+from mmnet.cloud.learning import cell_lookup as layout
+from mmnet.cloud.learning.cell_kernels import radiate
+from mmnet.cloud.learning.link_table import LinkTable
+from mmnet.cloud.problem import Problem
+from mmnet.cloud.search.moves import Moves
 from mmnet.ndarrays import Complexes, Floats, Ints
+from mmnet.phy.lane_kernels import from_lanes, to_lanes
 from mmnet.phy.transmitter import Transmitter
 
-_BATCH_VALUES = 2**12  # samples times cells worked out together
+_CACHE_BYTES = 2**26  # of received powers; a full cache is emptied
+_BATCH_SAMPLES = 2**12  # samples times cells in one call of a precoder other than RZF
+_NO_VECTORS = np.empty((0, 0, 0, 0), np.float32)
 
 
 class Samples(NamedTuple):
-    """Effective channels shaped (variants, antennas, samples)."""
+    """Effective channels shaped (variants, antennas, samples), in units of the noise's amplitude.
+
+    The number of samples is a multiple of 16.
+
+    Attributes:
+        true: As they are when the BS transmits.
+        reported: As the BS gets them; the same object if its CSI is perfect.
+    """
 
     true: Complexes
-    reported: Complexes  # as the BS would get them
+    reported: Complexes
 
 
 # Called with a BS and, for each variant, the UE, the link's slot and the UE's serving slot.
 Sampler = Callable[[int, Ints, Ints, Ints], Samples]
 
 
-class Station:
-    """One BS's links, their variants, and the cells worked out so far."""
+class Variants:
+    """Numbers the variants of a table's links, BS by BS.
 
-    def __init__(self, problem: Problem, bs: int, sampler: Sampler) -> None:
-        self.ues = np.flatnonzero((problem.slot[bs] >= 0) & problem.covered)
-        self.slots = problem.slot[bs, self.ues]
-        link, own_slot = np.nonzero(problem.may_serve[self.ues])
-        self.variant_ues, self.own_slots = self.ues[link], own_slot
-        self.first_variant = np.searchsorted(link, np.arange(len(self.ues)))
-        samples = sampler(bs, self.variant_ues, self.slots[link], own_slot)
-        self.reported = samples.reported
-        self.by_sample = np.ascontiguousarray(samples.true.transpose(2, 0, 1))
-        # A cell holds each variant's interference, then each link's signal.
-        self.shape = (len(link) + len(self.ues), samples.true.shape[2])
-        self.cells: dict[bytes, Floats] = {}
+    Attributes:
+        link: Each variant's link, shaped (variants,).
+        own_slot: The slot on which its UE is served.
+        of_bs: The number of each BS's first variant, shaped (BSs + 1,).
+        arrays: What kernels take: each link's first variant within its BS, the place of each link
+            among its UE's possible servers, `of_bs`, and a random key for each variant.
+    """
 
-    def look_up(self, roles: Ints, variants: Ints, transmitter: Transmitter) -> list[Floats]:
-        """Return the cell of each candidate; `roles` and `variants` are (candidates, links)."""
-        served = (roles == SERVED).sum(axis=1, keepdims=True)
-        keys = [key.tobytes() for key in (3 * variants + roles) * ((roles > 0) & (served > 0))]
-        missing: dict[tuple[int, int], dict[bytes, int]] = defaultdict(dict)
-        for row, key in enumerate(keys):
-            if key not in self.cells:
-                missing[served[row, 0], int(np.count_nonzero(roles[row]))][key] = row
-        batch = max(_BATCH_VALUES // self.shape[1], 1)
-        for rows in (list(alike.values()) for alike in missing.values()):
-            for some in (rows[first : first + batch] for first in range(0, len(rows), batch)):
-                cells = self._work_out(roles[some], variants[some], transmitter)
-                self.cells.update(zip((keys[row] for row in some), cells, strict=True))
-        return [self.cells[key] for key in keys]
+    def __init__(self, problem: Problem, links: LinkTable) -> None:
+        self.link, self.own_slot = np.nonzero(problem.may_serve[links.ue])
+        first = np.searchsorted(self.link, np.arange(len(links.ue) + 1))
+        self.of_bs = first[links.first]
+        choice = np.maximum(np.cumsum(problem.may_serve, axis=1) - 1, 0).take(links.index)
+        keys = draws.bits(0, 0, len(self.link)).view(np.int64)
+        self.arrays = first[:-1] - self.of_bs[links.bs], choice, self.of_bs, keys
 
-    def _work_out(self, roles: Ints, variants: Ints, transmitter: Transmitter) -> Floats:
-        """Work out cells that have the same numbers of served and of told UEs."""
-        count, samples = len(roles), self.shape[1]
-        cells = np.zeros((count, *self.shape), np.float32)
-        streams = int((roles[0] == SERVED).sum())
-        if not streams:
-            return cells
-        links = np.argsort(-roles, axis=1, kind="stable")[:, : np.count_nonzero(roles[0])]
-        rows = np.take_along_axis(variants, links, axis=1)
-        csi = self.reported[rows].transpose(1, 2, 0, 3).reshape(links.shape[1], -1, count * samples)
-        vectors = transmitter.precode(csi, streams).reshape(streams, -1, count, samples)
-        columns = vectors.transpose(3, 1, 0, 2).reshape(samples, -1, streams * count)
-        powers = power(self.by_sample @ columns).reshape(samples, -1, streams, count)
-        cell, stream = np.indices((count, streams), sparse=True)
-        own = (slice(None), rows[:, :streams], stream, cell)
-        variant_count = powers.shape[1]
-        cells[cell, variant_count + links[:, :streams]] = powers[own].transpose(1, 2, 0)
-        powers[own] = 0
-        cells[:, :variant_count] = np.einsum("mvsc->cvm", powers)
-        return cells
+
+class CellCache:
+    """The cells of one problem on one set of samples.
+
+    Attributes:
+        ue_links: The numbers of each UE's links, then -1; shaped (UEs, most links).
+        records: The cells, as `cell_lookup` lays them out.
+        powers: The rows that they point at, shaped (rows, samples), in units of the noise.
+    """
+
+    def __init__(self, problem: Problem, sampler: Sampler, transmitter: Transmitter) -> None:
+        self._transmitter = transmitter
+        heard = problem.exists & problem.covered[:, None]
+        self.links = links = LinkTable(problem, heard)
+        self.variants = Variants(problem, links)
+        by_ue = -np.sort(-links.number[:-1].reshape(heard.shape), axis=1)
+        self.ue_links = np.ascontiguousarray(by_ue[:, : heard.sum(axis=1).max(initial=1)])
+        self._true, self._reported = self._sample(sampler)
+        samples, variants = self._true.shape[1] * 16, len(self.variants.link)
+        rows = max(_CACHE_BYTES // (4 * samples), 8 * len(links.ue) + 2)
+        self.powers = np.empty((rows, samples), np.float32)
+        self.records = np.empty(max(4 * rows, 16 * (variants + problem.bs_count)), np.int32)
+        cells = max(rows // 8, 16 * problem.bs_count)
+        self._index = np.zeros((1 << cells.bit_length(), 2), np.int64)
+        self._queue = np.empty(len(self._index), np.int64)
+        self._used = np.zeros(4, np.int64)
+        self._empty()
+
+    def look_up(self, state: Ints, moves: Moves, scored: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """Work out the cells that the UEs `scored` hear after each move.
+
+        Yields:
+            The `cells` and `serving` of `cell_lookup.look_up`, for as many moves at a time as the
+            cache holds. They are valid until the next are asked for.
+        """
+        links, roles = self.links, self.links.roles(state)
+        move_links, move_roles = links.number.take(moves.link), moves.role
+        while len(move_links):
+            cells = np.empty((len(move_links) + 1, len(links.first) - 1), np.int32)
+            serving = np.full((len(cells), len(state)), layout.UNCHANGED, np.int32)
+            done = layout.look_up(
+                links.arrays,
+                self.variants.arrays,
+                self.ue_links,
+                self._index,
+                self.records,
+                self._used,
+                self._queue,
+                len(self.powers),
+                roles,
+                move_links,
+                move_roles,
+                scored,
+                cells,
+                serving,
+            )
+            if done > 0:
+                self._fill_queued()
+                yield cells[: done + 1], serving[: done + 1]
+                move_links, move_roles = move_links[done:], move_roles[done:]
+            if len(move_links):
+                self._index[:] = 0
+                self._empty()
+
+    def _empty(self) -> None:
+        """Forget all cells but the silent one."""
+        silent = layout.HEADER + np.diff(self.variants.of_bs).max(initial=0)
+        self.records[:silent], self.powers[:2] = 0, 0
+        self._used[:] = silent, 2, 0, 0
+
+    def _sample(self, sampler: Sampler) -> tuple[Floats, Floats]:
+        """Return the true and the reported channels of all variants, in lanes."""
+        links, variants = self.links, self.variants
+        true = reported = np.zeros((0, 1, 0), np.float32)
+        for bs in np.flatnonzero(np.diff(variants.of_bs)).tolist():
+            own = slice(*variants.of_bs[bs : bs + 2])
+            link = variants.link[own]
+            samples = sampler(bs, links.ue[link], links.slot[link], variants.own_slot[own])
+            lanes = to_lanes(samples.true)
+            if not len(true):
+                true = reported = np.empty((len(variants.link), *lanes.shape[1:]), np.float32)
+            true[own] = lanes
+            if samples.reported is not samples.true:
+                reported = true.copy() if reported is true else reported
+                reported[own] = to_lanes(samples.reported)
+            elif reported is not true:
+                reported[own] = lanes
+        return true, reported
+
+    def _fill_queued(self) -> None:
+        queued = self._queue[: self._used[layout.CELLS_QUEUED]]
+        self._used[layout.CELLS_QUEUED] = 0
+        if not len(queued):
+            return
+        # One BS's cells go together, while its channels are in the processor's cache.
+        queued = queued[np.argsort(self.records[queued + layout.BS], kind="stable")]
+        batches = [(queued, _NO_VECTORS)] if self._transmitter.is_rzf else self._precode(queued)
+        for cells, vectors in batches:
+            of_bs = self.variants.of_bs
+            radiate(cells, self.records, of_bs, self._true, self._reported, vectors, self.powers)
+
+    def _precode(self, queued: Ints) -> Iterator[tuple[Ints, Floats]]:
+        """Yield cells of one shape, and their precoders as `radiate` takes them."""
+        records, of_bs, samples = self.records, self.variants.of_bs, self.powers.shape[1]
+        by_shape = defaultdict(list)
+        for cell in queued.tolist():
+            by_shape[records[cell + layout.STREAMS], records[cell + layout.MEMBERS]].append(cell)
+        batch = max(_BATCH_SAMPLES // samples, 1)
+        for (streams, members), alike in by_shape.items():
+            for first in range(0, len(alike), batch):
+                cells = np.array(alike[first : first + batch])
+                bs = records[cells + layout.BS]
+                listed = cells + layout.HEADER + of_bs[bs + 1] - of_bs[bs]
+                lanes = self._reported[of_bs[bs] + records[listed + np.arange(members)[:, None]]]
+                csi = from_lanes(lanes.reshape(members, -1, lanes.shape[-1]))
+                vectors = to_lanes(self._transmitter.precode(csi, int(streams))).swapaxes(0, 1)
+                yield (
+                    cells,
+                    np.ascontiguousarray(vectors).reshape(len(cells), -1, *vectors.shape[1:]),
+                )

@@ -18,12 +18,15 @@ the formula is two table look-ups a link.
 
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from mmnet.cloud.briefing import Briefing
+from mmnet.cloud.learning.formula_kernel import sum_terms
+from mmnet.cloud.learning.link_table import LinkTable
 from mmnet.cloud.problem import COORDINATED, SERVED
+from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.ndarrays import Floats, Ints
 from mmnet.phy.receiver import nats
@@ -50,6 +53,7 @@ class Codes:
     def __init__(self, briefing: Briefing) -> None:
         problem, radio = briefing.problem, briefing.radio
         self.problem = problem
+        self.links = LinkTable(problem, problem.exists)
         most_told = int(np.bincount(problem.bs[problem.exists], minlength=1).max())
         loads = min(most_told, problem.streams) + 1
         # What one link adds to its BS's part of the code, by role.
@@ -94,15 +98,6 @@ class Codes:
         return self.interference_base + self.interference_slopes @ constants
 
 
-@lru_cache(maxsize=64)
-def _layout(area: Neighbourhood) -> tuple[Ints, Ints, Floats]:
-    """Return the BSs that the scored UEs hear, each link's index among them, and the area's."""
-    stations, index = np.unique(area.problem.bs[area.scored], return_inverse=True)
-    index = index.reshape(len(area.scored), -1)
-    incidence = np.arange(len(stations))[:, None] == index[area.within_scored].ravel()
-    return stations, index, incidence.astype(np.float32)
-
-
 @dataclass(frozen=True, eq=False)
 class Formula:
     """The formula with values for all its unknowns: a rate model."""
@@ -116,34 +111,34 @@ class Formula:
 
     @cached_property
     def _tables(self) -> tuple[Floats, ...]:
+        """The factors of S^k and I^p: by code, by link in the order of `Codes.links`, and by UE."""
         codes, constants = self.codes, self.constants
         p, k = np.exp(constants[[Constant.TAIL, Constant.KNEE]])
-        tables = (
-            np.exp(p * codes.log_interference(constants)) * codes.transmits,
-            np.exp(p * self.strength)[:, None],
-            np.exp(p * self.log_noise)[:, None],
+        strength = self.strength.take(codes.links.index)
+        return (
             np.exp(k * codes.log_signal(constants)) * codes.serves,
-            np.exp(k * self.strength)[:, None],
+            np.exp(p * codes.log_interference(constants)) * codes.transmits,
+            np.exp(k * strength),
+            np.exp(p * strength),
+            np.exp(p * self.log_noise),
         )
-        return tuple(table.astype(np.float32) for table in tables)
 
     def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
-        interference, interference_gain, noise, signal, signal_gain = self._tables
-        stations, index, incidence = _layout(area)
-        scored, step = area.scored, self.codes.step
-        # Candidates go last here, so that every gather copies whole rows.
-        roles = rows.transpose(1, 2, 0)
-        own_steps = incidence @ step.astype(np.float32).take(roles.reshape(-1, len(rows)))
-        outside = self.codes.cells(state)[stations] - incidence @ step[state[area.ues]].ravel()
-        code = (own_steps + outside[:, None]).astype(np.intp)[index]
-        if len(scored) == len(area.ues):
-            code += roles
-        else:
-            all_roles = np.repeat(state[scored, :, None], len(rows), axis=2)
-            all_roles[area.within_scored] = roles
-            code += all_roles
-        denominator = (interference_gain[scored] @ interference.take(code))[:, 0] + noise[scored]
-        numerator = (signal_gain[scored] @ signal.take(code))[:, 0]
+        """See `RateModel`."""
+        return self.rates_after(state, area, Moves.between(state, area.ues, rows))
+
+    def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
+        """See `IncrementalModel`."""
+        codes = self.codes
+        numerator, denominator = sum_terms(
+            codes.links.arrays,
+            codes.step,
+            self._tables,
+            codes.links.roles(state),
+            codes.links.number.take(moves.link),
+            moves.role,
+            area.scored,
+        )
         p, k = np.exp(self.constants[[Constant.TAIL, Constant.KNEE]]).tolist()
         sinr_to_the_k = numerator * np.exp(np.log(denominator) * (-k / p))
-        return nats(sinr_to_the_k).T * (self.bandwidth_hz / 1e9 / np.log(2) / k).item()
+        return nats(sinr_to_the_k) * (self.bandwidth_hz / 1e9 / np.log(2) / k).item()

@@ -1,4 +1,4 @@
-"""The paper's Optimize: block-coordinate descent, with kicks and restarts around it."""
+"""The paper's Optimize: block-coordinate descent, inside an iterated local search."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -9,16 +9,17 @@ import numpy as np
 from mmnet.cloud.association import associate
 from mmnet.cloud.problem import SERVED
 from mmnet.cloud.search.knapsack import Solver, greedy
+from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood, ues_around
 from mmnet.cloud.search.objective import Objective
 from mmnet.cloud.search.perturbation import perturb
-from mmnet.cloud.search.steps import LEAST_GAIN, association_step, coordination_step
+from mmnet.cloud.search.steps import affordable, association_step, best_move, coordination_step
 from mmnet.ndarrays import Bools, Ints
 
-FEW_UES = 30  # up to here a random start can end better than a kicked one
+FEW_UES = 30  # up to here a random start can end better than a perturbed one
 _AREA_UES = 40
 _COSTLY_AREA_UES = 10
-_PERTURBATIONS_SCREENED = 4  # of up to this many kicks, the one that lands best is followed up
+_PERTURBATIONS_SCREENED = 4  # of up to this many, the one that lands best is followed up
 _RESTART_NOISE = 2.0  # on the log strength of each link and of each BS
 
 
@@ -78,16 +79,19 @@ class Search:
         perturbations = [
             perturb(rng, area, state, objective.model.strength, centre) for _ in range(tries)
         ]
-        rows = np.stack([jump.rows for jump in perturbations])
-        usable = np.flatnonzero(area.fits(state, rows) & (rows != state[area.ues]).any(axis=(1, 2)))
+        moves = Moves.between(state, area.ues, np.stack([jump.rows for jump in perturbations]))
+        usable = np.flatnonzero(affordable(self._problem, state, moves) & (moves.link[:, 0] >= 0))
         if not len(usable):
             return state
-        best = usable[objective.scores(state, area, rows[usable]).argmax()]
-        landed = area.put(state, rows[best])
+        best = usable[
+            objective.gains(state, area, moves[usable]).argmax() if len(usable) > 1 else 0
+        ]
+        landed = moves.applied(state, best)
         # Thousands of these small descents run, so they always use the fast solver.
         landed = _last(landed, self._descent(landed, [area], greedy, perturbations[best].silenced))
-        gain = objective.gains(state, area, landed[None, area.ues])[0]
-        return landed if gain > LEAST_GAIN else state
+        move = Moves.between(state, area.ues, landed[None, area.ues])
+        better = best_move(objective, state, area, move)
+        return state if better is None else better
 
     def _random_start(self, fallback: Ints) -> Ints:
         problem, rng = self._problem, self._rng
@@ -99,7 +103,8 @@ class Search:
     def _area(self, state: Ints, bs: int) -> Neighbourhood:
         if len(state) <= self._area_ues:
             return self.objective.whole
-        return self.objective.area(ues_around(self._problem, state, bs, self._area_ues))
+        rank = self.objective.rank
+        return self.objective.area(ues_around(self._problem, state, rank, bs, self._area_ues))
 
     def _cover(self, state: Ints) -> list[Neighbourhood]:
         """Return areas that between them hold every UE."""

@@ -6,7 +6,9 @@ from itertools import product
 import numpy as np
 
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem
+from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.objective import Objective
+from mmnet.cloud.search.steps import best_move
 from mmnet.errors import InputError
 from mmnet.ndarrays import Ints
 
@@ -40,8 +42,10 @@ def exhaustive(objective: Objective, state: Ints) -> Ints:
             number, digit = np.divmod(number, len(rows))
             columns.append(rows[digit])
         batch = np.stack(columns, axis=1)
-        batch = np.concatenate([state[None], batch[whole.fits(state, batch)]])
-        state = batch[objective.scores(state, whole, batch).argmax()]
+        own = (batch == SERVED)[..., None] & (problem.bs[..., None] == np.arange(problem.bs_count))
+        batch = batch[own.sum(axis=(1, 2)).max(axis=1, initial=0) <= problem.streams]
+        better = best_move(objective, state, whole, Moves.between(state, whole.ues, batch), 0)
+        state = state if better is None else better
     return state
 
 

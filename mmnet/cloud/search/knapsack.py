@@ -7,29 +7,29 @@ import numpy as np
 
 from mmnet.ndarrays import Bools, Floats, Ints
 
-NO_CLAIM = -1
+NO_STATION = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Knapsack:
-    """Choose items of the most value that fit in every budget, no two of which share a claim."""
+    """Choose items of the most value that fit in every budget, no two of which touch the same BS."""
 
     value: Floats  # (items,) all positive
     cost: Floats  # (items, operators)
     room: Floats  # (operators,)
-    claims: Ints  # (items, n) BSs, or NO_CLAIM; values add up only if these differ
+    stations: Ints  # (items, n) BSs, or NO_STATION; values add up only if these differ
 
     def pack(self, order: Ints) -> Bools:
         """Take the items in that order, passing over those that no longer fit."""
         chosen = np.zeros(len(self.value), bool)
-        room, claimed = self.room.tolist(), set[int]()
-        costs, claims = self.cost.tolist(), self.claims.tolist()
+        room, taken = self.room.tolist(), set[int]()
+        costs, stations = self.cost.tolist(), self.stations.tolist()
         for item in order.tolist():
             left = [have - cost for have, cost in zip(room, costs[item], strict=True)]
-            if min(left) >= 0 and claimed.isdisjoint(claims[item]):
+            if min(left) >= 0 and taken.isdisjoint(stations[item]):
                 chosen[item], room = True, left
-                claimed.update(claims[item])
-                claimed.discard(NO_CLAIM)
+                taken.update(stations[item])
+                taken.discard(NO_STATION)
         return chosen
 
 

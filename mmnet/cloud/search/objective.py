@@ -1,18 +1,24 @@
 """The utility of a plan, from a model of its rates."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from mmnet.cloud.problem import Problem
+from mmnet.cloud.search.moves import STAY, Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood
-from mmnet.ndarrays import Floats, Ints
+from mmnet.ndarrays import Bools, Floats, Ints
 
 LOWEST_RATE_GBPS = 1e-9  # keeps the logarithm finite
 # A UE under `min_rate_mbps` counts this many times over, so the floor gives way only where no
 # plan meets it.
 _FLOOR_WEIGHT = 100.0
 _FLOOR_MARGIN = 1.03  # aim a little high: a rate model is never exact
+# The search moves a UE only to its strongest BSs, and buys nulls only on its strongest links.
+_SERVERS_TRIED, _LINKS_TRIED = 6, 16
+_BATCH_VALUES = 2**20  # candidates times the size of one; it bounds the memory of a step
 
 
 class RateModel(Protocol):
@@ -27,14 +33,25 @@ class RateModel(Protocol):
         """The natural log of each link's SNR, or a guess at it. It only guides the search."""
 
     def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
-        """Return (candidates, `area.scored`) rates for the state with each of `rows` in place."""
+        """Return (candidates, `area.scored`) rates for the state with each of `rows` in place.
+
+        `rows` is shaped (candidates, `area.ues`, slots).
+        """
+
+
+@runtime_checkable
+class IncrementalModel(Protocol):
+    """A rate model that works out only what a move changes. The search then builds no rows."""
+
+    def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
+        """Return (moves, `area.scored`) rates in Gbit/s for the state after each move."""
 
 
 @runtime_checkable
 class CostlyModel(Protocol):
     """A rate model too slow to score every move. The search scores a shortlist instead."""
 
-    def relief(self, state: Ints, area: Neighbourhood) -> Floats:
+    def nulling_gain(self, state: Ints, area: Neighbourhood) -> Floats:
         """Return, by link of the area, what its UE's log rate would gain without that link."""
 
 
@@ -53,29 +70,70 @@ def sensitivity(problem: Problem, rates_gbps: Floats) -> Floats:
     return problem.weight * (1 + _FLOOR_WEIGHT * under)
 
 
+def strength_rank(strength: Floats, among: Bools) -> Ints:
+    """Return each link's place among its UE's marked links, the strongest first."""
+    return np.argsort(np.where(among, -strength, np.inf), axis=1, kind="stable").argsort(axis=1)
+
+
 class Objective:
-    """A problem and a rate model together."""
+    """A problem and a rate model together.
+
+    Attributes:
+        costly: The model, if the search is to score only a shortlist of moves on it.
+        whole: The neighbourhood of all UEs.
+    """
 
     def __init__(self, problem: Problem, model: RateModel) -> None:
         self.problem = problem
         self.model = model
         self.costly = model if isinstance(model, CostlyModel) else None
-        self.whole = Neighbourhood(problem, np.arange(len(problem.bs)))
+        self._incremental = model if isinstance(model, IncrementalModel) else None
+        self.whole = Neighbourhood(self._worth_trying, np.arange(len(problem.bs)))
+
+    @cached_property
+    def rank(self) -> Ints:
+        """Each link's place among the links of its UE, the strongest first."""
+        return strength_rank(self.model.strength, self.problem.may_coordinate)
+
+    @cached_property
+    def _worth_trying(self) -> Problem:
+        """The problem without the moves to links that are far down their UE's list."""
+        problem = self.problem
+        if not self.model.local or problem.bs.shape[1] <= _SERVERS_TRIED:
+            return problem
+        servers = strength_rank(self.model.strength, problem.may_serve) < _SERVERS_TRIED
+        return replace(
+            problem,
+            may_serve=problem.may_serve & servers,
+            may_coordinate=problem.may_coordinate & (self.rank < _LINKS_TRIED),
+        )
 
     def area(self, ues: Ints) -> Neighbourhood:
-        return Neighbourhood(self.problem, ues, everyone_feels_it=not self.model.local)
+        """Return the neighbourhood of these UEs, which are sorted."""
+        return Neighbourhood(self._worth_trying, ues, scores_everyone=not self.model.local)
 
-    def scores(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
-        """Return each candidate's utility, up to a term that is the same for all of them."""
-        return utility(self.problem, self.model.rates_gbps(state, area, rows), area.scored)
-
-    def gains(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
-        """Return what each candidate adds to the state's utility."""
-        scores = self.scores(state, area, np.concatenate([state[None, area.ues], rows]))
+    def gains(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
+        """Return what each move within `area` adds to the state's utility, shaped (moves,)."""
+        moves = Moves.join([STAY, moves])
+        width = len(area.scored) if self._incremental else area.bs.size + len(area.scored)
+        batch = max(_BATCH_VALUES // max(width, 1), 1)
+        scores = np.concatenate(
+            [
+                utility(self.problem, self._rates(state, area, moves[i : i + batch]), area.scored)
+                for i in range(0, len(moves), batch)
+            ]
+        )
         return scores[1:] - scores[0]
 
     def rates_gbps(self, state: Ints) -> Floats:
-        return self.model.rates_gbps(state, self.whole, state[None])[0]
+        """Return each UE's mean rate under the state, shaped (UEs,)."""
+        return self._rates(state, self.whole, STAY)[0]
 
     def value(self, state: Ints) -> float:
+        """Return the state's utility: the log of a geometric mean rate in Gbit/s."""
         return float(utility(self.problem, self.rates_gbps(state)))
+
+    def _rates(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
+        if self._incremental is not None:
+            return self._incremental.rates_after(state, area, moves)
+        return self.model.rates_gbps(state, area, moves.rows(state, area.ues))

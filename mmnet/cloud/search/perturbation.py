@@ -8,13 +8,29 @@ from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.ndarrays import Bools, Floats, Ints
 
-_TOGGLES = (0, 1, 1, 2, 2, 2, 3, 4)  # how many BSs one kick switches; 0 shuffles UEs instead
-_WHIM = 0.5  # noise on the log strength by which UEs choose their new BS
+_TOGGLES = (
+    0,
+    1,
+    1,
+    2,
+    2,
+    2,
+    3,
+    4,
+)  # how many BSs one perturbation switches; 0 shuffles UEs instead
+_CHOICE_NOISE = 0.5  # noise on the log strength by which UEs choose their new BS
 
 
 class Perturbation(NamedTuple):
+    """A jump away from a state.
+
+    Attributes:
+        rows: The neighbourhood's new rows, shaped (ues, slots).
+        silenced: The BSs that it switched off, shaped (BSs + 1,) for the spare slots.
+    """
+
     rows: Ints
-    silenced: Bools  # by BS, with an entry for the spare slots
+    silenced: Bools
 
 
 def perturb(
@@ -23,8 +39,8 @@ def perturb(
     """Switch `centre` and up to three BSs near it on or off, within the BSs' streams."""
     problem = area.problem
     rows, load = state[area.ues], problem.load(state)
-    liking = strength[area.ues] + _WHIM * rng.standard_normal(rows.shape)
-    liking[~area.may_serve] = -np.inf
+    preference = strength[area.ues] + _CHOICE_NOISE * rng.standard_normal(rows.shape)
+    preference[~area.may_serve] = -np.inf
     own = (rows == SERVED).argmax(axis=1)
     everyone = np.arange(len(rows))
 
@@ -43,22 +59,20 @@ def perturb(
             hand_over(ue, slot)
         rows[(rows == COORDINATED) & (rng.random(rows.shape) < 0.5)] = IDLE
     silenced, woken = toggled & (load > 0), toggled & (load == 0)
-    open_to_all = ((load > 0) | woken) & ~silenced
+    available = ((load > 0) | woken) & ~silenced
     for ue in np.flatnonzero(silenced[area.bs[everyone, own]] & problem.covered[area.ues]):
         choice = np.where(
-            open_to_all[area.bs[ue]] & (load[area.bs[ue]] < problem.streams), liking[ue], -np.inf
+            available[area.bs[ue]] & (load[area.bs[ue]] < problem.streams), preference[ue], -np.inf
         )
         if np.isinf(choice.max()):  # then wake some other BS for it
-            choice = np.where(silenced[area.bs[ue]], -np.inf, liking[ue])
+            choice = np.where(silenced[area.bs[ue]], -np.inf, preference[ue])
         if np.isfinite(choice.max()):
             hand_over(int(ue), int(choice.argmax()))
     for bs in np.flatnonzero(woken):
         ues, slots = np.nonzero((area.bs == bs) & area.may_serve & (rows != SERVED))
-        advantage = liking[ues, slots] - liking[ues, own[ues]]
-        keenest = np.argsort(-advantage)[
-            : max((advantage > 0).sum(), rng.integers(1, 3) - load[bs])
-        ]
-        for ue, slot in zip(ues[keenest], slots[keenest], strict=True):
+        advantage = preference[ues, slots] - preference[ues, own[ues]]
+        takers = np.argsort(-advantage)[: max((advantage > 0).sum(), rng.integers(1, 3) - load[bs])]
+        for ue, slot in zip(ues[takers], slots[takers], strict=True):
             hand_over(ue, slot)
     rows[(rows == COORDINATED) & (load[area.bs] == 0)] = IDLE
     return Perturbation(rows, silenced)

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
-from mmnet.cloud.search.knapsack import NO_CLAIM, Knapsack, Solver
+from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem
+from mmnet.cloud.search.knapsack import NO_STATION, Knapsack, Solver
+from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.cloud.search.objective import Objective
 from mmnet.ndarrays import Bools, Floats, Ints
@@ -18,6 +19,24 @@ from mmnet.ndarrays import Bools, Floats, Ints
 LEAST_GAIN = 2e-6  # above the rounding error of a single-precision rate model
 _SHORTLIST = 12  # moves of each kind that a costly model scores
 _EXCHANGES = 3  # the best links to add that are each tried against the weakest to drop
+
+
+def affordable(problem: Problem, state: Ints, moves: Moves) -> Bools:
+    """Mark the moves that keep every operator within its budget."""
+    room = problem.tariff.limit - problem.cost(state)
+    return np.all(moves.cost(problem, state) <= room, axis=1)
+
+
+def best_move(
+    objective: Objective, state: Ints, area: Neighbourhood, moves: Moves, least: float = LEAST_GAIN
+) -> Ints | None:
+    """Return the state after the best feasible move, or None if none gains more than `least`."""
+    moves = moves[affordable(objective.problem, state, moves)]
+    gains = objective.gains(state, area, moves)
+    for move in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > least)].tolist():
+        if objective.problem.feasible(after := moves.applied(state, move)):
+            return after
+    return None
 
 
 def association_step(
@@ -28,52 +47,52 @@ def association_step(
     barred: Bools | None = None,
 ) -> Ints | None:
     """Move UEs between BSs, singly and in swaps, but to none of the BSs marked `barred`."""
-    base = state[area.ues]
-    allowed = area.may_serve & (base != SERVED)
+    problem = objective.problem
+    allowed = area.may_serve & (state[area.ues] != SERVED)
     if barred is not None:
         allowed &= ~barred[area.bs]
-    rows, claims = _handovers(objective, state, area, allowed)
-    spare = area.spare(state)
-    usage = area.usage(rows) - area.usage(base[None])
-    fits = (usage <= spare).all(axis=1)
-    rows, claims, usage = rows[fits], claims[fits], usage[fits]
-    if not len(rows):
+    if not allowed.any():
         return None
-    gains = objective.gains(state, area, rows)
-    good = np.flatnonzero(gains > LEAST_GAIN)
-    if len(good) < 2:
-        return area.put(state, rows[good[0]]) if len(good) else None
-    budgets = slice(len(objective.problem.tariff.budget))
-    knapsack = Knapsack(gains[good], usage[good, budgets], spare[budgets], claims[good])
-    joint = [base + (rows[good[s]] - base).sum(axis=0, dtype=np.int8) for s in solver(knapsack)]
-    return _best(objective, state, area, np.stack([rows[gains.argmax()], *joint]))
+    moves, stations = _handovers(objective, state, area, allowed)
+    cost, room = moves.cost(problem, state), problem.tariff.limit - problem.cost(state)
+    fits = np.flatnonzero((cost <= room).all(axis=1))
+    gains = objective.gains(state, area, moves[fits])
+    good, gains = fits[gains > LEAST_GAIN], gains[gains > LEAST_GAIN]
+    if not len(good):
+        return None
+    finalists = [moves[good[[gains.argmax()]]]]
+    if len(good) > 1:
+        selections = solver(Knapsack(gains, cost[good], room, stations[good]))
+        finalists += [moves[good[chosen]].merged() for chosen in selections]
+    return best_move(objective, state, area, Moves.join(finalists))
 
 
 def _handovers(
     objective: Objective, state: Ints, area: Neighbourhood, allowed: Bools
-) -> tuple[Ints, Ints]:
-    """Return candidate rows, and the two BSs that each one touches.
+) -> tuple[Moves, Ints]:
+    """Return the moves that fit the BSs' streams, and the two BSs that each one touches.
 
     There are three kinds: a plain handover, one after which the old BS keeps a null, and a swap.
     """
-    base = state[area.ues]
+    problem = objective.problem
     ue, slot = np.nonzero(allowed)
-    old_slot = (base == SERVED).argmax(axis=1)[ue]
+    old_slot = (state[area.ues] == SERVED).argmax(axis=1)[ue]
     old, new = area.bs[ue, old_slot], area.bs[ue, slot]
-    move = np.arange(len(ue))
-    plain = np.repeat(base[None], len(ue), axis=0)
-    plain[move, ue, old_slot], plain[move, ue, slot] = IDLE, SERVED
+    left, joined = area.links[ue, old_slot], area.links[ue, slot]
     first, second = np.nonzero((old[:, None] == new) & (new[:, None] == old) & (old < new)[:, None])
-    nulled = move
+    plain = nulled = np.flatnonzero(problem.load(state)[new] < problem.streams)
+    handovers = Moves.of((left, IDLE), (joined, SERVED))
     if objective.costly is not None:
-        gains = objective.gains(state, area, plain)
-        nulled = np.argsort(-gains)[:_SHORTLIST]
-        pairs = np.argsort(-gains[first] - gains[second])[:_SHORTLIST]
-        first, second = first[pairs], second[pairs]
-    with_null = plain[nulled]
-    with_null[np.arange(len(nulled)), ue[nulled], old_slot[nulled]] = COORDINATED
-    rows = np.concatenate([plain, with_null, plain[first] + plain[second] - base])
-    return rows, np.stack([old, new], axis=1)[np.concatenate([move, nulled, first])]
+        gains = objective.gains(state, area, handovers)
+        nulled = plain[np.argsort(-gains[plain], kind="stable")[:_SHORTLIST]]
+        pairs = np.argsort(-gains[first] - gains[second], kind="stable")[:_SHORTLIST]
+        plain, first, second = plain[gains[plain] > LEAST_GAIN], first[pairs], second[pairs]
+    swaps = Moves.of(
+        (left[first], IDLE), (joined[first], SERVED), (left[second], IDLE), (joined[second], SERVED)
+    )
+    with_null = Moves.of((left[nulled], COORDINATED), (joined[nulled], SERVED))
+    handover = np.concatenate([plain, nulled, first])
+    return Moves.join([handovers[plain], with_null, swaps]), np.stack([old, new], axis=1)[handover]
 
 
 def coordination_step(
@@ -83,52 +102,58 @@ def coordination_step(
     problem = objective.problem
     area = parts[0] if len(parts) == 1 else objective.whole
     worth = np.zeros(state.shape)
-    transmits = problem.load(state) > 0
-    for part in parts:
-        worth[part.ues] = _link_worth(objective, state, part, transmits)
-    worth, base = worth[area.ues], state[area.ues]
-    told = base == COORDINATED
-    ue, slot = np.nonzero(worth > np.where(told, 0, LEAST_GAIN))
-    kept = told[ue, slot]
-    if kept.all() and len(kept) == told.sum():
+    transmits, unscored = problem.load(state) > 0, np.ones(len(state), bool)
+    for part in parts:  # they overlap, and a link is scored in the first that holds it
+        open_links = transmits[part.bs] & unscored[part.ues, None]
+        links, gains = _link_worth(objective, state, part, open_links)
+        worth.ravel()[links], unscored[part.ues] = gains, False
+    worth, coordinated = worth[area.ues], state[area.ues] == COORDINATED
+    wanted = worth > np.where(coordinated, 0, LEAST_GAIN)
+    if (wanted == coordinated).all():
         return None
-    bare = np.where(told, IDLE, base).astype(np.int8)
+    links, kept, dropped = (
+        area.links[wanted],
+        coordinated[wanted],
+        area.links[coordinated & ~wanted],
+    )
     operators = len(problem.tariff.budget)
-    payer, price = problem.payer[area.ues[ue], slot], problem.price[area.ues[ue], slot]
+    payer, price = problem.payer.take(links), problem.price.take(links)
+    bare = state.copy()
+    bare.ravel()[area.links[coordinated]] = IDLE
     knapsack = Knapsack(
-        worth[ue, slot],
+        worth[wanted],
         price[:, None] * (payer[:, None] == np.arange(operators)),
-        problem.tariff.limit - problem.cost(area.put(state, bare)),
-        np.where(kept, NO_CLAIM, area.bs[ue, slot])[:, None],
+        problem.tariff.limit - problem.cost(bare),
+        np.where(kept, NO_STATION, area.bs[wanted])[:, None],
     )
     selections = [kept]
     if not kept.all():
         for chosen in solver(knapsack):
             selections += [chosen, *(np.where(payer == o, chosen, kept) for o in range(operators))]
         selections += _exchanges(knapsack, kept, payer)
-    rows = np.repeat(bare[None], len(selections), axis=0)
-    rows[:, ue, slot] = COORDINATED * np.array(selections)
-    return _best(objective, state, area, rows)
+    links = np.concatenate([links, dropped])
+    roles = np.zeros((len(selections), len(links)), np.int8)
+    roles[:, : len(kept)] = COORDINATED * np.array(selections)
+    return best_move(objective, state, area, Moves.where(roles != state.take(links), links, roles))
 
 
-def _link_worth(objective: Objective, state: Ints, area: Neighbourhood, transmits: Bools) -> Floats:
-    """Return what each non-serving link adds when it is told, all else being as it is."""
+def _link_worth(
+    objective: Objective, state: Ints, area: Neighbourhood, open_links: Bools
+) -> tuple[Ints, Floats]:
+    """Return some non-serving links, and what the CSI of each adds if all else stays as it is."""
     problem, base = objective.problem, state[area.ues]
-    affordable = problem.price[area.ues] <= problem.tariff.limit[problem.payer[area.ues]]
-    useful = area.may_coordinate & (base != SERVED) & transmits[area.bs] & affordable
-    if objective.costly is not None:
-        relief = objective.costly.relief(state, area) * (useful & (base == IDLE))
-        price, promising = problem.price[area.ues], base == COORDINATED
-        for same_price in (price == level for level in np.unique(price[useful])):
-            promising.flat[np.argsort(-(relief * same_price), axis=None)[:_SHORTLIST]] = True
-        useful &= promising
-    ue, slot = np.nonzero(useful)
-    rows = np.repeat(base[None], len(ue), axis=0)
-    told = base[ue, slot] == COORDINATED
-    rows[np.arange(len(ue)), ue, slot] = np.where(told, IDLE, COORDINATED)
-    worth = np.zeros(base.shape)
-    worth[ue, slot] = objective.gains(state, area, rows) * np.where(told, -1, 1)
-    return worth
+    price = problem.price[area.ues]
+    within_budget = price <= problem.tariff.limit[problem.payer[area.ues]]
+    new = open_links & area.may_coordinate & (base == IDLE) & within_budget
+    if objective.costly is not None and new.any():
+        bound, promising = objective.costly.nulling_gain(state, area), np.zeros_like(new)
+        for alike in (new & (price == level) for level in np.unique(price[new])):
+            promising.flat[np.argsort(-(bound * alike), axis=None, kind="stable")[:_SHORTLIST]] = 1
+        new &= promising
+    links = area.links[new | open_links & (base == COORDINATED)]
+    added = state.take(links) == IDLE
+    gains = objective.gains(state, area, Moves.of((links, np.where(added, COORDINATED, IDLE))))
+    return links, np.where(added, gains, -gains)
 
 
 def _exchanges(knapsack: Knapsack, kept: Bools, payer: Ints) -> list[Bools]:
@@ -148,9 +173,3 @@ def _exchanges(knapsack: Knapsack, kept: Bools, payer: Ints) -> list[Bools]:
                 selections.append(added.copy())
                 selections[-1][drop] = False
     return selections
-
-
-def _best(objective: Objective, state: Ints, area: Neighbourhood, rows: Ints) -> Ints | None:
-    rows = rows[area.fits(state, rows)]
-    gains = objective.gains(state, area, rows)
-    return area.put(state, rows[gains.argmax()]) if (gains > LEAST_GAIN).any() else None

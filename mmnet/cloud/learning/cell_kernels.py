@@ -1,0 +1,153 @@
+"""Filling cells with received powers, and adding cells up to rates. Compiled.
+
+`cell_lookup` describes the records that these kernels read.
+"""
+
+import math
+
+import numpy as np
+
+from mmnet.cloud.learning.cell_lookup import (
+    BS,
+    HEADER,
+    MEMBERS,
+    MISSING,
+    QUEUED,
+    STREAMS,
+    UNCHANGED,
+    UNSERVED,
+)
+from mmnet.compiled import kernel
+from mmnet.compiled.lanes import LANES, broadcast, load, store
+from mmnet.ndarrays import Floats, Ints
+from mmnet.phy.lane_kernels import ENTRY, received_powers, rzf_lanes
+
+
+@kernel(
+    "void(i8[::1], i4[::1], i8[::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, :, :, ::1], f4[:, ::1])"
+)
+def radiate(
+    cells: Ints,
+    records: Ints,
+    bs_variant: Ints,
+    true: Floats,
+    reported: Floats,
+    given: Floats,
+    powers: Floats,
+) -> None:
+    """Fill the reserved rows of some cells.
+
+    Args:
+        cells: The cells.
+        records: All cells' records.
+        bs_variant: The number of each BS's first variant, shaped (BSs + 1,).
+        true: The effective channels in lanes, shaped (variants, blocks, antennas * ENTRY).
+        reported: The same as the BSs get them.
+        given: The cells' precoders in lanes, shaped (cells, blocks, streams, antennas * ENTRY).
+            If it is empty, the precoder is RZF.
+        powers: The rows, shaped (rows, samples), in units of the noise.
+    """
+    _, blocks, width = true.shape
+    most = 0
+    for cell in cells:
+        most = max(most, records[cell + MEMBERS])
+    basis = np.empty(most * (width + most * ENTRY), np.float32)
+    vectors = given.reshape(given.size) if len(given) else np.empty(most * width, np.float32)
+    todo = np.empty((len(true), 3), np.int32)  # a variant, its row, and its stream or -1
+    for number in range(len(cells)):
+        cell = cells[number]
+        streams, members = records[cell + STREAMS], records[cell + MEMBERS]
+        offset = bs_variant[records[cell + BS]]
+        count = bs_variant[records[cell + BS] + 1] - offset
+        member, missing, records[cell + QUEUED] = cell + HEADER + count, 0, 0
+        for variant in range(count):
+            if records[cell + HEADER + variant] < MISSING:
+                records[cell + HEADER + variant] = ~records[cell + HEADER + variant]
+                todo[missing, 0], todo[missing, 2] = offset + variant, -1
+                todo[missing, 1] = records[cell + HEADER + variant]
+                for stream in range(streams):
+                    if records[member + stream] == variant:
+                        todo[missing, 2] = stream
+                missing += 1
+        for block in range(blocks):
+            first = (number * blocks + block) * streams * width if len(given) else 0
+            if not len(given):
+                for row in range(members):
+                    start = ((offset + records[member + row]) * blocks + block) * width
+                    for at in range(0, width, LANES):
+                        store(
+                            basis, row * (width + members * ENTRY) + at, load(reported, start + at)
+                        )
+                rzf_lanes(basis, members, streams, width, vectors)
+            for item in range(missing):
+                start, own = (todo[item, 0] * blocks + block) * width, todo[item, 2]
+                signal, rest = received_powers(true, start, vectors, first, streams, width, own)
+                store(powers, (todo[item, 1] * blocks + block) * LANES, rest)
+                if own >= 0:
+                    store(powers, ((todo[item, 1] + 1) * blocks + block) * LANES, signal)
+
+
+@kernel(
+    "f4[:, ::1](i8[::1], UniTuple(i8[::1], 4), i8[:, ::1], i4[::1], f4[:, ::1], f8[::1], "
+    "i4[:, ::1], i4[:, ::1], i8[::1], f8, f8)",
+    reorder=True,
+)
+def mean_nats(
+    link_bs: Ints,
+    variants: tuple[Ints, Ints, Ints, Ints],
+    ue_links: Ints,
+    records: Ints,
+    powers: Floats,
+    noise: Floats,
+    cells: Ints,
+    serving: Ints,
+    scored: Ints,
+    lowest: float,
+    highest: float,
+) -> Floats:
+    """Return the mean of ln(1 + SINR) over the samples, shaped (1 + moves, scored).
+
+    Args:
+        link_bs: Each link's BS.
+        variants: `Variants.arrays`.
+        ue_links: Each UE's links, then -1.
+        records: All cells' records.
+        powers: Their rows.
+        noise: By UE, the noise and any interference that is in no cell.
+        cells: As `look_up` gives them.
+        serving: As `look_up` gives them.
+        scored: The UEs.
+        lowest: An SINR below this counts as 0.
+        highest: An SINR above this counts as this.
+    """
+    first_variant, choice, _, _ = variants
+    samples = powers.shape[1]
+    nats = np.zeros((len(cells), len(scored)), np.float32)
+    rows, sinr = np.empty(ue_links.shape[1], np.int64), np.empty(LANES, np.float32)
+    for move in range(len(cells)):
+        for place in range(len(scored)):
+            ue = scored[place]
+            own = serving[move, ue]
+            if own in (UNCHANGED, UNSERVED):
+                nats[move, place] = nats[0, place] if own == UNCHANGED else 0
+                continue
+            heard = signal = 0
+            for other in range(len(rows)):
+                if (link := ue_links[ue, other]) >= 0:
+                    variant = first_variant[link] + choice[own]
+                    rows[heard] = records[cells[move, link_bs[link]] + HEADER + variant] * samples
+                    signal = rows[heard] + samples if link == own else signal
+                    heard += rows[heard] > 0
+            # A sum of logarithms is the logarithm of a product, which is taken before it overflows.
+            total, product = 0.0, 1.0
+            for block in range(0, samples, LANES):
+                interference = broadcast(noise[ue])
+                for other in range(heard):
+                    interference = interference + load(powers, rows[other] + block)
+                store(sinr, 0, load(powers, signal + block) / interference)
+                for lane in range(LANES):
+                    product *= 1.0 + (min(sinr[lane], highest) if sinr[lane] >= lowest else 0.0)
+                if product > 1e100 or block + LANES == samples:
+                    total, product = total + math.log(product), 1.0
+            nats[move, place] = total / samples
+    return nats
