@@ -26,6 +26,7 @@ class Transmitter:
             own = precoder or load_plugin("mmnet.precoders", name, "radio.precoder", PRECODERS)
             self._precoder = partial(_held_to_the_rules, own)
         self.shares_power_equally = self._precoder in (rzf, mrt)
+        self.is_rzf = self._precoder is rzf and radio.rf_chains is None
         if radio.rf_chains is not None:
             bits = radio.codebook_bits or (radio.bs_antennas - 1).bit_length() + _OVERSAMPLING_BITS
             self._precoder = partial(hybrid, self._precoder, radio.rf_chains, codebook(bits))

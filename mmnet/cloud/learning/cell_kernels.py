@@ -133,7 +133,8 @@ def mean_nats(
                 continue
             heard = signal = 0
             for other in range(len(rows)):
-                if (link := ue_links[ue, other]) >= 0:
+                link = ue_links[ue, other]
+                if link >= 0:
                     variant = first_variant[link] + choice[own]
                     rows[heard] = records[cells[move, link_bs[link]] + HEADER + variant] * samples
                     signal = rows[heard] + samples if link == own else signal

@@ -83,14 +83,16 @@ def look_up(
             return at - 1
         edits = move_links.shape[1] if at else 0
         for edit in range(edits):
-            if (link := move_links[at - 1, edit]) >= 0:
+            link = move_links[at - 1, edit]
+            if link >= 0:
                 new_roles[link], changed[link_bs[link]] = move_roles[at - 1, edit], True
                 if new_roles[link] == SERVED:
                     new_own[link_ue[link]] = link
                 elif new_own[link_ue[link]] == link:
                     new_own[link_ue[link]] = UNSERVED
         for edit in range(edits):  # a UE that moves turns its combiner, which changes its CSI
-            if (link := move_links[at - 1, edit]) >= 0:
+            link = move_links[at - 1, edit]
+            if link >= 0:
                 ue = link_ue[link]
                 for other in range(ue_links.shape[1] if new_own[ue] != own[ue] else 0):
                     if ue_links[ue, other] >= 0 and new_roles[ue_links[ue, other]] != IDLE:
@@ -111,11 +113,13 @@ def look_up(
                             _reserve(cells[at, bs], variant, served, records, used, queue)
             changed[bs] = False
         for edit in range(edits):  # and it meets the other BSs' beams with another channel
-            if (link := move_links[at - 1, edit]) >= 0:
+            link = move_links[at - 1, edit]
+            if link >= 0:
                 ue = link_ue[link]
                 moved = new_own[ue] != own[ue] and new_own[ue] >= 0
                 for place in range(ue_links.shape[1] if moved else 0):
-                    if (other := ue_links[ue, place]) >= 0:
+                    other = ue_links[ue, place]
+                    if other >= 0:
                         variant = first_variant[other] + choice[new_own[ue]]
                         served = other == new_own[ue]
                         _reserve(cells[at, link_bs[other]], variant, served, records, used, queue)

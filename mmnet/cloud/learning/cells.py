@@ -17,6 +17,7 @@ from mmnet.cloud.learning.cell_kernels import radiate
 from mmnet.cloud.learning.link_table import LinkTable
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.moves import Moves
+from mmnet.compiled.lanes import LANES
 from mmnet.ndarrays import Complexes, Floats, Ints
 from mmnet.phy.lane_kernels import from_lanes, to_lanes
 from mmnet.phy.transmitter import Transmitter
@@ -29,7 +30,7 @@ _NO_VECTORS = np.empty((0, 0, 0, 0), np.float32)
 class Samples(NamedTuple):
     """Effective channels shaped (variants, antennas, samples), in units of the noise's amplitude.
 
-    The number of samples is a multiple of 16.
+    Kernels take samples 16 at a time, and leave any beyond the last whole 16 unused.
 
     Attributes:
         true: As they are when the BS transmits.
@@ -81,7 +82,7 @@ class CellCache:
         by_ue = -np.sort(-links.number[:-1].reshape(heard.shape), axis=1)
         self.ue_links = np.ascontiguousarray(by_ue[:, : heard.sum(axis=1).max(initial=1)])
         self._true, self._reported = self._sample(sampler)
-        samples, variants = self._true.shape[1] * 16, len(self.variants.link)
+        samples, variants = self._true.shape[1] * LANES, len(self.variants.link)
         rows = max(_CACHE_BYTES // (4 * samples), 8 * len(links.ue) + 2)
         self.powers = np.empty((rows, samples), np.float32)
         self.records = np.empty(max(4 * rows, 16 * (variants + problem.bs_count)), np.int32)
@@ -141,13 +142,14 @@ class CellCache:
             own = slice(*variants.of_bs[bs : bs + 2])
             link = variants.link[own]
             samples = sampler(bs, links.ue[link], links.slot[link], variants.own_slot[own])
-            lanes = to_lanes(samples.true)
+            whole = slice(samples.true.shape[2] // LANES * LANES)
+            lanes = to_lanes(samples.true[..., whole])
             if not len(true):
                 true = reported = np.empty((len(variants.link), *lanes.shape[1:]), np.float32)
             true[own] = lanes
             if samples.reported is not samples.true:
                 reported = true.copy() if reported is true else reported
-                reported[own] = to_lanes(samples.reported)
+                reported[own] = to_lanes(samples.reported[..., whole])
             elif reported is not true:
                 reported[own] = lanes
         return true, reported

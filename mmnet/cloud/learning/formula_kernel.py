@@ -50,7 +50,8 @@ def sum_terms(
     summed_for = np.full(len(cell), -1)
     for move in range(len(move_links)):
         for edit in range(move_links.shape[1]):
-            if (link := move_links[move, edit]) >= 0:
+            link = move_links[move, edit]
+            if link >= 0:
                 new_roles[link] = move_roles[move, edit]
                 new_cell[link_bs[link]] += step[new_roles[link]] - step[roles[link]]
         for edit in range(move_links.shape[1]):
@@ -68,6 +69,7 @@ def sum_terms(
             numerator[move, at], denominator[move, at] = max(sums[0, at], 0.0), sums[1, at]
             sums[0, at], sums[1, at] = base[0, at], base[1, at]
         for edit in range(move_links.shape[1]):
-            if (link := move_links[move, edit]) >= 0:
+            link = move_links[move, edit]
+            if link >= 0:
                 new_roles[link], new_cell[link_bs[link]] = roles[link], cell[link_bs[link]]
     return numerator, denominator

@@ -13,7 +13,7 @@ from mmnet.cloud.search.knapsack import NO_STATION, Knapsack, greedy
 from mmnet.ndarrays import Bools, Floats
 
 _OPTIONS = {
-    "threads": 1,
+    "parallel": "off",  # `threads` would fail in a process that has a pool of another size
     "mip_rel_gap": 0,
     "mip_max_nodes": 2000,
     "simplex_iteration_limit": 100_000,

@@ -7,7 +7,8 @@ from mmnet.cloud.exploration import random_state
 from mmnet.cloud.search import programs
 from mmnet.cloud.search.bcd import Search
 from mmnet.cloud.search.exhaustive import exhaustive
-from mmnet.cloud.search.knapsack import NO_CLAIM, Knapsack, greedy
+from mmnet.cloud.search.knapsack import NO_STATION, Knapsack, greedy
+from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.errors import InputError
 from mmnet.mac.plan import Plan
@@ -59,12 +60,12 @@ def test_exhaustive_search_refuses_a_network_that_it_cannot_finish():
         exhaustive(*prior_objective(load_topology("toy")))
 
 
-def test_kicks_silence_the_bss_that_single_moves_cannot():
+def test_perturbations_silence_the_bss_that_single_moves_cannot():
     objective, start = prior_objective(load_topology("toy"))
     search = Search(objective, np.random.default_rng(0))
-    plain, kicked = search.optimise(start), search.optimise(start, perturbations_per_bs=10)
+    plain, perturbed = search.optimise(start), search.optimise(start, perturbations_per_bs=10)
     assert objective.problem.load(plain)[:4].all()
-    assert objective.problem.load(kicked)[:4].tolist() == [5, 0, 0, 5]
+    assert objective.problem.load(perturbed)[:4].tolist() == [5, 0, 0, 5]
 
 
 def test_no_budget_is_spent_on_telling_a_silent_bs():
@@ -83,17 +84,17 @@ def test_a_change_in_one_area_is_scored_as_on_the_whole_network():
     assert len(area.scored) < len(state)
     expected = objective.value(area.put(state, other)) - objective.value(state)
     assert abs(expected) > 1e-3
-    assert objective.gains(state, area, other[None])[0] == pytest.approx(expected, abs=1e-6)
+    assert objective.gains(state, area, Moves.between(state, area.ues, other[None]))[0] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_binary_program_is_exact_and_every_solver_keeps_the_limits(seed):
     rng = np.random.default_rng(seed)
-    claims = rng.integers(NO_CLAIM, 6, (9, 1))
-    sack = Knapsack(rng.uniform(1, 9, 9), rng.uniform(0, 5, (9, 2)), np.array([8.0, 8.0]), claims)
+    stations = rng.integers(NO_STATION, 6, (9, 1))
+    sack = Knapsack(rng.uniform(1, 9, 9), rng.uniform(0, 5, (9, 2)), np.array([8.0, 8.0]), stations)
 
     def allowed(chosen):
-        taken = claims[chosen][claims[chosen] != NO_CLAIM]
+        taken = stations[chosen][stations[chosen] != NO_STATION]
         return (chosen @ sack.cost <= sack.room).all() and len(set(taken)) == len(taken)
 
     best = max(
