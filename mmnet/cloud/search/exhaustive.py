@@ -43,7 +43,7 @@ def exhaustive(objective: Objective, state: Ints) -> Ints:
             columns.append(rows[digit])
         batch = np.stack(columns, axis=1)
         own = (batch == SERVED)[..., None] & (problem.bs[..., None] == np.arange(problem.bs_count))
-        batch = batch[own.sum(axis=(1, 2)).max(axis=1, initial=0) <= problem.streams]
+        batch = batch[own.sum(axis=(1, 2)).max(axis=1, initial=0) <= problem.capacity]
         better = best_move(objective, state, whole, Moves.between(state, whole.ues, batch), 0)
         state = state if better is None else better
     return state

@@ -125,6 +125,15 @@ class Objective:
         )
         return scores[1:] - scores[0]
 
+    def confirms(self, state: Ints, after: Ints) -> bool:
+        """Return whether a move that scored as a gain is one.
+
+        A model that is `approximate` gives exact rates only for the state itself, and a descent on
+        its scores alone could go round in circles.
+        """
+        approximate = getattr(self.model, "approximate", False)
+        return not approximate or self.value(state) < self.value(after)
+
     def rates_gbps(self, state: Ints) -> Floats:
         """Return each UE's mean rate under the state, shaped (UEs,)."""
         return self._rates(state, self.whole, STAY)[0]

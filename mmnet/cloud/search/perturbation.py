@@ -45,7 +45,7 @@ def perturb(
     everyone = np.arange(len(rows))
 
     def hand_over(ue: int, slot: int) -> None:
-        if load[area.bs[ue, slot]] < problem.streams:
+        if load[area.bs[ue, slot]] < problem.capacity:
             load[area.bs[ue, own[ue]]] -= 1
             load[area.bs[ue, slot]] += 1
             rows[ue, own[ue]], rows[ue, slot], own[ue] = IDLE, SERVED, slot
@@ -62,7 +62,7 @@ def perturb(
     available = ((load > 0) | woken) & ~silenced
     for ue in np.flatnonzero(silenced[area.bs[everyone, own]] & problem.covered[area.ues]):
         choice = np.where(
-            available[area.bs[ue]] & (load[area.bs[ue]] < problem.streams), preference[ue], -np.inf
+            available[area.bs[ue]] & (load[area.bs[ue]] < problem.capacity), preference[ue], -np.inf
         )
         if np.isinf(choice.max()):  # then wake some other BS for it
             choice = np.where(silenced[area.bs[ue]], -np.inf, preference[ue])

@@ -34,7 +34,8 @@ def best_move(
     moves = moves[affordable(objective.problem, state, moves)]
     gains = objective.gains(state, area, moves)
     for move in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > least)].tolist():
-        if objective.problem.feasible(after := moves.applied(state, move)):
+        after = moves.applied(state, move)
+        if objective.problem.feasible(after) and objective.confirms(state, after):
             return after
     return None
 
@@ -80,7 +81,7 @@ def _handovers(
     old, new = area.bs[ue, old_slot], area.bs[ue, slot]
     left, joined = area.links[ue, old_slot], area.links[ue, slot]
     first, second = np.nonzero((old[:, None] == new) & (new[:, None] == old) & (old < new)[:, None])
-    plain = nulled = np.flatnonzero(problem.load(state)[new] < problem.streams)
+    plain = nulled = np.flatnonzero(problem.load(state)[new] < problem.capacity)
     handovers = Moves.of((left, IDLE), (joined, SERVED))
     if objective.costly is not None:
         gains = objective.gains(state, area, handovers)
