@@ -7,8 +7,8 @@ from mmnet.ndarrays import Floats, Ints
 
 
 @kernel(
-    "UniTuple(f4[:, ::1], 2)"
-    "(UniTuple(i8[::1], 3), i8[::1], UniTuple(f8[::1], 5), i1[::1], i8[:, ::1], i1[:, ::1], i8[::1])"
+    "UniTuple(f4[:, ::1], 2)(UniTuple(i8[::1], 3), i8[::1], UniTuple(f8[::1], 5), "
+    "i1[::1], i8[:, ::1], i1[:, ::1], i8[::1])"
 )
 def sum_terms(
     links: tuple[Ints, Ints, Ints],

@@ -12,7 +12,7 @@ NO_STATION = -1
 
 @dataclass(frozen=True, eq=False)
 class Knapsack:
-    """Choose items of the most value that fit in every budget, no two of which touch the same BS."""
+    """Choose the items of most value that fit in every budget and touch no BS twice."""
 
     value: Floats  # (items,) all positive
     cost: Floats  # (items, operators)

@@ -8,7 +8,7 @@ from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.reference.downlink import Downlink
 from tests.cloud.networks import briefed, scattered
 
-SAMPLES = 20
+SAMPLES = 32
 
 
 @pytest.mark.parametrize("precoder", ["rzf", "zf"])
