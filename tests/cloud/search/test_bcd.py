@@ -84,7 +84,9 @@ def test_a_change_in_one_area_is_scored_as_on_the_whole_network():
     assert len(area.scored) < len(state)
     expected = objective.value(area.put(state, other)) - objective.value(state)
     assert abs(expected) > 1e-3
-    assert objective.gains(state, area, Moves.between(state, area.ues, other[None]))[0] == pytest.approx(expected, abs=1e-6)
+    assert objective.gains(state, area, Moves.between(state, area.ues, other[None]))[
+        0
+    ] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(6))
