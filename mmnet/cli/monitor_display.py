@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import structlog
@@ -16,6 +16,16 @@ from mmnet.bus.transport.tap import FRAME, Notice
 from mmnet.cli.output import printable
 from mmnet.cli.streams import reader_left
 from mmnet.runtime.watch import Watch
+
+# By its key in a frame's notice, each column's title and how a figure is written in it.
+_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "sum_rate_gbps": ("sum rate, Gbit/s", "{:.3f}".format),
+    "weakest_rate_gbps": ("weakest UE, Gbit/s", "{:.3f}".format),
+    "cost": ("cost", "{:g}".format),
+    "budget": ("budget", "{:g}".format),
+    "busy_share": ("BSs busy", "{:.0%}".format),
+    "waiting_bits": ("waiting, MB", lambda bits: f"{bits / 8e6:,.1f}"),
+}
 
 
 def show_lines(watch: Watch, monitor: Any, as_json: bool) -> None:
@@ -56,7 +66,7 @@ def _fields(notice: Notice) -> dict[str, Any]:
     fields = {"interval": f"{first}-{first + count - 1}" if count > 1 else first}
     if notice["kind"] == FRAME:
         rate_gbps = sum(figures["sum_rate_gbps"] for figures in notice["operators"].values())
-        flags = {"promoted": True} if notice["promoted"] else {}
+        flags = {key: notice[key] for key in ("promoted", "spectrum", "handovers") if notice[key]}
         return fields | {"type": _frame_kind(notice), "sum_rate_gbps": round(rate_gbps, 3), **flags}
     fields |= {end: printable(notice[end]) for end in ("sender", "receiver")}
     fields["price"] = f"{notice['price']:g}"
@@ -73,19 +83,22 @@ def _table(monitor: Any) -> Group:
         return Group(Text("Waiting for the end of a frame"))
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     table.add_column("operator")
-    for title in ("sum rate, Gbit/s", "weakest UE, Gbit/s", "cost", "budget"):
-        table.add_column(title, justify="right")
+    keys = [key for key in _COLUMNS if key in next(iter(frame["operators"].values()))]
+    for key in keys:
+        table.add_column(_COLUMNS[key][0], justify="right")
     for name, figures in frame["operators"].items():
-        rates = (f"{figures[key]:.3f}" for key in ("sum_rate_gbps", "weakest_rate_gbps"))
-        table.add_row(
-            Text(printable(name)), *rates, f"{figures['cost']:g}", f"{figures['budget']:g}"
-        )
+        table.add_row(Text(printable(name)), *(_COLUMNS[key][1](figures[key]) for key in keys))
+    counts = {"grants": frame["grants"], "power reports": frame["power"]}
+    last = [f"{n['sent']:,} {name} ({n['lost']:,} lost)" for name, n in counts.items() if n["sent"]]
+    last += [f"{frame['handovers']:,} handovers"] if frame["handovers"] else []
+    last += [f"{frame['spectrum']} spectrum"] if frame["spectrum"] else []
     return Group(
         Text(
             f"Interval {frame['interval'] + frame['intervals']:,} of {frame['run_intervals']:,}   "
             f"frame: {_frame_kind(frame)}   promotions: {frame['promotions']}"
         ),
         table,
+        *([Text(f"In that frame: {', '.join(last)}")] if last else []),
         Text(
             f"CSI seen: {csi['sent']:,} sent, {csi['lost']:,} lost, {csi['refused']:,} refused   "
             f"messages missed: {monitor.missed:,}"

@@ -4,9 +4,11 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
+from mmnet.cli.network_display import print_load
 from mmnet.cli.output import print_table, printable
 from mmnet.runtime.remote import Listen
 from mmnet.store.run_folder import RunFolder
+from mmnet.store.summary import BASELINES
 from mmnet.topology.network import Topology
 
 _MAX_NAMED = 12
@@ -35,7 +37,7 @@ def _bar(topology: Topology) -> Iterator[Callable[[int], None]]:
     from rich import progress
     from rich.console import Console
 
-    # It draws only when told to: the launcher forks, and so must have no second thread.
+    # It draws only on request: the launcher forks, and so must have no second thread.
     with progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
@@ -52,6 +54,7 @@ def _bar(topology: Topology) -> Iterator[Callable[[int], None]]:
 
 
 def print_summary(run: RunFolder) -> None:
+    """Print a run's summary as tables, with a sentence on each thing that went otherwise."""
     summary, topology = run.summary, run.topology
     intervals, wall_s, processes = summary["intervals"], summary["wall_s"], summary["processes"]
     speed = intervals * topology.run.interval_ms / 1000 / max(wall_s, 1e-3)
@@ -61,39 +64,69 @@ def print_summary(run: RunFolder) -> None:
     )
     if not intervals:
         return
+    files = summary.get("user_throughput_gbps") is not None
     rows = [
         (
             name,
             f"{figures['sum_rate_gbps']:.3f}",
             _rate(figures["geometric_mean_gbps"]),
-            _gain(figures["gain_over_closest"]),
+            *(_gain(figures.get(f"gain_over_{baseline}")) for baseline in BASELINES),
             f"{_rate(figures['weakest_rate_gbps'])} {figures['weakest_ue'] or ''}",
-            f"{summary['peak_cost'][name]:g} of {figures['budget']:g}",
+            f"{summary['peak_cost'][name]:.6g} of {figures['budget']:g}",
         )
         for name, figures in summary["operators"].items()
     ]
-    header = "operator", "sum rate", "geometric mean", "over closest BS", "weakest UE", "peak cost"
-    print_table(header, rows, text_columns=(0, 4))
+    header = "operator", "sum\nrate", "geometric\nmean", *(f"over\n{b} BS" for b in BASELINES)
+    print_table((*header, "weakest UE", "peak cost"), rows, text_columns=(0, 5))
+    if files:
+        print()
+        print_load(summary["operators"])
+    gains = (f"{_gain(summary.get(f'gain_over_{b}'))} over {b} BS" for b in BASELINES)
     print(
-        f"\nRates are in Gbit/s, over the whole run. Geometric mean of all UEs: "
-        f"{_rate(summary['geometric_mean_gbps'])} ({_gain(summary['gain_over_closest'])})."
+        "\nRates are in Gbit/s, over the whole run."
+        + " All but the sum are user throughputs." * files
+        + f"\nGeometric mean of all UEs: {_rate(summary['geometric_mean_gbps'])} "
+        f"({', '.join(gains)})."
     )
-    for note in _notes(run):
+    for note in (*_network_notes(run), *_delivery_notes(run)):
         print(printable(note))
+    for kind in ("Note", "Warning"):
+        for text in summary.get(f"{kind.lower()}s", ()):
+            print(printable(f"{kind}: {text}."))
 
 
-def _notes(run: RunFolder) -> Iterator[str]:
-    summary = run.summary
-    csi = summary["csi"]
-    if run.topology.faults:
-        yield "The closest-BS rates that these are compared with have no faults."
-    if csi["lost"] or csi["refused"]:
-        yield "Of {sent:,} CSI reports, {lost:,} were lost and {refused:,} refused.".format(**csi)
+def _network_notes(run: RunFolder) -> Iterator[str]:
+    """Yield how the UEs fared. A summary of mmnet 0.1 lacks the keys that are read with `get`."""
+    summary, topology = run.summary, run.topology
+    if (outage := summary.get("outage_share")) is not None:
+        yield f"In outage, below 1 Mbit/s: {outage:.1%} of the UEs."
+    if topology.moving or topology.mobility.handover_intervals:
+        text = "Handovers: {count:,}, of which {reversed:,} were reversed within a second."
+        yield text.format(**summary["handovers"])
+    if topology.radio.spectrum == "adaptive":
+        yield (
+            f"The band was shared {summary['shared_share']:.1%} of the time, and the final plan is "
+            f"{summary['plan'].get('spectrum', 'shared')}. The baselines share it throughout."
+        )
     if summary["out_of_coverage"]:
         yield f"Out of coverage, and left out of the means: {_some(summary['out_of_coverage'])}"
     if below := summary["below_min_rate"]:
         names = _some([f"{ue} ({1000 * rate:.1f})" for ue, rate in below.items()])
-        yield f"Below {run.topology.cloud.min_rate_mbps:g} Mbit/s under the final plan: {names}"
+        yield f"Below {topology.cloud.min_rate_mbps:g} Mbit/s under the final plan: {names}"
+
+
+def _delivery_notes(run: RunFolder) -> Iterator[str]:
+    summary = run.summary
+    if run.topology.faults:
+        yield "The baselines that these rates are compared with have no faults."
+    for key, what in (
+        ("csi", "CSI reports"),
+        ("grants", "grants"),
+        ("power_reports", "power reports"),
+    ):
+        if (fates := summary.get(key)) and fates["delivered"] < fates["sent"]:
+            refused = "" if key == "grants" else f" and {fates['refused']:,} refused"
+            yield f"Of {fates['sent']:,} {what}, {fates['lost']:,} were lost{refused}."
     if restarts := [event for event in run.events if event.kind == "restarted"]:
         yield f"Restarted: {_some([f'{e.subject} at interval {e.interval}' for e in restarts])}"
     if rejected := summary["rejected"]:

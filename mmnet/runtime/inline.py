@@ -2,8 +2,9 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,9 @@ from mmnet.process_settings import keep_freed_memory, one_blas_thread
 from mmnet.runtime.pace import PACE_STEP_S, Pace
 from mmnet.runtime.role_factory import NetworkFactory, RoleFactory
 from mmnet.runtime.time_limit import TimeLimit, TimeLimitedRole
-from mmnet.store.summary import Ending, Summary, Totals
+from mmnet.store.stored_frames import StoredFrame
+from mmnet.store.summary import Ending, Summary, summarise
+from mmnet.store.totals import Totals
 from mmnet.topology.network import Topology
 
 
@@ -29,9 +32,26 @@ class InlineRun:
 
     topology: Topology
     summary: Summary
-    rate_gbps: Floats  # (intervals, UEs)
-    cost: Floats  # (intervals, operators)
-    frames: tuple[Frame, ...]
+    _records: list[StoredFrame]
+
+    @cached_property
+    def rate_gbps(self) -> Floats:
+        """Each UE's true rate, shaped (intervals, UEs)."""
+        return np.concatenate([record.rate_gbps for record in self._records])
+
+    @cached_property
+    def cost(self) -> Floats:
+        """What the bus charged, shaped (intervals, operators)."""
+        return np.concatenate([record.cost for record in self._records])
+
+    @property
+    def frames(self) -> tuple[Frame, ...]:
+        """The frames, in order."""
+        return tuple(record.log.frame for record in self._records)
+
+    def records(self) -> Iterator[StoredFrame]:
+        """Yield the frames, each with its rates, costs, reports and grants."""
+        return iter(self._records)
 
 
 def run_inline(
@@ -39,21 +59,13 @@ def run_inline(
 ) -> InlineRun:
     """Run the topology to its end. Errors and Ctrl-C come out as exceptions."""
     began = time.monotonic()
-    records: list[FrameRecord] = []
+    records: list[StoredFrame] = []
     with one_blas_thread():
-        drive(topology, RoleFactory(topology, plan, plugins), records.append)
-        totals = Totals(topology)
-        for record in records:
-            totals.add(record.log, record.rate_gbps, record.cost)
+        factory = RoleFactory(topology, plan, plugins)
+        drive(topology, factory, lambda record: records.append(StoredFrame.of(record)))
         ending = Ending("complete", None, time.monotonic() - began, "inline", processes=1)
-        summary = totals.summary(ending, plugins.precoder)
-    return InlineRun(
-        topology,
-        summary,
-        np.concatenate([record.rate_gbps for record in records]),
-        np.concatenate([record.cost for record in records]),
-        tuple(record.log.frame for record in records),
-    )
+        summary = summarise(Totals.of(topology, records), ending, plugins)
+    return InlineRun(topology, summary, records)
 
 
 class Stepper:
@@ -81,6 +93,7 @@ class Stepper:
 
     @property
     def done(self) -> bool:
+        """Whether the run has reached its end."""
         return self._bus.done
 
     def step(self, frame: Frame) -> Measurements:

@@ -37,7 +37,9 @@ from mmnet.store.manifest import (
 )
 from mmnet.store.model_revision import correction_warnings, under_this_revision
 from mmnet.store.run_folder import RunFolder, read_folder
-from mmnet.store.summary import Ending, Status, Totals
+from mmnet.store.stored_frames import stored_frames
+from mmnet.store.summary import Ending, Status, summarise
+from mmnet.store.totals import Totals
 from mmnet.topology.network import Topology
 
 _log = logging.getLogger(__name__)
@@ -168,8 +170,8 @@ class _Run:
         placement = choose_placement(topology.roster, placement)
         if listen is not None and placement == "inline":
             raise InputError("the inline placement has no sockets, so no operator can join it")
-        if listen is not None and plugins.precoder is not None:
-            raise InputError("a precoder passed as an object cannot reach another host; install it")
+        for name in {"precoder", "scheduler"}.intersection(_given(plugins)) if listen else ():
+            raise InputError(f"a {name} passed as an object cannot reach another host; install it")
         stack.enter_context(one_blas_thread())
         factory = RoleFactory(topology, plan, plugins)
         tcp = None if listen is None else open_port(listen, topology.roster)
@@ -236,12 +238,12 @@ class _Run:
             Recorder(archive).close()  # cuts off a frame that was half written
         wall_s = time.monotonic() - self.began
         ending = Ending(status, cause, wall_s, self.placement, self.processes, self.warnings)
-        totals = Totals.of(archive)
+        totals = Totals.of(self.topology, stored_frames(archive))
         try:
-            summary = totals.summary(ending, self.plugins.precoder)
-        except Exception as error:  # a user's precoder, which may be just what ended the run
+            summary = summarise(totals, ending, self.plugins)
+        except Exception as error:  # a user's plug-in, which may be just what ended the run
             log_failure(log, error)
-            summary = totals.summary(ending, with_baselines=False)
+            summary = summarise(totals, ending, None)
         try:
             writer.write(SUMMARY_FILE, summary)
         except InputError as error:

@@ -11,6 +11,7 @@ from mmnet.bus.records import FrameLog
 from mmnet.errors import InputError
 from mmnet.mac.frames import Frame, Measurements
 from mmnet.ndarrays import Floats
+from mmnet.plugins import NO_PLUGINS
 from mmnet.store.archive import FRAMES_FILE, Archive
 from mmnet.store.events import Event, read_events
 from mmnet.store.locks import is_locked
@@ -28,7 +29,9 @@ from mmnet.store.model_revision import (
     correction_warnings,
     first_repeatable_interval,
 )
-from mmnet.store.summary import Ending, Status, Summary, Totals
+from mmnet.store.stored_frames import StoredFrame, stored_frames
+from mmnet.store.summary import Ending, Status, Summary, summarise
+from mmnet.store.totals import Totals
 from mmnet.topology.network import Topology
 
 _log = logging.getLogger(__name__)
@@ -110,8 +113,13 @@ class RunFolder:
         ending = Ending(
             status, cause, self.wall_s, manifest["placement"], manifest["processes"], warnings
         )
-        repeatable = "precoder" not in manifest["plugins"]
-        return Totals.of(self.archive).summary(ending, with_baselines=repeatable)
+        totals = Totals.of(self.topology, self.records())
+        return summarise(totals, ending, NO_PLUGINS if self.repeatable else None)
+
+    @property
+    def repeatable(self) -> bool:
+        """Whether other plans can be run on its radio: no part of that was a Python object."""
+        return {"precoder", "scheduler"}.isdisjoint(self.manifest["plugins"])
 
     @property
     def wall_s(self) -> float:
@@ -151,6 +159,10 @@ class RunFolder:
     def events(self) -> tuple[Event, ...]:
         """Crashes, partitions, deaths and restarts, by interval."""
         return read_events(self.path, self.topology, self.archive.intervals)
+
+    def records(self) -> Iterator[StoredFrame]:
+        """Read the frames one at a time, each with its rates, costs, reports and grants."""
+        return stored_frames(self.archive)
 
     def history(self) -> Iterator[tuple[FrameLog, Measurements]]:
         """Yield the frames for a cloud to replay.

@@ -1,16 +1,18 @@
-"""A run's summary, summed frame by frame so that a long run needs no more memory."""
+"""A run's summary: its totals by name, held against the baselines."""
 
-import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from itertools import compress
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mmnet.bus.records import CSI_FATES, FrameLog, Tally
-from mmnet.mac.plan import UNSERVED, Plan
-from mmnet.ndarrays import Bools, Floats
-from mmnet.phy.precoders import Precoder
+from mmnet.bus.records import CSI_FATES
+from mmnet.mac.arrivals import FileArrivals
+from mmnet.mac.load_measures import LoadMeasures, load_measures
+from mmnet.mac.queues import Queues
+from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.phy.rate_map import RateMap
 from mmnet.plugins import Plugins
 from mmnet.reference.baseline_rates import (
     baseline_rates,
@@ -18,9 +20,12 @@ from mmnet.reference.baseline_rates import (
     geometric_mean,
     under_the_floor,
 )
-from mmnet.store.archive import Archive
 from mmnet.store.manifest import FORMAT
-from mmnet.topology.network import Topology
+from mmnet.store.totals import Totals
+from mmnet.topology.roster import Members
+
+BASELINES = "closest", "strongest"
+_LEARNING_SHARE = 0.1  # of the intervals; with less training, it cannot explain a shortfall
 
 Summary = dict[str, Any]
 Status = Literal["complete", "interrupted", "failed", "running"]
@@ -37,111 +42,146 @@ class Ending(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-class Totals:
-    def __init__(self, topology: Topology) -> None:
-        self.intervals = 0
-        self.tally = Tally()
-        self.peak_cost = np.zeros(len(topology.operators))
-        self._topology = topology
-        self._rate_sum_gbps = np.zeros(len(topology.roster.ue))
-        self._plan = Plan.of(np.full(len(topology.roster.ue), UNSERVED))
-        self._hash = hashlib.sha256()
-        self._frames = dict.fromkeys(
-            ("training", "operation", "trials", "promotions", "without_cloud"), 0
-        )
+def summarise(totals: Totals, ending: Ending, plugins: Plugins | None) -> Summary:
+    """Return the contents of `summary.json`.
 
-    @classmethod
-    def of(cls, archive: Archive) -> "Totals":
-        """Sum all the frames of a run folder."""
-        totals = cls(archive.topology)
-        for number, log in enumerate(archive.logs):
-            totals.add(log, archive.array("rate_gbps", number), archive.array("cost", number))
-        return totals
-
-    @property
-    def digest(self) -> str:
-        return self._hash.hexdigest()
-
-    def add(self, log: FrameLog, rate_gbps: Floats, cost: Floats) -> None:
-        frame = log.frame
-        self.intervals, self._plan = frame.stop, log.operating_plan
-        self.tally.add(log.tally)
-        self.peak_cost = np.maximum(self.peak_cost, cost.max(axis=0))
-        self._rate_sum_gbps += rate_gbps.sum(axis=0, dtype=float)
-        self._hash.update(b"%d %d " % (frame.intervals, len(frame.plan.coordinate)))
-        self._hash.update(bytes(frame.plan) + rate_gbps.tobytes())
-        self._frames[frame.kind] += 1
-        self._frames["trials"] += frame.trials
-        self._frames["promotions"] += bool(frame.promoted)
-        self._frames["without_cloud"] += not log.chosen
-
-    def summary(
-        self, ending: Ending, precoder: Precoder | None = None, with_baselines: bool = True
-    ) -> Summary:
-        """Without `yardsticks`, what needs the run's precoder is left as None."""
-        topology, roster, tally = self._topology, self._topology.roster, self.tally
-        mean_gbps = self._rate_sum_gbps / max(self.intervals, 1)
-        stay = np.minimum(roster.ue.until_interval, self.intervals) - roster.ue.from_interval
-        while_present = self._rate_sum_gbps / np.maximum(stay, 1)
-        covered, plugins = ever_covered(topology, self.intervals), Plugins(precoder=precoder)
-        closest = None
-        if with_baselines:
-            closest = baseline_rates(topology, self.intervals, plugins, ["closest"])["closest"]
-        weights = np.array([operator.weight for operator in topology.operators])[roster.ue.operator]
-
-        def means(ues: Bools) -> Summary:
-            ours, theirs = (
-                geometric_mean(rates, weights * ues) if rates is not None and ues.any() else None
-                for rates in (while_present, closest)
-            )
-            return {
-                "geometric_mean_gbps": ours,
-                "closest_geometric_mean_gbps": theirs,
-                "gain_over_closest": ours / theirs - 1 if ours is not None and theirs else None,
-            }
-
-        operators = {}
-        for index, operator in enumerate(topology.operators):
-            own = roster.ue.operator == index
-            weakest = min(np.flatnonzero(own & covered), key=while_present.item, default=None)
-            operators[operator.name] = {
-                "sum_rate_gbps": float(mean_gbps[own].sum()),
-                "weakest_ue": None if weakest is None else roster.ue.ids[weakest],
-                "weakest_rate_gbps": None if weakest is None else float(while_present[weakest]),
-                **means(own & covered),
-                "budget": operator.budget,
-            }
-        below = None
-        if with_baselines and self.intervals:
-            below = under_the_floor(topology, self._plan, self.intervals - 1, covered, plugins)
-        return {
-            "format": FORMAT,
-            "name": topology.name,
-            "status": ending.status,
-            "cause": ending.cause,
-            "intervals": self.intervals,
-            "seed": topology.run.seed,
-            "wall_s": round(ending.wall_s, 3),
-            "placement": ending.placement,
-            "processes": ending.processes,
-            "digest": self.digest,
-            **means(covered),
-            "operators": operators,
-            "plan": self._plan.named(roster),
-            "rate_gbps": _by_name(roster.ue.ids, mean_gbps),
-            "out_of_coverage": list(compress(roster.ue.ids, (stay > 0) & ~covered)),
-            "below_min_rate": below,
-            "peak_cost": _by_name(roster.operators, self.peak_cost),
-            "csi": {fate: tally.csi[fate] for fate in CSI_FATES},
-            "frames": dict(self._frames),
-            "messages": {
-                kind: {"count": count, "bytes": tally.bytes[kind]}
-                for kind, count in sorted(tally.messages.items())
-            },
-            "faults": dict(sorted(tally.faults.items())),
-            "rejected": dict(sorted(tally.rejected.items())),
-            "warnings": list(ending.warnings),
+    Args:
+        totals: The sums of the run's frames.
+        ending: How it ended.
+        plugins: Those that it ran with. None says that its precoder or scheduler cannot be called,
+            and leaves the baselines and `below_min_rate` as None.
+    """
+    topology, roster, tally = totals.topology, totals.topology.roster, totals.tally
+    intervals = max(totals.intervals, 1)
+    rates = _UserRates(totals, plugins)
+    mean_gbps, load = totals.rate_sum_gbps / intervals, rates.load
+    operators = {}
+    for index, operator in enumerate(topology.operators):
+        own = roster.ue.operator == index
+        operators[operator.name] = {
+            "sum_rate_gbps": float(mean_gbps[own].sum()),
+            **rates.weakest(own),
+            **rates.means(own),
+            "budget": operator.budget,
+            **(asdict(load.operators[operator.name]) if load else {}),
         }
+    below = None
+    if plugins is not None and totals.intervals:
+        below = under_the_floor(topology, totals.plan, intervals - 1, rates.covered, plugins)
+    means = rates.means(np.ones(len(roster.ue), bool))
+    uncovered = (_stay(roster.ue, totals.intervals) > 0) & ~rates.covered
+    return {
+        "format": FORMAT,
+        "name": topology.name,
+        "status": ending.status,
+        "cause": ending.cause,
+        "intervals": totals.intervals,
+        "seed": topology.run.seed,
+        "wall_s": round(ending.wall_s, 3),
+        "placement": ending.placement,
+        "processes": ending.processes,
+        "digest": totals.digest,
+        **means,
+        "operators": operators,
+        "plan": totals.plan.named(roster),
+        "rate_gbps": _by_name(roster.ue.ids, mean_gbps),
+        "user_throughput_gbps": load and load.user_throughput_gbps,
+        "out_of_coverage": list(compress(roster.ue.ids, uncovered)),
+        "below_min_rate": below,
+        "peak_cost": _by_name(roster.operators, totals.peak_cost),
+        "csi": _by_fate(tally.csi),
+        "grants": _by_fate(tally.grants),
+        "power_reports": _by_fate(tally.power),
+        "handovers": {"count": totals.handovers, "reversed": totals.reversed_handovers},
+        "shared_share": totals.shared_intervals / intervals,
+        "training_share": totals.training_intervals / intervals,
+        "frames": dict(totals.frames),
+        "messages": {
+            kind: {"count": count, "bytes": tally.bytes[kind]}
+            for kind, count in sorted(tally.messages.items())
+        },
+        "faults": dict(sorted(tally.faults.items())),
+        "rejected": dict(sorted(tally.rejected.items())),
+        "notes": [*(load.notes if load else ()), *_learning_notes(totals, means)],
+        "warnings": [*ending.warnings, *rates.warnings()],
+    }
+
+
+class _UserRates:
+    """What the utility counts of each UE: its user throughput, or its mean rate while present."""
+
+    def __init__(self, totals: Totals, plugins: Plugins | None) -> None:
+        topology, roster, intervals = totals.topology, totals.topology.roster, totals.intervals
+        self.covered = ever_covered(topology, intervals)
+        self.load: LoadMeasures | None = None
+        self._totals, self._ids = totals, roster.ue.ids
+        self._stay = _stay(roster.ue, intervals)
+        self._gbps = totals.rate_sum_gbps / np.maximum(self._stay, 1)
+        if topology.traffic.files and topology.scheduler is not None:
+            period = topology.scheduler.period_intervals
+            queues = Queues(FileArrivals.of(topology), period, totals.queues)
+            bs_stay = _stay(roster.bs, intervals)
+            busy_share = totals.busy_intervals / np.where(bs_stay > 0, bs_stay, np.nan)
+            self.load = load_measures(queues, busy_share, roster, self.covered)
+            self._gbps = queues.user_throughput_gbps()
+        self._counted = self.covered & ~np.isnan(self._gbps)
+        self._weight = np.array([o.weight for o in topology.operators])[roster.ue.operator]
+        self._rate_map = RateMap.of(topology.radio, len(roster.operators))
+        self._baselines: Mapping[str, Floats] = {}
+        if plugins is not None and self._counted.any():
+            self._baselines = baseline_rates(topology, intervals, plugins, BASELINES)
+
+    def means(self, ues: Bools) -> Summary:
+        """Return the geometric means of these UEs, ours and each baseline's, and their outage."""
+        ues, floor = ues & self._counted, self._rate_map.floor_gbps
+
+        def mean(gbps: Floats | None) -> float | None:
+            if gbps is None or not ues.any():
+                return None
+            return geometric_mean(gbps, self._weight * ues, floor)
+
+        ours = mean(self._gbps)
+        means = {"geometric_mean_gbps": ours}
+        for name in BASELINES:
+            theirs = means[f"{name}_geometric_mean_gbps"] = mean(self._baselines.get(name))
+            means[f"gain_over_{name}"] = ours / theirs - 1 if ours is not None and theirs else None
+        outage = self._rate_map.outage_share(self._gbps[ues]) if floor and ues.any() else None
+        return means | {"outage_share": outage}
+
+    def weakest(self, ues: Bools) -> Summary:
+        """Return the id and the rate of the weakest of these UEs."""
+        ue = min(np.flatnonzero(ues & self._counted), key=self._gbps.item, default=None)
+        return {
+            "weakest_ue": None if ue is None else self._ids[ue],
+            "weakest_rate_gbps": None if ue is None else float(self._gbps[ue]),
+        }
+
+    def warnings(self) -> list[str]:
+        """Return a sentence if UEs' links carried, while in use, more than a real radio does."""
+        totals = self._totals
+        used = self._stay if totals.topology.scheduler is None else totals.granted_intervals
+        return self._rate_map.warnings((totals.band_rate_sum_gbps / np.maximum(used, 1))[used > 0])
+
+
+def _learning_notes(totals: Totals, means: Summary) -> list[str]:
+    share = totals.training_intervals / max(totals.intervals, 1)
+    beaten_by = [name for name in BASELINES if (means[f"gain_over_{name}"] or 0) < 0]
+    if not beaten_by or share < _LEARNING_SHARE:
+        return []
+    return [
+        f"the run ended below {' and '.join(beaten_by)} BS while the cloud was still learning: "
+        f"{share:.0%} of its intervals tried other plans, and they count in its rates; a longer "
+        "run (run.intervals) shows what the learned plan is worth"
+    ]
+
+
+def _stay(members: Members, intervals: int) -> Ints:
+    """Return how many of a run's first `intervals` each node was in the network for."""
+    return np.maximum(np.minimum(members.until_interval, intervals) - members.from_interval, 0)
+
+
+def _by_fate(counts: Mapping[str, int]) -> dict[str, int]:
+    return {fate: counts.get(fate, 0) for fate in CSI_FATES}
 
 
 def _by_name(names: Iterable[str], values: Floats) -> dict[str, float]:

@@ -15,7 +15,7 @@ from mmnet.mac.frames import Frame, FrameKind
 from mmnet.reference.baselines import closest_plan
 from mmnet.runtime.role_factory import NetworkFactory
 from mmnet.store.audit import Auditor
-from mmnet.store.summary import Totals
+from mmnet.store.totals import Totals
 from mmnet.topology.reader import load_topology
 from mmnet_roles.cloud import Cloud
 
@@ -130,15 +130,12 @@ class Harness:
 
     @property
     def totals(self):
-        totals = Totals(self.topology)
-        for record in self.records:
-            totals.add(record.log, record.rate_gbps, record.cost)
-        return totals
+        return Totals.of(self.topology, self.records)
 
     def audit(self):
         auditor = Auditor(self.topology)
         for record in self.records:
-            auditor.check(record.log, record.reports, record.cost)
+            auditor.check(record)
         return auditor.result()
 
 
