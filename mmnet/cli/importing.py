@@ -71,7 +71,7 @@ def sites(
     as_json: JsonOption = False,
 ) -> None:
     """Make a topology from the sites in a window, with UEs around them."""
-    from mmnet.importers.sites import SiteOptions, read_sites
+    from mmnet.importers.sites.site_import import SiteOptions, read_sites
 
     if (lat is None) != (lon is None) or (position and lat):
         raise InputError("give --lat with --lon, or --x with --y, or --position alone")
@@ -118,7 +118,7 @@ def paths(
     as_json: JsonOption = False,
 ) -> None:
     """Make a topology and its path table from a ray tracer's output."""
-    from mmnet.importers.ray_traces import PathOptions, read_paths
+    from mmnet.importers.traces.trace_import import PathOptions, read_paths
 
     options = PathOptions(bs or (), ues, seed, max_loss_db, paths_per_link, sent_dbm, time_step)
     _write(read_paths(sources, options), out, settings, force, as_json)

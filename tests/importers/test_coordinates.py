@@ -2,7 +2,7 @@ import numpy as np
 import pyproj
 import pytest
 
-from mmnet.importers.coordinates import parse_coordinate, parse_pair
+from mmnet.importers.sites.coordinates import parse_coordinate, parse_pair
 from mmnet.topology.projection import MAX_RADIUS_M, east_north_m
 
 

@@ -11,9 +11,9 @@ from typing import Any
 from mmnet import draws
 from mmnet.errors import InputError
 from mmnet.importers.draft import UES_PER_BS, Draft, ImportNotes
-from mmnet.importers.insite import read_insite
-from mmnet.importers.qd import POSITIONS_FILE, read_qd
-from mmnet.importers.trace import Ray, Trace
+from mmnet.importers.traces.insite import read_insite
+from mmnet.importers.traces.qd import POSITIONS_FILE, read_qd
+from mmnet.importers.traces.trace import Ray, Trace
 from mmnet.topology.limits import MAX_NODES, refuse_above
 from mmnet.topology.path_table import RANGES
 from mmnet.topology.schema import MAX_PATHS_PER_LINK

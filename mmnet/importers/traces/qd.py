@@ -8,7 +8,7 @@ from typing import Any
 
 from mmnet.errors import InputError
 from mmnet.files.text import MAX_TABLE_MB, excerpt, json_error, read_text
-from mmnet.importers.trace import Point, Ray, Trace
+from mmnet.importers.traces.trace import Point, Ray, Trace
 
 POSITIONS_FILE = "NodePositions.json"
 _RAY_KEYS = ("Gain", "AODAZ", "AODEL", "AOAAZ", "AOAEL")  # its elevation is from the zenith

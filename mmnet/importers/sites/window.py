@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmnet.errors import InputError
-from mmnet.importers.coordinates import Axis, Pair, parse_pair
-from mmnet.importers.reference_system import ReferenceSystem
+from mmnet.importers.sites.coordinates import Axis, Pair, parse_pair
+from mmnet.importers.sites.reference_system import ReferenceSystem
 from mmnet.ndarrays import Bools, Floats
 from mmnet.topology.projection import MAX_RADIUS_M, east_north_m
 

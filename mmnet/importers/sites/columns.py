@@ -8,7 +8,7 @@ from typing import NamedTuple
 from mmnet.errors import InputError
 from mmnet.files.numerals import parse_number
 from mmnet.files.tables import Row, Table
-from mmnet.importers.coordinates import Axis, Pair, pair_of, parse_coordinate, parse_pair
+from mmnet.importers.sites.coordinates import Axis, Pair, pair_of, parse_coordinate, parse_pair
 
 # Words of a header, without accents, in the languages of the larger open site lists.
 _LATITUDE = r"lat|latitud[eo]?|latitudine|breite|breitengrad|широта|纬度|緯度|위도"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mmnet.errors import InputError
 from mmnet.files.text import MAX_TABLE_MB, excerpt, lines_of, read_text
-from mmnet.importers.trace import Point, Ray, Trace
+from mmnet.importers.traces.trace import Point, Ray, Trace
 
 # PROJECT.paths.tPOINT_SET.rSET.p2m
 _FILE_NAME = re.compile(r".*\.t(\d+)_(\d+)\.r(\d+)\.p2m", re.IGNORECASE)

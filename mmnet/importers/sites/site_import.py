@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from mmnet.errors import InputError
 from mmnet.files.numerals import AmbiguousNumberError
 from mmnet.files.tables import Table, column_key
-from mmnet.importers import columns
-from mmnet.importers.coordinates import Axis, Pair
 from mmnet.importers.draft import UES_PER_BS, Draft, ImportNotes
-from mmnet.importers.reference_system import ReferenceSystem
-from mmnet.importers.selection import RowFilter, operator_names, operator_spelling
-from mmnet.importers.site_list import open_site_list
-from mmnet.importers.window import Window
+from mmnet.importers.sites import columns
+from mmnet.importers.sites.coordinates import Axis, Pair
+from mmnet.importers.sites.reference_system import ReferenceSystem
+from mmnet.importers.sites.row_filter import RowFilter, operator_names, operator_spelling
+from mmnet.importers.sites.site_list import open_site_list
+from mmnet.importers.sites.window import Window
 from mmnet.ndarrays import Floats
 from mmnet.topology.limits import MAX_NODES, refuse_above
 
