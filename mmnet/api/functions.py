@@ -3,8 +3,9 @@
 A `topology` argument is a Topology, a topology file, or the name of a shipped one.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mmnet.api.arguments import (
@@ -20,6 +21,8 @@ from mmnet.api.run_arrays import Run, run_arrays
 from mmnet.cloud.learning.matrices import Learner
 from mmnet.cloud.own_policy import Policy
 from mmnet.errors import InputError, require_extra
+from mmnet.importers.draft import check_draft, write_draft
+from mmnet.importers.traces.sionna_rt import sionna_draft
 from mmnet.mac.plan import NamedPlan
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.mac.schedulers import SchedulingPolicy
@@ -56,6 +59,45 @@ def build_topology(tables: Mapping[str, Any]) -> Topology:
     return log_cautions(
         reader.build_topology(keyed_argument("tables", tables, '{"operator": [...]}'))
     )
+
+
+def import_sionna(
+    paths: Any,
+    *,
+    bs: Mapping[str, Iterable[int]] | None = None,
+    ue: Mapping[str, Iterable[int]] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    out: AnyPath | None = None,
+    force: bool = False,
+) -> Topology:
+    """Return a topology whose channel is the paths that Sionna RT traced.
+
+    The nodes are called `tx0`, `tx1`, ... and `rx0`, `rx1`, ..., in the order of the scene.
+
+    Args:
+        paths: What Sionna RT's `PathSolver` returned, traced with isotropic antennas.
+        bs: Each operator's transmitters by index, such as `{"blue": [0, 1], "red": [2]}`. By
+            default they are dealt to `blue` and `red` in turn.
+        ue: Each operator's receivers by index. By default every receiver that has a path joins the
+            operator of some BS that reaches it.
+        settings: Keys to lay over the made-up radio, prices and budgets.
+        out: A file to save the topology in. Its path table goes beside it.
+        force: Whether to replace those files if they exist.
+    """
+    draft = sionna_draft(paths, _indices_argument("bs", bs), _indices_argument("ue", ue))
+    changes = keyed_argument("settings", {} if settings is None else settings, '{"run.seed": 2}')
+    if out is None:
+        return log_cautions(check_draft(draft, Path("sionna"), changes).topology)
+    return load_topology(write_draft(draft, path_argument("out", out), changes, force).files[0])
+
+
+def _indices_argument(name: str, value: object) -> dict[str, list[int]] | None:
+    if value is None:
+        return None
+    given = keyed_argument(name, value, '{"blue": [0, 1]}')
+    if not all(isinstance(indices, Iterable) for indices in given.values()):
+        raise wrong(name, "a dict that gives each operator a list of indices", value)
+    return {key: [count_argument(name, at, 0) for at in own] for key, own in given.items()}
 
 
 def evaluate(

@@ -25,6 +25,8 @@ app = typer.Typer(
 
 
 class Order(StrEnum):
+    """Which coordinate comes first in a column that holds both."""
+
     LAT_LON = "lat-lon"
     LON_LAT = "lon-lat"
 
@@ -41,10 +43,17 @@ Texts = list[str] | None
 
 @app.command(
     epilog="Example: mmnet import sites sites.csv --centre 48.872,2.332 --radius-m 500 "
-    "--where 'Status=built' --merge 'Acme=Acme*' --out paris.toml"
+    "--where 'Status=built' --merge 'Acme=Acme*' --like city --out paris.toml"
 )
 def sites(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, GeoJSON or xlsx.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="CSV, xlsx, GeoJSON, KML, KMZ, OpenStreetMap XML, Overpass JSON, a shapefile "
+            "or a GeoPackage.",
+        ),
+    ],
     out: OutOption,
     centre: Annotated[Text, _option("LAT,LON", "The window's centre; X,Y too with --crs.")] = None,
     radius_m: Annotated[float | None, _option("R", "The window's radius.")] = None,
@@ -64,14 +73,21 @@ def sites(
     mast_m: Annotated[float, _option("D", "An operator's rows this close are one BS.", min=0)] = 1,
     ues_per_bs: Annotated[int, _option("N", "UEs to place for each BS.", min=1, max=1024)] = 3,
     ue_radius_m: Annotated[float, _option("R", "How far from their BS.", min=1)] = 75,
+    ues: Annotated[Path | None, _option("FILE", "Real UEs, in any form that sites take.")] = None,
+    like: Annotated[
+        Text, _option("TOPOLOGY", "Take its radio, channel, sectors and traffic; try city.")
+    ] = None,
+    height: Annotated[Text, _option("COLUMN", "Height above the ground, or none.")] = None,
+    azimuth: Annotated[Text, _option("COLUMN", "Compass bearing of a sector, or none.")] = None,
     encoding: Annotated[Text, _option("NAME", "The file's code page, such as cp1251.")] = None,
-    sheet: Annotated[Text, _option("NAME", "The sheet of a workbook.")] = None,
+    sheet: Annotated[Text, _option("NAME", "A workbook's sheet or a GeoPackage's layer.")] = None,
     settings: SetOption = None,
     force: ForceOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Make a topology from the sites in a window, with UEs around them."""
-    from mmnet.importers.sites.site_import import SiteOptions, read_sites
+    from mmnet.importers.sites.site_import import read_sites
+    from mmnet.importers.sites.site_options import SiteOptions
 
     if (lat is None) != (lon is None) or (position and lat):
         raise InputError("give --lat with --lon, or --x with --y, or --position alone")
@@ -86,6 +102,10 @@ def sites(
         where=where or (),
         merge=merge or (),
         mast_m=mast_m,
+        height=height,
+        azimuth=azimuth,
+        like=like,
+        ues=ues,
         ues_per_bs=ues_per_bs,
         ue_radius_m=ue_radius_m,
         encoding=encoding,
@@ -101,7 +121,10 @@ def sites(
 def paths(
     sources: Annotated[
         list[Path],
-        typer.Argument(metavar="TRACE...", help="Wireless InSite or NIST Q-D files, or a folder."),
+        typer.Argument(
+            metavar="TRACE...",
+            help="Wireless InSite or NIST Q-D files, a folder of them, or a DeepMIMO 4 scenario.",
+        ),
     ],
     out: OutOption,
     bs: Annotated[
@@ -112,7 +135,7 @@ def paths(
     max_loss_db: Annotated[float, _option("DB", "A UE is within this loss of its BS.")] = 140,
     paths_per_link: Annotated[int, _option("N", "Keep the strongest.", min=1, max=256)] = 256,
     sent_dbm: Annotated[float | None, _option("DBM", "InSite: the power sent, if not 0.")] = None,
-    time_step: Annotated[int, _option("N", "Q-D: the time step to take.", min=0)] = 0,
+    time_step: Annotated[int, _option("N", "Q-D and DeepMIMO: the time step.", min=0)] = 0,
     settings: SetOption = None,
     force: ForceOption = False,
     as_json: JsonOption = False,

@@ -1,23 +1,27 @@
-"""What both importers do last: set budgets, prove that the topology runs, and write it."""
+"""What every importer does last: set budgets, prove that the topology runs, and write it."""
 
-import shutil
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 from mmnet.channel.links import Links
 from mmnet.errors import InputError
-from mmnet.files.tables import write_table
+from mmnet.files.atomic import Content, write_files
+from mmnet.files.tables import table_text, write_table
+from mmnet.importers.import_notes import ImportNotes, Skipped
+from mmnet.mac.tariff import Tariff
 from mmnet.reference.disclosure import may_serve
 from mmnet.reference.feasibility import check_network
+from mmnet.topology.cautions import cautions
+from mmnet.topology.model_traits import MODEL_TRAITS
 from mmnet.topology.network import Topology
 from mmnet.topology.path_table import REQUIRED
 from mmnet.topology.reader import build_topology, with_settings
 from mmnet.topology.schema import FORMAT
 from mmnet.topology.settings import apply_settings
-from mmnet.topology.validation import dotted
+from mmnet.topology.validation import dotted, plain
 from mmnet.topology.writer import format_document, path_table_beside
 
 UES_PER_BS = 3
@@ -25,45 +29,34 @@ _BS_ANTENNAS = 16
 _UE_ANTENNAS = 4
 
 
-@dataclass
-class Skipped:
-    """The rows that were left out for one reason."""
-
-    reason: str
-    rows: int
-    first: str  # where the first of them is, and what it holds
-
-
-@dataclass
-class ImportNotes:
-    """What an importer has to tell about its input."""
-
-    notes: list[str] = field(default_factory=list)
-    counts: dict[str, int] = field(default_factory=dict)
-    skipped: list[Skipped] = field(default_factory=list)
-
-    def skip(self, reason: str, first: str, rows: int = 1) -> None:
-        for entry in self.skipped:
-            if entry.reason == reason:
-                entry.rows += rows
-                return
-        self.skipped.append(Skipped(reason, rows, first))
-
-
 @dataclass(frozen=True)
 class Draft:
-    """A network that an importer has read, before it has budgets or a file."""
+    """A network that an importer has read, before it has budgets or a file.
+
+    Attributes:
+        origin: the names of the files that it came from.
+        sections: tables of the topology file. Without `radio`, a plain one is made up.
+        nodes: by operator, its keys `bs`, `ue` and `random_ues`.
+        ues_per_bs: the UEs of the busiest BS, in some association that serves every UE.
+        findings: what the importer has to say.
+        paths: the rows of the path table.
+        real_ues: whether the UEs are the user's own. A crowd of those gets a scheduler, where
+            made-up UEs get a BS with more antennas.
+    """
 
     origin: str
-    sections: dict[str, dict[str, Any]]  # [channel] and [cloud]
-    nodes: dict[str, dict[str, Any]]  # by operator, its keys `bs`, `ue` and `random_ues`
-    ues_per_bs: int  # at the busiest BS, in some association that serves every UE
+    sections: dict[str, dict[str, Any]]
+    nodes: dict[str, dict[str, Any]]
+    ues_per_bs: int
     findings: ImportNotes
-    paths: Sequence[Sequence[object]] = ()  # rows of the path table
+    paths: Sequence[Sequence[object]] = ()
+    real_ues: bool = False
 
 
 @dataclass(frozen=True)
 class OperatorSummary:
+    """An operator's numbers of BSs and UEs, and its budget."""
+
     name: str
     bs: int
     ue: int
@@ -72,7 +65,7 @@ class OperatorSummary:
 
 @dataclass(frozen=True)
 class Imported:
-    """The result of an import; the first file is the topology."""
+    """The result of an import, as `--json` prints it. The first file is the topology."""
 
     files: list[str]
     operators: list[OperatorSummary]
@@ -81,88 +74,147 @@ class Imported:
     skipped: list[Skipped]
 
 
+class CheckedDraft(NamedTuple):
+    """A topology that passes every check of a run, the tables of its file, and all the notes."""
+
+    topology: Topology
+    document: dict[str, Any]
+    notes: list[str]
+
+
 def write_draft(
     draft: Draft, out: Path, settings: Mapping[str, Any] | None = None, force: bool = False
 ) -> Imported:
-    """Write the topology to `out`. Nothing is written unless it passes every check of a run."""
+    """Write the topology to `out`, with its path table beside it: all of it, or nothing."""
     if not out.name or out.is_dir():
         raise InputError(f"{out}: this is a folder; --out names the topology file")
-    files = [out, path_table_beside(out)] if draft.paths else [out]
-    for path in files:
+    paths = [out, path_table_beside(out)] if draft.paths else [out]
+    for path in paths:
         if path.exists() and not force:
             raise InputError(f"{path}: the file exists; give another --out, or --force")
-    document = _document(draft, out)
-    apply_settings(document, settings or {}, str(out))
-    with TemporaryDirectory(prefix="mmnet-import-") as name:
-        layout = Path(name)
-        if draft.paths:
-            write_table(layout / files[1].name, REQUIRED, draft.paths)
-        topology = _with_budgets(document, layout, str(out))
-        notes = [*draft.findings.notes, *_check(topology)]
-        text = format_document(document, [f"Imported from {draft.origin}.", *notes])
-        (layout / out.name).write_text(text, encoding="utf-8")
-        _copy(layout, reversed(files))
+    topology, document, notes = check_draft(draft, out, settings or {})
+    files: dict[Path, Content] = {path: table_text(REQUIRED, draft.paths) for path in paths[1:]}
+    files[out] = format_document(document, [f"Imported from {draft.origin}.", *notes])
+    write_files(files)
     operators = [
         OperatorSummary(operator.name, len(operator.bs), len(operator.ue), operator.budget)
         for operator in topology.operators
     ]
     findings = draft.findings
-    return Imported(list(map(str, files)), operators, notes, findings.counts, findings.skipped)
+    return Imported(list(map(str, paths)), operators, notes, findings.counts, findings.skipped)
+
+
+def check_draft(draft: Draft, out: Path, settings: Mapping[str, Any]) -> CheckedDraft:
+    """Complete the draft as the topology file `out`, with `settings` laid over it, and check it."""
+    document, notes = _document(draft, out), list(draft.findings.notes)
+    notes += _fit_heights(document, settings.get("channel.model", document["channel"]["model"]))
+    apply_settings(document, settings, str(out))
+    unset = _hold_budgets(document)
+    topology = _built(document, draft.paths, out)
+    changes: dict[str, Any] = {}
+    crowded = draft.ues_per_bs > topology.radio.streams and topology.scheduler is None
+    if crowded and (draft.real_ues or "radio" in draft.sections):
+        changes["scheduler.policy"] = "proportional-fair"
+        notes.append(
+            f"A BS may have {draft.ues_per_bs} UEs for its {topology.radio.streams} streams, "
+            "so the topology has a scheduler."
+        )
+    if unset:
+        changes |= {dotted("operator", name, "budget"): _budget(topology, name) for name in unset}
+        notes.append(
+            "Each budget pays for serving the operator's UEs, and for one intra-operator and one "
+            "inter-operator report for every four UEs, and at least two of each."
+        )
+    apply_settings(document, changes, str(out))
+    topology = with_settings(topology, changes)
+    return CheckedDraft(topology, document, notes + _check(topology))
 
 
 def _document(draft: Draft, out: Path) -> dict[str, Any]:
-    antennas = max(_BS_ANTENNAS, 1 << (draft.ues_per_bs - 1).bit_length())
-    file = {"file": path_table_beside(out).name} if draft.paths else {}
+    needed = 1 if draft.real_ues else draft.ues_per_bs
+    sections = plain(draft.sections)
+    if draft.paths:
+        sections["channel"]["file"] = path_table_beside(out).name
+    run = {"intervals": 20_000, "seed": 1} | sections.pop("run", {})
     return {
         "format": FORMAT,
         "name": out.stem,
-        "run": {"intervals": 20_000, "seed": 1},
+        "run": run,
         "radio": {
             "bandwidth_mhz": 200,
             "tx_power_dbm": 40,
-            "bs_antennas": antennas,
+            "bs_antennas": max(_BS_ANTENNAS, 1 << (needed - 1).bit_length()),
             "ue_antennas": _UE_ANTENNAS,
         },
-        "channel": draft.sections["channel"] | file,
+        **sections,
         "penalty": {"served": 1, "intra_operator": 10, "inter_operator": 100},
-        "cloud": dict(draft.sections["cloud"]),
-        "operator": [{"name": name, "budget": None, **keys} for name, keys in draft.nodes.items()],
+        "operator": [
+            {"name": name, "budget": None, **plain(keys)} for name, keys in draft.nodes.items()
+        ],
     }
 
 
-def _with_budgets(document: dict[str, Any], folder: Path, source: str) -> Topology:
-    """Fill in the budgets that no setting gave, which depend on the prices that settings gave."""
-    operators = document.get("operator", ())
-    unset = [
-        i for i, op in enumerate(operators) if isinstance(op, dict) and op.get("budget") is None
-    ]
-    for index in unset:
-        operators[index]["budget"] = 0
-    topology = build_topology(document, folder=folder, source=source)
-    prices, budgets = topology.penalty, {}
-    for index in unset:
-        ues = len(topology.operators[index].ue)
-        reports = max(2, ues // 4)  # of each kind: enough to matter, too few to tell every BS
-        budget = ues * prices.served + reports * (prices.intra_operator + prices.inter_operator)
-        budgets[dotted("operator", operators[index]["name"], "budget")] = budget
-    apply_settings(document, budgets, source)
-    return with_settings(topology, budgets)
+def _fit_heights(document: dict[str, Any], model: object) -> list[str]:
+    """Move heights into the range of a model that would refuse them. Other models only warn."""
+    traits, notes = MODEL_TRAITS.get(str(model)), []
+    if traits is None or not traits.tr38901:
+        return []
+    for kind, range_m in (("bs", traits.bs_heights_m), ("ue", traits.ue_heights_m)):
+        low_m, high_m = range_m or (0, 0)
+        nodes = [node for operator in document["operator"] for node in operator.get(kind, ())]
+        outside = [node for node in nodes if not low_m <= node.get("height_m", low_m) <= high_m]
+        if outside:
+            notes.append(
+                f"{model!r} holds for {kind.upper()} heights of {low_m:g} to {high_m:g} m. Heights "
+                f"that are moved to the nearer end: {len(outside):,} (first {outside[0]['id']!r}, "
+                f"from {outside[0]['height_m']:g} m)."
+            )
+        for node in outside:
+            node["height_m"] = min(max(node["height_m"], low_m), high_m)
+    return notes
+
+
+def _hold_budgets(document: dict[str, Any]) -> list[Any]:
+    """Set each budget that no setting gave to 0 until the prices are known, and return whose."""
+    operators = document.get("operator")
+    listed = operators if isinstance(operators, list) else []
+    unset = [op for op in listed if isinstance(op, dict) and op.get("budget") is None]
+    for operator in unset:
+        operator["budget"] = 0
+    return [operator.get("name") for operator in unset]
+
+
+def _built(document: dict[str, Any], paths: Sequence[Sequence[object]], out: Path) -> Topology:
+    """Build the topology as if it were read from `out`, beside which nothing is written yet."""
+    if not paths:
+        return build_topology(document, folder=out.parent, source=str(out))
+    with TemporaryDirectory(prefix="mmnet-import-") as folder:
+        write_table(Path(folder, path_table_beside(out).name), REQUIRED, paths)
+        topology = build_topology(document, folder=Path(folder), source=str(out))
+    return replace(topology, folder=out.parent)
+
+
+def _budget(topology: Topology, name: str) -> float:
+    index, prices = topology.roster.operators.index(name), topology.penalty
+    ues = len(topology.operators[index].ue)
+    reports = max(2, ues // 4)  # of each kind: enough to matter, too few to inform every BS
+    fixed = ues * prices.served + float(Tariff.of(topology).power_report_cost[index])
+    return fixed + reports * (prices.intra_operator + prices.inter_operator)
 
 
 def _check(topology: Topology) -> list[str]:
     links = Links.of(topology)
     check_network(links)
-    uncovered = int((~may_serve(links).any(axis=0)).sum())
-    notes = [f"Under these settings, {uncovered} UEs are out of coverage."] if uncovered else []
+    notes = [f"Caution: {caution}." for caution in cautions(topology)]
+    range_m = topology.channel.range_m
+    if range_m and (cut := topology.geometry.distance_m > range_m).any():
+        notes.append(
+            f"Links longer than {range_m:,g} m, which are {cut.mean():.0%} of all, have no path. "
+            "Their interference is left out, which can raise the rates by several percent; "
+            "--set channel.range_m=none keeps them."
+        )
+    if uncovered := int((~may_serve(links).any(axis=0)).sum()):
+        notes.append(f"Under these settings, {uncovered} UEs are out of coverage.")
     if len(topology.operators) == 1:
         notes.append("There is only one operator, so no spectrum is shared.")
     return notes
-
-
-def _copy(layout: Path, files: Iterable[Path]) -> None:
-    for path in files:
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(layout / path.name, path)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from error

@@ -19,6 +19,24 @@ from mmnet.topology.projection import MAX_RADIUS_M, east_north_m
         ("48-52-19.2N", 48.872),
         ("48°52.32'", 48.872),
         ("-0°30'", -0.5),
+        ("48N52'19.2\"", 48.872),
+        ("48W5219,2", -48.872),
+        ("48°N 52.32'", 48.872),
+        ("485219.2N", 48.872),
+        ("W0485219.2", -48.872),
+        ("4852.32,S", -48.872),
+        ("48d52m19.2s", 48.872),
+        ("48d 52m 19.2s S", -48.872),
+        ("48 deg 52' 19.2\" N", 48.872),
+        ("48º 52\u00b4 19,2\u00b4\u00b4 n", 48.872),
+        ("48°52'19''2", 48.872),
+        ("48o52'19.2\"", 48.872),
+        ("48.52.19,2", 48.872),
+        ("48.872 West", -48.872),
+        ("Süd 48,872°", -48.872),
+        ("48,872° \u044e. \u0448.", -48.872),
+        ("48.872w", -48.872),
+        ("\u2212 48° 52' 19.2\"", -48.872),
         ("6 863 800,5", 6863800.5),
     ],
 )
@@ -26,7 +44,9 @@ def test_spellings_of_a_coordinate(cell, value):
     assert parse_coordinate(cell).value == pytest.approx(value)
 
 
-@pytest.mark.parametrize("cell", ["#N/A", "nan", "48°61'", "-48.5 N", "N 48 S", "48.5 30"])
+@pytest.mark.parametrize(
+    "cell", ["#N/A", "nan", "48°61'", "-48.5 N", "N 48 S", "48.5 30", "2020-05-06", "48N7000"]
+)
 def test_what_is_no_coordinate(cell):
     with pytest.raises(ValueError, match="is not a"):
         parse_coordinate(cell)
@@ -42,12 +62,24 @@ def test_what_is_no_coordinate(cell):
         ("48°30'N 2°15'E", "lat"),
         ("N 48 30 E 2 15", "lat"),
         ("48.5E 2.25N", "lon"),
+        ("48° 30' 0\" 2° 15' 0\"", None),
+        ("48N30'00\" 2E15'00\"", "lat"),
+        ("48N3000 2E1500", "lat"),
+        ("483000N0021500E", "lat"),
+        ("+48.5+002.25/", "lat"),
+        ("+4830+00215", "lat"),
+        ("geo:48.5,2.25;u=10", "lat"),
+        ("{'lon': 2.25, 'lat': 48.5}", "lat"),
+        ('{"latitude": "48.5", "longitude": "2.25", "accuracy": 3}', "lat"),
+        ("Lat=48.5, Lng=2.25", "lat"),
+        ("MULTIPOINT ((48.5 2.25))", "lon"),
+        ("0101000020E610000000000000004048400000000000000240", "lon"),
         ("SRID=4326;Point Z (48.5 2.25 30)", "lon"),
         ('{"coordinates": [48.5, 2.25], "type": "Point"}', "lon"),
     ],
 )
 def test_spellings_of_a_pair(cell, first_axis):
-    assert parse_pair(cell) == (48.5, 2.25, first_axis)
+    assert parse_pair(cell)[:3] == (48.5, 2.25, first_axis)
 
 
 @pytest.mark.parametrize("cell", ["48.5", "1 N, 2 N", "LINESTRING (1 2, 3 4)", ""])

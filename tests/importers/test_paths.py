@@ -1,10 +1,17 @@
 import json
+import math
+from itertools import product
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from scipy.io import savemat
 
+import mmnet
 from mmnet.channel.links import Links
 from mmnet.errors import InputError
 from mmnet.reference.disclosure import may_serve
+from tests.full_disk import files_limited_to
 
 TWO_BSS = ("--bs", "blue=0", "--bs", "red=node1")
 
@@ -137,3 +144,131 @@ def test_a_path_table_that_exists_is_not_replaced(run_import, insite, tmp_path):
     with pytest.raises(InputError, match=r"out\.paths\.csv: the file exists"):
         run_import("paths", insite)
     assert not (tmp_path / "out.toml").exists()
+
+
+def test_a_full_disk_leaves_both_old_files(run_import, insite, tmp_path):
+    run_import("paths", insite)
+    before = {path: path.read_bytes() for path in tmp_path.glob("*.*")}
+    with files_limited_to(600), pytest.raises(InputError, match=r"out\.toml: cannot be written"):
+        run_import("paths", insite, "--force", "--paths-per-link", 1)
+    assert {path: path.read_bytes() for path in tmp_path.glob("*.*")} == before
+
+
+def test_qd_as_text_has_a_block_for_each_time_step(run_import, tmp_path):
+    links, nodes = tmp_path / "Output/Ns3/QdFiles", tmp_path / "Output/Visualizer/NodePositions"
+    links.mkdir(parents=True)
+    nodes.mkdir(parents=True)
+    (nodes / "NodePositionsTrc1.csv").write_text("0,0,3\n5,0,1.5\n")
+    text = "0\n2\n1e-07,2e-07\n-80,-90\n0,3.14\n95,96\n10,20\n85,84\n190,200\n"
+    (links / "Tx0Rx1.txt").write_text(text)
+    flags = ("--bs", "blue=0", "--time-step", 1, "--force")
+    for source in (links, tmp_path / "Output"):
+        _, topology = run_import("paths", source, *flags)
+        expected = [(-80, 10, 95, 190, 85), (-90, 20, 96, 200, 84)]
+        assert paths_of(topology, "node0", "node1") == expected
+    (links / "Tx0Rx1.txt").write_text(text[:-5])
+    with pytest.raises(InputError, match="line 9: expected 2 values of AOAAZ"):
+        run_import("paths", links, *flags)
+
+
+def test_qd_rotations_are_undone_or_the_trace_is_refused(run_import, tmp_path):
+    # Node 1 lies along +x. Node 0 is turned by 90° about z, and its array by 30° about its own y,
+    # which points along -x. So +x is that array's -y. Node 1 is turned by 90° about z and then by
+    # 30° about its new x, which points along +y; it sees -x at azimuth 90°, 30° below its horizon.
+    nodes = [
+        {"Node": 0, "Position": [[0, 0, 3]], "Rotation": [[math.pi / 2, 0, 0]]},
+        {"Node": 1, "Position": [[30, 0, 3]], "Rotation": [[math.pi / 2, math.pi / 6, 0]]},
+    ]
+    array = {"Node": 0, "PAA": 0, "Position": [[0, 0, 3]], "Orientation": [0, 0, math.pi / 6]}
+    angles = {"AODAZ": [270, 0], "AODEL": [90, 90], "AOAAZ": [90, 0], "AOAEL": [120, 90]}
+    record = {"TX": 0, "RX": 1, "Delay": [1e-7, 2e-7], "Gain": [-80, -90], **angles}
+    for name, content in (("NodePositions", nodes), ("PAAPosition", array), ("qdOutput", record)):
+        (tmp_path / f"{name}.json").write_text(json.dumps(content))
+    _, topology = run_import("paths", tmp_path, "--bs", "blue=0")
+    assert paths_of(topology, "node0", "node1") == [(-80, 0, 90, 180, 90), (-90, 90, 120, 90, 90)]
+    del nodes[1]["Rotation"]
+    (tmp_path / "NodePositions.json").write_text(json.dumps(nodes))
+    with pytest.raises(InputError, match="at node1, the direct path points 90° away from node0"):
+        run_import("paths", tmp_path, "--bs", "blue=0", "--force")
+
+
+def deepmimo(folder, suffix, gain_db=-80):
+    """Two BSs with one and with three paths to three receivers, and paths between the BSs."""
+    folder.mkdir(parents=True)
+    for tx, paths in enumerate((1, 3)):
+        present = np.where(np.arange(paths) <= np.array([[2], [0], [-1]]), 1, np.nan)
+        values = {"power": gain_db - np.arange(paths) - 0.1, "aod_az": -10, "aod_el": 95}
+        arrays = {k: v * present for k, v in (values | {"aoa_az": 170, "aoa_el": 85}).items()}
+        arrays |= {"tx_pos": [[tx, 0, 6]], "rx_pos": [[x, 9, 1.5] for x in range(3)]}
+        for (name, array), rx_set in product(arrays.items(), (0, 1)):
+            path = folder / f"{name}_t000_tx{tx:03}_r{rx_set:03}.{suffix}"
+            stored = {name: np.array(array, np.float32)}
+            np.savez_compressed(path, **stored) if suffix == "npz" else savemat(path, stored)
+    return folder
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+def test_deepmimo_bss_may_have_different_numbers_of_paths(run_import, tmp_path, suffix):
+    folder = deepmimo(tmp_path / "city", suffix)
+    (folder / "params.json").write_text('{"rt_params": {"frequency": 28e9}}')
+    report, topology = run_import("paths", folder)
+    assert sorted(topology.roster.ue.ids) == ["rx0", "rx1"]
+    assert paths_of(topology, "tx0", "rx0") == [(-80.1, -10, 95, 170, 85)]
+    assert [path[0] for path in paths_of(topology, "tx1", "rx0")] == [-80.1, -81.1, -82.1]
+    assert len(paths_of(topology, "tx1", "rx1")) == 1
+    assert "28 GHz" in report["notes"][0]
+    (folder / f"aoa_el_t000_tx001_r001.{suffix}").write_bytes(b"PK\x03\x04")
+    with pytest.raises(InputError, match="not a readable array of 'aoa_el'"):
+        run_import("paths", folder, "--force")
+
+
+def test_deepmimo_scenes_are_time_steps(run_import, tmp_path):
+    for step in range(2):
+        deepmimo(tmp_path / f"city/scene_{step}", "npz", -80 - 10 * step)
+    _, topology = run_import("paths", tmp_path / "city", "--time-step", 1)
+    assert topology.path_table.gain_db.max() == -90.1
+
+
+def sionna_paths(elements=1, pattern="v_iso_pattern"):
+    """Two transmitters and three receivers, of which the last has no path."""
+    shape = (3, elements, 2, elements, 2)
+    valid = np.ones(shape, bool)
+    valid[2], valid[0, :, 0, :, 1] = False, False
+    angles = {"phi_t": 0.5, "theta_t": 1.6, "phi_r": -2.0, "theta_r": 1.5}
+    tensors = {name: np.full(shape, value) for name, value in angles.items()} | {"valid": valid}
+    element = SimpleNamespace(v_pattern=SimpleNamespace(__name__=pattern))
+    return SimpleNamespace(
+        a=(np.full(shape, 6e-5), np.full(shape, 8e-5)),
+        sources=np.repeat([[0, 50], [0, 0], [10, 8]], elements, axis=1),
+        targets=np.repeat([[5, 15, 25], [9, 9, 9], [1.5, 1.5, 1.5]], elements, axis=1),
+        tx_array=SimpleNamespace(antenna_pattern=element),
+        **{key: value[:, 0, :, 0] if elements == 1 else value for key, value in tensors.items()},
+    )
+
+
+@pytest.mark.parametrize("elements", [1, 2])
+def test_sionna_paths_give_a_topology(elements, tmp_path):
+    topology = mmnet.import_sionna(sionna_paths(elements), settings={"radio.bs_antennas": 4})
+    assert topology.geometry.bs.height_m.tolist() == [10, 8]
+    assert sorted(topology.roster.ue.ids) == ["rx0", "rx1"]
+    assert paths_of(topology, "tx0", "rx0") == [(-80, 28.6479, 91.6732, -114.5916, 85.9437)]
+    assert len(paths_of(mmnet.load_topology(topology, settings={"run.seed": 2}), "tx1", "rx0")) == 2
+    owners = {"bs": {"a": [1]}, "ue": {"a": np.arange(3)}}
+    mmnet.import_sionna(sionna_paths(elements), **owners, out=tmp_path / "a.toml")
+    roster = mmnet.load_topology(tmp_path / "a.toml").roster
+    assert (roster.bs.ids, roster.ue.ids) == (("tx1",), ("rx0", "rx1", "rx2"))
+
+
+@pytest.mark.parametrize(
+    ("paths", "owners", "message"),
+    [
+        ("paths.pkl", {}, "must be what the PathSolver"),
+        (sionna_paths(pattern="v_tr38901_pattern"), {}, "tx_array is directional"),
+        (sionna_paths(), {"bs": {"a": [2]}}, "the indices run from 0 to 1"),
+        (sionna_paths(), {"bs": {"a": 0}}, "a list of indices"),
+        (sionna_paths(), {"ue": {"blue": [0], "red": [0]}}, "rx0 is given to two operators"),
+    ],
+)
+def test_what_sionna_cannot_have_given_is_refused(paths, owners, message):
+    with pytest.raises(InputError, match=message):
+        mmnet.import_sionna(paths, **owners)

@@ -12,40 +12,8 @@ from mmnet.errors import InputError
 from mmnet.reference.disclosure import may_serve
 from mmnet.reference.feasibility import check_network
 from mmnet.topology.reader import with_settings
-
-WINDOW = ("--centre", "48.872,2.332", "--radius-m", "300")
-SITES = [("Acme", 48.873, 2.332), ("Télé", 48.872, 2.334), ("Télé", 48.9, 2.4)]
-EXPECTED_M = [[0, 111.2], [146.7, 0]]
-
-
-def listing(header, row, sites=SITES):
-    return "\n".join([header, *(row.format(*site) for site in sites)]) + "\n"
-
-
-CLEAN = listing("operator,lat,lon", "{},{},{}")
-
-
-def geojson(sites=SITES, **members):
-    features = [
-        {"properties": {"Carrier": name}, "geometry": {"type": "Point", "coordinates": [x, y]}}
-        for name, y, x in sites
-    ]
-    return json.dumps({"type": "FeatureCollection", "features": features, **members})
-
-
-def projected(crs):
-    transformer = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
-    return [(name, *transformer.transform(lon, lat)[::-1]) for name, lat, lon in SITES]
-
-
-@pytest.fixture
-def sites(tmp_path, run_import):
-    def run(content, *flags, window=WINDOW):
-        path = tmp_path / "sites.txt"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return run_import("sites", path, *window, *flags)
-
-    return run
+from tests.full_disk import files_limited_to
+from tests.importers.lists import CLEAN, EXPECTED_M, SITES, WINDOW, geojson, listing, projected
 
 
 @pytest.mark.parametrize(
@@ -60,11 +28,24 @@ def sites(tmp_path, run_import):
         listing("owner,shape", "{0},POINT ({2} {1})"),
         "owner;lat;lon\nAcme;48°52'22.8\"N;2°19'55.2\"E\nTélé;48 52 19.2;2 20 2.4",
         listing("owner,wkt,street,note", "{0},POINT ({2} {1}),East Lane,North Company"),
+        listing("Nazwa Operatora;Dł geogr stacji;Szer geogr stacji", "{0};{2};{1}"),
+        listing("Provozovatel;Zeměpisná délka;Zeměpisná šířka", "{0};{2};{1}"),
+        listing("Operatör;Längd;Bredd;Breddgrad", "{0};{2};bred;{1}"),
+        listing("OperatorName,OperatorId,Owner,SiteLongitude,SiteLatitude", "{0},7,Towers,{2},{1}"),
+        listing("operator,a,b,height", "{0},{2}0,{1}0,10.5"),
+        listing("N° site,eNodeB,operator,X,Y,20801,20810", "3,4,{0},{2},{1},1,0"),
+        listing("operator,lat,lat_ns,lat_error_m,lon,lon_error_m", "{0},{1},,5,{2},5"),
+        listing("operator,a,b", "{0},{2} E,{1} N"),
+        listing("operator;where;date", "{0};{1}, {2};05/06"),
+        "operator;COR_NB_DG_LAT;COR_NB_MN_LAT;COR_NB_SC_LAT;COR_CD_NS_LAT;"
+        "COR_NB_DG_LON;COR_NB_MN_LON;COR_NB_SC_LON;COR_CD_EW_LON\n"
+        "Acme;48;52;22,8;N;2;19;55,2;E\nTélé;48;52;19,2;N;2;20;2,4;E",
+        json.dumps([{"operator": name, "lat": lat, "lng": lon} for name, lat, lon in SITES]),
         geojson(),
         geojson().encode("utf-16"),
         geojson(projected("EPSG:2154"), crs={"properties": {"name": "urn:ogc:def:crs:EPSG::2154"}}),
     ],
-    ids=range(12),
+    ids=range(23),
 )
 def test_every_form_of_a_list_gives_the_same_network(sites, content):
     _, topology = sites(content)
@@ -171,6 +152,116 @@ def test_a_file_is_replaced_only_by_force(sites, tmp_path):
         sites(CLEAN)
     assert (tmp_path / "out.toml").read_text() == "mine"
     assert sites(CLEAN, "--force")[1].name == "out"
+
+
+@pytest.mark.parametrize("old", [None, "mine"])
+def test_a_full_disk_loses_nothing_and_blocks_no_retry(save, run_import, tmp_path, old):
+    path, out = save("sites.csv", CLEAN), tmp_path / "out.toml"
+    if old:
+        out.write_text(old)
+    with files_limited_to(100), pytest.raises(InputError, match="cannot be written"):
+        run_import("sites", path, "--force")
+    assert [file.read_text() for file in tmp_path.iterdir() if file != path] == [old] * bool(old)
+    assert run_import("sites", path, *["--force"] * bool(old))[1].name == "out"
+
+
+def test_a_list_with_no_header_keeps_its_first_row(sites):
+    content = listing("", "{};{};{}").replace(".", ",")
+    _, topology = sites(content, "--operator", "column 1")
+    assert topology.geometry.bs.xy_m.tolist() == EXPECTED_M
+
+
+def test_a_hemisphere_in_a_column_of_its_own_counts(sites):
+    _, topology = sites("operator,lat,lat_dir,lon,lon_dir\nA,33.45,S,70.66,W", window=())
+    assert topology.network.origin_deg == (-33.45, -70.66)
+
+
+@pytest.mark.parametrize(
+    ("header", "window", "longitude"),
+    [
+        ("Betreiber;Breite;Länge", (), 3.5),
+        ("Operador;Latitud;Longitud", (), -3.5),
+        ("operator;lat;lon", ("--centre", "40.5,-3.5", "--radius-m", "99"), -3.5),
+    ],
+)
+def test_the_letter_o_is_east_or_west(sites, header, window, longitude):
+    report, topology = sites(f"{header}\nA;40°30'N;3°30'O", window=window)
+    assert topology.network.origin_deg == (40.5, longitude)
+    assert "The letter O is read as" in str(report["notes"])
+    with pytest.raises(InputError, match="the letter O may mean east"):
+        sites("operator;lat;lon\nA;40°30'N;3°30'O", window=())
+
+
+@pytest.mark.parametrize(
+    ("crs", "place", "x_is_north", "reason"),
+    [
+        ("EPSG:2180", (51.1, 17.03), True, "for the other, give --x 'X' --y 'Y'"),
+        ("EPSG:31468", (48.1, 11.5), True, "only that order puts sites in the system's area"),
+        ("EPSG:31468", (48.1, 11.5), False, "only that order"),
+        ("EPSG:3067", (60.2, 24.9), True, "only that order"),
+        ("EPSG:27700", (52.5, -1.9), False, "for the other, give --x 'Y' --y 'X'"),
+    ],
+)
+def test_x_may_be_the_northing(sites, crs, place, x_is_north, reason):
+    east, north = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform(
+        *place[::-1]
+    )
+    cells = f"{north},{east}" if x_is_north else f"{east},{north}"
+    for window in ((), ("--centre", cells, "--radius-m", "99")):
+        report, topology = sites(f"operator,X,Y\nA,{cells}", "--crs", crs, "--force", window=window)
+        assert topology.network.origin_deg == pytest.approx(place)
+        assert reason in report["notes"][0]
+
+
+def test_flags_outrank_the_definition_of_x(sites):
+    content, flags = "operator,X,Y\nA,362000,361000", ("--crs", "EPSG:2180", "--x", "X", "--y", "Y")
+    lon, lat = pyproj.Transformer.from_crs(2180, 4326, always_xy=True).transform(362000, 361000)
+    assert sites(content, *flags, window=())[1].network.origin_deg == pytest.approx((lat, lon))
+
+
+def test_heights_and_azimuths_make_bss(sites):
+    report, topology = sites(
+        "Site;Betreiber;lat;lon;Höhe ü. NN;Antennenhöhe;Azimut;Band\n"
+        "1;A;48,873;2,332;530;24,5;0;n258\n1;A;48,873;2,332;530;24,5;360;n78\n"
+        "1;A;48,873;2,332;530;20 m;120°;n258\n2;B;48,872;2,334;530;60 ft;90/270;n258\n"
+        "3;B;48,871;2,334;530;-1;omni;n258"
+    )
+    assert [
+        (bs.id, bs.height_m, bs.boresight_deg) for op in topology.operators for bs in op.bs
+    ] == [
+        ("bs1-1", 24.5, 90),
+        ("bs1-2", 20, -30),
+        ("bs2-1", 18.29, 0),
+        ("bs2-2", 18.29, -180),
+        ("bs3", None, 0),
+    ]
+    assert "Columns that are not used: 'Site', 'Höhe ü. NN', 'Band'." in report["notes"]
+    assert "no azimuth: 1 (first at line 6: 'omni'" in str(report["notes"])
+
+
+def test_numbered_azimuths_and_heights_in_feet(sites):
+    content = "operator,lat,lon,Height (ft),Az1,Az2,Az3\nA,48.873,2.332,100,45,SE,"
+    bs = sites(content)[1].operators[0].bs
+    assert [(own.height_m, own.boresight_deg) for own in bs] == [(30.48, 45), (30.48, -45)]
+    (bs,) = sites(content, "--height", "none", "--azimuth", "none", "--force")[1].operators[0].bs
+    assert (bs.height_m, bs.boresight_deg) == (None, 0)
+
+
+def test_each_operator_of_a_shared_mast_gets_a_bs(sites):
+    content = 'operator,lat,lon\n"A, B",48.873,2.332\nb;C,48.872,2.334'
+    report, _ = sites(content)
+    assert [(op["name"], op["bs"]) for op in report["operators"]] == [("A", 1), ("B", 2), ("C", 1)]
+    report, _ = sites(content, "--where", "operator=A|B", "--force")
+    assert [(op["name"], op["bs"]) for op in report["operators"]] == [("A", 1), ("B", 2)]
+
+
+def test_links_are_cut_only_with_a_word(sites):
+    report, topology = sites(CLEAN)
+    assert topology.channel.range_m is None
+    assert "--like city" in str(report["notes"])
+    report, topology = sites(CLEAN, "--force", "--set", "run.seed=2", window=())
+    assert topology.channel.range_m == 5000
+    assert "Links longer than 5,000 m" in str(report["notes"])
 
 
 @pytest.mark.parametrize(

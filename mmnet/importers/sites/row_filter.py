@@ -1,17 +1,14 @@
-"""Which rows of a site list count, and under which operator's name."""
+"""Choosing rows of a list by patterns and comparisons."""
 
 import operator
 import re
-import unicodedata
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from mmnet.errors import InputError, suggestion
+from mmnet.errors import InputError
 from mmnet.files.numerals import DecimalMark, parse_number
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_NO_VALUE = re.compile(r"#?n/a|nan|null|-|#[a-z/0]+[!?]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -25,6 +22,7 @@ class RowFilter:
 
     @classmethod
     def parse(cls, text: str) -> "RowFilter":
+        """Read COLUMN=PATTERN, or a comparison such as year>=2020."""
         parts = re.fullmatch(r"(.+?)(!=|<=|>=|==?|<|>)(.*)", text)
         if parts is None:
             raise InputError(
@@ -39,6 +37,7 @@ class RowFilter:
         return cls(text, column, relation, value)
 
     def keeps(self, cell: str, decimal_mark: DecimalMark | None) -> bool:
+        """Whether a cell passes. One that is no number fails every comparison."""
         if self.relation not in _COMPARISONS:
             return matches(cell, self.value) != (self.relation == "!=")
         try:
@@ -63,37 +62,5 @@ def _compiled(patterns: str) -> re.Pattern[str]:
 
 
 def one_line(text: str) -> str:
+    """Turn each run of spaces and control characters into one space."""
     return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", text).strip()
-
-
-def operator_spelling(cell: str) -> str:
-    """Return the name in an operator's cell, or "" if the cell says that there is none."""
-    if _NO_VALUE.fullmatch(cell):
-        return ""
-    return re.sub(r"^(\d+)\.0$", r"\1", one_line(cell))  # pandas saves the code 20801 as 20801.0
-
-
-def operator_names(spellings: Sequence[str], merges: Sequence[str]) -> dict[str, str]:
-    """Map each spelling to its operator, under `--merge NAME=PATTERN`.
-
-    Letter case, letter width and a last full stop never set two operators apart.
-    """
-    first: dict[str, str] = {}
-    names = {text: first.setdefault(_gist(text), text) for text in spellings}
-    merged: dict[str, str] = {}
-    for merge in merges:
-        name, _, patterns = (one_line(part) for part in merge.partition("="))
-        if not name or not patterns:
-            raise InputError(f"--merge: {merge!r} is not NAME=PATTERN, such as 'Acme=Acme*'")
-        found = [text for text in names if matches(text, patterns)]
-        if not found:
-            hint = suggestion(patterns, names)
-            raise InputError(f"--merge {merge}: no operator in the file matches{hint}")
-        for text in found:
-            if merged.setdefault(text, name) != name:
-                raise InputError(f"--merge: {text!r} matches both {merged[text]!r} and {name!r}")
-    return names | merged
-
-
-def _gist(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold().removesuffix(".")

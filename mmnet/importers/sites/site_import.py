@@ -1,262 +1,246 @@
-"""From a site list to a network: each operator's masts in a window, with UEs around them."""
+"""From a site list to a network: each operator's masts in a window, and their UEs."""
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mmnet.errors import InputError
-from mmnet.files.numerals import AmbiguousNumberError
-from mmnet.files.tables import Table, column_key
-from mmnet.importers.draft import UES_PER_BS, Draft, ImportNotes
-from mmnet.importers.sites import columns
-from mmnet.importers.sites.coordinates import Axis, Pair
+from mmnet.files.tables import Table
+from mmnet.importers.draft import Draft
+from mmnet.importers.import_notes import ImportNotes
+from mmnet.importers.sites.antenna_columns import azimuth_columns, height_columns
+from mmnet.importers.sites.columns import names_of, unclear
+from mmnet.importers.sites.features import SiteList
+from mmnet.importers.sites.masts import Mast, group_masts
+from mmnet.importers.sites.operator_names import operator_names, split_operators
+from mmnet.importers.sites.places import (
+    Entry,
+    ListColumns,
+    Places,
+    default_operator,
+    default_positions,
+    describe_columns,
+    locate,
+    read_entries,
+)
+from mmnet.importers.sites.position_columns import named_position
 from mmnet.importers.sites.reference_system import ReferenceSystem
-from mmnet.importers.sites.row_filter import RowFilter, operator_names, operator_spelling
+from mmnet.importers.sites.row_filter import RowFilter
 from mmnet.importers.sites.site_list import open_site_list
+from mmnet.importers.sites.site_options import SiteOptions
+from mmnet.importers.sites.template import plain_template, template_like
+from mmnet.importers.sites.ue_list import read_ues
 from mmnet.importers.sites.window import Window
 from mmnet.ndarrays import Floats
-from mmnet.topology.limits import MAX_NODES, refuse_above
+from mmnet.topology.limits import MAX_NODES, MAX_PAIRS, refuse_above
+from mmnet.topology.reader import load_topology
 
-_ORDER = {"lat": "latitude (or y) first", "lon": "longitude (or x) first"}
-_MOST_ROWS_IN_WINDOW = 10 * MAX_NODES  # rows may be cells, many to a mast
+_LEAST_CELL_RADIUS_M = 150
+_NEAREST_UE_M = 10  # the shortest link for which the models of TR 38.901 hold
+_LONGEST_LINK_M = 5000  # and the longest
+_MOST_UNCUT_LINKS = 100_000
+_UE_MARGIN_M = 1000  # with no window, a listed UE may lie this far beyond the outermost site
 
-
-@dataclass(frozen=True)
-class SiteOptions:
-    """The flags of `mmnet import sites`."""
-
-    centre: str | None = None
-    radius_m: float | None = None
-    position: Sequence[str] = ()  # one column, or those of latitude (or y) and longitude (or x)
-    first_axis: Axis | None = None
-    crs: str | None = None
-    operator: Sequence[str] = ()
-    deal: Sequence[str] = ()
-    where: Sequence[str] = ()
-    merge: Sequence[str] = ()
-    mast_m: float = 1.0
-    ues_per_bs: int = UES_PER_BS
-    ue_radius_m: float = 75.0
-    encoding: str | None = None
-    sheet: str | None = None
-
-
-class _Site(NamedTuple):
-    line: int
-    operator: str
-    pair: Pair
+_Nodes = dict[str, dict[str, Any]]
 
 
 def read_sites(path: Path, options: SiteOptions) -> Draft:
-    findings = ImportNotes()
-    filters = [RowFilter.parse(text) for text in options.where]
-    named = {column_key(name) for name in (*options.position, *options.operator)}
-    table, stated_crs = open_site_list(
-        path,
-        lambda key: key in named or columns.is_known_column(key),
-        options.encoding,
-        options.sheet,
-    )
-    crs = options.crs or stated_crs
+    """Read a site list, and any list of UEs, into a draft of a topology."""
+    template = template_like(load_topology(options.like)) if options.like else plain_template()
+    named = (*options.position, *options.operator)
+    listed = open_site_list(path, named, options.encoding, options.sheet)
+    crs = options.crs or listed.crs
     window = Window.parse(options.centre, options.radius_m, ReferenceSystem(crs) if crs else None)
-    if options.position:
-        position = columns.named_position(table, options.position)
+    findings = ImportNotes()
+    places, masts = _read_masts(listed, window, options, findings)
+    nodes = _base_stations(masts, template.mast, options.mast_m, findings)
+    if options.ues is None:
+        reach_m, ues_per_bs = _add_random_ues(nodes, options, findings), options.ues_per_bs
     else:
-        position = columns.find_position(table, window.projected)
-    owner = _operator_columns(table, options)
+        radius_m = options.radius_m or float(np.hypot(*places.xy_m.T).max()) + _UE_MARGIN_M
+        window, own = Window(places.centre_deg, radius_m, window.system), ImportNotes()
+        for name, ues in read_ues(options.ues, list(nodes), window, options, own).items():
+            nodes[name]["ue"] = ues
+        findings.include(own, "UE list")
+        reach_m, ues_per_bs = _nearest_service(nodes)
+    findings.notes += template.notes
 
-    sites, spellings = _read_rows(table, position, window.projected, owner, filters, findings)
-    if axis := options.first_axis:
-        if len(position.columns) > 1:
-            raise InputError("--order is for one column; name two with --lat and --lon")
-        # The user's word outranks the notation: some databases write WKT latitude first.
-        sites = [site._replace(pair=site.pair._replace(first_axis=axis)) for site in sites]
-        order = f"{_ORDER[axis]} as --order says"
-    else:
-        axis, order = _axis_order(table, sites, window, position.first_axis)
-    where = _names(table, position.columns)
-    system = f", in {window.system.name}" if window.system else ""
-    findings.notes.append(f"Position: {where}, {order}{system}.")
-    if owner:
-        findings.notes.append(f"Operator: {_names(table, owner)}.")
-    inside, xy_m = _in_window(table, sites, window, axis, findings)
-
-    if options.deal:
-        masts = _masts(xy_m, options.mast_m)
-        names = list(dict.fromkeys(options.deal))[: len(masts)]
-        by_operator = {name: masts[turn :: len(names)] for turn, name in enumerate(names)}
-        findings.notes.append("Operator: made up; the masts are dealt in turn.")
-    else:
-        owners = _owners(inside, operator_names(spellings, options.merge), findings)
-        by_operator = {
-            name: _masts(xy_m[owners == name], options.mast_m) for name in sorted(set(owners))
-        }
-    return _draft(path, by_operator, options, findings)
-
-
-def _operator_columns(table: Table, options: SiteOptions) -> tuple[int, ...]:
-    if not options.deal:
-        return tuple(map(table.column, options.operator)) or columns.find_operator(table)
-    if options.operator or options.merge:
-        raise InputError("--deal makes the operators up, so it excludes --operator and --merge")
-    return ()
-
-
-def _read_rows(
-    table: Table,
-    position: columns.Position,
-    projected: bool,
-    owner: Sequence[int],
-    filters: Sequence[RowFilter],
-    findings: ImportNotes,
-) -> tuple[list[_Site], list[str]]:
-    """Return the usable rows, and every spelling of an operator in the file."""
-    spellings: dict[str, None] = {}
-    sites, rows = [], 0
-    tests = [(test, table.column(test.column)) for test in filters]
-    for row in table:
-        rows += 1
-        parts = [operator_spelling(row.cells[column]) for column in owner]
-        name = "-".join(parts)
-        spellings[name] = None
-        if failed := [t for t, at in tests if not t.keeps(row.cells[at], table.decimal_mark)]:
-            findings.skip(f"not {failed[0].text}", table.place(row.line))
-        elif not all(parts):
-            findings.skip("no operator", table.place(row.line))
-        else:
-            try:
-                sites.append(_Site(row.line, name, position.read(table, row, projected)))
-            except AmbiguousNumberError as error:
-                raise table.error(row, str(error)) from None
-            except ValueError as error:
-                findings.skip("no readable position", f"{table.place(row.line)}: {error}")
-    findings.counts["rows"] = rows
-    if not sites:
-        causes = "; ".join(f"{s.rows} rows: {s.reason} ({s.first})" for s in findings.skipped)
-        raise InputError(f"{table.source}: no row is left: {causes or 'there is only a header'}")
-    return sites, list(spellings)
-
-
-def _axis_order(
-    table: Table, sites: Sequence[_Site], window: Window, stated: Axis | None
-) -> tuple[Axis, str]:
-    """Return which coordinate comes first where a cell does not say, and how that is known."""
-    unsettled = [site for site in sites if site.pair.first_axis is None]
-    if not unsettled:
-        return "lat", f"{_ORDER[sites[0].pair.first_axis or 'lat']} as its notation says"
-    if stated:
-        return stated, _ORDER[stated]
-    pairs = [site.pair for site in unsettled]
-    axes = window.plausible_orders(pairs)
-    if len(axes) == 1:
-        place = "on the Earth" if window.centre_deg is None else "in the window"
-        return axes[0], f"{_ORDER[axes[0]]}, since only that order puts sites {place}"
-    if not axes:  # no order helps, and `_in_window` will say what is wrong
-        return "lat", _ORDER["lat"]
-    raise InputError(
-        f"{table.source}, {table.place(unsettled[0].line)}: {pairs[0].first:g}, "
-        f"{pairs[0].second:g} may have the latitude or the longitude first; "
-        "give --order for one column, or --lat and --lon for two"
-    )
-
-
-def _in_window(
-    table: Table, sites: Sequence[_Site], window: Window, axis: Axis, findings: ImportNotes
-) -> tuple[list[_Site], Floats]:
-    centre_deg, xy_m = window.place([site.pair for site in sites], axis)
-    inside, nowhere = window.holds(xy_m), np.isnan(xy_m[:, 0])
-    if nowhere.all():
-        first, second, _ = sites[0].pair
-        raise InputError(
-            f"{table.source}, {table.place(sites[0].line)}: {first:.10g}, {second:.10g} is no "
-            "place on the Earth; projected coordinates need their --crs, such as EPSG:2154"
-        )
-    if not inside.any():
-        raise _empty_window(table, window, xy_m)
-    if window.centre_deg is None and (~inside & ~nowhere).any():
-        raise InputError(
-            f"{table.source}: the sites lie too far apart; give --centre and --radius-m"
-        )
-    for reason, marked in (
-        ("no place on the Earth", nowhere),
-        ("outside the window", ~inside & ~nowhere),
-    ):
-        if marked.any():
-            findings.skip(reason, table.place(sites[int(marked.argmax())].line), int(marked.sum()))
-    findings.counts["sites"] = int(inside.sum())
-    what = f"{table.source}: rows in the window"
-    refuse_above(_MOST_ROWS_IN_WINDOW, int(inside.sum()), what, "; lower --radius-m")
-    lat, lon = centre_deg
-    findings.notes.append(
-        f"x_m and y_m run east and north from latitude {lat:.6f}, longitude {lon:.6f}."
-    )
-    return [site for site, kept in zip(sites, inside, strict=True) if kept], xy_m[inside]
-
-
-def _empty_window(table: Table, window: Window, xy_m: Floats) -> InputError:
-    nearest_m = np.nanmin(np.hypot(*xy_m.T))
-    swapped = "; are latitude and longitude swapped, in --centre or in the file?"
-    return InputError(
-        f"{table.source}: no site lies within {window.radius_m:,.0f} m of the centre; "
-        f"the nearest is {nearest_m:,.0f} m away{swapped if nearest_m > 100_000 else ''}"
-    )
-
-
-def _owners(
-    sites: Sequence[_Site], names: dict[str, str], findings: ImportNotes
-) -> NDArray[np.object_]:
-    rows = Counter(site.operator for site in sites)
-    for spelling, count in sorted(rows.items()):
-        if names[spelling] != spelling:
-            findings.notes.append(
-                f"Rows of {spelling!r} that count as {names[spelling]!r}: {count}."
-            )
-    return np.array([names[site.operator] for site in sites], object)
-
-
-def _masts(xy_m: Floats, mast_m: float) -> Floats:
-    """Keep the first of the rows that lie closer together than `mast_m`."""
-    kept = np.ones(len(xy_m), bool)
-    for index in range(len(xy_m)):
-        if kept[index]:
-            kept[index + 1 :] &= np.hypot(*(xy_m[index + 1 :] - xy_m[index]).T) >= mast_m
-    return xy_m[kept]
-
-
-def _draft(
-    path: Path, by_operator: dict[str, Floats], options: SiteOptions, findings: ImportNotes
-) -> Draft:
-    nodes, count = {}, 0
-    for name, masts_m in by_operator.items():
-        nodes[name] = {
-            "bs": [
-                {"id": f"bs{number}", "x_m": x_m, "y_m": y_m}
-                for number, (x_m, y_m) in enumerate((masts_m.round(1) + 0.0).tolist(), count + 1)
-            ],
-            "random_ues": [
-                {"count": options.ues_per_bs * len(masts_m), "radius_m": options.ue_radius_m}
-            ],
-        }
-        count += len(masts_m)
-    findings.counts["masts"] = count
-    if shared := findings.counts["sites"] - count:
-        findings.notes.append(
-            f"Rows that share a BS with another within {options.mast_m:g} m: {shared}."
-        )
-    findings.notes.append("The UEs, the radio and the prices are made up; the list has none.")
-    # Each UE may be served by the BS it is placed around, and is heard well beyond it.
-    cell_radius_m = max(150, 2 * options.ue_radius_m)
-    sections: dict[str, dict[str, Any]] = {
-        "channel": {"model": "umi", "frequency_ghz": 28, "range_m": 3 * cell_radius_m},
+    # Each UE may be served by the BS that it is nearest to, and by others about as near.
+    cell_radius_m = max(_LEAST_CELL_RADIUS_M, math.ceil(2 * reach_m))
+    findings.notes.append(f"A BS serves UEs up to {cell_radius_m:,} m away (cloud.cell_radius_m).")
+    sections = template.sections | {
+        "channel": _range(nodes, places.xy_m, cell_radius_m) | template.sections["channel"],
+        "network": {"origin_deg": places.centre_deg.tolist()},
         "cloud": {"knowledge": "map", "cell_radius_m": cell_radius_m},
     }
-    return Draft(path.name, sections, nodes, options.ues_per_bs, findings)
+    return Draft(path.name, sections, nodes, ues_per_bs, findings, real_ues=bool(options.ues))
 
 
-def _names(table: Table, chosen: Sequence[int]) -> str:
-    return " and ".join(repr(table.header.cells[column]) for column in chosen)
+def _read_masts(
+    listed: SiteList, window: Window, options: SiteOptions, findings: ImportNotes
+) -> tuple[Places, dict[str, list[Mast]]]:
+    """Return the rows in the window, and each operator's masts."""
+    table, columns = listed.table, _columns(listed, window.projected, options, findings)
+    filters = [RowFilter.parse(text) for text in options.where]
+    # A filter on the operator judges each name in a cell, so it waits until the cells are split.
+    on_names = [f for f in filters if [table.column(f.column)] == list(columns.operator)]
+    on_cells = [f for f in filters if f not in on_names]
+    entries, spellings = read_entries(table, columns, window.projected, on_cells, findings)
+    sharers = split_operators(spellings, options.merge)
+    names = operator_names((name for cell in sharers.values() for name in cell), options.merge)
+    if columns.operator:
+        entries = _with_operators(table, entries, sharers, on_names, findings)
+    places = locate(table, entries, columns.positions[0], window, options.first_axis, findings)
+    findings.notes += describe_columns(table, columns, (table.column(f.column) for f in filters))
+    lat, lon = places.centre_deg
+    findings.notes += [
+        *listed.notes,
+        f"x_m and y_m run east and north from latitude {lat:.6f}, longitude {lon:.6f}.",
+    ]
+    findings.counts["sites"] = len(places.entries)
+    if options.deal:
+        masts = group_masts(places.entries, places.xy_m, options.mast_m)
+        return places, _dealt(masts, options.deal, findings)
+    return places, {
+        name: group_masts([places.entries[at] for at in rows], places.xy_m[rows], options.mast_m)
+        for name, rows in _rows_by_operator(places.entries, sharers, names, findings).items()
+    }
+
+
+def _columns(
+    listed: SiteList, projected: bool, options: SiteOptions, findings: ImportNotes
+) -> ListColumns:
+    table = listed.table
+    if options.position:
+        positions = [named_position(table, options.position)]
+    else:
+        advice = "name it with --lat and --lon, --x and --y, or --position"
+        positions = default_positions(listed, projected, advice)
+    if options.first_axis and len(positions[0].groups) > 1:
+        raise InputError("--order is for one column; name two with --lat and --lon")
+    heights = height_columns(table, options.height)
+    if len(heights) > 1:
+        rivals = names_of(table, (height.column for height in heights))
+        findings.notes.append(f"No height is read, since {rivals} may hold it; give --height.")
+    height = heights[0] if len(heights) == 1 else None
+    operator = _operator_columns(listed, options)
+    return ListColumns(positions, operator, height, azimuth_columns(table, options.azimuth))
+
+
+def _operator_columns(listed: SiteList, options: SiteOptions) -> tuple[int, ...]:
+    if options.deal:
+        if options.operator or options.merge:
+            raise InputError("--deal makes the operators up, so it excludes --operator and --merge")
+        return ()
+    advice = "name it with --operator, or make operators up with --deal"
+    named = tuple(map(listed.table.column, options.operator))
+    if found := named or default_operator(listed, advice):
+        return found
+    raise unclear(listed.table, "operator", (), advice)
+
+
+def _with_operators(
+    table: Table,
+    entries: Sequence[Entry],
+    sharers: dict[str, list[str]],
+    filters: Sequence[RowFilter],
+    findings: ImportNotes,
+) -> list[Entry]:
+    """Take the names that fail a filter out of `sharers`, and keep the rows that have one left."""
+    reasons = {cell: "no operator" for cell, names in sharers.items() if not names}
+    for test in filters:
+        for cell, names in sharers.items():
+            names[:] = [name for name in names if test.keeps(name, table.decimal_mark)]
+            if not names:
+                reasons.setdefault(cell, f"not {test.text}")
+    for entry in entries:
+        if entry.operator in reasons:
+            findings.skip(reasons[entry.operator], table.place(entry.line))
+    if kept := [entry for entry in entries if entry.operator not in reasons]:
+        return kept
+    raise findings.no_row_left(table.source)
+
+
+def _rows_by_operator(
+    entries: Sequence[Entry],
+    sharers: Mapping[str, list[str]],
+    names: Mapping[str, str],
+    findings: ImportNotes,
+) -> dict[str, list[int]]:
+    owners = {cell: list(dict.fromkeys(names[n] for n in own)) for cell, own in sharers.items()}
+    for cell, count in sorted(Counter(entry.operator for entry in entries).items()):
+        if owners[cell] != [cell]:
+            counted = " and ".join(map(repr, owners[cell]))
+            findings.notes.append(f"Rows of {cell!r} that count as {counted}: {count}.")
+    rows = defaultdict(list)
+    for row, entry in enumerate(entries):
+        for name in owners[entry.operator]:
+            rows[name].append(row)
+    return dict(sorted(rows.items()))
+
+
+def _dealt(
+    masts: list[Mast], operators: Sequence[str], findings: ImportNotes
+) -> dict[str, list[Mast]]:
+    names = list(dict.fromkeys(operators))[: len(masts)]
+    findings.notes.append("Operator: made up; the masts are dealt in turn.")
+    return {name: masts[turn :: len(names)] for turn, name in enumerate(names)}
+
+
+def _base_stations(
+    masts: Mapping[str, list[Mast]], defaults: dict[str, Any], mast_m: float, findings: ImportNotes
+) -> _Nodes:
+    nodes, count = {}, 0
+    for name, own in masts.items():
+        numbered = enumerate(own, count + 1)
+        nodes[name] = {"bs": [bs for n, mast in numbered for bs in mast.nodes(f"bs{n}", defaults)]}
+        count += len(own)
+    findings.counts["masts"] = count
+    if joined := sum(mast.repeats for own in masts.values() for mast in own):
+        findings.notes.append(f"Rows that share a BS with another within {mast_m:g} m: {joined}.")
+    return nodes
+
+
+def _bs_count(operator: Mapping[str, Any]) -> int:
+    return sum(bs.get("sectors", 1) for bs in operator["bs"])
+
+
+def _add_random_ues(nodes: _Nodes, options: SiteOptions, findings: ImportNotes) -> float:
+    """Place UEs around each operator's BSs, and return how far from them they may be, in m."""
+    radius_m = options.ue_radius_m
+    clear = {"min_distance_m": _NEAREST_UE_M} if radius_m >= 3 * _NEAREST_UE_M else {}
+    for operator in nodes.values():
+        count = options.ues_per_bs * _bs_count(operator)
+        operator["random_ues"] = [{"count": count, "radius_m": radius_m, **clear}]
+    findings.notes.append(
+        f"The UEs are made up: {options.ues_per_bs} for each BS, within {radius_m:g} m (see --ues)."
+    )
+    return radius_m
+
+
+def _nearest_service(nodes: _Nodes) -> tuple[float, int]:
+    """With each listed UE at its operator's nearest mast, return the longest link and most UEs."""
+    reach_m, most_ues = 0.0, 0
+    for operator in (operator for operator in nodes.values() if "ue" in operator):
+        refuse_above(MAX_NODES, len(operator["ue"]), "--ues: UEs", "; lower --radius-m")
+        refuse_above(MAX_PAIRS, len(operator["ue"]) * len(operator["bs"]), "--ues: BSs x UEs")
+        bs_m, ue_m = (np.array([(n["x_m"], n["y_m"]) for n in operator[k]]) for k in ("bs", "ue"))
+        distance_m = np.linalg.norm(bs_m[:, None] - ue_m, axis=2)
+        reach_m = max(reach_m, float(distance_m.min(axis=0).max()))
+        most_ues = max(most_ues, int(np.bincount(distance_m.argmin(axis=0)).max()))
+    return reach_m, most_ues
+
+
+def _range(nodes: _Nodes, sites_m: Floats, cell_radius_m: float) -> dict[str, float]:
+    """Cut long links only if they are too many to emulate, or too long for the channel model."""
+    groups = [group["count"] for own in nodes.values() for group in own.get("random_ues", ())]
+    ues = sum(groups) + sum(len(own.get("ue", ())) for own in nodes.values())
+    if ues * sum(map(_bs_count, nodes.values())) > _MOST_UNCUT_LINKS:
+        return {"range_m": 3 * cell_radius_m}
+    if np.hypot(*np.ptp(sites_m, axis=0)) + cell_radius_m > _LONGEST_LINK_M:
+        return {"range_m": max(_LONGEST_LINK_M, cell_radius_m)}
+    return {}

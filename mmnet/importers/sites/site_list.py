@@ -1,13 +1,20 @@
-"""Opening a site list, be it delimited text, xlsx or GeoJSON, as one kind of table."""
+"""Opening a list of sites or of UEs, whatever its format, as one kind of table."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 from mmnet.errors import InputError
-from mmnet.files.tables import Row, Table, parse_table
+from mmnet.files.formats import FileFormat, format_of
+from mmnet.files.tables import Table, column_key, parse_table
 from mmnet.files.text import MAX_TABLE_MB, decode, parse_json, read_bytes
+from mmnet.importers.sites.columns import passes
+from mmnet.importers.sites.features import SiteList
+from mmnet.importers.sites.geojson import read_geojson
+from mmnet.importers.sites.gis_layers import read_layer, read_zipped_shapefile
+from mmnet.importers.sites.header_words import is_known_column
+from mmnet.importers.sites.kml import read_kml, read_kmz
+from mmnet.importers.sites.osm import read_osm_xml, read_overpass
+from mmnet.importers.sites.position_columns import looks_like_degrees, looks_like_pair
 
 _OPENCELLID_RADIOS = ("GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT")
 _OPENCELLID_COLUMNS = (
@@ -17,47 +24,63 @@ _OPENCELLID_COLUMNS = (
 
 
 def open_site_list(
-    path: Path, is_column: Callable[[str], bool], encoding: str | None, sheet: str | None
-) -> tuple[Table, str | None]:
-    """Return the table, and the reference system if the file names one other than WGS 84."""
-    data = read_bytes(path, MAX_TABLE_MB)
-    # In any encoding, JSON starts with a bracket after at most a mark and some blanks.
-    if re.match(rb"[\xef\xbb\xbf\xfe\xff\0\s]*[{\[][\0\s]*[\"{}\]]", data):
-        return _geojson(parse_json(decode(data, str(path), encoding), str(path)), str(path))
-    table = parse_table(data, str(path), is_column, encoding, sheet)
+    path: Path,
+    named_columns: Collection[str] = (),
+    encoding: str | None = None,
+    sheet: str | None = None,
+    only_masts: bool = True,
+) -> SiteList:
+    """Read a list in the format that its content shows.
+
+    Args:
+        path: the file.
+        named_columns: columns that the user has named, which help to find the header row.
+        encoding: the code page of a file that is neither Unicode nor Windows-1252.
+        sheet: the sheet of a workbook, or the layer of a GeoPackage.
+        only_masts: whether to leave out all else that an OpenStreetMap file holds.
+    """
+    data, source = read_bytes(path, MAX_TABLE_MB), str(path)
+    match format_of(data, source):
+        case FileFormat.TEXT | FileFormat.WORKBOOK:
+            keys = set(map(column_key, named_columns))
+            table = parse_table(
+                data, source, lambda key: key in keys or is_known_column(key), encoding, sheet
+            )
+            return SiteList(_with_header(table))
+        case FileFormat.JSON:
+            document = parse_json(decode(data, source, encoding), source)
+            if isinstance(document, dict) and isinstance(document.get("elements"), list):
+                return read_overpass(document["elements"], source, only_masts)
+            return read_geojson(document, source)
+        case FileFormat.KML:
+            return read_kml(data, source, encoding)
+        case FileFormat.KMZ:
+            return read_kmz(data, source, encoding)
+        case FileFormat.OSM:
+            return read_osm_xml(data, source, encoding, only_masts)
+        case FileFormat.SHAPEFILE | FileFormat.GEOPACKAGE:
+            return read_layer(path, source, sheet, encoding)
+        case FileFormat.ZIPPED_SHAPEFILE:
+            return read_zipped_shapefile(data, source, sheet, encoding)
+        case other:
+            raise InputError(
+                f"{source}: this is {other}, which is not read; give CSV, xlsx, GeoJSON, KML, KMZ, "
+                "OpenStreetMap XML, Overpass JSON, a shapefile or a GeoPackage"
+            )
+
+
+def _with_header(table: Table) -> Table:
+    """Name the columns of a table whose first row is already a site."""
     first = table.header.cells
     if first[0].upper() in _OPENCELLID_RADIOS and len(first) >= 8 and first[1][:3].isdecimal():
-        table = table.under(_OPENCELLID_COLUMNS)
-    return table, None
+        return table.under(_OPENCELLID_COLUMNS)
+    if sum(map(is_known_column, table.keys)) > 1:
+        return table
+    coordinates = sum(passes(looks_like_degrees, c) or passes(_is_large, c) for c in first)
+    if coordinates > 1 or any(passes(looks_like_pair, cell) for cell in first):
+        return table.under([f"column {number}" for number in range(1, len(first) + 1)])
+    return table
 
 
-def _geojson(document: Any, source: str) -> tuple[Table, str | None]:
-    """Give each feature a row: its geometry as WKT, then its properties."""
-    features = [document] if _member(document, "type") == "Feature" else None
-    features = features or _member(document, "features")
-    if not isinstance(features, list) or not features:
-        raise InputError(f"{source}: the JSON is not a GeoJSON FeatureCollection with features")
-    properties = [_member(feature, "properties") for feature in features]
-    names = list({name: None for some in properties if isinstance(some, dict) for name in some})
-    rows = [Row(0, ["geometry", *names])]
-    for number, (feature, own) in enumerate(zip(features, properties, strict=True), 1):
-        values = [_member(own, name) for name in names]
-        cells = ["" if value is None else str(value) for value in values]
-        rows += [Row(number, [point, *cells]) for point in _points(_member(feature, "geometry"))]
-    system = _member(_member(_member(document, "crs"), "properties"), "name")
-    usual = not isinstance(system, str) or system.endswith(("CRS84", ":4326"))
-    return Table.of(source, rows, row_word="feature"), None if usual else system
-
-
-def _points(geometry: Any) -> list[str]:
-    kind, coordinates = _member(geometry, "type"), _member(geometry, "coordinates")
-    if kind not in ("Point", "MultiPoint") or not isinstance(coordinates, list) or not coordinates:
-        return [str(kind or "null")]
-    return [
-        f"POINT ({' '.join(map(str, point))})" if isinstance(point, list) else str(point)
-        for point in ([coordinates] if kind == "Point" else coordinates)
-    ]
-
-
-def _member(value: Any, name: str) -> Any:
-    return value.get(name) if isinstance(value, dict) else None
+def _is_large(cell: str) -> bool:
+    return abs(float(cell.replace(",", "."))) >= 10_000

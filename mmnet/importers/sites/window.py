@@ -1,7 +1,7 @@
-"""Placing the rows of a site list in the plane around the centre of the user's window."""
+"""Placing the rows of a list in the plane around the centre of the user's window."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,19 +11,31 @@ from mmnet.importers.sites.reference_system import ReferenceSystem
 from mmnet.ndarrays import Bools, Floats
 from mmnet.topology.projection import MAX_RADIUS_M, east_north_m
 
+AXES: tuple[Axis, ...] = ("lat", "lon")
+
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """A disc on the Earth. With no centre, it lies around the middle of the sites."""
+    """A disc on the Earth.
+
+    Attributes:
+        centre_deg: its latitude and longitude, shaped (2,). With None it lies around the sites.
+        radius_m: its radius.
+        system: the reference system of the list, or None for WGS 84.
+        projected_centre: a centre that was given in that system. Its order is as doubtful as
+            that of the list, so `around` places it once the list's order is known.
+    """
 
     centre_deg: Floats | None
     radius_m: float
     system: ReferenceSystem | None
+    projected_centre: Pair | None = None
 
     @classmethod
     def parse(
         cls, centre: str | None, radius_m: float | None, system: ReferenceSystem | None
     ) -> "Window":
+        """Read `--centre` and `--radius-m`."""
         if (centre is None) != (radius_m is None):
             raise InputError("give --centre and --radius-m together, or neither for every site")
         if centre is None or radius_m is None:
@@ -34,47 +46,65 @@ class Window:
             pair = parse_pair(centre)
         except ValueError as error:
             raise InputError(f"--centre: {error}; give LAT,LON, such as 48.872,2.332") from None
+        if pair.marked_o:
+            raise InputError("--centre: the letter O may mean east or west; write E or W")
         centre_deg = _north_first([pair], "lat")
-        if system and system.projected and not _on_earth(centre_deg).all():
-            centre_deg = system.lat_lon_deg(_north_first([pair], "lon"))
-        if not _on_earth(centre_deg).all():
-            raise InputError(
-                f"--centre: {centre!r} is not LAT,LON in degrees, latitude first; X,Y needs --crs"
-            )
-        return cls(centre_deg[0], radius_m, system)
+        if _on_earth(centre_deg).all():
+            return cls(centre_deg[0], radius_m, system)
+        window = cls(None, radius_m, system, pair)
+        if window.projected and np.isfinite(window.lat_lon_deg([pair], "lon")).all():
+            return window
+        raise InputError(
+            f"--centre: {centre!r} is not LAT,LON in degrees, latitude first; X,Y needs --crs"
+        )
 
     @property
     def projected(self) -> bool:
+        """Whether the list's coordinates are lengths, and not degrees."""
         return self.system is not None and self.system.projected
 
-    def place(self, pairs: Sequence[Pair], first_axis: Axis) -> tuple[Floats, Floats]:
-        """Return the centre, and metres east and north of it; NaN for a pair that is no place."""
+    def lat_lon_deg(self, pairs: Sequence[Pair], first_axis: Axis) -> Floats:
+        """Return WGS 84 positions shaped (pairs, 2), with NaN for a pair that is no place."""
         lat_lon_deg = _north_first(pairs, first_axis)
         missing = ~lat_lon_deg.any(axis=1)  # 0, 0 is how databases say "unknown"
         if self.system:
             lat_lon_deg = self.system.lat_lon_deg(lat_lon_deg)
-        valid = _on_earth(lat_lon_deg) & ~missing
-        lat_lon_deg[~valid] = np.nan
-        centre_deg = self.centre_deg
-        if centre_deg is None:
-            known_deg = lat_lon_deg[valid] if valid.any() else np.zeros((1, 2))
+        lat_lon_deg[missing | ~_on_earth(lat_lon_deg)] = np.nan
+        return lat_lon_deg
+
+    def around(self, lat_lon_deg: Floats) -> Floats:
+        """Return the centre, shaped (2,), for sites shaped (sites, 2) of which some are known."""
+        if self.centre_deg is not None:
+            return self.centre_deg
+        known_deg = lat_lon_deg[np.isfinite(lat_lon_deg[:, 0])]
+        if self.projected_centre is None:
             # A value of the list itself, since an average across the date line is far from all.
-            centre_deg = np.quantile(known_deg, 0.5, axis=0, method="lower")
-        return centre_deg, east_north_m(lat_lon_deg, centre_deg)
+            return np.quantile(known_deg, 0.5, axis=0, method="lower")
+        readings = [self.lat_lon_deg([self.projected_centre], axis)[0] for axis in AXES]
+        return min(
+            (centre for centre in readings if np.isfinite(centre).all()),
+            key=lambda centre: np.hypot(*east_north_m(known_deg, centre).T).min(),
+        )
 
     def holds(self, xy_m: Floats) -> Bools:
+        """Mark which of (n, 2) positions, in metres from the centre, lie inside."""
         return np.hypot(*xy_m.T) <= self.radius_m
 
-    def plausible_orders(self, pairs: Sequence[Pair]) -> list[Axis]:
-        """Return the axes that may come first: those that put a site in the window.
+    def admits(self, pairs: Sequence[Pair], first_axis: Axis) -> bool:
+        """Whether this reading puts a site in the window.
 
-        With no window to judge by, an order need only put most sites on the Earth.
+        With no centre to judge by, it need only put most sites on the Earth, or in the area of a
+        projected system.
         """
-        axes: tuple[Axis, ...] = ("lat", "lon")
-        placed = {axis: self.place(pairs, axis)[1] for axis in axes}
-        if self.centre_deg is None:
-            return [axis for axis in axes if np.isfinite(placed[axis]).mean() > 0.5]
-        return [axis for axis in axes if self.holds(placed[axis]).any()]
+        lat_lon_deg = self.lat_lon_deg(pairs, first_axis)
+        if self.centre_deg is not None:
+            return bool(self.holds(east_north_m(lat_lon_deg, self.centre_deg)).any())
+        known = self.system.covers(lat_lon_deg) if self.system else np.isfinite(lat_lon_deg)
+        return bool(known.mean() > 0.5)
+
+    def in_system(self, system: ReferenceSystem | None) -> "Window":
+        """Return the same disc for a list in another reference system."""
+        return replace(self, system=system)
 
 
 def _north_first(pairs: Sequence[Pair], first_axis: Axis) -> Floats:

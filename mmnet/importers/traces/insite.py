@@ -2,14 +2,18 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+import numpy as np
+
 from mmnet.errors import InputError
 from mmnet.files.text import MAX_TABLE_MB, excerpt, lines_of, read_text
-from mmnet.importers.traces.trace import Point, Ray, Trace
+from mmnet.importers.traces.trace import Rays, Trace
+from mmnet.ndarrays import Floats
 
 # PROJECT.paths.tPOINT_SET.rSET.p2m
 _FILE_NAME = re.compile(r".*\.t(\d+)_(\d+)\.r(\d+)\.p2m", re.IGNORECASE)
@@ -19,9 +23,9 @@ _NO_PATH_DB = 250
 class _Receiver(NamedTuple):
     number: int
     power_dbm: float
-    rays: list[Ray]  # with the received power in place of the gain
-    sender_m: Point
-    position_m: Point
+    rays: list[list[float]]  # as in `Rays.values`, with the received power in place of the gain
+    sender_m: list[float]
+    position_m: list[float]
 
 
 class _Lines:
@@ -66,7 +70,10 @@ def read_insite(files: Sequence[Path], sent_dbm: float | None) -> Trace:
         raise InputError(f"{twin}: another file has the same transmitter and receivers")
     transmitters = sorted({end[:2] for end in ends.values()})
     several_sets = len({end[2] for end in ends.values()}) > 1
-    trace = Trace(notes=[f"Gain: received power, less the {sent_dbm or 0:g} dBm that was sent."])
+    notes = [f"Gain: received power, less the {sent_dbm or 0:g} dBm that was sent."]
+    sender_m: dict[str, list[float]] = {}
+    receiver_m: dict[str, list[float]] = {}
+    links: dict[str, dict[str, Floats]] = defaultdict(dict)
     for path in sorted(files, key=ends.__getitem__):
         sender = f"tx{transmitters.index(ends[path][:2]) + 1}"
         prefix = f"rx{ends[path][2]}-" if several_sets else "rx"
@@ -75,14 +82,18 @@ def read_insite(files: Sequence[Path], sent_dbm: float | None) -> Trace:
             _check_sent_power(path, receivers)
         for receiver in receivers:
             name = f"{prefix}{receiver.number}"
-            trace.position_m |= {sender: receiver.sender_m, name: receiver.position_m}
-            trace.rays[sender, name] = [
-                ray._replace(gain_db=ray.gain_db - (sent_dbm or 0)) for ray in receiver.rays
-            ]
-        trace.notes.append(f"{sender}: {path.name}, with paths to {len(receivers):,} receivers.")
-    trace.senders = list(dict.fromkeys(sender for sender, _ in trace.rays))
-    trace.receivers = list(dict.fromkeys(receiver for _, receiver in trace.rays))
-    return trace
+            sender_m[sender], receiver_m[name] = receiver.sender_m, receiver.position_m
+            links[sender][name] = np.subtract(receiver.rays, [sent_dbm or 0, 0, 0, 0, 0])
+        notes.append(f"{sender}: {path.name}, with paths to {len(receivers):,} receivers.")
+    index = {name: at for at, name in enumerate(receiver_m)}
+    return Trace(
+        list(sender_m),
+        np.reshape(list(sender_m.values()), (-1, 3)),
+        list(receiver_m),
+        np.reshape(list(receiver_m.values()), (-1, 3)),
+        lambda sender: Rays.of_links({index[name]: own for name, own in links[sender].items()}),
+        notes,
+    )
 
 
 def _ends(path: Path, files: int) -> tuple[int, int, int]:
@@ -108,11 +119,10 @@ def _receivers(path: Path) -> Iterator[_Receiver]:
             # Older files have no phase, so the angles are counted from the end.
             _, interactions, path_dbm, *rest = lines.take("a path", 8, 9)
             aoa_zenith, aoa_azimuth, aod_zenith, aod_azimuth = rest[-4:]
-            rays.append(Ray(path_dbm, aod_azimuth, aod_zenith, aoa_azimuth, aoa_zenith))
+            rays.append([path_dbm, aod_azimuth, aod_zenith, aoa_azimuth, aoa_zenith])
             lines.take("a path's interactions")
             points = [lines.take("x y z", 3) for _ in range(max(int(interactions), 0) + 2)]
-        (x0, y0, z0), (x1, y1, z1) = points[0], points[-1]
-        yield _Receiver(int(number), power_dbm, rays, (x0, y0, z0), (x1, y1, z1))
+        yield _Receiver(int(number), power_dbm, rays, points[0], points[-1])
     if lines.advance():
         raise lines.unexpected(f"the end of the file after {count:g} receivers")
 

@@ -1,109 +1,155 @@
-"""The JSON output of the NIST Q-D ray tracer: `qdOutput.json` and `NodePositions.json`."""
+"""The output of the NIST Q-D ray tracer: `qdOutput.json`, or one `TxIRxJ.txt` for each link."""
 
-import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from mmnet.errors import InputError
-from mmnet.files.text import MAX_TABLE_MB, excerpt, json_error, read_text
-from mmnet.importers.traces.trace import Point, Ray, Trace
+from mmnet.importers.traces.qd_files import (
+    at_step,
+    index_in,
+    is_nested,
+    json_records,
+    number_lines,
+    numbers,
+)
+from mmnet.importers.traces.qd_nodes import ARRAYS_FILE, POSITIONS_FILE, QdNodes, read_nodes
+from mmnet.importers.traces.trace import Rays, Trace
+from mmnet.ndarrays import Floats
 
-POSITIONS_FILE = "NodePositions.json"
+TEXT_FILE = re.compile(r"Tx(\d+)Rx(\d+)\.txt")
+
 _RAY_KEYS = ("Gain", "AODAZ", "AODEL", "AOAAZ", "AOAEL")  # its elevation is from the zenith
+_TEXT_LINES = ("Delay", "Gain", "Phase", "AODEL", "AODAZ", "AOAEL", "AOAAZ")
+_DEPARTURE, _ARRIVAL = slice(1, 3), slice(3, 5)
+_SPEEDS_OF_LIGHT_MPS = (299_792_458, 3e8)  # early versions take the round one
+_MOST_MISALIGNMENT_DEG = 5
 
 
-def read_qd(links_file: Path, positions_file: Path, time_step: int) -> Trace:
-    """Name the nodes `node0`, `node1`... Any of them can be a BS or a UE."""
-    trace, steps = Trace(), 1
-    for place, record in _records(positions_file, ("Node", "Position")):
-        track = record["Position"]
-        track = track if _is_nested(track) else [track]
-        steps = max(steps, len(track))
-        # A node that does not move may state its position once.
-        point = _at(track, time_step if len(track) > 1 else 0, place)
-        trace.position_m[f"node{_index(record, 'Node', place)}"] = _point(point, place)
-    for place, record in _records(links_file, ("TX", "RX", *_RAY_KEYS)):
-        if _index(record, "PAA_TX", place) or _index(record, "PAA_RX", place):
-            continue
-        ends = f"node{_index(record, 'TX', place)}", f"node{_index(record, 'RX', place)}"
-        if unknown := set(ends) - trace.position_m.keys():
-            raise InputError(f"{place}: {positions_file.name} has no {min(unknown)}")
-        if ends in trace.rays:
-            raise InputError(f"{place}: the link from {ends[0]} to {ends[1]} is given twice")
-        trace.rays[ends] = _rays(record, time_step, steps, place)
-    for (sender, receiver), rays in list(trace.rays.items()):
-        trace.rays.setdefault((receiver, sender), [ray.reversed() for ray in rays])
-    trace.senders = trace.receivers = list(trace.position_m)
-    trace.notes = [f"Paths: time step {time_step}, each node's first array.", *_doubts(trace)]
-    return trace
+class _QdLink(NamedTuple):
+    place: str
+    tx: int
+    rx: int
+    rays: Floats  # as in `Rays.values`, but in the frames of the two arrays
+    delays_s: list[float]
 
 
-def _rays(record: dict[str, Any], time_step: int, steps: int, place: str) -> list[Ray]:
-    series = []
-    for key in _RAY_KEYS:
+def read_qd(link_files: Sequence[Path], node_files: Sequence[Path], time_step: int) -> Trace:
+    """Name the nodes `node0`, `node1` and so on. Any of them can be a BS or a UE."""
+    nodes = read_nodes(link_files[0], node_files, time_step)
+    index = {node: at for at, node in enumerate(nodes.position_m)}
+    links: dict[int, dict[int, Floats]] = {at: {} for at in index.values()}
+    stated = []
+    for path in link_files:
+        read = _text_link if TEXT_FILE.fullmatch(path.name) else _json_links
+        for link in read(path, nodes, time_step):
+            if unknown := {link.tx, link.rx} - index.keys():
+                raise InputError(f"{link.place}: {nodes.source} has no node{min(unknown)}")
+            if index[link.rx] in links[index[link.tx]]:
+                raise InputError(
+                    f"{link.place}: the link from node{link.tx} to node{link.rx} is given twice"
+                )
+            links[index[link.tx]][index[link.rx]] = _in_global_frame(link, nodes)
+            stated.append(link.rays)
+    for tx, own in links.items():
+        for rx, rays in list(own.items()):
+            links[rx].setdefault(tx, rays[:, [0, 3, 4, 1, 2]])
+    ids = [f"node{node}" for node in index]
+    position_m = np.reshape(list(nodes.position_m.values()), (-1, 3))
+    notes = [f"Paths: time step {time_step}, each node's first array.", *_remarks(stated, nodes)]
+    return Trace(
+        ids, position_m, ids, position_m, lambda i: Rays.of_links(links[ids.index(i)]), notes
+    )
+
+
+def _json_links(path: Path, nodes: QdNodes, time_step: int) -> Iterator[_QdLink]:
+    def series(value: Any, key: str, place: str) -> list[float]:
         # MATLAB drops the brackets around a single time step, and around a single path.
-        value = record[key]
-        by_step = _is_nested(value) or (steps > 1 and isinstance(value, list) and value)
-        paths = _at(value, time_step, place) if by_step else value
-        series.append(_numbers(paths if isinstance(paths, list) else [paths], f"{place}: {key}"))
-    if len(set(map(len, series))) > 1:
+        by_step = is_nested(value) or (nodes.steps > 1 and isinstance(value, list) and value)
+        paths = at_step(value, time_step, place) if by_step else value
+        return numbers(paths if isinstance(paths, list) else [paths], f"{place}: {key}")
+
+    for place, record in json_records(path, ("TX", "RX", *_RAY_KEYS)):
+        if not index_in(record, "PAA_TX", place) and not index_in(record, "PAA_RX", place):
+            values = {key: series(record.get(key, []), key, place) for key in (*_RAY_KEYS, "Delay")}
+            yield _link(place, index_in(record, "TX", place), index_in(record, "RX", place), values)
+
+
+def _text_link(path: Path, nodes: QdNodes, time_step: int) -> Iterator[_QdLink]:
+    """Each block is a count of paths and, unless that is 0, one line for each of `_TEXT_LINES`.
+
+    A time step has a block for each pair of arrays.
+    """
+    tx, rx = map(int, re.findall(r"\d+", path.name))
+    blocks_per_step = (nodes.arrays[tx] or 1) * (nodes.arrays[rx] or 1)
+    lines, block = number_lines(path), -1
+    for block, (place, (count, *others)) in enumerate(lines):
+        if others or count < 0 or not count.is_integer():
+            raise InputError(f"{place}: expected the number of paths")
+        values: dict[str, list[float]] = {key: [] for key in _TEXT_LINES}
+        for key in _TEXT_LINES if count else ():
+            own_place, values[key] = next(lines, (f"{path}, at its end", []))
+            if len(values[key]) != count:
+                raise InputError(f"{own_place}: expected {count:g} values of {key}")
+        if block == time_step * blocks_per_step:
+            yield _link(place, tx, rx, values)
+            return
+    if block < 0:
+        raise InputError(f"{path}: the file is empty")
+    raise InputError(f"{path}: no time step {time_step}; the last is {block // blocks_per_step}")
+
+
+def _link(place: str, tx: int, rx: int, values: dict[str, list[float]]) -> _QdLink:
+    columns = [values[key] for key in _RAY_KEYS]
+    if len(set(map(len, columns))) > 1:
         raise InputError(f"{place}: {', '.join(_RAY_KEYS)} do not list equally many paths")
-    return [Ray(*values) for values in zip(*series, strict=True)]
+    return _QdLink(place, tx, rx, np.array(columns).T, values["Delay"])
 
 
-def _doubts(trace: Trace) -> list[str]:
-    rays = [ray for link in trace.rays.values() for ray in link]
-    share = sum(ray.aod_azimuth_deg == ray.aod_zenith_deg for ray in rays) / max(len(rays), 1)
-    if share < 0.05:
-        return []
-    return [f"AODAZ equals AODEL in {share:.0%} of the paths, which may be a fault of the trace."]
+def _in_global_frame(link: _QdLink, nodes: QdNodes) -> Floats:
+    """Undo the rotation of both arrays, and check the result on the direct path if there is one."""
+    rays, direct = link.rays.copy(), _direct_path(link, nodes)
+    for node, other, angles in ((link.tx, link.rx, _DEPARTURE), (link.rx, link.tx, _ARRIVAL)):
+        rotation = nodes.rotation.get(node, np.eye(3))
+        azimuth, zenith = np.radians(rays[:, angles]).T
+        across = np.sin(zenith)
+        x, y, z = rotation @ [across * np.cos(azimuth), across * np.sin(azimuth), np.cos(zenith)]
+        if not np.array_equal(rotation, np.eye(3)):
+            turned = np.degrees([np.arctan2(y, x), np.arccos(z.clip(-1, 1))])
+            rays[:, angles] = turned.T.round(6) % 360
+        if direct is None:
+            continue
+        line_m = _array_m(nodes, other) - _array_m(nodes, node)
+        cosine = line_m @ (x[direct], y[direct], z[direct]) / np.linalg.norm(line_m)
+        if (off_deg := np.degrees(np.arccos(cosine.clip(-1, 1)))) > _MOST_MISALIGNMENT_DEG:
+            raise InputError(
+                f"{link.place}: at node{node}, the direct path points {off_deg:.0f}° away from "
+                f"node{other}, so the node or its array is rotated in a way that the trace does "
+                f"not state; give the {POSITIONS_FILE} and the {ARRAYS_FILE} of this run"
+            )
+    return rays
 
 
-def _records(path: Path, keys: tuple[str, ...]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Yield the objects of JSON Lines, also if they were indented or put in a list."""
-    text, decoder = read_text(path, MAX_TABLE_MB), json.JSONDecoder()
-    line, counted, end = 1, 0, 0
-    while start := re.compile(r"\S").search(text, end):
-        line += text.count("\n", counted, start.start())
-        counted, place = start.start(), f"{path}, line {line}"
-        try:
-            value, end = decoder.raw_decode(text, counted)
-        except (ValueError, RecursionError) as error:
-            raise json_error(error, str(path)) from None
-        for record in value if isinstance(value, list) else [value]:
-            if missing := [
-                key for key in keys if not isinstance(record, dict) or key not in record
-            ]:
-                raise InputError(f"{place}: not Q-D output: there is no {missing[0]!r}")
-            yield place, record
+def _direct_path(link: _QdLink, nodes: QdNodes) -> int | None:
+    """Return the index of the path that is as long as the line between the two arrays."""
+    distance_m = np.linalg.norm(_array_m(nodes, link.tx) - _array_m(nodes, link.rx))
+    if not link.delays_s or len(link.delays_s) != len(link.rays) or not distance_m:
+        return None
+    first = int(np.argmin(link.delays_s))
+    lengths_m = link.delays_s[first] * np.array(_SPEEDS_OF_LIGHT_MPS)
+    return first if np.isclose(lengths_m, distance_m, rtol=2e-5).any() else None
 
 
-def _index(record: dict[str, Any], key: str, place: str) -> int:
-    (number,) = _numbers([record.get(key, 0)], f"{place}: {key}")
-    return round(number)
+def _array_m(nodes: QdNodes, node: int) -> Floats:
+    return nodes.array_m.get(node, nodes.position_m[node])
 
 
-def _is_nested(value: Any) -> bool:
-    return isinstance(value, list) and any(isinstance(item, list) for item in value)
-
-
-def _at(series: list[Any], time_step: int, place: str) -> Any:
-    if time_step >= len(series):
-        raise InputError(f"{place}: no time step {time_step}; the last is {len(series) - 1}")
-    return series[time_step]
-
-
-def _point(value: Any, place: str) -> Point:
-    if not isinstance(value, list) or len(value) != 3:
-        raise InputError(f"{place}: Position: must be [x, y, z], not {excerpt(value)}")
-    x_m, y_m, z_m = _numbers(value, f"{place}: Position")
-    return x_m, y_m, z_m
-
-
-def _numbers(values: list[Any], place: str) -> list[float]:
-    for value in values:
-        if type(value) not in (int, float) or not abs(value) < 1e300:
-            raise InputError(f"{place}: {excerpt(value)} is not a number")
-    return [float(value) for value in values]
+def _remarks(stated: list[Floats], nodes: QdNodes) -> Iterator[str]:
+    if turned := sum(not np.array_equal(own, np.eye(3)) for own in nodes.rotation.values()):
+        yield f"Rotated nodes, whose angles are turned back into the global frame: {turned}."
+    rays = np.concatenate([np.empty((0, 5)), *stated])
+    if len(rays) and (share := np.mean(rays[:, 1] == rays[:, 2])) >= 0.05:
+        yield f"AODAZ equals AODEL in {share:.0%} of the paths, which may be a fault of the trace."

@@ -1,30 +1,64 @@
 """A ray tracer's output, in terms that no longer depend on the tracer."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
-Point = tuple[float, float, float]
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmnet.ndarrays import Floats, Ints
+
+_DECIMALS = 4  # of dB, degrees and metres; the rest of a float32 is noise
 
 
-class Ray(NamedTuple):
-    """One path, in the order of a path table's columns."""
+class Rays(NamedTuple):
+    """The rays that leave one transmitter.
 
-    gain_db: float
-    aod_azimuth_deg: float
-    aod_zenith_deg: float
-    aoa_azimuth_deg: float
-    aoa_zenith_deg: float
+    Attributes:
+        receiver: each ray's index in `Trace.receivers`, shaped (rays,).
+        values: shaped (rays, 5), in the order of a path table: the gain in dB, the azimuth and
+            the zenith of departure, and those of arrival, in degrees in the global frame.
+    """
 
-    def reversed(self) -> "Ray":
-        return Ray(self.gain_db, *self[3:], *self[1:3])
+    receiver: Ints
+    values: Floats
+
+    @classmethod
+    def of_links(cls, links: Mapping[int, ArrayLike]) -> "Rays":
+        """Join the rays, shaped (rays, 5), that reach each receiver."""
+        blocks = [np.reshape(rays, (-1, 5)) for rays in links.values()]
+        receiver = np.repeat(np.array(list(links), int), [len(block) for block in blocks])
+        return cls(receiver, np.concatenate([np.empty((0, 5)), *blocks]))
+
+    @classmethod
+    def of_grid(cls, values: Floats, first_receiver: int = 0) -> "Rays":
+        """Take an array shaped (receivers, paths, 5), in which a missing path is not finite."""
+        present = np.isfinite(values).all(axis=2)
+        return cls(first_receiver + present.nonzero()[0], rounded(values[present]))
 
 
-@dataclass
+@dataclass(frozen=True)
 class Trace:
-    """Nodes by id, and the rays between them."""
+    """Nodes by id, and the rays between them.
 
-    position_m: dict[str, Point] = field(default_factory=dict)
-    rays: dict[tuple[str, str], list[Ray]] = field(default_factory=dict)  # (sender, receiver)
-    senders: list[str] = field(default_factory=list)  # the nodes that can be BSs
-    receivers: list[str] = field(default_factory=list)  # the nodes that can be UEs
-    notes: list[str] = field(default_factory=list)
+    Attributes:
+        senders: the nodes that can be BSs.
+        sender_m: their x, y and height, shaped (senders, 3).
+        receivers: the nodes that can be UEs.
+        receiver_m: their x, y and height, shaped (receivers, 3).
+        rays_from: gives the rays of a sender. A large trace reads them only then.
+        notes: what the reader has to say.
+    """
+
+    senders: list[str]
+    sender_m: Floats
+    receivers: list[str]
+    receiver_m: Floats
+    rays_from: Callable[[str], Rays]
+    notes: list[str]
+
+
+def rounded(values: ArrayLike) -> Floats:
+    """Return a tracer's single-precision numbers as doubles that print briefly."""
+    return np.asarray(values, float).round(_DECIMALS) + 0.0

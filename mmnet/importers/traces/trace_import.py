@@ -1,24 +1,39 @@
 """From a ray tracer's output to a network: chosen BSs, sampled UEs, and their path table."""
 
-import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mmnet import draws
 from mmnet.errors import InputError
-from mmnet.importers.draft import UES_PER_BS, Draft, ImportNotes
+from mmnet.importers.draft import UES_PER_BS, Draft
+from mmnet.importers.import_notes import ImportNotes
+from mmnet.importers.traces.deepmimo import POWER_FILE, read_deepmimo
 from mmnet.importers.traces.insite import read_insite
-from mmnet.importers.traces.qd import POSITIONS_FILE, read_qd
-from mmnet.importers.traces.trace import Ray, Trace
+from mmnet.importers.traces.qd import TEXT_FILE, read_qd
+from mmnet.importers.traces.qd_nodes import ARRAYS_FILE, NODE_FILES, POSITIONS_FILE
+from mmnet.importers.traces.trace import Rays, Trace
+from mmnet.ndarrays import Floats
 from mmnet.topology.limits import MAX_NODES, refuse_above
 from mmnet.topology.path_table import RANGES
 from mmnet.topology.schema import MAX_PATHS_PER_LINK
 
+TRACED_SECTIONS = {"channel": {"model": "traced"}, "cloud": {"knowledge": "partial"}}
+
 _MADE_UP_OPERATORS = ("blue", "red")
+_TRACE_FILES = re.compile(
+    "|".join(
+        [
+            r".*\.paths\..*p2m|qdOutput\.json",
+            *(p.pattern for p in (TEXT_FILE, NODE_FILES, POWER_FILE)),
+        ]
+    )
+)
 
 
 @dataclass(frozen=True)
@@ -35,57 +50,64 @@ class PathOptions:
 
 
 def read_paths(sources: Sequence[Path], options: PathOptions) -> Draft:
+    """Read a tracer's files, or folders that hold them, and sample UEs among the receivers."""
     trace = _read_trace(sources, options)
-    if not any(trace.rays.values()):
-        raise InputError(f"{sources[0]}: the trace has no paths")
     findings = ImportNotes(notes=list(trace.notes))
-    owner = _chosen_bss(trace, options.bs) if options.bs else _dealt_bss(trace, findings)
-    serving = _sample_ues(trace, owner, options, findings)
-
-    ues = [ue for ue in trace.receivers if ue in serving]
-    nodes: dict[str, dict[str, Any]] = {name: {"bs": [], "ue": []} for name in owner.values()}
-    for bs, name in owner.items():
-        nodes[name]["bs"].append(_node(trace, bs))
-    for ue in ues:
-        nodes[owner[serving[ue]]]["ue"].append(_node(trace, ue))
-    links = {(bs, ue): _usable(trace, bs, ue) for bs in owner for ue in ues}
-    rows = [(*ends, *ray) for ends, rays in links.items() for ray in rays[: options.paths_per_link]]
-    findings.counts["paths"] = len(rows)
-    if dropped := sum(map(len, links.values())) - len(rows):
-        findings.notes.append(
-            f"{dropped:,} paths are left out; a link keeps its {options.paths_per_link} strongest."
+    owner = _chosen_bss(trace, options.bs) if options.bs else dealt_bss(trace, findings)
+    reached = reached_receivers(trace, owner, options.max_loss_db, str(sources[0]))
+    available = len(set().union(*reached.values()))
+    wanted = options.ues or min(UES_PER_BS * len(owner), available)
+    refuse_above(MAX_NODES, wanted, "--ues")
+    if wanted > available:
+        raise InputError(
+            f"--ues: only {available:,} receivers are within {options.max_loss_db:g} dB of a BS "
+            f"(see --max-loss-db), not {wanted:,}"
         )
-    findings.notes.append("The radio and the prices are made up; the trace has none.")
-    sections = {"channel": {"model": "traced"}, "cloud": {"knowledge": "partial"}}
+    serving = sample_ues(trace, owner, reached, wanted, options.seed)
+    if idle := set(owner.values()) - {owner[bs] for bs in serving.values()}:
+        raise InputError(
+            f"no UE is left for {min(idle)!r}; raise --ues or --max-loss-db, or choose other --bs"
+        )
+    candidates = sum(node not in owner for node in trace.receivers)
+    findings.counts |= {"receivers": candidates, "reached": available}
+    findings.notes.append(
+        f"UEs: {wanted} of the {available:,} receivers within {options.max_loss_db:g} dB of a BS, "
+        f"drawn with seed {options.seed}."
+    )
+    origin = ", ".join(source.resolve().name for source in sources[:10])
+    ues = {ue: owner[bs] for ue, bs in serving.items()}
     busiest = max(Counter(serving.values()).values())
-    origin = ", ".join(source.resolve().name for source in sources)
-    return Draft(origin, sections, nodes, busiest, findings, rows)
+    nodes, rows = network_of(trace, owner, ues, options.paths_per_link, findings)
+    return Draft(origin, TRACED_SECTIONS, nodes, busiest, findings, rows)
 
 
 def _read_trace(sources: Sequence[Path], options: PathOptions) -> Trace:
     """Tell the tracer by the names of the files, looking through any folder."""
-    files: list[Path] = []
+    files: dict[Path, None] = {}
     for source in sources:
         if not source.exists():
             raise InputError(f"{source}: no such file or folder")
-        patterns = ("*.paths.*p2m", "qdOutput.json", POSITIONS_FILE)
-        found = [path for pattern in patterns for path in sorted(source.rglob(pattern))]
-        files += found if source.is_dir() else [source]
-    files = list(dict.fromkeys(files))
+        inside = (p for p in sorted(source.rglob("*")) if _TRACE_FILES.fullmatch(p.name))
+        files |= dict.fromkeys(inside if source.is_dir() else [source])
+
+    def named(pattern: str | re.Pattern[str]) -> list[Path]:
+        return [path for path in files if re.fullmatch(pattern, path.name)]
+
     # A shell's *.p2m also brings InSite's other outputs, which have their kind in the name.
-    other_output = re.compile(r".*\.(?!paths\.)\w+\.t\d+_\d+\.r\d+\.p2m")
-    insite = [f for f in files if f.suffix == ".p2m" and not other_output.fullmatch(f.name)]
-    links = [f for f in files if f.suffix in (".json", ".jsonl") and f.name != POSITIONS_FILE]
-    if insite and not links:
+    insite = named(r"(?!.*\.(?!paths\.)\w+\.t\d+_\d+\.r\d+\.p2m).*\.p2m")
+    deepmimo = named(POWER_FILE)
+    qd_json = named(rf"(?!{POSITIONS_FILE}|{ARRAYS_FILE}).*\.jsonl?") if not deepmimo else []
+    qd = qd_json or named(TEXT_FILE)
+    if sum(map(bool, (insite, deepmimo, qd))) != 1 or len(qd_json) > 1:
+        raise InputError(
+            f"{sources[0]}: expected one trace: InSite's *.paths.*.p2m files, Q-D's qdOutput.json "
+            "or Tx*Rx*.txt files, or the folder of a DeepMIMO 4 scenario"
+        )
+    if insite:
         return read_insite(insite, options.sent_dbm)
-    if len(links) == 1 and not insite:
-        beside = links[0].with_name(POSITIONS_FILE)
-        positions = next((f for f in files if f.name == POSITIONS_FILE), beside)
-        return read_qd(links[0], positions, options.time_step)
-    raise InputError(
-        f"{sources[0]}: expected one trace: InSite's *.paths.*.p2m files, "
-        f"or Q-D's qdOutput.json with its {POSITIONS_FILE}"
-    )
+    if deepmimo:
+        return read_deepmimo(deepmimo, options.time_step)
+    return read_qd(qd, named(NODE_FILES), options.time_step)
 
 
 def _chosen_bss(trace: Trace, choices: Sequence[str]) -> dict[str, str]:
@@ -108,8 +130,9 @@ def _chosen_bss(trace: Trace, choices: Sequence[str]) -> dict[str, str]:
     return owner
 
 
-def _dealt_bss(trace: Trace, findings: ImportNotes) -> dict[str, str]:
-    if trace.senders == trace.receivers:
+def dealt_bss(trace: Trace, findings: ImportNotes) -> dict[str, str]:
+    """Return each BS's operator, with the transmitters dealt to two made-up ones in turn."""
+    if trace.senders and trace.senders == trace.receivers:
         raise InputError(
             "the trace does not say which nodes are BSs; choose them, as in "
             f"--bs blue=0,1 --bs red=2,3, among {_listing(trace)}"
@@ -119,67 +142,101 @@ def _dealt_bss(trace: Trace, findings: ImportNotes) -> dict[str, str]:
 
 
 def _listing(trace: Trace) -> str:
-    shown = [f"{node} ({trace.position_m[node][2]:g} m high)" for node in trace.senders[:20]]
+    heights_m = zip(trace.senders[:20], trace.sender_m[:, 2], strict=False)
+    shown = [f"{node} ({height_m:g} m high)" for node, height_m in heights_m]
     return ", ".join(shown) + (", ..." if len(trace.senders) > len(shown) else "")
 
 
-def _sample_ues(
-    trace: Trace, owner: dict[str, str], options: PathOptions, findings: ImportNotes
-) -> dict[str, str]:
-    """Return each sampled UE's BS. The BSs take turns to draw a receiver that they reach."""
-    candidates = [node for node in trace.receivers if node not in owner]
-    candidates.sort(key=lambda node: draws.key(options.seed, "sampled ue", node))
-    reached = {
-        bs: [ue for ue in candidates if _loss_db(_usable(trace, bs, ue)) <= options.max_loss_db]
-        for bs in owner
+def reached_receivers(
+    trace: Trace, bss: Collection[str], max_loss_db: float, source: str
+) -> dict[str, list[int]]:
+    """Return for each BS the receivers, by index, to which its paths lose at most so much."""
+    reached, any_path = {}, False
+    for bs in bss:
+        receiver, values = _usable(trace, bs)
+        gain = np.bincount(receiver, 10 ** (values[:, 0] / 10))
+        heard = np.flatnonzero(gain)
+        within = heard[-10 * np.log10(gain[heard]) <= max_loss_db].tolist()
+        reached[bs] = [ue for ue in within if trace.receivers[ue] not in bss]
+        any_path |= bool(len(heard))
+    if not any_path:
+        raise InputError(f"{source}: the trace has no paths from the BSs")
+    return reached
+
+
+def sample_ues(
+    trace: Trace, owner: Mapping[str, str], reached: Mapping[str, list[int]], count: int, seed: int
+) -> dict[int, str]:
+    """Return the BS of each of `count` receivers. The BSs draw in turn among those reached."""
+    key = {
+        ue: draws.key(seed, "sampled ue", trace.receivers[ue])
+        for ue in set().union(*reached.values())
     }
-    available = len(set().union(*reached.values()))
-    wanted = options.ues or min(UES_PER_BS * len(owner), available)
-    refuse_above(MAX_NODES, wanted, "--ues")
-    if wanted > available:
-        raise InputError(
-            f"--ues: only {available:,} receivers are within {options.max_loss_db:g} dB of a BS "
-            f"(see --max-loss-db), not {wanted:,}"
-        )
     # Every operator's first BS draws before any second one, so that a small sample covers all.
     ranks = {bs: [b for b in owner if owner[b] == owner[bs]].index(bs) for bs in owner}
-    queues = {bs: iter(reached[bs]) for bs in sorted(owner, key=ranks.__getitem__)}
-    serving: dict[str, str] = {}
-    while len(serving) < wanted:
+    queues = {
+        bs: iter(sorted(reached[bs], key=key.__getitem__))
+        for bs in sorted(owner, key=ranks.__getitem__)
+    }
+    serving: dict[int, str] = {}
+    while len(serving) < min(count, len(key)):
         for bs, queue in queues.items():
             ue = next((node for node in queue if node not in serving), None)
-            if ue is not None and len(serving) < wanted:
+            if ue is not None and len(serving) < count:
                 serving[ue] = bs
-    if idle := set(owner.values()) - {owner[bs] for bs in serving.values()}:
-        raise InputError(
-            f"no UE is left for {min(idle)!r}; raise --ues or --max-loss-db, or choose other --bs"
-        )
-    findings.counts |= {"receivers": len(candidates), "reached": available}
-    findings.notes.append(
-        f"UEs: {wanted} of the {available:,} receivers within {options.max_loss_db:g} dB of a BS, "
-        f"drawn with seed {options.seed}."
-    )
     return serving
 
 
-def _usable(trace: Trace, bs: str, ue: str) -> list[Ray]:
-    """Return a link's rays that carry any power, strongest first."""
-    rays = sorted(trace.rays.get((bs, ue), ()), reverse=True)
-    for ray in rays:
-        for (name, (low, high)), value in zip(RANGES.items(), ray, strict=True):
-            if value > high or (value < low and name != "gain_db"):
-                raise InputError(
-                    f"a path from {bs} to {ue} has {name} = {value:g}, outside {low} to {high}"
-                )
-    return [ray for ray in rays if ray.gain_db >= RANGES["gain_db"][0]]
+def network_of(
+    trace: Trace,
+    bss: Mapping[str, str],
+    ues: Mapping[int, str],
+    paths_per_link: int,
+    findings: ImportNotes,
+) -> tuple[dict[str, dict[str, Any]], list[list[object]]]:
+    """Return a draft's nodes, and the rows of its path table with the strongest paths first.
+
+    `bss` gives the operator of each BS by id, and `ues` that of each UE by its receiver's index.
+    """
+    operators = (*bss.values(), *ues.values())
+    nodes: dict[str, dict[str, Any]] = {name: {"bs": [], "ue": []} for name in operators}
+    for ue in sorted(ues):
+        nodes[ues[ue]]["ue"].append(_node(trace.receivers[ue], trace.receiver_m[ue]))
+    rows: list[list[object]] = []
+    dropped = 0
+    for bs, name in bss.items():
+        nodes[name]["bs"].append(_node(bs, trace.sender_m[trace.senders.index(bs)]))
+        rays = _usable(trace, bs)
+        receiver, values = (array[np.isin(rays.receiver, list(ues))] for array in rays)
+        order = np.lexsort((-values[:, 0], receiver))
+        rank = np.arange(len(order)) - np.searchsorted(receiver[order], receiver[order])
+        kept = order[rank < paths_per_link]
+        rows += [[bs, trace.receivers[receiver[at]], *values[at].tolist()] for at in kept]
+        dropped += len(order) - len(kept)
+    findings.counts["paths"] = len(rows)
+    if dropped:
+        findings.notes.append(
+            f"{dropped:,} paths are left out; a link keeps its {paths_per_link} strongest."
+        )
+    findings.notes.append("The radio and the prices are made up; the trace has none.")
+    return nodes, rows
 
 
-def _loss_db(rays: Sequence[Ray]) -> float:
-    return -10 * math.log10(sum(10 ** (ray.gain_db / 10) for ray in rays)) if rays else math.inf
+def _usable(trace: Trace, bs: str) -> Rays:
+    """Return a BS's rays that carry any power."""
+    receiver, values = trace.rays_from(bs)
+    for column, (name, (low, high)) in zip(values.T, RANGES.items(), strict=True):
+        for at in np.flatnonzero((column > high) | ((column < low) & (name != "gain_db")))[:1]:
+            raise InputError(
+                f"a path from {bs} to {trace.receivers[receiver[at]]} has {name} = "
+                f"{column[at]:g}, outside {low} to {high}"
+            )
+    strong = values[:, 0] >= RANGES["gain_db"][0]
+    return Rays(receiver[strong], values[strong])
 
 
-def _node(trace: Trace, node: str) -> dict[str, Any]:
+def _node(node_id: str, position_m: Floats) -> dict[str, Any]:
     return {
-        "id": node,
-        **dict(zip(("x_m", "y_m", "height_m"), trace.position_m[node], strict=True)),
+        "id": node_id,
+        **dict(zip(("x_m", "y_m", "height_m"), position_m.tolist(), strict=True)),
     }

@@ -1,0 +1,96 @@
+"""The columns of a list that give an antenna's height and the directions that it faces."""
+
+import re
+from typing import NamedTuple
+
+from mmnet.files.numerals import parse_number
+from mmnet.files.tables import Row, Table
+from mmnet.files.text import excerpt
+from mmnet.importers.sites import header_words as words
+from mmnet.importers.sites.columns import called, exactly_called, is_blank, mostly, narrowed
+
+NO_COLUMN = "none"  # as the value of --height or --azimuth
+
+_FOOT_M = 0.3048
+_HIGHEST_M = 1000  # no mast is higher, so such a value stands for "unknown"
+_HEIGHT = re.compile(
+    r"""(?P<number>[\d.,]+) \s* (?: m\.? | met(?:er|re|ro|ri)s? | м
+    | (?P<feet>ft\.?|feet|') \s* (?:(?P<inches>\d+)")? )?""",
+    re.VERBOSE | re.IGNORECASE,
+)
+# The sixteen points of the compass, clockwise from north.
+_COMPASS_POINTS = (
+    *("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE"),
+    *("S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW"),
+)
+
+
+class HeightColumn(NamedTuple):
+    """The column of heights above the ground, and the unit that its header names."""
+
+    column: int
+    in_feet: bool
+
+    def read_m(self, row: Row) -> float | None:
+        """Return the height, None for a blank cell, or raise ValueError."""
+        cell = row.cells[self.column]
+        if is_blank(cell):
+            return None
+        if found := _HEIGHT.fullmatch(cell):
+            # No antenna is thousands of metres high, so 24,125 can only be a decimal.
+            value = parse_number(found["number"], "," if "," in cell else ".")
+            in_feet = found["feet"] or (self.in_feet and found["number"] == cell)
+            height_m = (value + int(found["inches"] or 0) / 12) * _FOOT_M if in_feet else value
+            if 0 < height_m < _HIGHEST_M:
+                return round(height_m, 2)
+        raise ValueError(f"{excerpt(cell)} is not a height")
+
+
+def height_columns(table: Table, name: str | None) -> list[HeightColumn]:
+    """Return the column that `name` gives, or each one that may hold the antenna's height."""
+    if name is None:
+        found = called(table, words.HEIGHT, unless=words.OTHER_HEIGHT)
+        found = narrowed(found, called(table, words.ANTENNA), exactly_called(table, words.HEIGHT))
+    else:
+        found = [] if name == NO_COLUMN else [table.column(name)]
+    return [HeightColumn(column, column in called(table, words.FEET)) for column in found]
+
+
+def azimuth_columns(table: Table, name: str | None) -> list[int]:
+    """Return the column that `name` gives, or those that hold azimuths, as Az1, Az2 and Az3 do."""
+    if name is not None:
+        return [] if name == NO_COLUMN else [table.column(name)]
+    found = called(table, words.AZIMUTH, unless="width|beamwidth|bw|hpbw|error") or [
+        column
+        for column in called(table, words.DIRECTION, f"{words.LATITUDE}|{words.LONGITUDE}|street")
+        if mostly(table, column, lambda cell: cell[0].isdigit() and _azimuths_deg(cell, table))
+    ]
+    stems = {re.sub(r"\d+|(?<=_)[a-f]$", "", table.keys[column]) for column in found}
+    if len(stems) > 1:
+        found = narrowed(found, exactly_called(table, words.AZIMUTH))[:1]
+    return found
+
+
+def read_azimuths_deg(table: Table, row: Row, columns: list[int]) -> list[float]:
+    """Return a row's compass bearings, clockwise from north in [0, 360), or raise ValueError."""
+    cells = [row.cells[column] for column in columns]
+    return [value for cell in cells if not is_blank(cell) for value in _azimuths_deg(cell, table)]
+
+
+def _azimuths_deg(cell: str, table: Table) -> list[float]:
+    text = re.sub(r"°|º|deg\w*", "", cell).strip("[]() ")
+    # One comma is a decimal mark before a single digit, and in a file that has decimal commas.
+    comma = re.fullmatch(r"\d+,(\d+)", text)
+    decimal = comma and (len(comma[1]) == 1 or table.decimal_mark == ",")
+    if decimal or re.search(r"[;/|]|\d \d", text):
+        text = text.replace(",", ".")
+    values = []
+    for part in re.split(r"[,;/|\s]+", text):
+        if part.upper() in _COMPASS_POINTS:
+            values.append(360 / len(_COMPASS_POINTS) * _COMPASS_POINTS.index(part.upper()))
+        # Databases write -1 and 999 for an antenna that has no direction.
+        elif -180 <= (value := parse_number(part)) <= 360 and value != -1:
+            values.append(value % 360)
+        else:
+            raise ValueError(f"{excerpt(cell)} is not a compass bearing")
+    return values

@@ -1,0 +1,37 @@
+"""The flags of `mmnet import sites`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from mmnet.importers.draft import UES_PER_BS
+from mmnet.importers.sites.coordinates import Axis
+
+
+@dataclass(frozen=True)
+class SiteOptions:
+    """Each field is the flag of its name, which the command's help explains.
+
+    Attributes:
+        position: one column, or those of latitude (or northing) and longitude (or easting).
+        first_axis: the axis that `--order` puts first.
+    """
+
+    centre: str | None = None
+    radius_m: float | None = None
+    position: Sequence[str] = ()
+    first_axis: Axis | None = None
+    crs: str | None = None
+    operator: Sequence[str] = ()
+    height: str | None = None
+    azimuth: str | None = None
+    deal: Sequence[str] = ()
+    where: Sequence[str] = ()
+    merge: Sequence[str] = ()
+    mast_m: float = 1.0
+    like: str | None = None
+    ues: Path | None = None
+    ues_per_bs: int = UES_PER_BS
+    ue_radius_m: float = 75.0
+    encoding: str | None = None
+    sheet: str | None = None

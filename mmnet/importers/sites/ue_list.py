@@ -1,0 +1,131 @@
+"""Real positions of UEs, from a list in any form that sites may have."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+from mmnet.errors import InputError, suggestion
+from mmnet.files.tables import Table, column_key
+from mmnet.importers.import_notes import ImportNotes
+from mmnet.importers.sites import header_words as words
+from mmnet.importers.sites.antenna_columns import height_columns
+from mmnet.importers.sites.columns import exactly_called, mostly
+from mmnet.importers.sites.coordinates import parse_coordinate, parse_pair
+from mmnet.importers.sites.features import SiteList
+from mmnet.importers.sites.operator_names import known_operator
+from mmnet.importers.sites.places import (
+    Entry,
+    ListColumns,
+    default_operator,
+    default_positions,
+    describe_columns,
+    locate,
+    read_entries,
+)
+from mmnet.importers.sites.position_columns import PositionColumns, named_position
+from mmnet.importers.sites.reference_system import ReferenceSystem
+from mmnet.importers.sites.row_filter import one_line
+from mmnet.importers.sites.site_list import open_site_list
+from mmnet.importers.sites.site_options import SiteOptions
+from mmnet.importers.sites.window import Window
+from mmnet.topology.schema import RESERVED_IDS
+
+
+def read_ues(
+    path: Path,
+    operators: Sequence[str],
+    window: Window,
+    options: SiteOptions,
+    findings: ImportNotes,
+) -> dict[str, list[dict[str, Any]]]:
+    """Return each operator's entries of `[[operator.ue]]`.
+
+    Args:
+        path: the list. The flags that name the sites' columns hold for it too if it has them.
+        operators: those that have a BS.
+        window: the disc, around the topology's origin, in which UEs are kept.
+        options: the flags of the import.
+        findings: takes what there is to say about this list.
+    """
+    named = (*options.position, *options.operator)
+    listed = open_site_list(path, named, options.encoding, only_masts=False)
+    table = listed.table
+    window, positions = _positions(listed, window, options.position)
+    if _has_columns(table, options.operator):
+        operator = tuple(map(table.column, options.operator))
+    else:
+        operator = default_operator(listed, "call the right one operator")
+    heights, ids = height_columns(table, None), exactly_called(table, f"(ue_)?({words.ID})")
+    ids.sort(key=lambda column: "id" not in table.keys[column])
+    columns = ListColumns(positions, operator, heights[0] if len(heights) == 1 else None)
+    columns.id = ids[0] if ids else None
+
+    entries, spellings = read_entries(table, columns, window.projected, (), findings)
+    same_cell = len(options.position) == 1 and _has_columns(table, options.position)
+    axis = options.first_axis if same_cell else None
+    entries, xy_m, _ = locate(table, entries, positions[0], window, axis, findings)
+    names = {text: known_operator(text, operators, options.merge) for text in spellings}
+    if not any(names.values()):
+        if operator and not options.deal and not listed.operator_column:
+            raise InputError(
+                f"{table.source}: no UE belongs to an operator that has a BS; the first is of "
+                f"{spellings[0]!r}{suggestion(spellings[0], operators)}"
+            )
+        columns.operator = ()
+        findings.notes.append("Operator: made up; the UEs are dealt to the operators in turn.")
+    findings.notes += describe_columns(table, columns)
+
+    nodes, turns = defaultdict(list), cycle(operators)
+    rows = zip(entries, _ids(entries, findings), (xy_m.round(1) + 0.0).tolist(), strict=True)
+    for entry, ue_id, (x_m, y_m) in rows:
+        if name := names[entry.operator] if columns.operator else next(turns):
+            height = {"height_m": entry.height_m} if entry.height_m else {}
+            nodes[name].append({"id": ue_id, "x_m": x_m, "y_m": y_m, **height})
+        else:
+            findings.skip(
+                "its operator has no BS", f"{table.place(entry.line)}: {entry.operator!r}"
+            )
+    if not nodes:
+        raise findings.no_row_left(table.source)
+    return nodes
+
+
+def _has_columns(table: Table, names: Sequence[str]) -> bool:
+    return bool(names) and all(column_key(name) in table.keys for name in names)
+
+
+def _positions(
+    listed: SiteList, window: Window, names: Sequence[str]
+) -> tuple[Window, list[PositionColumns]]:
+    """Take the list's own reference system, or else degrees if it has them, or else the sites'."""
+    table, advice = listed.table, "call its columns lat and lon"
+
+    def find(projected: bool) -> list[PositionColumns]:
+        if _has_columns(table, names):
+            return [named_position(table, names)]
+        return default_positions(listed, projected, advice)
+
+    if listed.crs:
+        window = window.in_system(ReferenceSystem(listed.crs))
+    elif window.projected:
+        with suppress(InputError):
+            positions = find(projected=False)
+            parse = parse_pair if len(positions[0].groups) == 1 else parse_coordinate
+            if mostly(table, positions[0].columns[0], lambda cell: abs(parse(cell)[0]) <= 180):
+                return window.in_system(None), positions
+    return window, find(window.projected)
+
+
+def _ids(entries: Sequence[Entry], findings: ImportNotes) -> list[str]:
+    """Keep the list's own ids, which tracks may use, if they are all fit to be ids."""
+    ids = [one_line(entry.id) for entry in entries]
+    unfit = [i for i in ids if not 0 < len(i) <= 200 or i in RESERVED_IDS or re.match(r"bs\d", i)]
+    if not unfit and len(set(ids)) == len(ids):
+        return ids
+    if any(ids):
+        findings.notes.append("The UEs are numbered anew, since some ids are missing or taken.")
+    return [f"ue{number}" for number in range(1, len(ids) + 1)]
