@@ -14,8 +14,8 @@ from mmnet.ndarrays import Complexes, Floats, Ints
 
 Keys = NDArray[np.uint64]
 
-_STEP = np.uint64(0x9E3779B97F4A7C15)
-_MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+STEP = np.uint64(0x9E3779B97F4A7C15)
+MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 def key(seed: int, purpose: str, *ids: str | int) -> int:
@@ -39,11 +39,11 @@ def bits(keys: ArrayLike, start: int, count: int) -> Keys:
 
 def bits_at(keys: ArrayLike, counters: Ints) -> Keys:
     """Return `bits` for any counters, negative ones too, shaped (*keys.shape, counters)."""
-    state = np.asarray(keys, dtype=np.uint64)[..., None] + (counters + 1).astype(np.uint64) * _STEP
+    state = np.asarray(keys, dtype=np.uint64)[..., None] + (counters + 1).astype(np.uint64) * STEP
     state ^= state >> np.uint64(30)
-    state *= _MULTIPLIERS[0]
+    state *= MULTIPLIERS[0]
     state ^= state >> np.uint64(27)
-    state *= _MULTIPLIERS[1]
+    state *= MULTIPLIERS[1]
     state ^= state >> np.uint64(31)
     return state
 
@@ -80,7 +80,7 @@ def complex_normal_at(keys: ArrayLike, intervals: Ints) -> Complexes:
     """Return circular Gaussian draws of unit power, shaped (*keys.shape, intervals)."""
     keys = np.asarray(keys, np.uint64)
     magnitude = np.sqrt(-np.log(coarse_uniform_at(keys, intervals)))
-    turn = coarse_uniform_at(keys * _MULTIPLIERS[0], intervals, 2 * np.pi)
+    turn = coarse_uniform_at(keys * MULTIPLIERS[0], intervals, 2 * np.pi)
     values = np.empty(turn.shape, np.complex64)
     np.multiply(magnitude, np.cos(turn), out=values.real)
     np.multiply(magnitude, np.sin(turn), out=values.imag)

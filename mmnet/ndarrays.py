@@ -1,5 +1,6 @@
-"""Names for the kinds of NumPy array that signatures mention."""
+"""Names for the kinds of NumPy array that signatures mention, and ways to cut arrays up."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,3 +10,20 @@ Bools = NDArray[np.bool_]
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
+
+
+def batches(count: int, size: int) -> list[slice]:
+    """Cut `count` items into slices of at most `size`."""
+    return [slice(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def runs(values: NDArray[Any]) -> list[slice]:
+    """Cut the last axis of a vector or a matrix into the slices along which nothing changes."""
+    changed = np.atleast_2d(values[..., 1:] != values[..., :-1]).any(axis=0)
+    edges = [0, *(np.flatnonzero(changed) + 1).tolist(), values.shape[-1]]
+    return [slice(first, stop) for first, stop in pairwise(edges)]
+
+
+def joined(parts: list[NDArray[Any]], axis: int = -1) -> NDArray[Any]:
+    """Concatenate arrays, without copying a single one."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=axis)

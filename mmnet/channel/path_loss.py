@@ -9,7 +9,7 @@ from mmnet.topology import schema
 from mmnet.topology.geometry import Geometry
 from mmnet.topology.network import Topology
 
-_LIGHT_M_PER_S = 299_792_458.0
+LIGHT_M_PER_S = 299_792_458.0
 _LOWEST_UE_M = 1.5  # for which TR 38.901 gives a loss
 
 
@@ -144,7 +144,7 @@ def _breakpoint_m(
     """
     least_m = _LOWEST_UE_M - 1
     bs_m, ue_m = (np.maximum(h - environment_m, least_m) for h in (bs_height_m, ue_height_m))
-    return 4 * bs_m * ue_m * frequency_ghz * 1e9 / _LIGHT_M_PER_S
+    return 4 * bs_m * ue_m * frequency_ghz * 1e9 / LIGHT_M_PER_S
 
 
 def _street_los_probability(outdoor_m: Floats, decay_m: float) -> Floats:

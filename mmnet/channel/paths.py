@@ -44,6 +44,22 @@ class Paths:
         none = np.empty((len(channel), 0, channel.shape[2]), np.float32)
         return cls(none.astype(np.complex64), none, none, Combined(channel, beam))
 
+    @classmethod
+    def join(cls, parts: list["Paths"]) -> "Paths":
+        """Join the same links' paths in consecutive stretches, between which UEs may have moved."""
+        if len(parts) == 1:
+            return parts[0]
+        most = max(part.gain.shape[1] for part in parts)
+        padded = [
+            [
+                np.pad(array, ((0, 0), (0, most - array.shape[1]), (0, 0)))
+                for array in np.broadcast_arrays(part.gain, part.aod, part.aoa)
+            ]
+            for part in parts
+        ]
+        gain, aod, aoa = (np.concatenate(arrays, axis=2) for arrays in zip(*padded, strict=True))
+        return cls(gain, aod, aoa)
+
     def __getitem__(self, links: Ints | slice) -> "Paths":
         if self.combined is not None:
             return Paths.behind(self.combined.beam[links], self.combined.channel[links])

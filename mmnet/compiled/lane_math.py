@@ -1,7 +1,10 @@
-"""Elementary functions of lanes, as polynomials that are exact to about 2e-7."""
+"""Elementary functions of lanes, exact to about 2e-7, and memory to keep lanes in."""
+
+import numpy as np
 
 from mmnet.compiled.kernels import helper
-from mmnet.compiled.lanes import Lanes, broadcast, float_bits, nearest, select, to_float
+from mmnet.compiled.lanes import LANES, Lanes, broadcast, float_bits, nearest, select, to_float
+from mmnet.ndarrays import Floats
 
 _LN_2 = 0.6931471805599453
 
@@ -36,3 +39,11 @@ def natural_log(x: Lanes) -> Lanes:
 def times(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes]:
     """Return the parts of (a + j b) (c + j d)."""
     return a * c - b * d, a * d + b * c
+
+
+@helper
+def scratch(values: int) -> Floats:
+    """Return float32 zeros that begin on a cache line, so that no load of lanes straddles two."""
+    spare = np.zeros(values + LANES, np.float32)
+    first = (LANES - np.int64(spare.ctypes.data) // 4 % LANES) % LANES
+    return spare[first : first + values]

@@ -4,33 +4,50 @@ The air, `evaluate` and the Oracle all go through it. In a run the UEs and the B
 steps, `receiver.measure` and `Transmitter.precode`, between `pilots` and `receive`.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from typing import Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mmnet.channel.fading import Channel
+from mmnet.channel.fading import Channel, ChannelState
 from mmnet.channel.paths import Paths
-from mmnet.ndarrays import Complexes, Floats, Ints
-from mmnet.phy.receiver import combiner, effective_channel
-from mmnet.phy.reception import Reception
+from mmnet.ndarrays import Complexes, Floats, Ints, batches, joined
+from mmnet.phy.path_kernels import add_up
+from mmnet.phy.path_links import PathLinks, has_sines
+from mmnet.phy.ray_links import RayLinks
+from mmnet.phy.reception import ActiveLinks, OnAir, Reception
 from mmnet.topology.network import Topology
 
+__all__ = ["Chain", "OnAir"]
 
-@dataclass(frozen=True, eq=False)
-class OnAir:
-    """Who listens and who sends. Keep one for as long as it holds, since it keys a cache.
 
-    Attributes:
-        serving: the BS that each UE listens to, or -1, shaped (UEs,).
-        csi_links: the BS and the UE of each link that is measured, shaped (links, 2).
-        streams: the BS and the UE of each stream, shaped (streams, 2). They are sorted by BS, and
-            a BS's are in the order of its precoders.
+class LinkModel(Protocol):
+    """The links of one large-scale state, behind the UEs' combiners.
+
+    `links` holds indices of `state.links`, or NO_LINK, and `serving` the index of the link that
+    serves each one's UE. Both are shaped (links,).
     """
 
-    serving: Ints
-    csi_links: Ints
-    streams: Ints
+    state: ChannelState
+
+    def beams(self, serving: Ints, intervals: Ints) -> Floats:
+        """Return the combiners that these links' UEs choose, shaped (links, intervals)."""
+
+    def channels(self, links: Ints, serving: Ints, beams: Floats, intervals: Ints) -> Complexes:
+        """Return w^H H behind each link's `beams`, shaped (links, BS antennas, intervals)."""
+
+    def powers(
+        self, active: ActiveLinks, beams: Floats, vectors: Complexes, intervals: Ints
+    ) -> Floats:
+        """Return each link's signal and interference, shaped (links, 2, intervals).
+
+        `beams` is shaped (UEs, intervals), and `vectors` (streams, BS antennas, intervals).
+        """
+
+    def links_at_once(self, intervals: int) -> int:
+        """Return how many links `powers` is best given in one call."""
 
 
 class Chain:
@@ -47,7 +64,11 @@ class Chain:
 
     def __init__(self, topology: Topology, held_at: int | None = None) -> None:
         self.channel = Channel(topology, held_at)
-        self._radio, self._roster = topology.radio, topology.roster
+        self._bs_operator = topology.roster.bs.operator
+        self._shows_paths = has_sines(topology.radio) and not topology.channel.traits.tr38901
+        # Delayed CSI needs the state before the present one.
+        self._model: Callable[[int], LinkModel] = lru_cache(3)(partial(_link_model, self.channel))
+        self._active: WeakKeyDictionary[OnAir, tuple[int, ActiveLinks]] = WeakKeyDictionary()
 
     def pilots(self, bs: Ints, ue: Ints, serving: Ints, intervals: Ints) -> Paths:
         """Return what UEs can measure of some links.
@@ -58,14 +79,26 @@ class Chain:
             serving: the BS that serves each link's UE, shaped (links,).
             intervals: shaped (intervals,).
         """
-        return self.channel.paths(self.channel.links.index[bs, ue], intervals)
+        if not self._shows_paths:
+            beams = self.beams(serving, ue, intervals)
+            return Paths.behind(beams, self.effective(bs, ue, serving, intervals, beams))
+        parts = []
+        for start, part in self.channel.split(intervals):
+            model = self._model(start)
+            assert isinstance(model, PathLinks)
+            parts.append(model.paths(model.state.links.index[bs, ue], _whole(intervals[part])))
+        return Paths.join(parts)
 
     def beams(self, serving: Ints, ue: Ints, intervals: Ints) -> Floats:
         """Return the combiners that UEs choose toward their serving BSs, shaped (UEs, intervals).
 
         They are what `receiver.measure` gives, and mean something only to this class.
         """
-        return combiner(self.pilots(serving, ue, serving, intervals), self._radio)
+        parts = []
+        for start, part in self.channel.split(intervals):
+            model = self._model(start)
+            parts.append(model.beams(model.state.links.index[serving, ue], _whole(intervals[part])))
+        return joined(parts)
 
     def effective(
         self, bs: Ints, ue: Ints, serving: Ints, intervals: Ints, beams: Floats | None = None
@@ -77,7 +110,12 @@ class Chain:
         """
         if beams is None:
             beams = self.beams(serving, ue, intervals)
-        return effective_channel(self.pilots(bs, ue, serving, intervals), beams, self._radio)
+        parts = []
+        for start, part in self.channel.split(intervals):
+            model = self._model(start)
+            links, own = model.state.links.index[bs, ue], model.state.links.index[serving, ue]
+            parts.append(model.channels(links, own, beams[:, part], _whole(intervals[part])))
+        return joined(parts)
 
     def mean_snr_db(self, interval: int) -> Floats:
         """Return every BS's mean power at every UE over the noise, shaped (BSs, UEs).
@@ -97,15 +135,33 @@ class Chain:
             vectors: by BS, its precoders, shaped (streams, BS antennas, intervals). They too may.
             start: the first interval.
         """
-        links, serving = self.channel.links, on_air.serving
         intervals = np.arange(start, start + beams.shape[1])
-        reception = Reception(self._roster, serving, len(intervals))
-        for bs in np.unique(on_air.streams[:, 0]).tolist():
-            ues = np.flatnonzero((links.index[bs] >= 0) & (serving >= 0))
-            if len(ues):
-                senders = np.full(len(ues), bs)
-                channel = self.effective(senders, ues, serving[ues], intervals, beams[ues])
-                streams = on_air.streams[on_air.streams[:, 0] == bs, 1]
-                caused = reception.add(bs, ues, channel, streams, vectors[bs])
-                reception.caused[bs, ues] = caused.sum(axis=1)
+        powers = np.zeros((len(beams), 4, len(intervals)), np.float32)
+        reception = Reception(powers, np.zeros(self.channel.links.index.shape))
+        senders = dict.fromkeys(on_air.streams[:, 0].tolist())
+        if not senders:
+            return reception
+        streams = np.concatenate([vectors[bs] for bs in senders], dtype=np.complex64)
+        for state_start, part in self.channel.split(intervals):
+            model = self._model(state_start)
+            active = self._active_links(on_air, state_start)
+            own = beams[:, part], np.ascontiguousarray(streams[..., part]), intervals[part]
+            for rows in batches(len(active.links), model.links_at_once(len(intervals[part]))):
+                some = active.among(rows)
+                add_up(model.powers(some, *own), some.ends, part.start, *reception)
         return reception
+
+    def _active_links(self, on_air: OnAir, state_start: int) -> ActiveLinks:
+        if on_air not in self._active or self._active[on_air][0] != state_start:
+            index = self._model(state_start).state.links.index
+            self._active[on_air] = state_start, ActiveLinks.of(on_air, index, self._bs_operator)
+        return self._active[on_air][1]
+
+
+def _link_model(channel: Channel, start: int) -> LinkModel:
+    kind = RayLinks if channel.topology.channel.traits.tr38901 else PathLinks
+    return kind(ChannelState(channel, start), channel.topology.radio)
+
+
+def _whole(intervals: Ints) -> Ints:
+    return np.ascontiguousarray(intervals, np.int64)

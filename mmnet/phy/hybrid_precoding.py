@@ -2,21 +2,26 @@
 
 import numpy as np
 
-from mmnet.antenna.linear_array import power, steering
-from mmnet.ndarrays import Bools, Complexes, Floats
+from mmnet.antenna.linear_array import power
+from mmnet.ndarrays import Bools, Complexes
 from mmnet.phy.precoders import Precoder
 
 
 def hybrid(
-    digital: Precoder, rf_chains: int, directions: Floats, csi: Complexes, active: Bools
+    digital: Precoder, rf_chains: int, beams: Complexes, csi: Complexes, active: Bools
 ) -> Complexes:
     """Precode within the span of the `rf_chains` beams that best match the digital precoder.
 
     The beams are picked by orthogonal matching pursuit (El Ayach et al. 2014). The digital
     precoder is then designed again on the channels as those beams see them, so nulls stay nulls.
+
+    Args:
+        digital: the precoder behind the beams.
+        rf_chains: how many beams are used in an interval.
+        beams: the codebook's weights, shaped (beams, antennas).
+        csi: as for any `Precoder`.
+        active: as for any `Precoder`.
     """
-    antennas = csi.shape[1]
-    beams = steering(directions, antennas).T.conj()
     residual = digital(csi, active)
     span: list[Complexes] = []
     for _ in range(min(rf_chains, len(beams))):

@@ -1,6 +1,6 @@
 """Digital precoders.
 
-Each takes `csi`, the effective channels H that a BS was told, shaped (rows, antennas, intervals)
+Each takes `csi`, the effective channels H that a BS has, shaped (rows, antennas, intervals)
 with the served UEs first, and `active`, shaped (streams, intervals), which marks the served UEs
 whose report arrived. A row whose report was lost is zero. Each returns one vector for each served
 UE, shaped (streams, antennas, intervals), with a total power of 1 in each interval.
@@ -11,7 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from mmnet.antenna.linear_array import power, squared_norm
-from mmnet.ndarrays import Bools, Complexes, Floats
+from mmnet.ndarrays import Bools, Complexes
+from mmnet.phy.rzf_kernel import rzf_vectors
 
 Precoder = Callable[[Complexes, Bools], Complexes]
 
@@ -20,44 +21,42 @@ _ZF_DELTA = 1e-6  # relative to the weakest row; keeps dependent rows finite
 
 
 def rzf(csi: Complexes, active: Bools) -> Complexes:
-    """Columns of H^H (H H^H + alpha I)^-1 with alpha = streams * noise / power, at equal power."""
-    streams = np.maximum(active.sum(axis=0, dtype=np.float32), 1)
-    return _equal_power(_regularised_inverse(csi, np.sqrt(streams), len(active)), streams)
+    """Return the served UEs' columns of H^H (H H^H + alpha I)^-1, each at an equal power.
+
+    alpha is the number of active streams, times the noise over the transmit power.
+    """
+    return rzf_vectors(np.ascontiguousarray(csi, np.complex64), np.ascontiguousarray(active, bool))
 
 
 def zf(csi: Complexes, active: Bools) -> Complexes:
-    """The paper's printed form: columns of the pseudo-inverse, under one scale for the matrix."""
+    """Return the paper's printed form: columns of the pseudo-inverse, under one common scale."""
     norms = np.sqrt(power(csi).sum(axis=1))
     weakest = np.where(norms > 0, norms, norms.max(axis=0) + 1).min(axis=0)
     scaled = (csi / weakest).astype(np.complex128)
-    vectors = _regularised_inverse(scaled, np.full(len(weakest), _ZF_DELTA), len(active))
+    vectors = _regularised_inverse(scaled, _ZF_DELTA, len(active))
     return unit_power(vectors).astype(np.complex64)
 
 
 def mrt(csi: Complexes, active: Bools) -> Complexes:
-    """Each served UE's own matched filter, at equal power. It ignores all other CSI."""
+    """Return each served UE's matched filter h^H, at an equal power. All other CSI is ignored."""
     streams = np.maximum(active.sum(axis=0, dtype=np.float32), 1)
-    return _equal_power(np.conj(csi[: len(active)], order="C"), streams)
+    vectors = np.conj(csi[: len(active)], order="C")
+    return vectors * (1 / np.sqrt(squared_norm(vectors) * streams + _TINY))[:, None]
 
 
 PRECODERS: dict[str, Precoder] = {"rzf": rzf, "zf": zf, "mrt": mrt}
 
 
 def unit_power(vectors: Complexes) -> Complexes:
-    """Scale all streams alike, to a total power of 1; silence stays silence."""
+    """Scale (streams, antennas, intervals) vectors to a total power of 1, unless all are zero."""
     return vectors * (1 / np.sqrt(power(vectors).sum(axis=(0, 1)) + _TINY))
 
 
-def _equal_power(vectors: Complexes, streams: Floats) -> Complexes:
-    vectors *= (1 / np.sqrt(squared_norm(vectors) * streams + _TINY)).astype(vectors.dtype)[:, None]
-    return vectors
-
-
-def _regularised_inverse(csi: Complexes, root_alpha: Floats, columns: int) -> Complexes:
+def _regularised_inverse(csi: Complexes, root_alpha: float, columns: int) -> Complexes:
     """Return the first columns of H^H (H H^H + alpha I)^-1, each up to the factor sqrt(alpha).
 
     Gram-Schmidt turns [H, sqrt(alpha) I] into orthonormal rows [Q1, Q2], and the result is
-    Q1^H Q2. Forming H H^H would square the condition number, and lose alpha in single precision.
+    Q1^H Q2. Forming H H^H would square the condition number, and lose so small an alpha.
     """
     rows, antennas, intervals = csi.shape
     basis = np.empty((rows, antennas + rows, intervals), csi.dtype)  # the conjugate of [Q1, Q2]

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mmnet import draws
-from mmnet.antenna.linear_array import beam_pattern, nearest_beam, power, steering
+from mmnet.antenna.linear_array import nearest_beam, power
 from mmnet.channel.paths import Paths
 from mmnet.ndarrays import Complexes, Floats, Ints
-from mmnet.phy.rate_map import RateMap, nats  # noqa: F401
+from mmnet.phy.path_kernels import path_channels
+from mmnet.phy.rate_map import nats  # noqa: F401
 from mmnet.topology.schema import RadioSettings
 
 
@@ -77,16 +78,10 @@ def effective_channel(paths: Paths, beam: Floats, radio: RadioSettings) -> Compl
     """
     if paths.combined is not None:
         return paths.combined.channel
-    bs_antennas = radio.bs_antennas
-    amplitude = paths.gain * beam_pattern(beam[..., None, :], paths.aoa, radio.ue_antennas)
-    if paths.aod.shape != amplitude.shape:
-        return steering(paths.aod[..., 0], bs_antennas).swapaxes(0, 1) @ amplitude
-    # Links lie side by side in memory, so that each interval's matrix can go to BLAS as it is.
-    sines, amplitudes = (np.ascontiguousarray(a.transpose(1, 2, 0)) for a in (paths.aod, amplitude))
-    channel = steering(sines[0], bs_antennas, amplitudes[0])
-    for sine, path_amplitude in zip(sines[1:], amplitudes[1:], strict=True):
-        channel += steering(sine, bs_antennas, path_amplitude)
-    return channel.transpose(2, 0, 1)
+    gain = np.ascontiguousarray(paths.gain, np.complex64)
+    aod, aoa, beam = (np.ascontiguousarray(a, np.float32) for a in (paths.aod, paths.aoa, beam))
+    level, shape = np.zeros(gain.shape[:2], np.float32), (1, radio.bs_antennas, radio.ue_antennas)
+    return path_channels(gain, aod, level, aoa, beam.reshape(-1, gain.shape[2]), shape)
 
 
 def reported_csi(
@@ -106,7 +101,9 @@ def reported_csi(
             intervals = np.arange(intervals, intervals + channel.shape[2])
         keys = [draws.key(seed, "estimation", *ids) for ids in link_ids]
         error = draws.complex_normal_at(draws.bits(keys, 0, radio.bs_antennas), intervals)
-        variance = power(channel).mean(axis=1, keepdims=True) * 10 ** (radio.csi_error_db / 10)
+        # Unlike `sum`, this adds in the same order however many intervals there are.
+        total = power(channel).cumsum(axis=1)[:, -1:]
+        variance = total * (10 ** (radio.csi_error_db / 10) / radio.bs_antennas)
         channel = channel + error * np.sqrt(variance)
     if radio.feedback_bits is not None:
         channel = _quantised(channel, radio.feedback_bits)
@@ -121,8 +118,3 @@ def _quantised(channel: Complexes, bits: int) -> Complexes:
     level = np.floor(parts / np.maximum(step, np.finfo(np.float32).tiny))
     real, imag = (np.clip(level, -half_levels, half_levels - 1) + 0.5) * step
     return (real + 1j * imag).astype(np.complex64)
-
-
-def rate_gbps(signal: Floats, interference: Floats, bandwidth_hz: float) -> Floats:
-    """Return bandwidth * log2(1 + SINR), for powers in units of the noise."""
-    return RateMap(bandwidth_hz).gbps(signal, interference)

@@ -1,49 +1,102 @@
-"""What reaches each UE once combiners and precoders are set."""
+"""Who is on the air, and what reaches each UE once combiners and precoders are set."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from mmnet.ndarrays import Complexes, Floats, Ints
-from mmnet.phy.transmitter import stream_powers
-from mmnet.topology.roster import Roster
+from mmnet.ndarrays import Bools, Floats, Ints
 
 SIGNAL, SAME_CELL, SAME_OPERATOR, OTHER_OPERATORS = range(4)
 
 
-class Reception:
-    """Signal, I1, I2 and I3 at every UE over a block, summed as the BSs are added.
+@dataclass(frozen=True, eq=False)
+class OnAir:
+    """Who listens and who sends. Keep one for as long as it holds, since it keys a cache.
 
-    I2 comes from the serving BS's operator, which with roaming need not be the UE's.
+    Attributes:
+        serving: the BS that each UE listens to, or -1, shaped (UEs,).
+        csi_links: the BS and the UE of each link that is measured, shaped (links, 2).
+        streams: the BS and the UE of each stream, shaped (streams, 2). They are sorted by BS, and
+            a BS's are in the order of its precoders.
     """
 
-    def __init__(self, roster: Roster, serving: Ints, intervals: int) -> None:
-        self._bs_operator = roster.bs.operator
-        self._serving = serving
-        self.powers: Floats = np.zeros((len(serving), 4, intervals), np.float32)
-        self.caused: Floats = np.zeros((len(roster.bs), len(serving)))
+    serving: Ints
+    csi_links: Ints
+    streams: Ints
+
+
+class ActiveLinks(NamedTuple):
+    """The links from the BSs that send to the UEs that listen, sorted by BS.
+
+    Attributes:
+        links: their indices in `Links`, shaped (links,).
+        serving: the index of the link that serves each one's UE, shaped (links,).
+        ends: each one's BS, its UE, and the term that its interference counts in: (links, 3).
+        cells: its BS's first stream, its BS's number of streams, and which of them is meant for
+            its UE (negative for none), shaped (links, 3).
+        measured: whether its BS has its CSI, shaped (links,).
+    """
+
+    links: Ints
+    serving: Ints
+    ends: Ints
+    cells: Ints
+    measured: Bools
+
+    @classmethod
+    def of(cls, on_air: OnAir, index: Ints, bs_operator: Ints) -> Self:
+        """Find them, given `Links.index` and each BS's operator, shaped (BSs,).
+
+        A stream is signal only to a UE that listens to its BS. I2 comes from the serving BS's
+        operator, which with roaming need not be the UE's.
+        """
+        serving, (sender, target) = on_air.serving, on_air.streams.T
+        streams = np.bincount(sender, minlength=len(index))
+        first = streams.cumsum() - streams
+        senders, listeners = np.flatnonzero(streams), np.flatnonzero(serving >= 0)
+        row, column = np.nonzero(index[senders[:, None], listeners] >= 0)
+        bs, ue = senders[row], listeners[column]
+        stream = np.full(len(serving), -1)
+        heard = np.flatnonzero(serving[target] == sender)
+        stream[target[heard]] = heard
+        server = serving[ue]
+        in_cell = server == bs
+        term = np.where(
+            in_cell, SAME_CELL, SAME_OPERATOR + (bs_operator[server] != bs_operator[bs])
+        )
+        measured = np.zeros(index.shape, bool)
+        measured[on_air.csi_links[:, 0], on_air.csi_links[:, 1]] = True
+        own = np.where(in_cell, stream[ue] - first[bs], -1)
+        ends, cells = (
+            np.column_stack([bs, ue, term]),
+            np.column_stack([first[bs], streams[bs], own]),
+        )
+        return cls(index[bs, ue], index[server, ue], ends, cells, measured[bs, ue] | in_cell)
+
+    def among(self, rows: slice) -> "ActiveLinks":
+        """Return some of them."""
+        return ActiveLinks(*(column[rows] for column in self))
+
+
+class Reception(NamedTuple):
+    """Received powers over a block of intervals, in units of the noise.
+
+    Attributes:
+        powers: signal, I1, I2 and I3, shaped (UEs, 4, intervals).
+        caused: each BS's interference at each UE, summed over the intervals: (BSs, UEs).
+    """
+
+    powers: Floats
+    caused: Floats
 
     @property
     def signal(self) -> Floats:
+        """Shaped (UEs, intervals)."""
         return self.powers[:, SIGNAL]
 
     @property
     def interference(self) -> Floats:
-        return self.powers[:, SAME_CELL:].sum(axis=1)
-
-    def add(
-        self, bs: int, ues: Ints, channel: Complexes, streams: Ints, vectors: Complexes
-    ) -> Floats:
-        """Add one BS's transmission, and return the interference it causes: (ues, intervals).
-
-        `channel` holds its effective channels to `ues`, and `vectors` its precoders for the UEs
-        `streams`. A stream is signal only to a UE that listens to this BS.
-        """
-        powers = stream_powers(channel, vectors)
-        listens_to = self._serving[ues]
-        in_cell = listens_to == bs
-        link, stream = np.nonzero((ues[:, None] == streams) & in_cell[:, None])
-        self.powers[ues[link], SIGNAL] = powers[link, stream]
-        powers[link, stream] = 0
-        interference = powers.sum(axis=1)
-        foreign = self._bs_operator[listens_to] != self._bs_operator[bs]
-        self.powers[ues, np.where(in_cell, SAME_CELL, SAME_OPERATOR + foreign)] += interference
-        return interference
+        """I1 + I2 + I3, shaped (UEs, intervals)."""
+        powers = self.powers
+        return powers[:, SAME_CELL] + powers[:, SAME_OPERATOR] + powers[:, OTHER_OPERATORS]

@@ -1,25 +1,33 @@
-"""What a BS does: turn the CSI that it was told into precoders, and what those deliver."""
+"""What a BS does with CSI: turn it into precoders."""
 
 from functools import partial
 
 import numpy as np
 
-from mmnet.antenna.linear_array import codebook, power
+from mmnet.antenna.codebook import planar_codebook
+from mmnet.antenna.panel import response
+from mmnet.compiled.lanes import LANES
 from mmnet.errors import InputError
-from mmnet.ndarrays import Bools, Complexes, Floats
+from mmnet.ndarrays import Bools, Complexes
 from mmnet.phy.hybrid_precoding import hybrid
 from mmnet.phy.precoders import PRECODERS, Precoder, mrt, rzf, unit_power
 from mmnet.plugins import load_plugin
 from mmnet.topology.schema import RadioSettings
 
-_OVERSAMPLING_BITS = 2  # with no codebook set, analog beams are four to a beam width
+_OVERSAMPLING_BITS = 2  # with no codebook set, there are four analog beams to each DFT beam
 
 
 class Transmitter:
-    """The precoder that the settings ask for, or the user's own."""
+    """The precoder that the settings ask for, or the user's own.
+
+    Attributes:
+        shares_power_equally: whether each stream gets the same power.
+        is_rzf: whether it is plain, fully digital `precoders.rzf`.
+    """
 
     def __init__(self, radio: RadioSettings, precoder: Precoder | None = None) -> None:
-        if precoder is None and radio.precoder in PRECODERS:
+        built_in = precoder is None and radio.precoder in PRECODERS
+        if built_in:
             self._precoder = PRECODERS[radio.precoder]
         else:
             name = radio.precoder
@@ -29,7 +37,10 @@ class Transmitter:
         self.is_rzf = self._precoder is rzf and radio.rf_chains is None
         if radio.rf_chains is not None:
             bits = radio.codebook_bits or (radio.bs_antennas - 1).bit_length() + _OVERSAMPLING_BITS
-            self._precoder = partial(hybrid, self._precoder, radio.rf_chains, codebook(bits))
+            beams = response(radio.bs_panel, *planar_codebook(radio.bs_panel, bits)).T.conj()
+            self._precoder = partial(hybrid, self._precoder, radio.rf_chains, beams)
+        if built_in and not self.is_rzf:
+            self._precoder = partial(_on_whole_lanes, self._precoder)
 
     def precode(self, csi: Complexes, streams: int, heard: Bools | None = None) -> Complexes:
         """Return (streams, antennas, intervals) vectors from CSI whose first rows are served.
@@ -42,7 +53,15 @@ class Transmitter:
         return self._precoder(np.where(heard[:, None], csi, 0), heard[:streams])
 
 
+def _on_whole_lanes(precoder: Precoder, csi: Complexes, active: Bools) -> Complexes:
+    """Pad the intervals, since NumPy adds in another order when there are only a few."""
+    count = csi.shape[2]
+    columns = np.minimum(np.arange(count + -count % LANES), count - 1)
+    return precoder(csi.take(columns, axis=2), active.take(columns, axis=1))[..., :count]
+
+
 def _held_to_the_rules(precoder: Precoder, csi: Complexes, active: Bools) -> Complexes:
+    """Check a user's precoder, silence its inactive streams, and scale it to the power limit."""
     vectors = np.asarray(precoder(csi, active), np.complex64)
     shape = (len(active), *csi.shape[1:])
     if vectors.shape != shape:
@@ -51,12 +70,3 @@ def _held_to_the_rules(precoder: Precoder, csi: Complexes, active: Bools) -> Com
     if not np.isfinite(vectors).all():
         raise InputError("the precoder returned a value that is not finite")
     return unit_power(vectors)
-
-
-def stream_powers(channel: Complexes, vectors: Complexes) -> Floats:
-    """Return |h w|^2 for each of a BS's links and streams: (links, streams, intervals)."""
-    by_interval = channel.transpose(2, 1, 0)
-    if by_interval.strides[2] != channel.itemsize:
-        by_interval = np.ascontiguousarray(by_interval)
-    through = np.ascontiguousarray(vectors.transpose(2, 0, 1)) @ by_interval
-    return np.ascontiguousarray(power(through).transpose(2, 1, 0))

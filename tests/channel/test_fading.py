@@ -1,14 +1,13 @@
 import numpy as np
 import pytest
 
-from mmnet.channel.fading import Channel
+from mmnet.phy.chain import Chain
 from mmnet.topology.reader import load_topology
 
 
 def draw(topology, bs, ue, start=0, count=50):
-    channel, roster = Channel(topology), topology.roster
-    link = channel.links.index[roster.bs.index[bs], roster.ue.index[ue]]
-    paths = channel.paths(np.array([link]), np.arange(start, start + count))
+    bs, ue = np.array([[topology.roster.bs.index[bs]], [topology.roster.ue.index[ue]]])
+    paths = Chain(topology).pilots(bs, ue, bs, np.arange(start, start + count))
     return np.stack([paths.gain[0], paths.aod[0], paths.aoa[0]])
 
 

@@ -15,7 +15,7 @@ SPARSE = Plan.of([0] * 6 + [3] * 4, [(0, 6), (1, 0), (3, 2)])
 def assert_same_as_reference(topology, plan):
     downlink = Downlink(topology)
     links, block = downlink.channel.links, downlink.block(plan, START, INTERVALS)
-    drawn = downlink.channel.paths(np.arange(len(links.bs)), START + np.arange(INTERVALS))
+    drawn = downlink.chain.pilots(links.bs, links.ue, links.bs, START + np.arange(INTERVALS))
     gain, aod, aoa = np.broadcast_arrays(drawn.gain, drawn.aod, drawn.aoa)
     _, power_w, noise_w = reference.budget(topology)
     gain = gain.astype(complex) * np.sqrt(noise_w / power_w)

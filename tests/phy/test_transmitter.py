@@ -6,7 +6,7 @@ import pytest
 from mmnet.antenna.linear_array import codebook, steering
 from mmnet.errors import InputError
 from mmnet.phy.receiver import reported_csi
-from mmnet.phy.transmitter import Transmitter, stream_powers
+from mmnet.phy.transmitter import Transmitter
 from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.downlink import Downlink
 from mmnet.topology.reader import load_topology
@@ -27,7 +27,8 @@ def sum_rate_gbps(**radio):
 
 def test_zf_nulls_exactly_and_gives_its_streams_equal_gain():
     csi = gaussian(6)
-    powers = stream_powers(csi, Transmitter(RadioSettings(precoder="zf")).precode(csi, 3))
+    vectors = Transmitter(RadioSettings(precoder="zf")).precode(csi, 3)
+    powers = abs(np.einsum("unt,snt->ust", csi, vectors)) ** 2
     own = powers[range(3), range(3)]
     assert own == pytest.approx(np.broadcast_to(own[0], own.shape), rel=1e-4)
     powers[range(3), range(3)] = 0

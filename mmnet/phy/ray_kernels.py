@@ -1,0 +1,221 @@
+"""The hundreds of rays of a TR 38.901 link, compiled: their sum, and their mean power."""
+
+import numpy as np
+
+from mmnet.channel.waves import Waves, scrambled, wave_phasor, wave_times
+from mmnet.compiled import helper, kernel
+from mmnet.compiled.lane_math import phasor_pi, scratch, times
+from mmnet.compiled.lanes import LANES, Lanes, broadcast, load, store, store_some
+from mmnet.ndarrays import Complexes, Floats, Ints
+from mmnet.phy.lane_kernels import ENTRY
+from mmnet.phy.path_kernels import cell_scratch, read_cell, row_pattern, write_row
+
+RAYS_AT_ONCE = 2 * LANES  # their responses and phasors stay in the first cache
+_ANTENNAS_AT_ONCE = 4  # their sums stay in registers
+
+_TABLE = "const f4[:, :, ::1]"
+
+
+@kernel(
+    f"c8[:, :, ::1]({_TABLE}, {_TABLE}, {_TABLE}, const u4[:, :, ::1], const i8[::1], "
+    "const f4[:, ::1], UniTuple(i8, 4), const i8[::1], b1)"
+)
+def ray_channels(
+    amplitude: Floats,
+    departure: Floats,
+    arrival: Floats,
+    waves: Waves,
+    links: Ints,
+    pointing: Floats,
+    shape: tuple[int, int, int, int],
+    intervals: Ints,
+    scramble: bool,
+) -> Complexes:
+    """Return effective channels, shaped (links, BS antennas, intervals).
+
+    A link's is the matrix product of its rays' responses (antennas, rays), weighted by the UE's
+    beam, and their phasors (rays, intervals). Both are made a few rays at a time and never stored.
+
+    Args:
+        amplitude: with the next two, a table of `PanelRays`, padded to whole RAYS_AT_ONCE.
+        departure: see `amplitude`.
+        arrival: see `amplitude`.
+        waves: the rays' waves, shaped (table rows, 2, rays).
+        links: each link's row of the table, shaped (links,).
+        pointing: the UE's panel, and its beam's two direction cosines, shaped (links, 3).
+        shape: the BS's rows and columns, and the UE's.
+        intervals: shaped (intervals,).
+        scramble: whether the phases are independent from interval to interval.
+    """
+    antennas, count, clock = shape[0] * shape[1], len(intervals), wave_times(intervals)
+    width = -(-antennas // _ANTENNAS_AT_ONCE) * _ANTENNAS_AT_ONCE * ENTRY
+    channel = np.empty((len(links), antennas, count), np.complex64)
+    responses, phasors = scratch(RAYS_AT_ONCE // LANES * width), scratch(RAYS_AT_ONCE * ENTRY)
+    sums = scratch(-(-count // LANES) * width)
+    for link in range(len(links)):
+        row = links[link]
+        for entry in range(0, len(sums), LANES):
+            store(sums, entry, broadcast(0))
+        rays = amplitude.shape[2]
+        while rays and amplitude[row, 0, rays - 1] == 0:
+            rays -= 1
+        for first in range(0, rays, RAYS_AT_ONCE):
+            for group in range(RAYS_AT_ONCE // LANES):
+                ray = first + group * LANES
+                weight = _weight(amplitude, arrival, row, ray, pointing, link, shape)
+                _respond(weight, departure, row, ray, shape, responses, group * width)
+            some = min(RAYS_AT_ONCE, rays - first)
+            for at in range(0, count, LANES):
+                for ray in range(some):
+                    angle = (
+                        load(clock, at) * waves[row, 1, first + ray] + waves[row, 0, first + ray]
+                    )
+                    cosine, sine = wave_phasor(scrambled(angle) if scramble else angle)
+                    store(phasors, ray * ENTRY, cosine)
+                    store(phasors, ray * ENTRY + LANES, sine)
+                _add_product(responses, phasors, some, width, sums, at // LANES * width)
+        for at in range(0, count, LANES):
+            write_row(sums, at // LANES * width, channel, link, at)
+    return channel
+
+
+@kernel(
+    "f4[:, ::1](const f4[:, :, ::1], const i8[:, ::1], i8, const c8[:, :, ::1], const i8[:, ::1])"
+)
+def mean_powers(
+    covariance: Floats, ends: Ints, rows: int, vectors: Complexes, cells: Ints
+) -> Floats:
+    """Return the power of all of a BS's streams, averaged over each link's fading.
+
+    That is the sum over streams of w^T R w*, for the covariance R = E[h^T h*]. On a uniform panel
+    R(i, j) depends only on the lag from element j to i, so the sum is the inner product of R's lags
+    with the precoders' autocorrelation. A link then costs less than one of its rays would.
+
+    Args:
+        covariance: `ray_links.covariance_lags` by UE and BS, shaped (UEs, BSs, 2 lags).
+        ends: each link's BS and UE, in its first two columns.
+        rows: of the BS's panel.
+        vectors: the precoders, as in `path_kernels`.
+        cells: as in `path_kernels`.
+
+    Returns:
+        The powers, shaped (links, intervals).
+    """
+    count, values = vectors.shape[2], covariance.shape[2]
+    powers = np.empty((len(ends), count), np.float32)
+    own, correlation = cell_scratch(vectors, cells), scratch(values * LANES)
+    for at in range(0, count, LANES):
+        for link in range(len(ends)):
+            if read_cell(vectors, cells, link, at, own):
+                _correlate(own, cells[link, 1], rows, vectors.shape[1] // rows, correlation)
+            bs, ue = ends[link, 0], ends[link, 1]
+            plus, minus = broadcast(0), broadcast(0)
+            for value in range(0, values, 2):
+                plus += covariance[ue, bs, value] * load(correlation, value * LANES)
+                minus += covariance[ue, bs, value + 1] * load(correlation, (value + 1) * LANES)
+            store_some(powers, link * count + at, count - at, abs(plus - minus))
+    return powers
+
+
+@helper
+def _correlate(own: Floats, streams: int, rows: int, columns: int, correlation: Floats) -> None:
+    """Write the sum over streams and elements j of w(j + lag) w*(j), lag by lag."""
+    entry = 0
+    for down in range(rows):
+        for across in range(1 - columns, columns):
+            a, b, c, d = broadcast(0), broadcast(0), broadcast(0), broadcast(0)
+            lag, length = (down * columns + across) * ENTRY, (columns - abs(across)) * ENTRY
+            for stream in range(streams):
+                for row in range(stream * rows, (stream + 1) * rows - down):
+                    first = (row * columns + max(-across, 0)) * ENTRY
+                    for at in range(first, first + length, ENTRY):
+                        p, q = load(own, at + lag), load(own, at + lag + LANES)
+                        x, y = load(own, at), load(own, at + LANES)
+                        a, b, c, d = a + p * x, b + q * y, c + q * x, d + p * y
+            store(correlation, entry, a + b)
+            store(correlation, entry + LANES, c - d)
+            entry += ENTRY
+
+
+@helper
+def _weight(
+    amplitude: Floats,
+    arrival: Floats,
+    row: int,
+    ray: int,
+    pointing: Floats,
+    link: int,
+    shape: tuple[int, int, int, int],
+) -> Lanes:
+    """Return the amplitudes of 16 rays behind the UE's beam."""
+    _, panels, rays = amplitude.shape
+    panel = int(pointing[link, 0])
+    horizontal = (1 - 2 * panel) * load(arrival, 2 * row * rays + ray)
+    vertical = load(arrival, (2 * row + 1) * rays + ray)
+    return (
+        load(amplitude, (row * panels + panel) * rays + ray)
+        * row_pattern(broadcast(pointing[link, 1]), horizontal, shape[3])
+        * row_pattern(broadcast(pointing[link, 2]), vertical, shape[2])
+    )
+
+
+@helper
+def _respond(
+    weight: Lanes,
+    departure: Floats,
+    row: int,
+    ray: int,
+    shape: tuple[int, int, int, int],
+    responses: Floats,
+    entry: int,
+) -> None:
+    """Write the weighted responses of 16 rays, a ray in each lane, from `entry` on."""
+    rays = departure.shape[2]
+    across = phasor_pi(load(departure, 2 * row * rays + ray))
+    down = phasor_pi(load(departure, (2 * row + 1) * rays + ray))
+    real, imag = weight, broadcast(0)
+    for _ in range(shape[0]):
+        x, y = real, imag
+        for _ in range(shape[1]):
+            store(responses, entry, x)
+            store(responses, entry + LANES, y)
+            x, y = times(x, y, across[0], across[1])
+            entry += ENTRY
+        real, imag = times(real, imag, down[0], down[1])
+
+
+@helper
+def _add_product(
+    responses: Floats, phasors: Floats, rays: int, width: int, sums: Floats, first: int
+) -> None:
+    """Add responses (antennas, rays) times phasors (rays, 16 intervals) to `sums[first:]`."""
+    for antenna in range(0, width, _ANTENNAS_AT_ONCE * ENTRY):
+        at = first + antenna
+        a, b = _entry(sums, at), _entry(sums, at + ENTRY)
+        c, d = _entry(sums, at + 2 * ENTRY), _entry(sums, at + 3 * ENTRY)
+        for ray in range(rays):
+            phasor, own = _entry(phasors, ray * ENTRY), ray // LANES * width + antenna + ray % LANES
+            a = _add_times(a, phasor, responses, own)
+            b = _add_times(b, phasor, responses, own + ENTRY)
+            c = _add_times(c, phasor, responses, own + 2 * ENTRY)
+            d = _add_times(d, phasor, responses, own + 3 * ENTRY)
+        for offset, entry in enumerate((a, b, c, d)):
+            store(sums, at + offset * ENTRY, entry[0])
+            store(sums, at + offset * ENTRY + LANES, entry[1])
+
+
+@helper
+def _entry(values: Floats, at: int) -> tuple[Lanes, Lanes]:
+    return load(values, at), load(values, at + LANES)
+
+
+@helper
+def _add_times(
+    total: tuple[Lanes, Lanes], phasor: tuple[Lanes, Lanes], responses: Floats, at: int
+) -> tuple[Lanes, Lanes]:
+    # An unsigned index spares numba its test for a negative one.
+    real, imag = responses[np.uint64(at)], responses[np.uint64(at + LANES)]
+    return (
+        total[0] + real * phasor[0] - imag * phasor[1],
+        total[1] + real * phasor[1] + imag * phasor[0],
+    )

@@ -1,0 +1,175 @@
+"""Links of TR 38.901, whose hundreds of rays have fixed amplitudes and turning phases.
+
+A link is the sum over all its rays, with one shortcut. Where a BS does not have a link's CSI, its
+precoders are independent of the link's fading, and the mean interference that they cause follows
+from the link's covariance. In an interval in which that mean is faint, it stands for the link.
+"""
+
+import numpy as np
+
+from mmnet.antenna.linear_array import steering
+from mmnet.channel.fading import ChannelState, PanelRays
+from mmnet.ndarrays import Complexes, Floats, Ints, batches, joined, runs
+from mmnet.phy.combiners import Combiners
+from mmnet.phy.path_kernels import channel_powers
+from mmnet.phy.ray_kernels import RAYS_AT_ONCE, mean_powers, ray_channels
+from mmnet.phy.reception import ActiveLinks
+from mmnet.topology.schema import AntennaArray, RadioSettings
+
+# Over the noise. To second order, k independent links of this mean power that do not fade lower a
+# mean Shannon rate by at most k FAINT² / (1 + k FAINT)², which never exceeds FAINT / 4.
+FAINT = 0.05
+
+_TABLE_BYTES, _COVARIANCE_BYTES = 300e6, 100e6  # beyond these, what was worked out is forgotten
+_LINKS_AT_ONCE = 128  # whose rays stay in the second cache
+_VALUES_AT_ONCE = 2**17  # links times antennas times intervals
+
+
+class RayLinks:
+    """The links of one large-scale state. See `chain.LinkModel` for the methods."""
+
+    def __init__(self, state: ChannelState, radio: RadioSettings) -> None:
+        self.state, self._combiners, self._panel = state, Combiners(radio), radio.bs_panel
+        self._shape = (
+            self._panel.rows,
+            self._panel.columns,
+            radio.ue_panel.rows,
+            radio.ue_panel.columns,
+        )
+        self._table = _RayTable(state, radio.ue_panel.panels)
+        self._held = np.full(len(state.links.bs) + 1, np.nan, np.float32)  # by serving link
+        bss, ues = state.links.index.shape
+        lags = self._panel.rows * (2 * self._panel.columns - 1)
+        self._covariance = np.zeros((ues, bss, 2 * lags), np.float32)
+        self._covariance_for = np.full((ues, 3), np.nan, np.float32)  # each UE's pointing
+        self._earlier: dict[tuple[int, bytes], Floats] = {}
+        # Under Doppler fading the channel of a UE at rest stands still, so no mean describes it.
+        at_rest = state.doppler & ~state.wavelengths_per_interval.any(axis=1)
+        self._faint = np.where(at_rest, -1, FAINT).astype(np.float32)
+
+    def beams(self, serving: Ints, intervals: Ints) -> Floats:
+        new = np.unique(serving[np.isnan(self._held[serving])])
+        for some in batches(len(new), _LINKS_AT_ONCE):
+            rows = self._table.rows(new[some])
+            self._held[new[some]] = self._combiners.held(self._table.rays.of(rows))
+        return self._held[serving, None].repeat(len(intervals), axis=1)
+
+    def channels(self, links: Ints, serving: Ints, beams: Floats, intervals: Ints) -> Complexes:
+        parts = [
+            self._sum(links, self._pointing(beams[:, held.start], serving), intervals[held])
+            for held in runs(beams)
+        ]
+        return joined(parts)
+
+    def links_at_once(self, intervals: int) -> int:
+        return max(8 * _VALUES_AT_ONCE // intervals, 1)
+
+    def powers(
+        self, active: ActiveLinks, beams: Floats, vectors: Complexes, intervals: Ints
+    ) -> Floats:
+        ue = active.ends[:, 1]
+        serving = np.full(len(beams), -2)
+        serving[ue] = active.serving
+        listeners = np.flatnonzero(serving != -2)
+        pointing = np.zeros((len(beams), 3), np.float32)
+        powers = np.zeros((len(ue), 2, len(intervals)), np.float32)
+        for held in runs(beams[listeners]):
+            pointing[listeners] = self._pointing(beams[listeners, held.start], serving[listeners])
+            self._aim_covariance(listeners, pointing[listeners])
+            own = np.ascontiguousarray(vectors[..., held])
+            mean = mean_powers(self._covariance, active.ends, self._panel.rows, own, active.cells)
+            summed = (mean > self._faint[ue, None]) | active.measured[:, None]
+            powers[:, 1, held] = mean
+            strong = np.flatnonzero(summed.any(axis=1))
+            for some in batches(len(strong), _VALUES_AT_ONCE // own[0].size + 16):
+                rows = strong[some]
+                channel = self._sum(active.links[rows], pointing[ue[rows]], intervals[held])
+                exact = channel_powers(channel, own, active.cells[rows])
+                powers[rows, :, held] = np.where(summed[rows, None], exact, powers[rows, :, held])
+        return powers
+
+    def _pointing(self, beams: Floats, serving: Ints) -> Floats:
+        """Return where one beam of each link points, shaped (links, 3)."""
+        pointing = np.empty((len(serving), 3), np.float32)
+        for some in batches(len(serving), self._table.room):
+            rows, arrival = self._table.rows(serving[some]), self._table.rays.arrival
+            pointing[some] = self._combiners.pointing(beams[some, None], arrival, rows)[..., 0].T
+        return pointing
+
+    def _sum(self, links: Ints, pointing: Floats, intervals: Ints) -> Complexes:
+        table, scramble, parts = self._table, not self.state.doppler, []
+        for some in batches(len(links), table.room) or [slice(0)]:
+            chosen = table.rows(links[some]), pointing[some], self._shape, intervals, scramble
+            parts.append(ray_channels(*table.rays, table.waves, *chosen))
+        return joined(parts, axis=0)
+
+    def _aim_covariance(self, ues: Ints, pointing: Floats) -> None:
+        """Make `_covariance` that behind these UEs' beams."""
+        turned = (self._covariance_for[ues] != pointing).any(axis=1)
+        for ue, aim in zip(ues[turned].tolist(), pointing[turned], strict=True):
+            index, key = self.state.links.index[:, ue], (ue, aim.tobytes())
+            if key not in self._earlier:
+                if len(self._earlier) * self._covariance[ue].nbytes > _COVARIANCE_BYTES:
+                    self._earlier.clear()
+                rays = self.state.rays(index[index >= 0])
+                power = self._combiners.amplitudes(rays, aim[:, None, None])[..., 0] ** 2
+                self._earlier[key] = covariance_lags(power, rays.departure, self._panel)
+            self._covariance[ue, index >= 0], self._covariance_for[ue] = self._earlier[key], aim
+
+
+def covariance_lags(power: Floats, departure: Floats, panel: AntennaArray) -> Floats:
+    """Return R(m, n), the sum over rays of power exp(j π (m cos θ + n sin θ sin φ)).
+
+    The lags run over 0 <= m < rows and |n| < columns. Those with m > 0 are doubled, since they also
+    stand for their conjugates at (-m, -n).
+
+    Args:
+        power: each ray's mean power, shaped (links, rays).
+        departure: `PanelRays.departure`.
+        panel: the BS's panel.
+
+    Returns:
+        The real and the imaginary part of each lag in turn, shaped (links, 2 lags).
+    """
+    down = steering(departure[:, 1], panel.rows, power).transpose(1, 0, 2)
+    across = steering(departure[:, 0], panel.columns).transpose(1, 2, 0)
+    lags = np.concatenate([(down.conj() @ across)[..., :0:-1].conj(), down @ across], axis=2)
+    lags[:, 1:] *= 2
+    return lags.reshape(len(lags), -1).view(np.float32)
+
+
+class _RayTable:
+    """The rays of those links that were asked for, since all links' might not fit in memory.
+
+    Attributes:
+        rays: a row for each link. Row 0 has no power, and stands for NO_LINK.
+        waves: the rays' waves, shaped (rows, 2, rays).
+        room: the most links that one call of `rows` may ask for.
+    """
+
+    def __init__(self, state: ChannelState, panels: int) -> None:
+        self._state, links = state, len(state.links.bs)
+        width = -(-state.links.clusters.rays_per_link // RAYS_AT_ONCE) * RAYS_AT_ONCE
+        self.room = max(min(links, int(_TABLE_BYTES / (32 * width))), 1)
+        # The system backs zeros with memory only once they are written.
+        self.rays = PanelRays(
+            *(np.zeros((self.room + 1, n, width), np.float32) for n in (panels, 2, 2))
+        )
+        self.waves = np.zeros((self.room + 1, 2, width), np.uint32)
+        self._row, self._used = np.append(np.full(links, -1), 0), 0
+
+    def rows(self, links: Ints) -> Ints:
+        """Return the links' rows, which hold until the next call."""
+        rows = self._row[links]
+        if (rows >= 0).all():
+            return rows
+        new = np.unique(links[rows < 0])
+        if self._used + len(new) > self.room:
+            self._row[:-1], self._used, new = -1, 0, np.unique(links[links >= 0])
+        for some in (new[part] for part in batches(len(new), _LINKS_AT_ONCE)):
+            first, self._used = self._used + 1, self._used + len(some)
+            drawn = *self._state.rays(some), self._state.ray_waves(some)
+            for table, part in zip((*self.rays, self.waves), drawn, strict=True):
+                table[first : self._used + 1, :, : part.shape[2]] = part
+            self._row[some] = np.arange(first, self._used + 1)
+        return self._row[links]
