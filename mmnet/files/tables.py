@@ -4,7 +4,7 @@ import csv
 import io
 import logging
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
@@ -24,6 +24,7 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
 _SAMPLE_ROWS = 2000
 _MOST_ROW_CHARACTERS = 1_000_000
+_UNITS = {"m": "m", "s": "s", "db": "dB", "dbm": "dBm", "deg": "°|deg", "kmh": "km/h"}
 # A spreadsheet runs a cell that starts like this; an apostrophe in front keeps it text.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 # A row that holds one is no header, even if its words are "East" and "Company".
@@ -119,11 +120,24 @@ class Table:
         return found
 
     def number(self, row: Row, column: int) -> float:
-        """Read a cell as a finite number, or raise an error that names its line and column."""
+        """Read a cell as a finite number, or raise an error that names its line and column.
+
+        The cell may repeat the unit that ends its header, as "25 m" does under `height_m`.
+        """
+        cell = row.cells[column]
+        if not cell[-1:].isdecimal() and (unit := _UNITS.get(self.keys[column].rpartition("_")[2])):
+            cell = re.sub(rf"(?<=\d)\s*({unit})$", "", cell)
         try:
-            return parse_number(row.cells[column], self.decimal_mark)
+            return parse_number(cell, self.decimal_mark)
         except ValueError as error:
             raise self.error(row, f"{self.header.cells[column]}: {error}") from None
+
+    def reference(self, row: Row, column: int, known: Container[str]) -> str:
+        """Read a cell that names something. pandas may have saved the known name 12 as 12.0."""
+        cell = row.cells[column]
+        if cell not in known and (whole := re.fullmatch(r"(\d+)[.,]0", cell)) and whole[1] in known:
+            return whole[1]
+        return cell
 
     def error(self, row: Row, cause: str) -> InputError:
         """Return an error that names the file and the row."""

@@ -79,7 +79,7 @@ def read_path_table(path: Path, bs_ids: Sequence[str], ue_ids: Sequence[str]) ->
     for count, row in enumerate(table, 1):
         refuse_above(MAX_TABLE_PATHS, count, f"{table.source}: paths")
         for kind, index in zip(("bs", "ue"), indices, strict=True):
-            node_id = row.cells[columns[kind]]
+            node_id = table.reference(row, columns[kind], index)
             if node_id not in index:
                 hint = suggestion(node_id, index)
                 raise table.error(row, f"the topology has no {kind.upper()} {node_id!r}{hint}")

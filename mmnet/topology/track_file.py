@@ -54,10 +54,11 @@ def read_tracks(
         origin_deg: the latitude and longitude of the point (0, 0), for positions in degrees.
     """
     data, source, known = read_bytes(path, MAX_TABLE_MB), str(path), set(ue_ids)
-    read = _sumo_points if format_of(data, source) == FileFormat.SUMO else _table_points
+    is_sumo = format_of(data, source) == FileFormat.SUMO
+    points = _sumo_points(data, source) if is_sumo else _table_points(data, source, known)
     values: dict[str, array[float]] = defaultdict(lambda: array("d"))
     units = set()
-    for count, point in enumerate(read(data, source), 1):
+    for count, point in enumerate(points, 1):
         refuse_above(MAX_TRACK_POINTS, count, f"{source}: points")
         if point.id not in known:
             hint = suggestion(point.id, known) or "; each track needs a UE of its id"
@@ -88,7 +89,7 @@ def tracks_text(tracks: Mapping[str, Track]) -> Iterator[str]:
     return table_text(COLUMNS, rows)
 
 
-def _table_points(data: bytes, source: str) -> Iterator[_Point]:
+def _table_points(data: bytes, source: str, ue_ids: Collection[str]) -> Iterator[_Point]:
     table = parse_table(data, source, _KNOWN_COLUMNS.__contains__)
     angles = [name for axis in (_LONGITUDES, _LATITUDES) for name in axis if name in table.keys]
     in_degrees = len(angles) == 2 and "x_m" not in table.keys
@@ -96,7 +97,9 @@ def _table_points(data: bytes, source: str) -> Iterator[_Point]:
     columns = table.columns(names, ())
     for row in table:
         time_s, x, y = (table.number(row, columns[name]) for name in names[1:])
-        yield _Point(row.cells[columns["id"]], row.line, time_s, x, y, in_degrees)
+        yield _Point(
+            table.reference(row, columns["id"], ue_ids), row.line, time_s, x, y, in_degrees
+        )
 
 
 def _sumo_points(data: bytes, source: str) -> Iterator[_Point]:

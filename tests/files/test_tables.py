@@ -30,6 +30,7 @@ def network(nodes, **sections):
         ),
         NODES.replace("\n", ",,\n\n,,,\n"),
         NODES.replace("4,\n", "4"),
+        NODES.replace("-1.5", "-1.5 m").replace(",25", ",25m"),
         'Nodes, "by operator; 2024\n\n' + NODES,
         "sep=;\n" + NODES.replace(",", ";"),
     ],
@@ -69,6 +70,12 @@ def test_a_node_table_may_be_a_sheet_of_a_workbook(save, tmp_path):
 def test_a_bad_node_table_is_refused_with_the_line(save, old, new, message):
     with pytest.raises(InputError, match=message):
         network(save("nodes.csv", NODES.replace(old, new)))
+
+
+def test_a_whole_number_that_was_saved_with_a_point_still_names_its_node(save):
+    channel = {"model": "traced", "file": save("paths.csv", PATHS + "b,12.0,-90 dB,0,90°,0,90")}
+    topology = network(save("nodes.csv", NODES.replace("u,ue", "12,ue")), channel=channel)
+    assert topology.path_table.gain_db.tolist() == [-90]
 
 
 def test_a_column_that_is_not_used_is_announced(save, caplog):

@@ -171,6 +171,11 @@ def test_a_list_with_no_header_keeps_its_first_row(sites):
     assert topology.geometry.bs.xy_m.tolist() == EXPECTED_M
 
 
+def test_one_known_header_settles_the_order_of_two_columns(sites):
+    _, topology = sites("operator;???;Szer.\nA;19,5001;50,5001", window=())
+    assert topology.network.origin_deg == (50.5001, 19.5001)
+
+
 def test_a_hemisphere_in_a_column_of_its_own_counts(sites):
     _, topology = sites("operator,lat,lat_dir,lon,lon_dir\nA,33.45,S,70.66,W", window=())
     assert topology.network.origin_deg == (-33.45, -70.66)

@@ -105,7 +105,15 @@ def _candidates(table: Table, projected: bool) -> Iterator[list[PositionColumns]
     yield [PositionColumns(((lat,), (lon,)), "lat") for lat in north for lon in east]
     yield single(holding(looks_like_pair))
     alike = holding(_looks_projected if projected else looks_like_degrees)
-    yield [PositionColumns(((alike[0],), (other,))) for other in alike[1:]]
+    yield [_two_alike(table, alike[0], other) for other in alike[1:]]
+
+
+def _two_alike(table: Table, first: int, second: int) -> PositionColumns:
+    """Pair two columns that were found by their values. One known header settles the order."""
+    north, east = called(table, words.LATITUDE), called(table, words.LONGITUDE)
+    lat_first, lon_first = first in north or second in east, first in east or second in north
+    axis: Axis | None = None if lat_first == lon_first else "lat" if lat_first else "lon"
+    return PositionColumns(((first,), (second,)), axis)
 
 
 def _has_axis(axis: Axis) -> Callable[[str], bool]:
