@@ -20,6 +20,7 @@ from mmnet.api.actions import Actions
 from mmnet.api.arguments import plugin_arguments, topology_argument, wrong
 from mmnet.api.rendering import plan_as_image, plan_as_text
 from mmnet.channel.links import Links
+from mmnet.cloud.blocked_links import BlockedLinks, usable
 from mmnet.cloud.search.objective import utility
 from mmnet.cloud.view import objection, standing_plan
 from mmnet.errors import InputError
@@ -72,6 +73,7 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         check_network(true_links)
         self._topology, self._precoder = topology, precoder
         self._briefing = disclosure.briefing(true_links, topology.cloud.knowledge)
+        self._blockage = BlockedLinks(self._briefing)
         self._actions = Actions(self._briefing.problem)
         self._stepper: Stepper | None = None
         bs_ids, ue_ids = roster.bs.ids, roster.ue.ids
@@ -113,7 +115,9 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         if self._stepper.done:
             raise InputError(f"{self._topology.source}: the cloud is crashed for the whole run")
         start = self._stepper.interval
-        first = Frame(FrameKind.OPERATION, start, 1, standing_plan(self._briefing, start, None))
+        self._blockage = BlockedLinks(self._briefing)
+        plan = standing_plan(self._briefing, start, None, self._blockage.blocked)
+        first = Frame(FrameKind.OPERATION, start, 1, plan)
         nothing = np.zeros(len(self.servers))
         unmeasured = Measurements(nothing.astype(int), nothing, nothing)
         self._last = first, unmeasured
@@ -125,15 +129,19 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         if stepper is None or stepper.done:
             raise ResetNeeded("there is no episode under way; call reset()")
         start = stepper.interval
-        problem = self._briefing.problem.at(start)
+        briefing, blocked = self._briefing, self._blockage.blocked
+        problem = briefing.problem.at(start)
         plan = self._actions.plan(self._checked(action))
         plan = plan.among(roster.bs.present(start), problem.covered)
-        if reason := objection(problem, plan):
-            plan = standing_plan(self._briefing, start, plan)
+        if reason := objection(briefing, start, plan, blocked):
+            plan = standing_plan(briefing, start, plan, blocked)
         frame = Frame(FrameKind.OPERATION, start, self._briefing.frame_intervals(start), plan)
         with one_blas_thread():
             measured = stepper.step(frame)
-        # A UE with no measurement counts as unserved, or hiding a weak UE would pay.
+        self._blockage.observe(measured.csi, measured.power)
+        # A UE with no measurement counts as unserved, or hiding a weak UE would pay. Only one
+        # whose links have all proved to have no path is left out.
+        problem = usable(problem, briefing.log_snr, self._blockage.blocked)
         reward = float(utility(problem, np.nan_to_num(measured.rate_gbps)))
         self._last = frame, measured
         observation = self._observe(frame, measured, stepper.interval)

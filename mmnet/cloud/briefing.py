@@ -72,6 +72,13 @@ class Briefing:
         """Whether any UE moves."""
         return bool(self.handover.moves.any())
 
+    @property
+    def period_intervals(self) -> int:
+        """Frames should end on multiples of this, so that no grant and no CSI period is cut."""
+        if self.scheduler is None:
+            return self.radio.csi_period_intervals
+        return self.scheduler.period_intervals
+
     def frame_intervals(self, start: int, wanted: int | None = None) -> int:
         """Return how long a frame may be: it ends when a node joins or leaves, or the run ends."""
         longest = self.cloud.operation_intervals

@@ -1,192 +1,173 @@
-"""The loop of the paper's Algorithm 2.
+"""The learning cloud: it turns the rounds into frames, and the measurements into knowledge.
 
-The cloud works in rounds. A round explores, searches the learned rates for the best plan, puts
-that plan on trial against the operating one, and then operates. The stretch of operation grows
-from round to round, so training is dense at first and thins out. When the roster changes, or
-the measurements say that the network has, the rounds begin anew and the learner keeps the rest.
+`Rounds` decides what is to run next. The controller cuts each of its turns into frames, and before
+each frame fits the plan to the links that work and to the handovers that are due. When a node
+joins, leaves, crashes or returns, or the measurements say that a link or a load has changed, the
+rounds begin anew, and the learners keep what still holds.
 """
 
-from collections import deque
-from collections.abc import Iterator
-from itertools import count
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from mmnet.cloud.association import associate, carry_over
+from mmnet.cloud.availability import Availability
 from mmnet.cloud.briefing import Briefing
-from mmnet.cloud.exploration import Explorer
-from mmnet.cloud.learning.learner import RateLearner
-from mmnet.cloud.promotion import Trials
-from mmnet.cloud.search.bcd import FEW_UES
-from mmnet.cloud.search.objective import utility
-from mmnet.cloud.search.optimiser import Optimiser
+from mmnet.cloud.frame_lengths import FrameLengths
+from mmnet.cloud.planner import Contender, Planner
+from mmnet.cloud.problem import Problem
+from mmnet.cloud.promotion import Trial
+from mmnet.cloud.rounds import Rounds, Turn
+from mmnet.cloud.user_rates import UserRates
 from mmnet.mac.frames import Frame, FrameKind, Measurements
 from mmnet.mac.plan import Plan
-from mmnet.ndarrays import Floats, Ints
-from mmnet.topology.roster import span_at
 
-# Lengths are in exploring frames (`cloud.training_intervals`).
-_FIRST_OPERATION = 2
-_LONGEST_OPERATION = 800
-_OPERATION_GROWTH = 1.8
-_PROBE_EVERY = 40
-_TRIAL_FRAMES = (4, 8, 16)
-_PERTURBATIONS_PER_BS = 2.0  # halved after each search that gains little, down to the larger of:
-_FEWEST_PERTURBATIONS, _FEWEST_PERTURBATIONS_PER_BS = 6, 0.25
-_FRUITFUL_GAIN = 0.01
-_RESTARTS = 2  # on sampled channels, whose optima lie far apart
-_CONTENDERS = 4
-_LEAST_GAIN = 0.002  # a plan that promises less is not worth a trial
-_MODEL_ERROR = 0.015  # of a predicted gain, at the least
-
-
-class _Turn(NamedTuple):
-    kind: FrameKind
-    state: Ints
-    intervals: int
+_CHECK_INTERVALS = 10
 
 
 class HybridController:
-    """Model-based search on data-driven rates."""
+    """Model-based search on data-driven rates.
+
+    Args:
+        briefing: what the cloud knows at the start.
+        planners: one for each use of the band. The first plan is the first planner's.
+        rng: breaks ties, and orders the frames of trials.
+        alone: other operators change their plans unseen, so a moved rate is no sign of change.
+    """
 
     def __init__(
         self,
         briefing: Briefing,
-        learner: RateLearner,
-        explorer: Explorer,
-        optimise: Optimiser,
+        planners: Sequence[Planner],
         rng: np.random.Generator,
         alone: bool = False,
     ) -> None:
-        """With `alone`, others change their plans unseen, so a moved rate is no sign of change."""
-        self._briefing = briefing
-        self._learner = learner
-        self._explorer = explorer
-        self._optimise = optimise
-        self._alone = alone
-        self._now = 0
-        self._span = span_at(briefing.problem.roster.changes, 0)
-        self._problem = briefing.problem.at(0)
+        self._briefing, self._planners, self._rng = briefing, planners, rng
+        self._availability = Availability(briefing, rng)
+        self._lengths = FrameLengths(briefing, alone)
+        self._user_rates = UserRates(briefing)
+        self._restricted_to: Problem | None = None
+        self._restrict()
+        self._trial: Trial | None = None
+        self._chosen: tuple[Frame, Turn] | None = None  # the frame that is running, if it is ours
         # The paper's Initialize: the strongest BS, or with no knowledge any, and no coordination.
-        self._preference = briefing.log_snr + 1e-6 * rng.random(briefing.log_snr.shape)
-        first = associate(self._problem, self._preference)
-        assert first is not None, "the network was checked before the run"
-        self._operating = self._best = first
-        self._promoted = False
-        self._begin_anew()
+        self._begin_anew(Contender(planners[0], planners[0].best))
 
     @property
     def operating_plan(self) -> Plan:
-        return self._problem.plan(self._operating)
+        return self._rounds.operating.plan
 
     def next_frame(self, start: int) -> Frame:
         self._move_to(start)
-        turn = next(self._turns)
-        promoted, self._promoted = self._promoted, False
-        return Frame(
+        operating = self._rounds.operating
+        self._keep_up(operating)
+        if (state := self._availability.check(start, operating.state)) is not None:
+            check = Contender(operating.planner, state)
+            turn = Turn(FrameKind.TRAINING, check, _CHECK_INTERVALS, verbatim=True)
+        else:
+            if self._turn is None:
+                self._turn = self._rounds.next_turn(start)
+            turn = self._turn
+        if turn.trial is not None:
+            self._keep_up(turn.contender)
+        elif not turn.verbatim:
+            self._repair(turn.contender)
+        trial = self._trial if turn.trial is None else turn.trial[0]
+        plan = turn.contender.plan
+        frame = Frame(
             turn.kind,
             start,
-            self._briefing.frame_intervals(start, turn.intervals),
-            self._problem.plan(turn.state),
-            spatial=self._learner.wants_covariance,
-            promoted=promoted,
-            predicted_gbps=self._forecasts.get(turn.state.tobytes()),
+            self._frame_intervals(start, turn.intervals),
+            plan,
+            spatial=any(planner.learner.wants_covariance for planner in self._planners),
+            promoted=self._rounds.operating is not operating,
+            predicted_gbps=self._rounds.selection.forecasts.get(plan),
+            trials=int(trial is not self._trial),
         )
+        self._trial, self._chosen = trial, (frame, turn)
+        return frame
 
     def observe(self, frame: Frame, measurements: Measurements) -> None:
         self._move_to(frame.start)
-        state = self._problem.state(frame.plan)
-        if frame.kind is FrameKind.OPERATION and self._problem.feasible(state):
-            self._operating = state
-        changed = self._trials.record(state, measurements) & (not self._alone)
-        if self._learner.update(state, measurements, changed) or changed.any():
-            self._begin_anew()
+        self._lengths.observe(frame, measurements)
+        self._account(frame, measurements)
+        changed = self._availability.observe(frame, measurements)
+        changed |= self._user_rates.observe(frame, measurements)
+        # Moving UEs change all the time, and the rounds that follow them never thin out.
+        changed |= self._learn(frame, measurements) and not self._briefing.moving
+        self._restrict()
+        self._repair(self._rounds.operating)
+        if changed:
+            self._begin_anew(self._rounds.operating)
+
+    def _account(self, frame: Frame, measurements: Measurements) -> None:
+        """Credit a frame to the turn that asked for it, or else take up its operating plan."""
+        chosen, self._chosen = self._chosen, None
+        if chosen is not None and chosen[0].start == frame.start:
+            turn, planner = chosen[1], chosen[1].contender.planner
+            ran = planner.plan(planner.problem.state(frame.plan)) == chosen[0].plan
+            if ran and frame.plan.spectrum == planner.spectrum:
+                if turn.trial is not None:
+                    trial, arm = turn.trial
+                    trial.record(arm, frame.intervals, measurements, self._lengths.independent)
+                if turn is self._turn:
+                    left = turn.intervals - frame.intervals
+                    self._turn = turn._replace(intervals=left) if left > 0 else None
+                return
+        if frame.kind is FrameKind.OPERATION and frame.plan != self.operating_plan:
+            planner = next(p for p in self._planners if p.spectrum == frame.plan.spectrum)
+            state = planner.problem.state(frame.plan)
+            offsets_db = self._availability.handovers.offsets_db(state)
+            self._begin_anew(Contender(planner, state, offsets_db))
+
+    def _learn(self, frame: Frame, measurements: Measurements) -> bool:
+        """Give the learners a frame, and return whether it shows that the network has changed."""
+        if self._availability.outages.failing[frame.plan.csi_links[:, 0]].any():
+            return False  # the frame did not run the plan that it names
+        moved = np.zeros(len(frame.plan.serving), bool)
+        if self._lengths.steady:
+            moved = self._rounds.history.record(frame.plan, measurements)
+        jumped = [planner.learn(frame.plan, measurements, moved) for planner in self._planners]
+        return any(jumped) or bool(moved.any())
+
+    def _frame_intervals(self, start: int, wanted: int) -> int:
+        period, availability = self._briefing.period_intervals, self._availability
+        stop = -(-(start + wanted) // period) * period
+        longest = min(availability.outages.longest_frame, self._briefing.cloud.operation_intervals)
+        if stop > start + longest:
+            stop = start + longest
+            stop -= stop % period if longest >= period else 0
+        if self._briefing.moving:
+            stop = min(stop, availability.handovers.next_report(start))
+        return self._briefing.frame_intervals(start, stop - start)
 
     def _move_to(self, interval: int) -> None:
-        self._now = interval
-        if interval not in self._span:
-            self._span = span_at(self._problem.roster.changes, interval)
-            self._problem = self._briefing.problem.at(interval)
-            self._operating = carry_over(self._problem, self._operating, self._preference)
-            self._best = self._operating
-            self._begin_anew()
+        if self._availability.move_to(interval):
+            self._restrict()
+            self._repair(self._rounds.operating)
+            self._begin_anew(self._rounds.operating)
 
-    def _begin_anew(self) -> None:
-        self._trials = Trials()
-        self._forecasts: dict[bytes, Floats] = {}  # rates by state, as of the last search
-        self._turns = self._rounds()
+    def _restrict(self) -> None:
+        if (problem := self._availability.problem) is not self._restricted_to:
+            self._restricted_to = problem
+            for planner in self._planners:
+                planner.restrict(
+                    problem.may_serve, problem.may_coordinate, self._availability.preference
+                )
 
-    def _rounds(self) -> Iterator[_Turn]:
-        unit = self._briefing.cloud.training_intervals
-        stretch: float = _FIRST_OPERATION
-        challenger, perturbations_per_bs = self._best, _PERTURBATIONS_PER_BS
-        fewest = max(_FEWEST_PERTURBATIONS / self._problem.bs_count, _FEWEST_PERTURBATIONS_PER_BS)
-        for number in count():
-            yield from self._operate(round(stretch) * unit)
-            stretch = min(stretch * _OPERATION_GROWTH, _LONGEST_OPERATION)
-            if number == 0:
-                self._search([], perturbations_per_bs=0)
-            explored: deque[Ints] = deque(maxlen=_CONTENDERS)
-            for state in self._explorer.round(number, self._now, self._problem, self._best):
-                yield _Turn(FrameKind.TRAINING, state, unit)
-                explored.append(state)
-            gains = self._search([challenger, *explored], max(perturbations_per_bs, fewest))
-            (_, found_gain), (_, challenger_gain), *_ = gains
-            if found_gain < max(challenger_gain, 0) + _FRUITFUL_GAIN:
-                perturbations_per_bs /= 2
-            challenger, forecast = max(gains, key=lambda pair: self._promise(*pair))
-            yield from self._trial(challenger, forecast)
+    def _repair(self, contender: Contender) -> None:
+        if (state := contender.planner.fit(contender.state)) is not contender.state:
+            contender.state = state
+            contender.repairs += 1
 
-    def _operate(self, intervals: int) -> Iterator[_Turn]:
-        unit = self._briefing.cloud.training_intervals
-        until, probed = self._now + intervals, self._now
-        while self._now < until:
-            yield _Turn(FrameKind.OPERATION, self._operating, until - self._now)
-            if self._now >= min(probed + _PROBE_EVERY * unit, until):
-                probed = self._now
-                if (state := self._explorer.probe(self._problem, self._operating)) is not None:
-                    yield _Turn(FrameKind.TRAINING, state, unit)
+    def _keep_up(self, contender: Contender) -> None:
+        self._repair(contender)
+        contender.state = self._availability.handovers.follow(
+            contender.planner.problem, contender.state, contender.offsets_db
+        )
 
-    def _search(
-        self, contenders: list[Ints], perturbations_per_bs: float
-    ) -> list[tuple[Ints, float]]:
-        """Optimise; return the result and the contenders, with their predicted gains."""
-        states = [self._operating, self._best, *contenders]
-        objective = self._learner.objective(self._problem, states)
-        start = max(states, key=objective.value)
-        if perturbations_per_bs and objective.costly is not None and len(start) <= FEW_UES:
-            self._best = self._optimise(objective, start, perturbations_per_bs / 2, _RESTARTS)
-        else:
-            self._best = self._optimise(objective, start, perturbations_per_bs)
-        states[1] = self._best
-        rates = [objective.rates_gbps(state).astype(float) for state in states]
-        self._forecasts = {s.tobytes(): r for s, r in zip(states, rates, strict=True)}
-        values = utility(self._problem, np.stack(rates))
-        return list(zip(states[1:], (values[1:] - values[0]).tolist(), strict=True))
-
-    def _promise(self, state: Ints, forecast: float) -> float:
-        """Blend a plan's predicted gain over the operating one with its measured gain."""
-        measured = self._trials.gain(self._problem, state, over=self._operating)
-        doubt = (_MODEL_ERROR + abs(forecast) / 3) ** 2
-        return forecast + (measured.mean - forecast) * doubt / (doubt + measured.variance)
-
-    def _trial(self, challenger: Ints, forecast: float) -> Iterator[_Turn]:
-        """Run the challenger until it passes the confidence test, or no longer promises."""
-        cloud, trials = self._briefing.cloud, self._trials
-        for frames in _TRIAL_FRAMES:
-            if self._promise(challenger, forecast) < _LEAST_GAIN:
-                return
-            turns = [_Turn(FrameKind.TRAINING, challenger, frames * cloud.training_intervals)]
-            if (
-                trials.intervals(self._operating)
-                < trials.intervals(challenger) + turns[0].intervals
-            ):
-                turns.append(_Turn(FrameKind.OPERATION, self._operating, turns[0].intervals))
-            for turn in turns:
-                yield turn
-                if trials.gain(self._problem, challenger, self._operating).certain(
-                    cloud.confidence
-                ):
-                    self._operating, self._promoted = challenger, True
-                    return
+    def _begin_anew(self, operating: Contender) -> None:
+        handovers = self._availability.handovers
+        self._rounds = Rounds(
+            self._planners, operating, self._lengths, self._user_rates, handovers, self._rng
+        )
+        self._turn: Turn | None = None

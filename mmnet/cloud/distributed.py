@@ -32,6 +32,7 @@ class Distributed:
             kind=FrameKind.TRAINING if training else FrameKind.OPERATION,
             plan=Plan.merge(frame.plan for frame in frames),
             spatial=any(frame.spatial for frame in frames),
+            trials=sum(frame.trials for frame in frames),
             promoted=any(frame.promoted for frame in frames),
             predicted_gbps=np.sum(predicted, axis=0) if len(predicted) == len(frames) else None,
         )

@@ -15,18 +15,23 @@ from mmnet.cloud.search.objective import Objective
 from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.ndarrays import Ints
 
-_SURVEYS = 12  # most frames of a round that measure links
-_DIRECTED_SURVEYS = 30
+_SURVEYS = 24  # most frames of a round that measure links
+_DIRECTED_SURVEYS = 40
 _DRAWS = (4, 4, 3, 3, 2, 2, 1)  # Thompson frames in the first rounds; the last figure holds on
 _PERTURBATIONS = 6  # in the search on a draw of a small network
-_EPSILON_FRAMES = 40
+_EPSILON_FRAMES = (12, 24, 40)
 _EPSILON_DECAY = 0.9
 _EPSILON_DECAY_INTERVALS = 1000
 
 
 class Explorer(Protocol):
+    """Chooses training frames near `best`. The learner sees each one's result before the next."""
+
+    def survey(self, done: int, problem: Problem, best: Ints) -> Ints | None:
+        """Return a state that measures links, after `done` such frames of this round; or None."""
+
     def round(self, number: int, start: int, problem: Problem, best: Ints) -> Iterator[Ints]:
-        """Yield feasible states. The learner has seen each one's result before the next."""
+        """Yield the states whose rates the round measures, once its surveys are over."""
 
     def probe(self, problem: Problem, operating: Ints) -> Ints | None:
         """Return a state to break a long stretch of operation with, if there is cause."""
@@ -40,15 +45,15 @@ class Thompson:
         self._optimise = optimise
         self._rng = rng
 
+    def survey(self, done: int, problem: Problem, best: Ints) -> Ints | None:
+        if done >= (_DIRECTED_SURVEYS if self._learner.samples_channels else _SURVEYS):
+            return None
+        return survey(problem, best, self._learner.questions(problem, best))
+
     def round(self, number: int, start: int, problem: Problem, best: Ints) -> Iterator[Ints]:
         learner = self._learner
-        for _ in range(_DIRECTED_SURVEYS if learner.samples_channels else _SURVEYS):
-            state = survey(problem, best, learner.questions(problem, best))
-            if state is None:
-                break
-            yield state
         perturbations_per_bs = _PERTURBATIONS / problem.bs_count if len(best) <= FEW_UES else 0
-        for _ in range(_DRAWS[min(number, len(_DRAWS) - 1)]):
+        for _ in range(_in_round(_DRAWS, number)):
             if learner.samples_channels:  # it has no posterior to draw from, and measures again
                 state = survey(problem, best, learner.questions(problem, best, recheck=True))
             else:
@@ -78,11 +83,15 @@ class EpsilonGreedy:
         self._first_epsilon = epsilon
         self._frame_intervals = frame_intervals
 
+    def survey(self, done: int, problem: Problem, best: Ints) -> None:
+        return None
+
     def epsilon(self, interval: int) -> float:
+        """Return the chance of a random plan in that interval."""
         return self._first_epsilon * _EPSILON_DECAY ** (interval // _EPSILON_DECAY_INTERVALS)
 
     def round(self, number: int, start: int, problem: Problem, best: Ints) -> Iterator[Ints]:
-        for frame in range(_EPSILON_FRAMES):
+        for frame in range(_in_round(_EPSILON_FRAMES, number)):
             if self._rng.random() < self.epsilon(start + frame * self._frame_intervals):
                 yield random_state(problem, self._rng)
             else:
@@ -100,3 +109,7 @@ def random_state(problem: Problem, rng: np.random.Generator) -> Ints:
     links = rng.permutation(np.argwhere(problem.may_coordinate & (state != SERVED)))
     ue, slot = links[: rng.integers(len(links) + 1)].T
     return with_coordination(problem, state, ue, slot)
+
+
+def _in_round(counts: tuple[int, ...], number: int) -> int:
+    return counts[min(number, len(counts) - 1)]

@@ -1,8 +1,9 @@
-"""A user's policy in the cloud's seat."""
+"""A user's own policy as the cloud's controller."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from mmnet.cloud.blocked_links import BlockedLinks
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.view import CloudView, objection, standing_plan
 from mmnet.errors import InputError
@@ -18,18 +19,20 @@ class OwnPolicy:
     def __init__(self, briefing: Briefing, policy: Policy) -> None:
         self._briefing = briefing
         self._policy = policy
+        self._links = BlockedLinks(briefing)
         self._measured: Measurements | None = None
-        self.operating_plan = standing_plan(briefing, 0, None)
+        self.operating_plan = standing_plan(briefing, 0, None, self._links.blocked)
 
     def next_frame(self, start: int) -> Frame:
-        briefing = self._briefing
+        briefing, blocked = self._briefing, self._links.blocked
         roster, source = briefing.problem.roster, f"the policy's plan for interval {start}"
-        view = CloudView(briefing, start, self.operating_plan, self._measured)
+        view = CloudView(briefing, start, self.operating_plan, self._measured, blocked)
         plan = plan_from_names(self._policy(view), roster, source)
-        if reason := objection(briefing.problem.at(start), plan):
+        if reason := objection(briefing, start, plan, blocked):
             raise InputError(f"{source}: {reason}")
         self.operating_plan = plan
         return Frame(FrameKind.OPERATION, start, briefing.frame_intervals(start), plan)
 
     def observe(self, frame: Frame, measurements: Measurements) -> None:
         self.operating_plan, self._measured = frame.plan, measurements
+        self._links.observe(measurements.csi, measurements.power)

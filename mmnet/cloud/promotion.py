@@ -1,81 +1,219 @@
-"""What each plan was measured to give, and the confidence test on those measurements."""
+"""The promotion test: whether a challenger's measured utility is above the operating plan's.
 
-import math
-from statistics import NormalDist
+A trial runs the two plans in pairs of equally long frames, and uses nothing that was measured
+before it began, since those data chose the challenger. At each look its time is cut into batches,
+each of which holds the same stretch of both plans. The gain is a function of the UEs' mean rates,
+and its standard error comes from leaving out one batch at a time (the jackknife; Tukey 1958). A
+batch holds all UEs and consecutive intervals, so correlation among UEs and in time widens the
+error as it should. Look k, after n_k of at most N intervals, passes if
+
+    gain / error > the upper alpha_k quantile of Student's t,
+    alpha_k = (1 - confidence) (n_k - n_{k-1}) / N.
+
+The alpha_k add up to 1 - confidence at most (alpha spending; Lan and DeMets 1983), which bounds
+the chance that a plan that is no better passes at any look.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from mmnet.cloud.problem import Problem
-from mmnet.cloud.search.objective import LOWEST_RATE_GBPS, sensitivity, utility
-from mmnet.mac.frames import Measurements
-from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.cloud.search.objective import utility
+from mmnet.cloud.student import upper_tail
+from mmnet.mac.frames import Measurements, batch_edges
+from mmnet.ndarrays import Bools, Floats
 
-_MOST_PLANS = 64
-_LEAST_COUNT = 10  # fewer intervals give no usable variance
-_CHANGE_COUNT = 50
-_CHANGE_SIGMAS = 6.0
-_CHANGE_SHARE = 0.2  # of the rate; a smaller change is not worth training for
+_MOST_BATCHES = 24
+_LEAST_DEGREES = 2.0  # of freedom; with fewer, a look is passed over and spends nothing
+# A UE is measured under a plan once it has this many intervals, in this many batches.
+_LEAST_INTERVALS, _LEAST_BATCHES = 4, 2
+_LEAST_WEIGHT = 0.5 + 1e-9
+
+
+class Arm(IntEnum):
+    """The two plans of a trial."""
+
+    OPERATING = 0
+    CHALLENGER = 1
 
 
 class Gain(NamedTuple):
-    """A difference in utility, which is about a share of the geometric mean rate."""
+    """An estimated difference in utility, which is about a share of the geometric mean rate."""
 
     mean: float
     variance: float
+    degrees: float = np.inf
 
-    def certain(self, confidence: float) -> bool:
-        """The one-sided z-test that the gain is positive."""
-        return self.mean > NormalDist().inv_cdf(confidence) * math.sqrt(self.variance)
+    def p_value(self, least: float) -> float:
+        """Return the chance of so high an estimate if the true gain were only `least`."""
+        if self.degrees < _LEAST_DEGREES or not np.isfinite(self.variance):
+            return 1.0
+        return upper_tail((self.mean - least) / np.sqrt(self.variance + 1e-18), self.degrees)
 
 
-_UNKNOWN = Gain(0.0, np.inf)
+UNKNOWN = Gain(0.0, np.inf, 0.0)
 
 
-class Trials:
-    def __init__(self) -> None:
-        self._sums: dict[bytes, Floats] = {}  # by state: counts, rates and squares, by UE
+class Claim(NamedTuple):
+    """What a challenger must prove: that the utility of some UEs gains more than `least`.
 
-    def record(self, state: Ints, measurements: Measurements) -> Bools:
-        """Add a frame, and mark the UEs whose rate is not what the same plan gave before."""
-        new = np.stack(
-            [measurements.count, measurements.rate_sum_gbps, measurements.rate_square_sum]
+    Attributes:
+        ues: the UEs that the claim is about, shaped (UEs,).
+        least: in the log of their geometric mean rate.
+    """
+
+    ues: Bools
+    least: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """All that is fixed about a trial before it begins.
+
+    Attributes:
+        problem: gives the utility.
+        claims: the challenger is promoted if it proves all of them at one look.
+        predicted_gbps: the learner's rates, shaped (arms, UEs).
+        throughput: maps the rates at which UEs are served, shaped (..., UEs), to those that the
+            utility counts. Under file traffic that is the user throughput.
+        expected: the UEs that should be heard from, shaped (UEs,); not those with no traffic.
+    """
+
+    problem: Problem
+    claims: Sequence[Claim]
+    predicted_gbps: Floats
+    throughput: Callable[[Floats], Floats]
+    expected: Bools
+
+    def gain(self, rates_gbps: Floats, claim: Claim, among: Bools | bool = True) -> Floats:
+        """Return what the UEs `among` add to the claim's gain, for rates (..., arms, UEs)."""
+        ues = np.flatnonzero(claim.ues & among)
+        utilities = utility(self.problem, rates_gbps[..., ues], ues)
+        weight = self.problem.weight[claim.ues].sum() or 1
+        return (utilities[..., Arm.CHALLENGER] - utilities[..., Arm.OPERATING]) / weight
+
+    @property
+    def predicted_margins(self) -> Floats:
+        """By how much the learner expects each claim to hold, shaped (claims,)."""
+        return np.array([self.gain(self.predicted_gbps, c) - c.least for c in self.claims])
+
+
+class _Sample(NamedTuple):
+    """What one plan gave in part of a frame. Times count that plan's intervals in the trial."""
+
+    arm: Arm
+    time: float
+    pair_time: float  # the middle of its pair of frames
+    sums: Floats  # (4, UEs): counted intervals, their rate, granted intervals, denied intervals
+
+
+class Trial:
+    """The data of one trial, and the looks at them.
+
+    Args:
+        comparison: what is tested.
+        intervals: N, the most intervals that each plan will run.
+        confidence: the level of the test over all looks.
+    """
+
+    def __init__(self, comparison: Comparison, intervals: int, confidence: float) -> None:
+        self.comparison = comparison
+        self._alpha_per_interval = (1 - confidence) / intervals
+        self._samples: list[_Sample] = []
+        self._independent = True
+        self._pair = range(0)
+        self._clock = [0, 0]
+        self._spent_until = 0
+
+    @property
+    def intervals(self) -> int:
+        """How long each plan has been scheduled to run so far."""
+        return self._pair.stop
+
+    def begin_pair(self, intervals: int) -> None:
+        """Begin a pair of frames, in which each plan runs for that many intervals."""
+        self._pair = range(self._pair.stop, self._pair.stop + intervals)
+        self._clock = [self._pair.start] * len(Arm)
+
+    def record(self, arm: Arm, intervals: int, measured: Measurements, independent: bool) -> None:
+        """Add a frame of the running pair, or a part of one.
+
+        A frame is split among batches only if every frame's intervals were `independent`.
+        """
+        self._independent &= independent and measured.batch_count is not None
+        start, middle = self._clock[arm], (self._pair.start + self._pair.stop) / 2
+        self._clock[arm] += intervals
+        if self._independent:
+            assert measured.batch_count is not None
+            assert measured.batch_rate_sum_gbps is not None
+            count, edges = measured.batch_count, start + batch_edges(intervals)
+            parts = np.stack([count, measured.batch_rate_sum_gbps, count, 0 * count], axis=1)
+            for first, stop, sums in zip(edges[:-1], edges[1:], parts, strict=True):
+                if stop > first:
+                    self._samples.append(_Sample(arm, (first + stop) / 2, middle, sums))
+        else:
+            self._samples.append(_Sample(arm, middle, middle, _sums(measured)))
+
+    def look(self) -> tuple[bool, list[Gain]]:
+        """Test the data so far; return whether the challenger passed, and each claim's gain."""
+        batches = self._batches()
+        gains = [self._estimate(batches, claim) for claim in self.comparison.claims]
+        if min(gain.degrees for gain in gains) < _LEAST_DEGREES:
+            return False, gains
+        alpha = self._alpha_per_interval * (self.intervals - self._spent_until)
+        self._spent_until = self.intervals
+        claims = zip(gains, self.comparison.claims, strict=True)
+        return all(gain.p_value(claim.least) < alpha for gain, claim in claims), gains
+
+    def _batches(self) -> Floats:
+        """Return the sums by batch, shaped (batches, arms, 4, UEs), without the empty batches."""
+        batches = np.zeros((_MOST_BATCHES, len(Arm), 4, len(self.comparison.expected)))
+        for arm, time, pair_time, sums in self._samples:
+            share = (time if self._independent else pair_time) / self.intervals
+            batches[min(int(share * _MOST_BATCHES), _MOST_BATCHES - 1), arm] += sums
+        return batches[batches[:, :, 0].any(axis=(1, 2))]
+
+    def _estimate(self, batches: Floats, claim: Claim) -> Gain:
+        comparison, count = self.comparison, batches[:, :, 0]
+        weight = comparison.problem.weight * claim.ues
+        heard = (count.sum(axis=0) >= _LEAST_INTERVALS) & ((count > 0).sum(0) >= _LEAST_BATCHES)
+        measured = heard.all(axis=0)
+        silenced = heard[Arm.OPERATING] & ~count[:, Arm.CHALLENGER].any(axis=0)
+        if (
+            weight[silenced].any()
+            or weight[measured].sum() <= _LEAST_WEIGHT * weight[comparison.expected].sum()
+        ):
+            return UNKNOWN
+        # A UE that was not measured counts with its predicted loss, never with a predicted gain.
+        cautious_gbps = np.minimum(comparison.predicted_gbps, comparison.predicted_gbps[0])
+        unmeasured = float(comparison.gain(cautious_gbps, claim, ~measured))
+        total = batches.sum(axis=0)
+        rates_gbps = comparison.throughput(_mean_rate(np.concatenate([[total], total - batches])))
+        gains = comparison.gain(rates_gbps, claim, measured)
+        n, whole, without_one = len(batches), gains[0], gains[1:]
+        size = count.sum(axis=(1, 2))
+        return Gain(
+            float(n * whole - (n - 1) * without_one.mean()) + unmeasured,
+            float((n - 1) * without_one.var()),
+            float(size.sum() ** 2 / (size**2).sum()) - 1,  # unequal batches count as fewer
         )
-        old = self._sums.pop(state.tobytes(), np.zeros_like(new))
-        self._sums[state.tobytes()] = old + new
-        if len(self._sums) > _MOST_PLANS:
-            del self._sums[next(iter(self._sums))]
-        (old_mean, old_variance), (new_mean, new_variance) = _moments(old), _moments(new)
-        tolerance = np.maximum(
-            _CHANGE_SIGMAS * np.sqrt(old_variance + new_variance),
-            _CHANGE_SHARE * np.maximum(old_mean, new_mean),
-        )
-        enough = np.minimum(old[0], new[0]) >= _CHANGE_COUNT
-        return enough & (abs(new_mean - old_mean) > tolerance)
-
-    def intervals(self, state: Ints) -> float:
-        """Return for how many intervals the plan's best-measured UE was measured."""
-        sums = self._sums.get(state.tobytes())
-        return 0 if sums is None else sums[0].max()
-
-    def gain(self, problem: Problem, state: Ints, over: Ints) -> Gain:
-        """Compare two plans on the UEs that were measured under both, if those are the most."""
-        pair = [self._sums.get(plan.tobytes()) for plan in (state, over)]
-        if pair[0] is None or pair[1] is None:
-            return _UNKNOWN
-        measured = np.minimum(pair[0][0], pair[1][0]) >= _LEAST_COUNT
-        if problem.weight[measured].sum() <= 0.5 + 1e-9:
-            return _UNKNOWN
-        utilities, variance = [], 0.0
-        for mean, mean_variance in map(_moments, (pair[0], pair[1])):
-            utilities.append(float(utility(problem, mean[measured], np.flatnonzero(measured))))
-            slope = sensitivity(problem, mean) / np.maximum(mean, LOWEST_RATE_GBPS)
-            variance += (slope**2 * mean_variance)[measured].sum()
-        return Gain(utilities[0] - utilities[1], variance)
 
 
-def _moments(sums: Floats) -> tuple[Floats, Floats]:
-    """Return each UE's mean rate, and the variance of that mean."""
-    count = np.maximum(sums[0], 1)
-    mean = sums[1] / count
-    return mean, np.maximum(sums[2] / count - mean**2, 0) / np.maximum(count - 1, 1)
+def _sums(measured: Measurements) -> Floats:
+    granted, denied = measured.count, np.zeros(len(measured.count))
+    if (load := measured.load) is not None:
+        # A new file waits for the next period under any plan, so that wait is not held against one.
+        waited = np.maximum(load.busy_intervals - load.granted_intervals, 0)
+        granted, denied = load.granted_intervals, waited * (load.offered_bits == 0)
+    return np.stack([measured.count, measured.rate_sum_gbps, granted, denied])
+
+
+def _mean_rate(sums: Floats) -> Floats:
+    """Return the mean rate while a UE has data, from sums shaped (..., 4, UEs)."""
+    count, rate_sum_gbps, granted, denied = np.moveaxis(sums, -2, 0)
+    granted_share = np.maximum(granted, 1) / (np.maximum(granted, 1) + denied)
+    return granted_share * rate_sum_gbps / np.maximum(count, 1)

@@ -5,9 +5,10 @@ import numpy as np
 from mmnet import draws
 from mmnet.channel import path_loss
 from mmnet.channel.links import NO_LINK, Links
+from mmnet.channel.nominal import nominal_power_dbm
 from mmnet.cloud.briefing import Briefing, HandoverRules
 from mmnet.cloud.problem import Problem
-from mmnet.ndarrays import Bools, Floats
+from mmnet.ndarrays import Bools
 from mmnet.topology.network import Topology
 
 _GUESSED_SNR_DB = 15.0
@@ -21,10 +22,8 @@ def may_serve(links: Links) -> Bools:
 
 def true_problem(links: Links) -> Problem:
     """Return the problem on the links that really exist, nearest first, at all times."""
-    topology = links.topology
-    return Problem.of(
-        topology, links.index != NO_LINK, may_serve(links), topology.geometry.distance_m
-    )
+    linked = links.index != NO_LINK
+    return Problem.of(links.topology, linked, may_serve(links), links.geometry.distance_m)
 
 
 def briefing(links: Links, knowledge: str, interval: int | None = None) -> Briefing:
@@ -38,28 +37,28 @@ def briefing(links: Links, knowledge: str, interval: int | None = None) -> Brief
     """
     topology = links.topology
     radio, operators = topology.radio, len(topology.operators)
-    snr_at_no_loss_db = radio.tx_power_dbm - path_loss.noise_dbm(radio, operators)
+    noise_dbm, in_band = path_loss.noise_dbm(radio, operators), path_loss.in_band(topology)
+    reachable = path_loss.in_range(topology, links.geometry)
     if knowledge == "none":
-        loss_db = np.where(path_loss.in_band(topology), snr_at_no_loss_db - _GUESSED_SNR_DB, np.inf)
+        snr_db = np.where(in_band, _GUESSED_SNR_DB, -np.inf)
     elif knowledge == "map":
-        loss_db = np.where(
-            path_loss.in_range(topology), path_loss.nominal_loss_db(topology), np.inf
-        )
+        power_dbm = nominal_power_dbm(links.geometry, topology.channel, radio)
+        snr_db = np.where(reachable, power_dbm - noise_dbm, -np.inf)
     else:
-        loss_db = links.loss_db(interval or 0)
-    reachable = path_loss.in_range(topology) if knowledge == "none" else np.isfinite(loss_db)
+        snr_db = links.power_dbm(interval or 0) - noise_dbm
+        reachable = np.isfinite(snr_db)
     if interval is None:
-        later = path_loss.in_band(topology) & _moves(topology)
-        loss_db = np.where(later & np.isinf(loss_db), snr_at_no_loss_db - _UNHEARD_SNR_DB, loss_db)
-        reachable |= later
+        later = in_band & _moves(topology)
+        snr_db = np.where(later & np.isinf(snr_db), _UNHEARD_SNR_DB, snr_db)
+        reachable = reachable | later
     servers = reachable & _rules_allow_service(topology)
-    problem = Problem.of(topology, np.isfinite(loss_db), servers, loss_db)
-
-    def main_path(angles: Floats | None) -> Floats | None:
-        if angles is None or knowledge != "full" or not len(angles):
-            return None
-        return problem.by_slot(np.where(links.index == NO_LINK, 0, angles[links.index, 0]), 0)
-
+    problem = Problem.of(topology, np.isfinite(snr_db), servers, -snr_db)
+    aod = aoa = None
+    if knowledge == "full" and len(links.bs) and (directions := links.main_directions()):
+        aod, aoa = (
+            problem.by_slot(np.where(links.index == NO_LINK, 0, end.horizontal[links.index]), 0)
+            for end in directions
+        )
     cloud_key = draws.key(topology.run.seed, "cloud") >> 1  # a seed has 63 bits
     return Briefing(
         run=topology.run.model_copy(update={"seed": cloud_key}),
@@ -67,9 +66,9 @@ def briefing(links: Links, knowledge: str, interval: int | None = None) -> Brief
         cloud=topology.cloud.model_copy(update={"knowledge": knowledge}),
         problem=problem,
         bandwidth_hz=path_loss.bandwidth_hz(radio, operators),
-        log_snr=problem.by_slot((snr_at_no_loss_db - loss_db) * np.log(10) / 10, 0),
-        aod=main_path(links.aod),
-        aoa=main_path(links.aoa),
+        log_snr=problem.by_slot(snr_db * np.log(10) / 10, 0),
+        aod=aod,
+        aoa=aoa,
         scheduler=topology.scheduler,
         file_bits=8e6 * topology.traffic.file_mb if topology.traffic.files else None,
         handover=_handover_rules(topology),

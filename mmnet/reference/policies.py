@@ -4,11 +4,13 @@ This runs in the launcher, which knows the true network. What it hands on holds 
 or plans that were fixed beforehand: the Oracle's is found here, never in the cloud.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
+import numpy as np
+
 from mmnet.channel.links import Links
-from mmnet.cloud import controller_builder as assembly
+from mmnet.cloud import controller_builder
 from mmnet.cloud.fixed_plans import FixedPlans
 from mmnet.cloud.own_policy import OwnPolicy
 from mmnet.mac.frames import Controller
@@ -17,9 +19,15 @@ from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.reference import disclosure
 from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.feasibility import check_budget, check_plan
+from mmnet.reference.live_baseline import strongest_bs
 from mmnet.reference.methods import check_methods
 from mmnet.reference.oracle import oracle_plan
 from mmnet.topology.network import Topology
+
+# As UEs move, a rule is applied again at each step. The Oracle takes seconds, so it plans again
+# only once a UE has moved by a fraction of the shadowing's correlation distance.
+_MOST_BASELINE_PLANS, _MOST_ORACLE_PLANS = 10_000, 30
+_ORACLE_DISTANCE_M = 3.0
 
 
 def controller_factory(
@@ -36,19 +44,42 @@ def controller_factory(
         briefing = disclosure.briefing(links, topology.cloud.knowledge)
         return partial(OwnPolicy, briefing, plugins.policy)
     elif policy in ("hybrid", "distributed"):
-        briefing = disclosure.briefing(links, topology.cloud.knowledge)
-        if policy == "hybrid":
-            return partial(assembly.hybrid, briefing, plugins)
-        return partial(assembly.distributed, briefing, plugins)
+        build = controller_builder.hybrid if policy == "hybrid" else controller_builder.distributed
+        return partial(build, disclosure.briefing(links, topology.cloud.knowledge), plugins)
+    elif policy == "strongest" and topology.moving:
+        return strongest_bs(links)
+    elif policy == "oracle":
+        starts = _plan_starts(topology, _MOST_ORACLE_PLANS, _ORACLE_DISTANCE_M)
+        plans = {t: oracle_plan(topology, t, plugins.precoder) for t in starts}
     else:
-        changes = [t for t in topology.changes if t < topology.run.intervals]
-        plans = {
-            t: oracle_plan(topology, t, plugins.precoder)
-            if policy == "oracle"
-            else baseline_plan(links, policy, t)
-            for t in changes
-        }
+        plans = _without_repeats(
+            topology,
+            (
+                (t, baseline_plan(Links.of(topology, t) if topology.moving else links, policy, t))
+                for t in _plan_starts(topology, _MOST_BASELINE_PLANS)
+            ),
+        )
     for fixed in plans.values():
         what = f"cloud.policy: {policy!r}" if plan is None else "the plan"
         check_budget(topology, fixed, f"{topology.source}: {what}")
     return partial(FixedPlans, plans, topology.cloud.operation_intervals, topology.run.intervals)
+
+
+def _plan_starts(topology: Topology, most: int, distance_m: float = 0.0) -> list[int]:
+    """Return each change of the network, and up to `most` steps by which a UE moved that far."""
+    end, step = topology.run.intervals, topology.mobility.step_intervals
+    starts, planned_for_m = {t for t in topology.changes if t < end}, topology.geometry.ue.xy_m
+    for start in range(0, end * topology.moving, step * -(-end // (step * most))):
+        xy_m = topology.geometry_at(start).ue.xy_m
+        if np.linalg.norm(xy_m - planned_for_m, axis=1).max() > distance_m:
+            starts.add(start)
+            planned_for_m = xy_m
+    return sorted(starts)
+
+
+def _without_repeats(topology: Topology, plans: Iterable[tuple[int, Plan]]) -> dict[int, Plan]:
+    kept: dict[int, Plan] = {}
+    for start, plan in plans:
+        if start in topology.changes or plan != next(reversed(kept.values())):
+            kept[start] = plan
+    return kept

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmnet.cloud.association import with_coordination
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem
 from mmnet.ndarrays import Floats, Ints
 
@@ -41,7 +42,8 @@ def promise(best: Ints, hopeful: Floats, ue: Ints, slot: Ints) -> Floats:
 def survey(problem: Problem, best: Ints, questions: Questions) -> Ints | None:
     """Return a state near `best` that answers the worthiest questions; None if it can answer none.
 
-    A BS can be told while it is silent, so a link can be measured without being used.
+    A silent BS can receive CSI too, so a link can be measured without being used. What is left of
+    the budgets goes to the coordination of `best`.
     """
     state = np.where(best == COORDINATED, IDLE, best).astype(np.int8)
     own, load = (state == SERVED).argmax(axis=1), problem.load(state)
@@ -60,11 +62,13 @@ def survey(problem: Problem, best: Ints, questions: Questions) -> Ints | None:
         left[problem.payer[ue, slot]] -= cost
         left[problem.payer[ue, own[ue]]] += fee
         left[problem.payer[ue, own_slot]] -= fee
-        if left.min() < 0 or (moves and load[problem.bs[ue, own_slot]] >= problem.streams):
+        if left.min() < 0 or (moves and load[problem.bs[ue, own_slot]] >= problem.capacity):
             continue
         load[problem.bs[ue, own[ue]]] -= 1
         load[problem.bs[ue, own_slot]] += 1
         state[ue, own[ue]], state[ue, slot] = IDLE, COORDINATED
         state[ue, own_slot], own[ue], room = SERVED, own_slot, left
         pinned.add(ue)
-    return state if pinned else None
+    if not pinned:
+        return None
+    return with_coordination(problem, state, *np.nonzero((best == COORDINATED) & (state == IDLE)))

@@ -1,0 +1,196 @@
+"""Choosing which plan goes on trial, what it must prove there, and how long the trial is."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mmnet.cloud.frame_lengths import FrameLengths
+from mmnet.cloud.planner import Contender, Planner
+from mmnet.cloud.promotion import UNKNOWN, Claim, Comparison, Gain
+from mmnet.cloud.rate_history import RateHistory
+from mmnet.cloud.search.objective import utility
+from mmnet.cloud.spectrum import no_operator_worse_off, operator_utilities, operators_ues
+from mmnet.cloud.user_rates import UserRates
+from mmnet.mac.plan import Plan
+from mmnet.ndarrays import Floats
+
+_PERTURBATIONS_PER_BS = 2.0  # halved after each search that gains little, down to the larger of:
+_FEWEST_PERTURBATIONS, _FEWEST_PERTURBATIONS_PER_BS = 6, 0.25
+_FRUITFUL_GAIN = 0.01
+_LEAST_GAIN = 0.002  # a plan that promises less is not worth a trial
+_LEAST_SIGMAS = 0.5  # nor is one whose gain even the longest trial would hardly show
+_MODEL_ERROR = 0.015  # of a predicted gain, at the least
+_RATE_VARIANCE = 0.3  # a first guess, relative to the squared mean rate
+_OPERATOR_TOLERANCE = 0.01  # how far below its own slice an operator may be
+
+
+class Proposal(NamedTuple):
+    """A challenger with its trial.
+
+    Attributes:
+        looks: for each look, the lengths of the pairs of frames that come before it.
+    """
+
+    challenger: Contender
+    comparison: Comparison
+    looks: list[list[int]]
+
+
+class Selection:
+    """Searches each planner's rates, and weighs the predictions against what trials have shown.
+
+    Attributes:
+        forecasts: the rates that the last search predicted for each plan, shaped (UEs,).
+    """
+
+    def __init__(
+        self,
+        planners: Sequence[Planner],
+        lengths: FrameLengths,
+        user_rates: UserRates,
+        history: RateHistory,
+    ) -> None:
+        self._planners, self._lengths = planners, lengths
+        self._user_rates, self._history = user_rates, history
+        self._briefing = briefing = planners[0].briefing
+        self._guarantee = len(planners) > 1 and briefing.cloud.no_operator_worse_off
+        self._perturbations_per_bs = _PERTURBATIONS_PER_BS
+        self._noise: float | None = None  # the variance of a trial's gain, times its intervals
+        self._tried: dict[tuple[Plan, bytes], Gain] = {}  # by plan and by a claim's UEs
+        self._last: list[Contender] = []
+        self.forecasts: dict[Plan, Floats] = {}
+
+    def propose(
+        self, operating: Contender, explored: Sequence[Contender], elapsed: int, tenure: int
+    ) -> Proposal | None:
+        """Search, and return the most promising challenger if it is worth a trial.
+
+        Args:
+            operating: the plan to beat.
+            explored: further plans to consider.
+            elapsed: the intervals since the rounds began.
+            tenure: for how many intervals a promoted plan can be expected to pay.
+        """
+        if self._briefing.moving:
+            self._tried.clear()
+        candidates = self._search([operating, *self._last, *explored])
+        comparisons = [(c, self._comparison(operating, c)) for c in candidates]
+        comparisons.sort(key=lambda pair: -self._promise(operating, *pair)[0])
+        self._last = [comparisons[0][0]]
+        for challenger, comparison in (*self._retreats(operating), *comparisons):
+            promise = self._promise(operating, challenger, comparison)
+            weight = comparison.problem.weight
+            shares = [weight[claim.ues].sum() for claim in comparison.claims]
+            gain = float((promise * np.sqrt(shares)).min())  # fewer UEs average less noise away
+            noise = (
+                self._noise or 2 * _RATE_VARIANCE * weight @ weight / self._lengths.granted_share
+            )
+            least_error = np.sqrt(noise / self._lengths.longest_trial(elapsed))
+            if gain < max(_LEAST_GAIN, _LEAST_SIGMAS * least_error):
+                continue
+            looks = self._lengths.trial(gain, noise, elapsed)
+            moved = weight @ (challenger.plan.serving != operating.plan.serving)
+            handovers = 1 + 1.5 * sum(map(len, looks))
+            if promise[0] * tenure > moved * handovers * self._briefing.handover.outage_intervals:
+                return Proposal(challenger, comparison, looks)
+        return None
+
+    def note(
+        self, operating: Contender, proposal: Proposal, gains: Sequence[Gain], intervals: int
+    ) -> bool:
+        """Take in a look at a trial that has run that long; return whether to go on with it."""
+        challenger, comparison, _ = proposal
+        for claim, gain in zip(comparison.claims, gains, strict=True):
+            key = challenger.plan, claim.ues.tobytes()
+            if gain.degrees >= 2 and gain.variance < self._tried.get(key, UNKNOWN).variance:
+                self._tried[key] = gain
+        if gains[0].degrees >= 5:
+            self._noise = gains[0].variance * intervals
+        return bool(self._promise(operating, challenger, comparison).min() >= _LEAST_GAIN)
+
+    def promoted(self) -> None:
+        """Forget the gains that were measured over the plan that has given way."""
+        self._tried.clear()
+
+    def _search(self, known: list[Contender]) -> list[Contender]:
+        """Return each planner's best plan, then the known ones, and predict the rates of all."""
+        self.forecasts, found = {}, []
+        for planner in self._planners:  # under a guarantee the exclusive one is the first
+            own = [contender for contender in known if contender.planner is planner]
+            for contender in own:
+                contender.state = planner.fit(contender.state)
+
+            def search(
+                weight: Floats | None, planner: Planner = planner, own: list[Contender] = own
+            ) -> tuple[Contender, Floats]:
+                fewest = max(
+                    _FEWEST_PERTURBATIONS / planner.problem.bs_count, _FEWEST_PERTURBATIONS_PER_BS
+                )
+                effort = max(self._perturbations_per_bs, fewest)
+                rates_gbps = planner.search([c.state for c in own], effort, weight)
+                best = Contender(planner, planner.best)
+                self.forecasts.update(zip((c.plan for c in (best, *own)), rates_gbps, strict=True))
+                return best, rates_gbps[0]
+
+            if self._guarantee and planner.spectrum == "shared":
+                fair = no_operator_worse_off(planner.problem, self._own_slice_gbps, search)
+                found += [] if fair is None else [fair]
+            else:
+                found.append(search(None)[0])
+        before, after = (max(map(self.predicted_utility, some)) for some in (known[:2], found))
+        if after < before + _FRUITFUL_GAIN:
+            self._perturbations_per_bs /= 2
+        return [*found, *known[1:]]
+
+    def predicted_utility(self, contender: Contender) -> float:
+        """Return the utility that the last search predicted for a plan; infinite if it did not."""
+        rates_gbps = self.forecasts.get(contender.plan)
+        return (
+            np.inf if rates_gbps is None else float(utility(contender.planner.problem, rates_gbps))
+        )
+
+    @property
+    def _own_slice_gbps(self) -> Floats:
+        exclusive = self._planners[0]
+        return self.forecasts[exclusive.plan(exclusive.best)]
+
+    def _shortfall(self, operating: Contender) -> Floats:
+        """Return by how much each operator is predicted to be worse off than it may be."""
+        problem = operating.planner.problem
+        least = operator_utilities(problem, self._own_slice_gbps) - _OPERATOR_TOLERANCE
+        return least - operator_utilities(problem, self.forecasts[operating.plan])
+
+    def _comparison(
+        self, operating: Contender, challenger: Contender, claims: list[Claim] | None = None
+    ) -> Comparison:
+        problem = operating.planner.problem
+        if claims is None:
+            claims = [Claim(problem.covered)]
+            if self._guarantee and challenger.planner.spectrum == "shared":
+                each = zip(operators_ues(problem), self._shortfall(operating), strict=True)
+                claims += [Claim(ues, float(least)) for ues, least in each if ues.any()]
+        predicted_gbps = np.stack([self.forecasts[c.plan] for c in (operating, challenger)])
+        throughput, active = self._user_rates.at_present_load(), self._user_rates.active
+        return Comparison(problem, claims, predicted_gbps, throughput, active)
+
+    def _retreats(self, operating: Contender) -> Iterator[tuple[Contender, Comparison]]:
+        """Yield the return to the slices, which has only to prove that one operator gains by it."""
+        if self._guarantee and operating.planner.spectrum == "shared":
+            exclusive = Contender(self._planners[0], self._planners[0].best)
+            for ues in operators_ues(exclusive.planner.problem)[self._shortfall(operating) > 0]:
+                yield exclusive, self._comparison(operating, exclusive, [Claim(ues)])
+
+    def _promise(
+        self, operating: Contender, challenger: Contender, comparison: Comparison
+    ) -> Floats:
+        """Blend the margin by which each claim is predicted to hold with the measured one."""
+        margins, plan = comparison.predicted_margins, challenger.plan
+        for index, claim in enumerate(comparison.claims):
+            measured = self._tried.get((plan, claim.ues.tobytes()), UNKNOWN)
+            if measured is UNKNOWN and claim.ues is comparison.problem.covered:
+                measured = self._history.gain(comparison.problem, plan, over=operating.plan)
+            model_variance = (_MODEL_ERROR + abs(margins[index] + claim.least) / 3) ** 2
+            trust = model_variance / (model_variance + measured.variance)
+            margins[index] += trust * (measured.mean - claim.least - margins[index])
+        return margins

@@ -1,0 +1,80 @@
+"""The choice between a shared band and a slice for each operator, and what it guarantees."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from mmnet.cloud.problem import Problem
+from mmnet.cloud.search.objective import utility
+from mmnet.mac.plan import Spectrum
+from mmnet.ndarrays import Bools, Floats
+from mmnet.topology.schema import CloudSettings, RadioSettings
+
+SPECTRA: tuple[Spectrum, ...] = ("shared", "exclusive")
+
+_SEARCHES = 5
+_FIRST_STEP = 2.0  # by which the weight of an operator that falls short is multiplied
+
+Found = TypeVar("Found")
+
+
+def first_spectrum(radio: RadioSettings, cloud: CloudSettings) -> Spectrum | None:
+    """Return how an `adaptive` band is used by a plan that has not chosen; otherwise None.
+
+    It is shared, unless no operator may be worse off: only its own slice is sure to ensure that.
+    """
+    if radio.spectrum != "adaptive":
+        return None
+    return "exclusive" if cloud.no_operator_worse_off else "shared"
+
+
+def operators_ues(problem: Problem) -> Bools:
+    """Mark each operator's UEs that are in coverage, shaped (operators, UEs)."""
+    operators = np.arange(len(problem.roster.operators))
+    return (problem.roster.ue.operator == operators[:, None]) & problem.covered
+
+
+def operator_utilities(problem: Problem, rates_gbps: Floats) -> Floats:
+    """Return the log of each operator's geometric mean rate; 0 if it has no UE in coverage."""
+    groups = [np.flatnonzero(own) for own in operators_ues(problem)]
+    return np.array(
+        [
+            utility(problem, rates_gbps[ues], ues) / (problem.weight[ues].sum() or 1)
+            for ues in groups
+        ]
+    )
+
+
+def no_operator_worse_off(
+    problem: Problem, own_slice_gbps: Floats, search: Callable[[Floats], tuple[Found, Floats]]
+) -> Found | None:
+    """Look for a shared plan that gives each operator at least its geometric mean on its own slice.
+
+    The search knows only weighted sums. So an operator that falls short gets more weight, as a
+    Lagrange multiplier would give it, and the search runs again. If the best weighted sum is
+    below that of the slices, no shared plan can serve.
+
+    Args:
+        problem: gives the utility.
+        own_slice_gbps: the rates under the best exclusive plan, shaped (UEs,).
+        search: takes weights shaped (operators,), and returns the best shared plan under them
+            with its rates shaped (UEs,).
+
+    Returns:
+        What the search returned for the first such plan, or None if it found none.
+    """
+    least, ues = operator_utilities(problem, own_slice_gbps), operators_ues(problem).sum(axis=1)
+    weight, step = problem.operator_weight, _FIRST_STEP
+    was_short = np.zeros(len(weight), bool)
+    for _ in range(_SEARCHES):
+        found, rates_gbps = search(weight)
+        surplus = operator_utilities(problem, rates_gbps) - least
+        if not (short := surplus < 0).any():
+            return found
+        if (weight * ues) @ surplus < 0:
+            return None
+        if (was_short & ~short).any():  # the last step went too far
+            step = np.sqrt(step)
+        weight, was_short = weight * np.where(short, step, 1), short
+    return None
