@@ -1,0 +1,190 @@
+"""What any two UEs do to each other when both have a grant.
+
+Under load few UEs are granted at once, so a network is well described by its pairs. A *pair* is a
+stream, which is a link on which a BS may serve a UE, and a variant of any link of the same BS; see
+`cells.Variants`. The couplings come from the `link-gain` formula, or from samples of the channels.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mmnet.antenna.linear_array import power
+from mmnet.cloud.learning.cells import Sampler, Samples, Variants
+from mmnet.cloud.learning.formula import Constant, Formula
+from mmnet.cloud.learning.link_table import LinkTable
+from mmnet.cloud.load.mean_field import DIRECT, LOSS, NULLED, Layout
+from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem
+from mmnet.ndarrays import Floats, Ints
+from mmnet.phy.rate_map import RateMap, nats
+
+_NO_POWER = 1e-12
+# Rayleigh fading's power, at the middles of 128 equally likely ranges.
+_RAYLEIGH = -np.log((np.arange(128) + 0.5) / 128)
+_LOG_MEANS = np.linspace(-30, 30, 241)
+_LOG_RAYLEIGH_NATS = np.log(np.log1p(np.exp(_LOG_MEANS)[:, None] * _RAYLEIGH).mean(axis=1))
+
+
+class Pairs:
+    """Numbers the pairs of a problem, stream by stream.
+
+    Attributes:
+        problem: the problem, which should be pruned, since a BS has streams times variants pairs.
+        links: the links of the UEs in coverage.
+        variants: their variants.
+        streams: the links that may serve, shaped (streams,).
+        layout: the numbering as the kernel takes it.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.links = links = LinkTable(problem, problem.exists & problem.covered[:, None])
+        self.variants = Variants(problem, links)
+        self.streams = np.flatnonzero(problem.may_serve.take(links.index))
+        first_variant, choice, of_bs, _ = self.variants.arrays
+        self._sizes = np.diff(of_bs)[links.bs[self.streams]]
+        first_pair = np.zeros(len(links.ue), np.int64)
+        first_pair[self.streams] = np.cumsum(self._sizes) - self._sizes
+        by_ue = np.argsort(links.ue, kind="stable")
+        first_of_ue = np.searchsorted(links.ue[by_ue], np.arange(len(problem.bs) + 1))
+        self.layout = Layout(
+            links.first, links.ue, links.bs, by_ue, first_of_ue, first_variant, choice, first_pair
+        )
+
+    def ends(self) -> tuple[Ints, Ints]:
+        """Return each pair's stream, as a link, and its variant; both are shaped (pairs,)."""
+        stream = np.repeat(self.streams, self._sizes)
+        within_bs = np.arange(len(stream)) - self.layout.first_pair[stream]
+        return stream, self.variants.of_bs[self.links.bs[stream]] + within_bs
+
+
+class Couplings(NamedTuple):
+    """A network's pairs. Powers are natural logs, in units of the receiving UE's noise.
+
+    Interference adds up in its p-th power, as in the formula, and its logs are multiplied by p.
+
+    Attributes:
+        pairs: shaped (pairs, 3). DIRECT is what a lone stream sends to the variant's UE, and NULLED
+            what is left if the BS has that UE's CSI. LOSS is what the null takes from the stream's
+            log signal. For a stream and its own UE, DIRECT is the signal.
+        by_streams: for a BS that sends n streams, what is added to the log signal of each, and
+            to the log of its interference; shaped (2, most streams + 1).
+        tail: the exponent p.
+        fading: whether interference has Rayleigh fading about those powers.
+        rate_gbps: the mean rate at each log SINR.
+    """
+
+    pairs: Floats
+    by_streams: Floats
+    tail: float
+    fading: bool
+    rate_gbps: Callable[[Floats], Floats]
+
+
+def formula_couplings(pairs: Pairs, formula: Formula, busy_share: float) -> Couplings:
+    """Read the couplings off the formula, for a channel with no lasting directions.
+
+    Args:
+        pairs: of the pruned problem.
+        formula: of the whole problem.
+        busy_share: how often the BSs send whose links were pruned away; they count as noise.
+    """
+    codes, links, problem = formula.codes, pairs.links, pairs.problem
+    signal, interference = (
+        f(formula.constants) for f in (codes.log_signal, codes.log_interference)
+    )
+    tail, knee = np.exp(formula.constants[[Constant.TAIL, Constant.KNEE]]).tolist()
+    most_links = max(int(np.diff(links.first).max()), 1)
+    n = np.arange(min(problem.streams, most_links) + 1)
+    alone, null = codes.step[SERVED], codes.step[COORDINATED] * (most_links > 1)
+    loss = signal[alone + SERVED] - signal[alone + null + SERVED]
+    log_share = signal[n * alone + SERVED] - signal[alone + SERVED] + loss * (n - 1)
+    crowding = interference[n * alone + IDLE] - interference[alone + IDLE]
+
+    pruned = codes.problem.exists & ~problem.exists
+    faint = np.exp(tail * (formula.strength + interference[alone + IDLE])) * pruned
+    log_noise = np.log(np.exp(tail * formula.log_noise) + busy_share * faint.sum(axis=1)) / tail
+    stream, variant = pairs.ends()
+    link = pairs.variants.link[variant]
+    strength = (formula.strength - log_noise[:, None]).take(links.index[link])
+    same_cell = pairs.variants.own_slot[variant] == links.slot[link]
+    own = same_cell & (link == stream)
+    leak = np.where(same_cell, interference[alone + null * ~own + SERVED], 0)
+    leak[~same_cell] = interference[alone + null + COORDINATED]
+    table = np.empty((len(stream), 3), np.float32)
+    table[:, DIRECT] = np.where(
+        own, strength + signal[alone + SERVED], tail * (strength + interference[alone + IDLE])
+    )
+    table[:, NULLED], table[:, LOSS] = tail * (strength + leak), loss
+
+    def rate_gbps(log_sinr: Floats) -> Floats:
+        return np.logaddexp(0, knee * log_sinr) * (formula.bandwidth_hz / 1e9 / np.log(2) / knee)
+
+    return Couplings(table, np.stack([log_share, tail * crowding]), tail, False, rate_gbps)
+
+
+def sampled_couplings(
+    pairs: Pairs, sampler: Sampler, noise: Floats, rate_map: RateMap, nulls: bool
+) -> Couplings:
+    """Work the couplings out on samples of the channels, for two UEs at a time.
+
+    Each power is stated as the mean of the Rayleigh law that has the samples' mean ln(1 + power).
+
+    Args:
+        pairs: of the pruned problem.
+        sampler: draws the effective channels.
+        noise: each UE's noise and any interference from outside the problem, shaped (UEs,).
+        rate_map: from SINR to rate.
+        nulls: whether the precoder forms nulls. If so, RZF stands for it.
+    """
+    links, variants = pairs.links, pairs.variants
+    tables = [np.zeros((0, 3), np.float32)]
+    for bs in np.unique(links.bs[pairs.streams]).tolist():
+        here = slice(*variants.of_bs[bs : bs + 2])
+        link, own_slot = variants.link[here], variants.own_slot[here]
+        samples = sampler(bs, links.ue[link], links.slot[link], own_slot)
+        streams = np.flatnonzero(own_slot == links.slot[link])
+        floor = noise[links.ue[link]].astype(np.float32)
+        tables.append(_two_ue_precoding(samples, streams, floor, nulls).reshape(-1, 3))
+    n = np.arange(pairs.problem.streams + 1).clip(1)
+
+    def rate_gbps(log_sinr: Floats) -> Floats:
+        means = rate_map.of_sinr(np.exp(_LOG_MEANS)[:, None] * _RAYLEIGH).mean(axis=1)
+        return np.interp(log_sinr, _LOG_MEANS, means)
+
+    return Couplings(np.concatenate(tables), np.stack([-np.log(n), 0 * n]), 1.0, True, rate_gbps)
+
+
+def _two_ue_precoding(samples: Samples, streams: Ints, noise: Floats, nulls: bool) -> Floats:
+    """Return one BS's couplings, shaped (streams, variants, 3).
+
+    Alone, the stream with the reported channel v is sent along v^H. With a second row u, RZF sends
+    it along w = v^H - u^H (u v^H) / (|u|^2 + 1).
+    """
+    true, reported = (np.ascontiguousarray(h.transpose(2, 0, 1)) for h in samples)
+    norm = power(reported).sum(axis=2) + _NO_POWER  # (samples, variants)
+    beams = reported[:, streams].conj() / np.sqrt(norm[:, streams, None])
+    received = beams @ true.swapaxes(1, 2)  # (samples, streams, variants)
+    overlap = received if samples.reported is samples.true else beams @ reported.swapaxes(1, 2)
+    own = np.arange(len(streams)), streams
+    direct = power(received) / noise
+    signal = direct[:, *own][..., None]
+
+    step = (nulls / (norm + 1))[:, None]
+    aligned = power(overlap) * step
+    length = np.maximum(1 - aligned * (1 + step), 1e-6)  # |w|^2 / |v|^2
+    leaked = received - overlap * (step * (true * reported.conj()).sum(axis=2)[:, None])
+    kept = np.minimum((1 - aligned) ** 2 / length, 1)
+
+    table = np.empty((*direct.shape[1:], 3), np.float32)
+    table[..., DIRECT] = _log_rayleigh_mean(direct)
+    table[..., NULLED] = _log_rayleigh_mean(power(leaked) / (length * noise))
+    table[..., LOSS] = _log_rayleigh_mean(signal) - _log_rayleigh_mean(signal * kept)
+    table[*own, NULLED] = _LOG_MEANS[0]
+    return table
+
+
+def _log_rayleigh_mean(powers: Floats) -> Floats:
+    """Return ln m, for the mean m at which Rayleigh fading has these samples' mean ln(1 + power)."""
+    return np.interp(np.log(nats(powers).mean(axis=0) + _NO_POWER), _LOG_RAYLEIGH_NATS, _LOG_MEANS)

@@ -1,0 +1,404 @@
+"""The compiled fixed point of `LoadedRates`, whose docstring has the equations.
+
+Cells and UEs take turns. A cell whose UEs have become more or less busy works out again what it
+sends. Each UE that hears it then works out its rate, and from that how busy it is. Only what has
+changed by more than a tolerance is passed on, so a move costs little in a large network.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmnet.cloud.load.queueing import queue_response
+from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
+from mmnet.compiled import helper, kernel
+from mmnet.compiled.lanes import LANES, broadcast, load, store
+from mmnet.ndarrays import Bools, Floats, Ints
+
+DIRECT, NULLED, LOSS = range(3)  # the columns of `Tables.couplings`
+WAITING, GRANTED, SHARE, LOG_SIGNAL, RESULT = range(5)  # the rows of `Solution.by_ue`
+_LOG_SCALE, _BUSY_RATIO, _NULLED_SHARE = range(3)  # the columns of `Solution.by_cell`
+LOWEST_LOG, ROWS_PER_NEPER = -16.0, 4  # of the two tables
+_FAINT_ACTIVITY = 0.05  # changes of a smaller probability are held against this
+
+_NETWORK = "UniTuple(i8[::1], 8), UniTuple(f4[:, ::1], 4), f8[::1], f8[::1]"
+_SOLUTION = "Tuple((i1[::1], i8[::1], f8[:, ::1], f8[:, ::1], f4[:, ::1]))"
+
+
+class Layout(NamedTuple):
+    """How links are numbered, which is BS by BS. All arrays hold int64.
+
+    Attributes:
+        first: each BS's first link, shaped (BSs + 1,).
+        ue: each link's UE.
+        bs: each link's BS.
+        by_ue: the links, sorted by UE.
+        first_of_ue: where each UE's links begin in `by_ue`, shaped (UEs + 1,).
+        first_variant: each link's first variant among those of its BS.
+        choice: each link's place among the possible servers of its UE.
+        first_pair: for a link that may serve, its first row of `Tables.couplings`.
+    """
+
+    first: Ints
+    ue: Ints
+    bs: Ints
+    by_ue: Ints
+    first_of_ue: Ints
+    first_variant: Ints
+    choice: Ints
+    first_pair: Ints
+
+
+class Tables(NamedTuple):
+    """The radio, as float32 matrices.
+
+    Attributes:
+        couplings: see `Couplings.pairs`.
+        by_streams: see `Couplings.by_streams`.
+        transform: the Laplace transform of one stream's interference, by its log strength.
+        weights: the weights that turn a Laplace transform into the mean rate in Gbit/s, or
+            under files into its mean logarithm; by the log signal.
+    """
+
+    couplings: Floats
+    by_streams: Floats
+    transform: Floats
+    weights: Floats
+
+
+class Solution(NamedTuple):
+    """The fixed point of one state.
+
+    Attributes:
+        roles: each link's role.
+        server: each UE's serving link, or -1.
+        by_ue: the chance that a UE has data, that it has a grant, the ratio of the two, its log
+            signal, and its user throughput or mean rate in Gbit/s; shaped (5, UEs).
+        by_cell: what a BS's interference takes beside its UEs' grants, shaped (BSs, 3).
+        factors: the Laplace transform of each link's interference, shaped (links, LANES).
+    """
+
+    roles: Ints
+    server: Ints
+    by_ue: Floats
+    by_cell: Floats
+    factors: Floats
+
+
+@helper
+def _row(table: Floats, log_value: float) -> Any:
+    """Interpolate between two rows of a table."""
+    place = min(max((log_value - LOWEST_LOG) * ROWS_PER_NEPER, 0.0), len(table) - 1.001)
+    lower = load(table, int(place) * LANES)
+    return lower + (load(table, (int(place) + 1) * LANES) - lower) * broadcast(place - int(place))
+
+
+@helper
+def _count_distribution(chances: Floats, count: int, mass: Floats) -> None:
+    """Fill `mass` with the law of how many of `count` independent events happen."""
+    mass[0] = 1.0
+    for event in range(count):
+        mass[event + 1] = 0.0
+        for n in range(event + 1, 0, -1):
+            mass[n] += (mass[n - 1] - mass[n]) * chances[event]
+        mass[0] *= 1 - chances[event]
+
+
+@helper
+def _without(mass: Floats, count: int, chance: float, others: Floats) -> None:
+    """Take one event out of `_count_distribution`, from the end at which errors shrink."""
+    last = 0.0
+    for step in range(count):
+        if chance <= 0.5:
+            last = others[step] = (mass[step] - chance * last) / (1 - chance)
+        else:
+            last = others[count - 1 - step] = (mass[count - step] - (1 - chance) * last) / chance
+
+
+@helper
+def _differs(new: float, old: float, tolerance: float) -> bool:
+    return abs(new - old) > tolerance * (old + _FAINT_ACTIVITY)
+
+
+@helper
+def _notify(layout: Any, roles: Ints, ue: int, role: int, pending: Bools) -> None:
+    """Mark the cells in which the UE has that role."""
+    link_bs, by_ue, first_of_ue = layout[2:5]
+    for at in range(first_of_ue[ue], first_of_ue[ue + 1]):
+        if roles[by_ue[at]] == role:
+            pending[link_bs[by_ue[at]]] = True
+
+
+@helper
+def _members(first: Ints, roles: Ints, bs: int, role: int, members: Ints, count: int) -> int:
+    """Append the BS's links of that role to `members`, and return how many it then holds."""
+    for link in range(first[bs], first[bs + 1]):
+        if roles[link] == role:
+            members[count] = link
+            count += 1
+    return count
+
+
+@helper
+def _schedule(
+    layout: Any,
+    tables: Any,
+    constants: Floats,
+    solution: Any,
+    bs: int,
+    members: Ints,
+    served: int,
+    work: Floats,
+    tolerance: float,
+    pending: Bools,
+) -> None:
+    """Work out how often a BS grants each of its UEs, their signals, and what its cell leaks."""
+    first, link_ue, _, _, _, first_variant, choice, first_pair = layout
+    couplings, by_streams, transform, _ = tables
+    roles, server, by_ue, by_cell, factors = solution
+    tail, most_rows, streams = constants[0], constants[1], by_streams.shape[1] - 1
+    chances, mass, others, company = work[0], work[1], work[2], work[3]
+    for at in range(served):
+        chances[at] = by_ue[WAITING, link_ue[members[at]]]
+    _count_distribution(chances, served, mass)
+    busy, crowding, granted_sum = 1 - mass[0], 0.0, 0.0
+    for n in range(1, served + 1):
+        crowding += mass[n] * by_streams[1, min(n, streams)]
+
+    for at in range(served):
+        ue, share, log_power, company[at] = link_ue[members[at]], 0.0, 0.0, 0.0
+        _without(mass, served, chances[at], others)
+        for n in range(1, served + 1):
+            chance = others[n - 1] * min(1.0, streams / n)
+            share += chance
+            log_power += chance * by_streams[0, min(n, streams)]
+            company[at] += chance * (min(n, streams) - 1)
+        company[at] /= share
+        by_ue[SHARE, ue], by_ue[LOG_SIGNAL, ue] = share, log_power / share
+        chances[at] *= share
+        granted_sum += chances[at]
+        if _differs(chances[at], by_ue[GRANTED, ue], tolerance):
+            _notify(layout, roles, ue, COORDINATED, pending)
+        by_ue[GRANTED, ue] = chances[at]
+
+    # Interference treats grants as independent. Two corrections give it the true chance of
+    # silence, and the true mean of its logarithm.
+    if served > streams:
+        _count_distribution(chances, served, mass)
+    log_count = 0.0
+    for n in range(2, served + 1):
+        log_count += mass[n] * np.log(n)
+    busy, independent = max(busy, 1e-12), max(1 - mass[0], 1e-12)
+    by_cell[bs, _LOG_SCALE] = crowding / busy - log_count / independent
+    by_cell[bs, _BUSY_RATIO] = busy / independent
+
+    known, rows = _members(first, roles, bs, COORDINATED, members, served), granted_sum / busy
+    for at in range(served, known):
+        rows += by_ue[GRANTED, link_ue[members[at]]]
+    by_cell[bs, _NULLED_SHARE] = 1 - np.sqrt(max(1 - most_rows / max(rows, 1.0), 0.0))
+
+    for at in range(served):
+        link = members[at]
+        ue, variant = link_ue[link], first_variant[link] + choice[link]
+        together = company[at] / max(granted_sum - chances[at], 1e-12)
+        log_signal = by_ue[LOG_SIGNAL, ue] + couplings[first_pair[link] + variant, DIRECT]
+        leak = np.exp(couplings[first_pair[link] + variant, NULLED] / tail)
+        for other in range(known):
+            theirs = members[other]
+            if other == at or server[link_ue[theirs]] < 0:
+                continue
+            chance = by_ue[GRANTED, link_ue[theirs]]
+            if other < served:
+                chance *= together
+                leak += chance * np.exp(couplings[first_pair[theirs] + variant, NULLED] / tail)
+            pair = first_pair[link] + first_variant[theirs] + choice[server[link_ue[theirs]]]
+            log_signal -= chance * couplings[pair, LOSS]
+        by_ue[LOG_SIGNAL, ue] = log_signal
+        store(factors, link * LANES, _row(transform, tail * np.log(leak / (1 + company[at]))))
+
+
+@helper
+def _interfere(
+    layout: Any, tables: Any, solution: Any, members: Ints, served: int, start: int, stop: int
+) -> None:
+    """Work out the interference on some links of one BS, whose serving links are `members`."""
+    _, link_ue, link_bs, _, _, first_variant, choice, first_pair = layout
+    couplings, _, transform, _ = tables
+    roles, server, by_ue, by_cell, factors = solution
+    one = broadcast(1.0)
+    for link in range(start, stop):
+        bs, own = link_bs[link], server[link_ue[link]]
+        if roles[link] == SERVED or own < 0:
+            continue
+        nulled = by_cell[bs, _NULLED_SHARE] if roles[link] != IDLE else 0.0
+        product = one
+        for at in range(served):
+            pair = first_pair[members[at]] + first_variant[link] + choice[own]
+            log_power = couplings[pair, DIRECT] + by_cell[bs, _LOG_SCALE]
+            log_power += nulled * (couplings[pair, NULLED] - couplings[pair, DIRECT])
+            granted = broadcast(by_ue[GRANTED, link_ue[members[at]]])
+            product = product * (one - granted * (one - _row(transform, log_power)))
+        store(factors, link * LANES, one - broadcast(by_cell[bs, _BUSY_RATIO]) * (one - product))
+
+
+@helper
+def _settle(
+    layout: Any,
+    tables: Any,
+    constants: Floats,
+    load_gbps: Floats,
+    solution: Any,
+    pending: Bools,
+    stale: Bools,
+    touched: Bools,
+    scratch: Any,
+    tolerance: float,
+    rounds: int,
+) -> None:
+    """Update the `pending` cells and the `stale` UEs in turn, and mark each cell `touched`."""
+    first, link_ue, _, links_by_ue, first_of_ue = layout[:5]
+    roles, server, by_ue, _, factors = solution
+    members, work, terms = scratch
+    for _ in range(rounds):
+        for bs in range(len(pending)):
+            if pending[bs]:
+                pending[bs], touched[bs] = False, True
+                served = _members(first, roles, bs, SERVED, members, 0)
+                _schedule(
+                    layout,
+                    tables,
+                    constants,
+                    solution,
+                    bs,
+                    members,
+                    served,
+                    work,
+                    tolerance,
+                    pending,
+                )
+                _interfere(layout, tables, solution, members, served, first[bs], first[bs + 1])
+                for link in range(first[bs], first[bs + 1]):
+                    stale[link_ue[link]] = True
+        for ue in range(len(stale)):
+            if not stale[ue] or server[ue] < 0:
+                continue
+            stale[ue] = False
+            product = _row(tables[3], by_ue[LOG_SIGNAL, ue])
+            for at in range(first_of_ue[ue], first_of_ue[ue + 1]):
+                product = product * load(factors, links_by_ue[at] * LANES)
+            store(terms, 0, product)
+            if not len(load_gbps):
+                by_ue[RESULT, ue] = max(terms.sum(), 0.0) * by_ue[SHARE, ue]
+            else:
+                rate_gbps = np.exp(terms.sum()) * by_ue[SHARE, ue]
+                by_ue[RESULT, ue], waiting = queue_response(
+                    rate_gbps, load_gbps[ue], constants[2], constants[3], constants[4], constants[5]
+                )
+                if _differs(waiting, by_ue[WAITING, ue], tolerance):
+                    by_ue[WAITING, ue] = waiting
+                    pending[layout[2][server[ue]]] = True
+        if not pending.any():
+            break
+
+
+@helper
+def _scratch(first: Ints) -> Any:
+    most = np.max(first[1:] - first[:-1]) + 1
+    return np.empty(most, np.int64), np.empty((4, most)), np.empty(LANES, np.float32)
+
+
+@kernel(
+    f"f4[:, ::1]({_NETWORK}, {_SOLUTION}, b1, i8[:, ::1], i1[:, ::1], i8[::1], f8, i8)",
+    reorder=True,
+)
+def solve(
+    layout: Any,
+    tables: Any,
+    constants: Floats,
+    load_gbps: Floats,
+    base: Any,
+    afresh: bool,
+    move_links: Ints,
+    move_roles: Ints,
+    scored: Ints,
+    tolerance: float,
+    rounds: int,
+) -> Floats:
+    """Return the result of the UEs `scored` after each move, in Gbit/s shaped (moves, scored).
+
+    Args:
+        layout: a `Layout`, as a plain tuple.
+        tables: `Tables`, likewise.
+        constants: the exponent p, the most CSI rows that a BS can null, and a `FileQueue`.
+        load_gbps: each UE's load; empty at full buffer.
+        base: the `Solution` before any move, as a plain tuple.
+        afresh: work out all cells, and leave the fixed point in `base`. There must be one move.
+        move_links: the links that each move edits, or -1, shaped (moves, edits).
+        move_roles: their new roles.
+        scored: the UEs whose results are wanted.
+        tolerance: the relative change in a UE's activity below which no cell hears of it.
+        rounds: the most turns that cells and UEs take.
+    """
+    first, link_ue, link_bs, links_by_ue, first_of_ue = layout[:5]
+    solution = base
+    if not afresh:
+        solution = (base[0].copy(), base[1].copy(), base[2].copy(), base[3].copy(), base[4].copy())
+    roles, server, by_ue, by_cell, factors = solution
+    pending, touched = np.full(len(by_cell), afresh), np.zeros(len(by_cell), np.bool_)
+    stale, scratch = np.zeros(len(server), np.bool_), _scratch(first)
+    results = np.empty((len(move_links), len(scored)), np.float32)
+    for move in range(len(move_links)):
+        for edit in range(move_links.shape[1]):
+            link = move_links[move, edit]
+            if link >= 0:
+                roles[link], pending[link_bs[link]] = move_roles[move, edit], True
+                if roles[link] == SERVED:
+                    server[link_ue[link]] = link
+                elif server[link_ue[link]] == link:
+                    server[link_ue[link]], by_ue[RESULT, link_ue[link]] = -1, 0.0
+        for edit in range(move_links.shape[1]):
+            if move_links[move, edit] >= 0 and move_roles[move, edit] == SERVED:
+                ue = link_ue[move_links[move, edit]]  # it turns its combiner to its new BS
+                _notify(layout, roles, ue, COORDINATED, pending)
+                for link in links_by_ue[first_of_ue[ue] : first_of_ue[ue + 1]]:
+                    if not pending[link_bs[link]]:
+                        touched[link_bs[link]] = True
+                        served = _members(first, roles, link_bs[link], SERVED, scratch[0], 0)
+                        _interfere(layout, tables, solution, scratch[0], served, link, link + 1)
+        _settle(
+            layout,
+            tables,
+            constants,
+            load_gbps,
+            solution,
+            pending,
+            stale,
+            touched,
+            scratch,
+            tolerance,
+            rounds,
+        )
+        for at in range(len(scored)):
+            results[move, at] = by_ue[RESULT, scored[at]]
+        if not afresh:
+            _restore(first, base, solution, pending, touched)
+    return results
+
+
+@helper
+def _restore(first: Ints, base: Any, solution: Any, pending: Bools, touched: Bools) -> None:
+    """Undo a move. The loops compile to much less code than assignments to slices."""
+    roles, server, by_ue, by_cell, factors = solution
+    for bs in range(len(touched)):
+        if touched[bs]:
+            for column in range(by_cell.shape[1]):
+                by_cell[bs, column] = base[3][bs, column]
+            for link in range(first[bs], first[bs + 1]):
+                roles[link] = base[0][link]
+                store(factors, link * LANES, load(base[4], link * LANES))
+        pending[bs] = touched[bs] = False
+    for ue in range(len(server)):
+        server[ue] = base[1][ue]
+    for row in range(len(by_ue)):
+        for ue in range(len(server)):
+            by_ue[row, ue] = base[2][row, ue]
