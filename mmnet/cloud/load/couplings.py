@@ -186,5 +186,5 @@ def _two_ue_precoding(samples: Samples, streams: Ints, noise: Floats, nulls: boo
 
 
 def _log_rayleigh_mean(powers: Floats) -> Floats:
-    """Return ln m, for the mean m at which Rayleigh fading has these samples' mean ln(1 + power)."""
+    """Return ln m, where Rayleigh fading of mean m has these samples' mean ln(1 + power)."""
     return np.interp(np.log(nats(powers).mean(axis=0) + _NO_POWER), _LOG_RAYLEIGH_NATS, _LOG_MEANS)

@@ -11,9 +11,9 @@ It is a mean-field model. Each UE has data with some chance a, independently of 
 
    The rate r(S / Y) is fitted as a sum of w(z) exp(-z Y) over 16 values of z. Its mean over all the
    patterns of who is granted is then one sum, and no pattern is drawn. The mean of Y would not do:
-   most files meet no interference at all, and a few meet much. Under files the mean is the geometric
-   one. Two files that slow each other also overlap for longer, so slow patterns are more common
-   than independence says.
+   most files meet no interference at all, and a few meet much. Under files the mean is the
+   geometric one, since two files that slow each other also overlap for longer. That makes slow
+   patterns more common than independence says.
 3. The rate and the load give the user throughput, and a new a; see `queue_response`.
 
 The steps are repeated from an idle network until they settle.
@@ -26,7 +26,7 @@ import numpy as np
 
 from mmnet.cloud.load import mean_field
 from mmnet.cloud.load.couplings import Couplings, Pairs
-from mmnet.cloud.load.mean_field import LOWEST_LOG, ROWS_PER_NEPER, Solution, Tables
+from mmnet.cloud.load.mean_field import LOWEST_LOG, ROWS_PER_NEPER, Scratch, Solution, Tables
 from mmnet.cloud.load.queueing import FileQueue
 from mmnet.cloud.problem import IDLE, SERVED
 from mmnet.cloud.search.moves import STAY, Moves
@@ -80,7 +80,7 @@ class LoadedRates:
         floor_gbps: float = 0.0,
     ) -> None:
         self.strength, self._floor_gbps = strength, floor_gbps
-        self._links, self._ues = pairs.links, len(strength)
+        self._links, self._layout, self._ues = pairs.links, pairs.layout, len(strength)
         self._may_serve = pairs.problem.may_serve.take(pairs.links.index)
         tables = _tables(couplings, geometric=offered is not None)
         self._network = (
@@ -101,11 +101,11 @@ class LoadedRates:
         base = self._solution(np.where((roles == SERVED) & ~self._may_serve, IDLE, roles).tobytes())
         if moves is STAY:
             return np.maximum(base.by_ue[None, mean_field.RESULT, area.scored], self._floor_gbps)
-        links = self._links.number.take(moves.link)
         effort = _FEW_UES_MOVES if self._ues <= _FEW_UES else _MANY_UES_MOVES
-        gbps = mean_field.solve(
-            *self._network, tuple(base), False, links, moves.role, area.scored, *effort
-        )
+        gbps = np.empty((len(moves), len(area.scored)), np.float32)
+        memory = tuple(a.copy() for a in base), tuple(Scratch.of(self._layout, all_pending=False))
+        edits = self._links.number.take(moves.link), moves.role
+        mean_field.solve(*self._network, tuple(base), *memory, *edits, area.scored, *effort, gbps)
         return np.maximum(gbps, self._floor_gbps)
 
     def _solve(self, packed_roles: bytes) -> Solution:
@@ -115,12 +115,11 @@ class LoadedRates:
         by_ue = np.zeros((5, self._ues))
         by_ue[mean_field.WAITING] = not len(self._network[3])
         by_cell, factors = np.zeros((len(links.first) - 1, 3)), np.ones((len(roles), LANES), "f4")
-        solution = Solution(roles, server, by_ue, by_cell, factors)
-        nobody = np.zeros(0, np.int64)
-        mean_field.solve(
-            *self._network, tuple(solution), True, STAY.link, STAY.role, nobody, *_EXACT
-        )
-        return solution
+        arrays = roles, server, by_ue, by_cell, factors
+        memory = arrays, arrays, tuple(Scratch.of(self._layout, all_pending=True))
+        nobody, nothing = np.zeros(0, np.int64), np.zeros((1, 0), np.float32)
+        mean_field.solve(*self._network, *memory, STAY.link, STAY.role, nobody, *_EXACT, nothing)
+        return Solution(*arrays)
 
 
 def _tables(couplings: Couplings, geometric: bool) -> Tables:

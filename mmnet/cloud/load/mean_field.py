@@ -5,6 +5,7 @@ sends. Each UE that hears it then works out its rate, and from that how busy it 
 changed by more than a tolerance is passed on, so a move costs little in a large network.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ _FAINT_ACTIVITY = 0.05  # changes of a smaller probability are held against this
 
 _NETWORK = "UniTuple(i8[::1], 8), UniTuple(f4[:, ::1], 4), f8[::1], f8[::1]"
 _SOLUTION = "Tuple((i1[::1], i8[::1], f8[:, ::1], f8[:, ::1], f4[:, ::1]))"
+_SCRATCH = "Tuple((b1[::1], b1[::1], b1[::1], i8[::1], f8[:, ::1], f4[::1]))"
 
 
 class Layout(NamedTuple):
@@ -85,6 +87,34 @@ class Solution(NamedTuple):
     factors: Floats
 
 
+class Scratch(NamedTuple):
+    """The kernel's working memory.
+
+    Attributes:
+        pending: the cells that must be worked out again, shaped (BSs,).
+        touched: the cells that the present move has changed, shaped (BSs,).
+        stale: the UEs whose rates must be worked out again, shaped (UEs,).
+        members: some links of one BS.
+        work: four numbers for each of those.
+        terms: one value for each lane.
+    """
+
+    pending: Bools
+    touched: Bools
+    stale: Bools
+    members: Ints
+    work: Floats
+    terms: Floats
+
+    @classmethod
+    def of(cls, layout: Layout, all_pending: bool) -> "Scratch":
+        """Return fresh memory for a network."""
+        bss, ues = len(layout.first) - 1, len(layout.first_of_ue) - 1
+        most = np.diff(layout.first).max(initial=0) + 1
+        flags = np.full(bss, all_pending), np.zeros(bss, bool), np.zeros(ues, bool)
+        return cls(*flags, np.empty(most, np.int64), np.empty((4, most)), np.empty(LANES, "f4"))
+
+
 @helper
 def _row(table: Floats, log_value: float) -> Any:
     """Interpolate between two rows of a table."""
@@ -121,11 +151,11 @@ def _differs(new: float, old: float, tolerance: float) -> bool:
 
 
 @helper
-def _notify(layout: Any, roles: Ints, ue: int, role: int, pending: Bools) -> None:
-    """Mark the cells in which the UE has that role."""
-    link_bs, by_ue, first_of_ue = layout[2:5]
+def _notify(layout: Any, roles: Ints, ue: int, pending: Bools) -> None:
+    """Mark the cells that have the UE's CSI without serving it."""
+    _, _, link_bs, by_ue, first_of_ue, _, _, _ = layout
     for at in range(first_of_ue[ue], first_of_ue[ue + 1]):
-        if roles[by_ue[at]] == role:
+        if roles[by_ue[at]] == COORDINATED:
             pending[link_bs[by_ue[at]]] = True
 
 
@@ -145,17 +175,16 @@ def _schedule(
     tables: Any,
     constants: Floats,
     solution: Any,
+    scratch: Any,
     bs: int,
-    members: Ints,
     served: int,
-    work: Floats,
     tolerance: float,
-    pending: Bools,
 ) -> None:
     """Work out how often a BS grants each of its UEs, their signals, and what its cell leaks."""
     first, link_ue, _, _, _, first_variant, choice, first_pair = layout
     couplings, by_streams, transform, _ = tables
     roles, server, by_ue, by_cell, factors = solution
+    pending, _, _, members, work, _ = scratch
     tail, most_rows, streams = constants[0], constants[1], by_streams.shape[1] - 1
     chances, mass, others, company = work[0], work[1], work[2], work[3]
     for at in range(served):
@@ -178,7 +207,7 @@ def _schedule(
         chances[at] *= share
         granted_sum += chances[at]
         if _differs(chances[at], by_ue[GRANTED, ue], tolerance):
-            _notify(layout, roles, ue, COORDINATED, pending)
+            _notify(layout, roles, ue, pending)
         by_ue[GRANTED, ue] = chances[at]
 
     # Interference treats grants as independent. Two corrections give it the true chance of
@@ -187,7 +216,7 @@ def _schedule(
         _count_distribution(chances, served, mass)
     log_count = 0.0
     for n in range(2, served + 1):
-        log_count += mass[n] * np.log(n)
+        log_count += mass[n] * math.log(n)
     busy, independent = max(busy, 1e-12), max(1 - mass[0], 1e-12)
     by_cell[bs, _LOG_SCALE] = crowding / busy - log_count / independent
     by_cell[bs, _BUSY_RATIO] = busy / independent
@@ -195,14 +224,14 @@ def _schedule(
     known, rows = _members(first, roles, bs, COORDINATED, members, served), granted_sum / busy
     for at in range(served, known):
         rows += by_ue[GRANTED, link_ue[members[at]]]
-    by_cell[bs, _NULLED_SHARE] = 1 - np.sqrt(max(1 - most_rows / max(rows, 1.0), 0.0))
+    by_cell[bs, _NULLED_SHARE] = 1 - math.sqrt(max(1 - most_rows / max(rows, 1.0), 0.0))
 
     for at in range(served):
         link = members[at]
         ue, variant = link_ue[link], first_variant[link] + choice[link]
         together = company[at] / max(granted_sum - chances[at], 1e-12)
         log_signal = by_ue[LOG_SIGNAL, ue] + couplings[first_pair[link] + variant, DIRECT]
-        leak = np.exp(couplings[first_pair[link] + variant, NULLED] / tail)
+        leak = math.exp(couplings[first_pair[link] + variant, NULLED] / tail)
         for other in range(known):
             theirs = members[other]
             if other == at or server[link_ue[theirs]] < 0:
@@ -210,11 +239,11 @@ def _schedule(
             chance = by_ue[GRANTED, link_ue[theirs]]
             if other < served:
                 chance *= together
-                leak += chance * np.exp(couplings[first_pair[theirs] + variant, NULLED] / tail)
+                leak += chance * math.exp(couplings[first_pair[theirs] + variant, NULLED] / tail)
             pair = first_pair[link] + first_variant[theirs] + choice[server[link_ue[theirs]]]
             log_signal -= chance * couplings[pair, LOSS]
         by_ue[LOG_SIGNAL, ue] = log_signal
-        store(factors, link * LANES, _row(transform, tail * np.log(leak / (1 + company[at]))))
+        store(factors, link * LANES, _row(transform, tail * math.log(leak / (1 + company[at]))))
 
 
 @helper
@@ -242,152 +271,50 @@ def _interfere(
 
 
 @helper
-def _settle(
-    layout: Any,
-    tables: Any,
-    constants: Floats,
-    load_gbps: Floats,
-    solution: Any,
-    pending: Bools,
-    stale: Bools,
-    touched: Bools,
-    scratch: Any,
-    tolerance: float,
-    rounds: int,
-) -> None:
-    """Update the `pending` cells and the `stale` UEs in turn, and mark each cell `touched`."""
-    first, link_ue, _, links_by_ue, first_of_ue = layout[:5]
-    roles, server, by_ue, _, factors = solution
-    members, work, terms = scratch
-    for _ in range(rounds):
-        for bs in range(len(pending)):
-            if pending[bs]:
-                pending[bs], touched[bs] = False, True
-                served = _members(first, roles, bs, SERVED, members, 0)
-                _schedule(
-                    layout,
-                    tables,
-                    constants,
-                    solution,
-                    bs,
-                    members,
-                    served,
-                    work,
-                    tolerance,
-                    pending,
-                )
-                _interfere(layout, tables, solution, members, served, first[bs], first[bs + 1])
-                for link in range(first[bs], first[bs + 1]):
-                    stale[link_ue[link]] = True
-        for ue in range(len(stale)):
-            if not stale[ue] or server[ue] < 0:
-                continue
-            stale[ue] = False
-            product = _row(tables[3], by_ue[LOG_SIGNAL, ue])
-            for at in range(first_of_ue[ue], first_of_ue[ue + 1]):
-                product = product * load(factors, links_by_ue[at] * LANES)
-            store(terms, 0, product)
-            if not len(load_gbps):
-                by_ue[RESULT, ue] = max(terms.sum(), 0.0) * by_ue[SHARE, ue]
-            else:
-                rate_gbps = np.exp(terms.sum()) * by_ue[SHARE, ue]
-                by_ue[RESULT, ue], waiting = queue_response(
-                    rate_gbps, load_gbps[ue], constants[2], constants[3], constants[4], constants[5]
-                )
-                if _differs(waiting, by_ue[WAITING, ue], tolerance):
-                    by_ue[WAITING, ue] = waiting
-                    pending[layout[2][server[ue]]] = True
-        if not pending.any():
-            break
+def _receive(
+    layout: Any, weights: Floats, solution: Any, ue: int, terms: Floats, geometric: bool
+) -> float:
+    """Return a UE's mean rate in Gbit/s over the time in which it has data."""
+    links_by_ue, first_of_ue, by_ue, factors = layout[3], layout[4], solution[2], solution[4]
+    product = _row(weights, by_ue[LOG_SIGNAL, ue])
+    for at in range(first_of_ue[ue], first_of_ue[ue + 1]):
+        product = product * load(factors, links_by_ue[at] * LANES)
+    store(terms, 0, product)
+    total = 0.0
+    for lane in range(LANES):
+        total += terms[lane]
+    return (math.exp(total) if geometric else max(total, 0.0)) * by_ue[SHARE, ue]
 
 
 @helper
-def _scratch(first: Ints) -> Any:
-    most = np.max(first[1:] - first[:-1]) + 1
-    return np.empty(most, np.int64), np.empty((4, most)), np.empty(LANES, np.float32)
-
-
-@kernel(
-    f"f4[:, ::1]({_NETWORK}, {_SOLUTION}, b1, i8[:, ::1], i1[:, ::1], i8[::1], f8, i8)",
-    reorder=True,
-)
-def solve(
-    layout: Any,
-    tables: Any,
-    constants: Floats,
-    load_gbps: Floats,
-    base: Any,
-    afresh: bool,
-    move_links: Ints,
-    move_roles: Ints,
-    scored: Ints,
-    tolerance: float,
-    rounds: int,
-) -> Floats:
-    """Return the result of the UEs `scored` after each move, in Gbit/s shaped (moves, scored).
-
-    Args:
-        layout: a `Layout`, as a plain tuple.
-        tables: `Tables`, likewise.
-        constants: the exponent p, the most CSI rows that a BS can null, and a `FileQueue`.
-        load_gbps: each UE's load; empty at full buffer.
-        base: the `Solution` before any move, as a plain tuple.
-        afresh: work out all cells, and leave the fixed point in `base`. There must be one move.
-        move_links: the links that each move edits, or -1, shaped (moves, edits).
-        move_roles: their new roles.
-        scored: the UEs whose results are wanted.
-        tolerance: the relative change in a UE's activity below which no cell hears of it.
-        rounds: the most turns that cells and UEs take.
-    """
-    first, link_ue, link_bs, links_by_ue, first_of_ue = layout[:5]
-    solution = base
-    if not afresh:
-        solution = (base[0].copy(), base[1].copy(), base[2].copy(), base[3].copy(), base[4].copy())
-    roles, server, by_ue, by_cell, factors = solution
-    pending, touched = np.full(len(by_cell), afresh), np.zeros(len(by_cell), np.bool_)
-    stale, scratch = np.zeros(len(server), np.bool_), _scratch(first)
-    results = np.empty((len(move_links), len(scored)), np.float32)
-    for move in range(len(move_links)):
-        for edit in range(move_links.shape[1]):
-            link = move_links[move, edit]
-            if link >= 0:
-                roles[link], pending[link_bs[link]] = move_roles[move, edit], True
-                if roles[link] == SERVED:
-                    server[link_ue[link]] = link
-                elif server[link_ue[link]] == link:
-                    server[link_ue[link]], by_ue[RESULT, link_ue[link]] = -1, 0.0
-        for edit in range(move_links.shape[1]):
-            if move_links[move, edit] >= 0 and move_roles[move, edit] == SERVED:
-                ue = link_ue[move_links[move, edit]]  # it turns its combiner to its new BS
-                _notify(layout, roles, ue, COORDINATED, pending)
-                for link in links_by_ue[first_of_ue[ue] : first_of_ue[ue + 1]]:
-                    if not pending[link_bs[link]]:
-                        touched[link_bs[link]] = True
-                        served = _members(first, roles, link_bs[link], SERVED, scratch[0], 0)
-                        _interfere(layout, tables, solution, scratch[0], served, link, link + 1)
-        _settle(
-            layout,
-            tables,
-            constants,
-            load_gbps,
-            solution,
-            pending,
-            stale,
-            touched,
-            scratch,
-            tolerance,
-            rounds,
-        )
-        for at in range(len(scored)):
-            results[move, at] = by_ue[RESULT, scored[at]]
-        if not afresh:
-            _restore(first, base, solution, pending, touched)
-    return results
+def _apply(layout: Any, tables: Any, solution: Any, scratch: Any, links: Ints, new: Ints) -> None:
+    """Give some links new roles, and mark the cells that must be worked out again."""
+    first, link_ue, link_bs, links_by_ue, first_of_ue, _, _, _ = layout
+    roles, server, by_ue, _, _ = solution
+    pending, touched, _, members, _, _ = scratch
+    for edit in range(len(links)):
+        link = links[edit]
+        if link >= 0:
+            roles[link], pending[link_bs[link]] = new[edit], True
+            if new[edit] == SERVED:
+                server[link_ue[link]] = link
+            elif server[link_ue[link]] == link:
+                server[link_ue[link]], by_ue[RESULT, link_ue[link]] = -1, 0.0
+    for edit in range(len(links)):
+        if links[edit] >= 0 and new[edit] == SERVED:
+            ue = link_ue[links[edit]]  # it turns its combiner, which changes all its links
+            _notify(layout, roles, ue, pending)
+            for at in range(first_of_ue[ue], first_of_ue[ue + 1]):
+                link = links_by_ue[at]
+                if not pending[link_bs[link]]:
+                    touched[link_bs[link]] = True
+                    served = _members(first, roles, link_bs[link], SERVED, members, 0)
+                    _interfere(layout, tables, solution, members, served, link, link + 1)
 
 
 @helper
 def _restore(first: Ints, base: Any, solution: Any, pending: Bools, touched: Bools) -> None:
-    """Undo a move. The loops compile to much less code than assignments to slices."""
+    """Undo a move. The loops compile much sooner than assignments to slices."""
     roles, server, by_ue, by_cell, factors = solution
     for bs in range(len(touched)):
         if touched[bs]:
@@ -402,3 +329,75 @@ def _restore(first: Ints, base: Any, solution: Any, pending: Bools, touched: Boo
     for row in range(len(by_ue)):
         for ue in range(len(server)):
             by_ue[row, ue] = base[2][row, ue]
+
+
+@kernel(
+    f"void({_NETWORK}, {_SOLUTION}, {_SOLUTION}, {_SCRATCH}, "
+    "i8[:, ::1], i1[:, ::1], i8[::1], f8, i8, f4[:, ::1])",
+    reorder=True,
+)
+def solve(
+    layout: Any,
+    tables: Any,
+    constants: Floats,
+    load_gbps: Floats,
+    base: Any,
+    solution: Any,
+    scratch: Any,
+    move_links: Ints,
+    move_roles: Ints,
+    scored: Ints,
+    tolerance: float,
+    rounds: int,
+    results: Floats,
+) -> None:
+    """Find the fixed point after each move. The named tuples are passed as plain ones.
+
+    Args:
+        layout: a `Layout`.
+        tables: `Tables`.
+        constants: the exponent p, the most CSI rows that a BS can null, and a `FileQueue`.
+        load_gbps: each UE's load; empty at full buffer.
+        base: the `Solution` before any move.
+        solution: a copy of it, in which the last move's fixed point is left.
+        scratch: a `Scratch`.
+        move_links: the links that each move edits, or -1, shaped (moves, edits).
+        move_roles: their new roles.
+        scored: the UEs whose results are wanted.
+        tolerance: the relative change in a UE's activity below which no cell hears of it.
+        rounds: the most turns that cells and UEs take.
+        results: filled with the RESULT of those UEs, shaped (moves, scored).
+    """
+    first, link_ue, link_bs, _, _, _, _, _ = layout
+    roles, server, by_ue, _, _ = solution
+    pending, touched, stale, members, _, terms = scratch
+    files = len(load_gbps) > 0
+    for move in range(len(move_links)):
+        if move:
+            _restore(first, base, solution, pending, touched)
+        _apply(layout, tables, solution, scratch, move_links[move], move_roles[move])
+        for _ in range(rounds):
+            settled = True
+            for bs in range(len(pending)):
+                if pending[bs]:
+                    pending[bs], touched[bs], settled = False, True, False
+                    served = _members(first, roles, bs, SERVED, members, 0)
+                    _schedule(layout, tables, constants, solution, scratch, bs, served, tolerance)
+                    _interfere(layout, tables, solution, members, served, first[bs], first[bs + 1])
+                    for link in range(first[bs], first[bs + 1]):
+                        stale[link_ue[link]] = server[link_ue[link]] >= 0
+            if settled:
+                break
+            for ue in range(len(stale)):
+                if not stale[ue]:
+                    continue
+                stale[ue] = False
+                by_ue[RESULT, ue] = rate = _receive(layout, tables[3], solution, ue, terms, files)
+                if files:
+                    by_ue[RESULT, ue], waiting = queue_response(
+                        rate, load_gbps[ue], constants[2], constants[3], constants[4], constants[5]
+                    )
+                    if _differs(waiting, by_ue[WAITING, ue], tolerance):
+                        by_ue[WAITING, ue], pending[link_bs[server[ue]]] = waiting, True
+        for at in range(len(scored)):
+            results[move, at] = by_ue[RESULT, scored[at]]
