@@ -17,6 +17,7 @@ __all__ = [
     "CloudView",
     "Evaluation",
     "FrameStatistics",
+    "GrantRequest",
     "InputError",
     "Learner",
     "LearnerBriefing",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from mmnet.cloud.view import CloudView
     from mmnet.errors import InputError
     from mmnet.mac.plan import NamedPlan
+    from mmnet.mac.schedulers import GrantRequest
     from mmnet.reference.evaluation import Evaluation
     from mmnet.topology.network import Topology
 
@@ -69,6 +71,7 @@ else:
         "CloudView": "mmnet.cloud.view",
         "Evaluation": "mmnet.reference.evaluation",
         "FrameStatistics": "mmnet.cloud.learning.learner_inputs",
+        "GrantRequest": "mmnet.mac.schedulers",
         "InputError": "mmnet.errors",
         "Learner": "mmnet.cloud.learning.matrices",
         "LearnerBriefing": "mmnet.cloud.learning.learner_inputs",
