@@ -83,7 +83,7 @@ class _Oracle:
 
         def true_utility(plan: Plan) -> float:
             rates = downlink.mean_rate_gbps(plan, samples, _JUDGE_FROM)
-            return float(utility(self._problem, rates))
+            return float(utility(self._problem, downlink.rate_map.floored(rates)))
 
         return max(dict.fromkeys(map(self._problem.plan, finalists)), key=true_utility)
 
@@ -112,6 +112,6 @@ class _Oracle:
             serving = problem.bs[ues, own_slots]
             return Samples(*downlink.channel_samples(bs, ues, serving, samples, _SEARCH_FROM))
 
-        transmitter, band_hz = downlink.transmitter, briefing.bandwidth_hz
-        model = SampledRates(problem, briefing.log_snr, background, sample, transmitter, band_hz)
+        transmitter, rates = downlink.transmitter, downlink.rate_map
+        model = SampledRates(problem, briefing.log_snr, background, sample, transmitter, rates)
         return Objective(problem, model)

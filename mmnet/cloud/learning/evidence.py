@@ -1,60 +1,102 @@
-"""The cloud's data set: measured throughput by plan, and measured CSI power by link."""
+"""The data that `link-gain` is fitted to: throughput, CSI power and UEs' power reports."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mmnet.cloud.briefing import Briefing
+from mmnet import draws
 from mmnet.cloud.learning.formula import Codes
 from mmnet.cloud.problem import SERVED
 from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.phy.rate_map import RateMap
 
-MOST_PLANS = 96  # older ones are dropped, so that a fit never gets slower
+MOST_OBSERVATIONS = 96  # of each UE; the oldest is replaced, so that a fit never gets slower
 _LOG_POWER_VARIANCE = np.array([4.0, 1.2])  # of one report: on another link, on a serving one
 
 
-class PlanThroughput(NamedTuple):
-    """What one plan gave. Arrays are by UE, and change in place."""
+class Throughput(NamedTuple):
+    """What each UE measured under each of the plans that the formula can tell apart for it.
 
-    code: Ints  # (UEs, slots)
+    Attributes:
+        code: The codes of the UE's links, shaped (UEs, observations, slots).
+        own_slot: Its serving slot, shaped (UEs, observations) like the rest.
+        intervals: How many independent intervals were measured; 0 where a place is unused.
+        nats_sum: The sum over them of the rate, in units of ln(1 + SINR).
+    """
+
+    code: Ints
     own_slot: Ints
-    intervals: Floats  # that were measured
-    nats_sum: Floats  # of ln(1 + SINR)
+    intervals: Floats
+    nats_sum: Floats
 
 
 class Evidence:
-    def __init__(self, briefing: Briefing, codes: Codes) -> None:
+    """Sums that take the same memory however long the run is.
+
+    Attributes:
+        csi_count: CSI reports, shaped (2, UEs, slots): on another link, then on a serving one.
+        csi_log_sum: The sum of their log powers, in the same shape.
+        power: The log gain that the UE's last power report gives each link, shaped (UEs, slots).
+        power_precision: One over its variance; 0 where the report says nothing.
+    """
+
+    def __init__(self, codes: Codes, rate_map: RateMap) -> None:
         self._codes = codes
-        self._nats_per_gbps = 1e9 * np.log(2) / briefing.bandwidth_hz
-        self._plans: dict[bytes, PlanThroughput] = {}
-        self.csi_count = np.zeros((2, *briefing.problem.bs.shape))  # by role, UE and slot
-        self.csi_log_sum = np.zeros_like(self.csi_count)
+        self._gbps_per_nat = rate_map.gbps_per_nat
+        ues, slots = codes.problem.bs.shape
+        shape = ues, MOST_OBSERVATIONS
+        self._throughput = Throughput(
+            np.zeros((*shape, slots), np.int32), np.zeros(shape, int), *np.zeros((2, *shape))
+        )
+        self._slot_keys = draws.bits(0, 0, slots).view(np.int64)
+        self._key = np.zeros(shape, np.int64)  # a hash of each observation's codes
+        self._added = np.zeros(shape, int)  # when each was last added to; 0 if it is unused
+        self._additions = 0
+        self.csi_count, self.csi_log_sum = np.zeros((2, 2, ues, slots))
+        self.power, self.power_precision = np.zeros((2, ues, slots))
 
     @property
-    def plans(self) -> list[PlanThroughput]:
-        return list(self._plans.values())
+    def throughput(self) -> Throughput:
+        """The observations, without the places that no UE has used."""
+        used = np.flatnonzero(self._added.any(axis=0)).max(initial=-1) + 1
+        return Throughput(*(array[:, :used] for array in self._throughput))
 
-    def add_throughput(self, state: Ints, count: Ints, rate_sum_gbps: Floats) -> None:
-        blank = np.zeros((2, len(state)))
-        entry = self._plans.pop(state.tobytes(), None) or PlanThroughput(
-            self._codes.of(state), (state == SERVED).argmax(axis=1), *blank
-        )
-        served = (state == SERVED).any(axis=1)
-        entry.intervals[served] += count[served]
-        entry.nats_sum[served] += rate_sum_gbps[served] * self._nats_per_gbps
-        self._plans[state.tobytes()] = entry
-        if len(self._plans) > MOST_PLANS:
-            del self._plans[next(iter(self._plans))]
+    def add_throughput(self, state: Ints, count: Floats | Ints, rate_sum_gbps: Floats) -> None:
+        """Add what the UEs measured under one state; both arrays are shaped (UEs,)."""
+        ue = np.flatnonzero((state == SERVED).any(axis=1) & (count > 0))
+        code, data = self._codes.of(state, ue), self._throughput
+        key = code @ self._slot_keys
+        known = (self._key[ue] == key[:, None]) & (self._added[ue] > 0)
+        place = ue, np.where(known, -1, self._added[ue]).argmin(axis=1)
+        self._additions += 1
+        self._key[place], self._added[place], data.code[place] = key, self._additions, code
+        data.own_slot[place] = (state[ue] == SERVED).argmax(axis=1)
+        same = known.any(axis=1)
+        data.intervals[place] = same * data.intervals[place] + count[ue]
+        data.nats_sum[place] = same * data.nats_sum[place] + rate_sum_gbps[ue] / self._gbps_per_nat
 
-    def add_csi(self, role: Ints, ue: Ints, slot: Ints, count: Ints, log_sum: Floats) -> None:
+    def add_csi(self, role: Ints, ue: Ints, slot: Ints, count: Floats, log_sum: Floats) -> None:
+        """Add reports on distinct links; `role` is 1 for a serving link, and otherwise 0."""
         self.csi_count[role, ue, slot] += count
         self.csi_log_sum[role, ue, slot] += log_sum
 
     def forget(self, ues: Bools, links: Bools) -> None:
         """Drop the throughput of some UEs, and the CSI of some links."""
-        for entry in self._plans.values():
-            entry.intervals[ues] = entry.nats_sum[ues] = 0
+        self._added[ues] = self._throughput.intervals[ues] = self._throughput.nats_sum[ues] = 0
         self.csi_count[:, links] = self.csi_log_sum[:, links] = 0
+
+    def age(self, shift: Floats, retained: Floats) -> None:
+        """Follow moving UEs.
+
+        Args:
+            shift: How much each link's log gain has risen, shaped (UEs, slots).
+            retained: The share of each UE's CSI that still counts, shaped (UEs,). Where it is
+                below 1 the UE's throughput is dropped, since that holds for the old gains only.
+        """
+        self.csi_log_sum += self.csi_count * shift
+        self.csi_log_sum *= retained[:, None]
+        self.csi_count *= retained[:, None]
+        self.forget(retained < 1, np.zeros(shift.shape, bool))
 
 
 def log_power_variance(role: Ints, count: Floats | Ints) -> Floats:

@@ -7,10 +7,11 @@ For a UE whose serving link has gain g, in a cell that serves n UEs and knows m 
     D = (noise^p + I_own^p + sum of I_b^p)^(1/p)
     rate = bandwidth * log2(1 + (S / D)^k) / k
 
-A BS that is told the UE's CSI has its I_b cut by exp(leak), and I_own is what the UE's own cell
+A BS that gets the UE's CSI has its I_b cut by exp(leak), and I_own is what the UE's own cell
 leaks. spread(n) rises like n and levels off near sqrt(N_BS), once the BS's beams between them
-cover all directions. `tail` is ln p: narrow beams hit seldom but hard, which harms less than their
-mean power says, and p < 1 models that. `knee` is ln k, which fading rounds off.
+cover all directions. `tail` is ln p: narrow beams hit seldom but hard, which costs less than their
+mean power says, and p < 1 models that. `knee` is ln k, which fading rounds off. A rate map with a
+highest SINR c takes log2(1 + (S / (c D))^k) / k off the rate, and scales it by its attenuation.
 
 What a link adds depends on the plan only through its *code*: its role, and its BS's n and m. So
 the formula is two table look-ups a link.
@@ -23,16 +24,18 @@ from functools import cached_property
 import numpy as np
 
 from mmnet.cloud.briefing import Briefing
-from mmnet.cloud.learning.formula_kernel import sum_terms
+from mmnet.cloud.learning.formula_kernel import cell_code, sum_terms
 from mmnet.cloud.learning.link_table import LinkTable
-from mmnet.cloud.problem import COORDINATED, SERVED
+from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
 from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.ndarrays import Floats, Ints
-from mmnet.phy.receiver import nats
+from mmnet.phy.rate_map import RateMap, nats
 
 
 class Constant(IntEnum):
+    """The places of the constants that all links share; the module's docstring has their roles."""
+
     SIGNAL = 0
     NULL_COST = 1
     LOAD = 2
@@ -54,11 +57,10 @@ class Codes:
         problem, radio = briefing.problem, briefing.radio
         self.problem = problem
         self.links = LinkTable(problem, problem.exists)
-        most_told = int(np.bincount(problem.bs[problem.exists], minlength=1).max())
-        loads = min(most_told, problem.streams) + 1
-        # What one link adds to its BS's part of the code, by role.
-        self.step = np.array([0, 3 * loads, 3 * loads + 3])
-        m, n, role = np.indices((most_told + 1, loads, 3)).reshape(3, -1)
+        most_links = int(np.bincount(problem.bs[problem.exists], minlength=1).max())
+        loads = min(most_links, problem.streams) + 1
+        self.loads = loads
+        m, n, role = np.indices((most_links + 1, loads, 3)).reshape(3, -1)
         self.serves, self.transmits = (role == SERVED) & (n > 0), n > 0
         m, n = np.maximum(m, 1), np.maximum(n, 1)
         array_gain = radio.bs_antennas * radio.ue_antennas
@@ -66,7 +68,7 @@ class Codes:
         nulls = np.where(nulls > 1, 1 + np.log(nulls.clip(1)) / 2, nulls)  # it stops trying
         spread = n / (1 + (n - 1) / (0.8 * np.sqrt(radio.bs_antennas) + 0.2))
         unnulled = np.clip(1 - radio.streams / m, 0, 1)  # more rows than the BS can null
-        told = np.where(role == COORDINATED, 1 - np.sqrt(unnulled), 0)
+        nulled = np.where(role == COORDINATED, 1 - np.sqrt(unnulled), 0)
 
         # ln S and ln I are linear in the constants: base + slopes @ constants + ln g.
         self.signal_base = np.log(array_gain / n)
@@ -79,22 +81,21 @@ class Codes:
         self.interference_slopes = np.zeros_like(self.signal_slopes)
         self.interference_slopes[:, Constant.INTERFERENCE] = ~self.serves
         self.interference_slopes[:, Constant.CROWDING] = ~self.serves * np.log(spread)
-        self.interference_slopes[:, Constant.LEAK] = told
+        self.interference_slopes[:, Constant.LEAK] = nulled
         self.interference_slopes[:, Constant.OWN_LEAK] = self.serves
 
-    def of(self, state: Ints) -> Ints:
-        """Return every link's code."""
-        return self.cells(state)[self.problem.bs] + state
-
-    def cells(self, state: Ints) -> Ints:
+    def of(self, state: Ints, ues: Ints | slice = slice(None)) -> Ints:
+        """Return the codes of those UEs' links, shaped (ues, slots)."""
         problem = self.problem
-        steps = self.step[state].ravel()
-        return np.bincount(problem.bs.ravel(), steps, problem.bs_count + 1).astype(np.intp)
+        members = np.bincount(problem.bs[state != IDLE], minlength=problem.bs_count + 1)
+        return cell_code(members, problem.load(state), self.loads)[problem.bs[ues]] + state[ues]
 
     def log_signal(self, constants: Floats) -> Floats:
+        """Return ln(S / g) for each code."""
         return self.signal_base + self.signal_slopes @ constants
 
     def log_interference(self, constants: Floats) -> Floats:
+        """Return ln(I / g) for each code."""
         return self.interference_base + self.interference_slopes @ constants
 
 
@@ -106,7 +107,7 @@ class Formula:
     strength: Floats  # each link's ln g, as an SNR with single antennas
     log_noise: Floats  # by UE: noise and any interference from outside the problem
     constants: Floats
-    bandwidth_hz: float
+    rate_map: RateMap
     local = True
 
     @cached_property
@@ -132,7 +133,7 @@ class Formula:
         codes = self.codes
         numerator, denominator = sum_terms(
             codes.links.arrays,
-            codes.step,
+            codes.loads,
             self._tables,
             codes.links.roles(state),
             codes.links.number.take(moves.link),
@@ -141,4 +142,7 @@ class Formula:
         )
         p, k = np.exp(self.constants[[Constant.TAIL, Constant.KNEE]]).tolist()
         sinr_to_the_k = numerator * np.exp(np.log(denominator) * (-k / p))
-        return nats(sinr_to_the_k) * (self.bandwidth_hz / 1e9 / np.log(2) / k).item()
+        rate, rate_map = nats(sinr_to_the_k), self.rate_map
+        if np.isfinite(rate_map.highest_sinr):
+            rate -= nats(sinr_to_the_k * rate_map.highest_sinr**-k)
+        return rate_map.floored(rate * (rate_map.gbps_per_nat / k))

@@ -1,8 +1,9 @@
 """Fitting the `link-gain` formula to the evidence, with the briefing as a penalty.
 
-A UE's rate depends only on its own links and on the shared constants. So the Gauss-Newton
-system is one small block a UE plus a border, and is solved in time linear in the UEs. Its
-inverse is the Laplace posterior that Thompson sampling draws from.
+A UE's rate depends only on its own links and on the shared constants. So the Gauss-Newton system
+is one small block a UE plus a border, and is solved in time linear in the UEs. A block holds the
+UE's strongest links; a fainter one is fitted to its measured power alone. The system's inverse is
+the Laplace posterior that Thompson sampling draws from.
 """
 
 from typing import NamedTuple
@@ -10,106 +11,175 @@ from typing import NamedTuple
 import numpy as np
 
 from mmnet.cloud.briefing import Briefing
-from mmnet.cloud.learning.evidence import Evidence, PlanThroughput, log_power_variance
+from mmnet.cloud.learning.evidence import Evidence, Throughput, log_power_variance
+from mmnet.cloud.learning.fit_kernel import denominator_terms
 from mmnet.cloud.learning.formula import Codes, Constant, Formula
 from mmnet.cloud.learning.formula_prior import NEPERS_PER_DB, constants_prior, link_spread
-from mmnet.ndarrays import Floats
+from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.phy.rate_map import RateMap
 
 _FORMULA_ERROR = 0.03  # relative; more intervals of one plan do not average it away
 _LEAST_SPREAD = 1.0 * NEPERS_PER_DB
 _TAIL_DEGREES = 4  # of the Student's t laws that keep one outlier from bending the rest
 _LONGEST_STEP = 2.0
+_JOINT_LINKS = 28  # in a UE's block
+_LISTED_SPREAD = 0.5 * NEPERS_PER_DB  # of a gain in a power report, which is a step old at most
+_UNLISTED_BELOW = 5 * NEPERS_PER_DB  # how far under its bound an unlisted gain lies, give or take
+_CSI_CONSTANTS = [Constant.OTHER_CSI, Constant.SERVING_CSI]
 # The posterior is too sure of cells fuller than those measured, where the formula errs on the low
 # side. Draws add to `load` with this mean and deviation, so that plans with silent BSs get tried.
-_LOAD_DOUBT = (0.15, 0.2)
+_LOAD_DEVIATION = (0.15, 0.2)
 
 
-class _Linearised(NamedTuple):
-    """Observations by UE, scaled to unit variance."""
+class _System(NamedTuple):
+    """The normal equations of the measured powers and the prior, which couple no two links.
 
-    residual: Floats  # (UEs, observations)
-    own: Floats  # (UEs, observations, slots + 1) slopes in the UE's own unknowns
-    shared: Floats  # (UEs, observations, constants)
+    The right-hand side is the last column of `border` and of `corner`.
+    """
+
+    diagonal: Floats  # (UEs, slots + 1) for the UEs' own unknowns
+    border: Floats  # (UEs, slots + 1, constants + 1)
+    corner: Floats  # (constants, constants + 1)
 
 
 class GainFit:
-    """The posterior over the links' gains, each UE's noise level, and the constants."""
+    """The posterior over the links' gains, each UE's noise level, and the constants.
+
+    Args:
+        briefing: Gives the prior.
+        noise_spread_db: How far a UE's noise, with any interference from outside the problem, may
+            be from the thermal noise.
+
+    Attributes:
+        csi_mismatch: How far the log of CSI power may stand from a link's log gain for good.
+    """
 
     def __init__(self, briefing: Briefing, noise_spread_db: float = 0.5) -> None:
         self._briefing = briefing
         self.codes = Codes(briefing)
-        self.evidence = Evidence(briefing, self.codes)
+        self.rate_map = RateMap.named(briefing.radio.rate, briefing.bandwidth_hz)
+        self.evidence = Evidence(self.codes, self.rate_map)
         self._constants_mean, self._constants_spread = constants_prior(briefing)
         self._first_spread = self._spread = link_spread(briefing)
         self._noise_variance = (noise_spread_db * NEPERS_PER_DB) ** 2
-        self.csi_mismatch = 0.1  # how far CSI power may stand from the link's gain for good
+        self.csi_mismatch = 0.1
         self.constants = self._constants_mean.copy()
         ues, slots = briefing.problem.bs.shape
         self._own = np.zeros((ues, slots + 1))  # offsets from the briefing, then ln noise
-        self._covariance = _diagonal(self._prior_variance())  # of `_own`, given the constants
+        self._variance = self._prior_variance()  # of `_own`, given the constants
+        self._joint = np.zeros((ues, 0), np.int64)  # the columns of `_own` in each UE's block
+        self._joint_covariance = np.zeros((ues, 0, 0))
         self._shared_covariance = np.diag(self._constants_spread**2)
-        self._reach = np.zeros((*self._own.shape, len(Constant)))  # how `_own` follows them
+        self._coupling = np.zeros((*self._own.shape, len(Constant)))  # how `_own` follows them
+
+    @property
+    def strength(self) -> Floats:
+        """The mode of each link's log gain, shaped (UEs, slots)."""
+        return self._strength(self._own, self.constants)
 
     @property
     def variance(self) -> Floats:
-        """The posterior variance of each link's log gain."""
-        return np.diagonal(self._covariance, axis1=1, axis2=2)[:, :-1]
+        """The posterior variance of each link's log gain, shaped (UEs, slots)."""
+        return self._variance[:, :-1]
+
+    @property
+    def csi_offset(self) -> Floats:
+        """The mean log power of a CSI report over its link's log gain: not serving, and serving."""
+        return self.constants[_CSI_CONSTANTS] + np.log(self._briefing.radio.bs_antennas)
 
     def formula(self, rng: np.random.Generator | None = None) -> Formula:
         """Return the posterior's mode or, given a generator, a draw from it."""
         own, constants = self._own, self.constants
         if rng is not None:
             shift = np.linalg.cholesky(self._shared_covariance) @ rng.standard_normal(len(Constant))
-            own, constants = own - self._reach @ shift, constants + shift
-            constants[Constant.LOAD] += rng.normal(*_LOAD_DOUBT)
-            noise = rng.standard_normal((*own.shape, 1))
-            own = own + (np.linalg.cholesky(self._covariance) @ noise)[..., 0]
-        strength = self._briefing.log_snr + constants[Constant.LEVEL] + own[:, :-1]
-        bandwidth_hz = self._briefing.bandwidth_hz
-        return Formula(self.codes, strength.clip(-40, 30), own[:, -1], constants, bandwidth_hz)
+            own, constants = own - self._coupling @ shift, constants + shift
+            constants[Constant.LOAD] += rng.normal(*_LOAD_DEVIATION)
+            white = rng.standard_normal(own.shape)
+            noise, joint = white * np.sqrt(self._variance), (_rows(own), self._joint)
+            root = np.linalg.cholesky(self._joint_covariance)
+            noise[joint] = (root @ white[joint][..., None])[..., 0]
+            own = own + noise
+        strength = self._strength(own, constants)
+        return Formula(self.codes, strength, own[:, -1].copy(), constants, self.rate_map)
 
-    @property
-    def csi_offset(self) -> Floats:
-        """The mean log power of a CSI report over its link's log gain, by role."""
-        offset = self.constants[[Constant.OTHER_CSI, Constant.SERVING_CSI]]
-        return offset + np.log(self._briefing.radio.bs_antennas)
+    def add_csi(self, role: Ints, ue: Ints, slot: Ints, count: Floats, log_sum: Floats) -> None:
+        """Add to the evidence, as `Evidence.add_csi`, and at once move links that had no CSI."""
+        new = ~self.evidence.csi_count[:, ue, slot].any(axis=0)
+        self.evidence.add_csi(role, ue, slot, count, log_sum)
+        variance = log_power_variance(role, count) + self.csi_mismatch**2
+        log_gain = log_sum / count - self.csi_offset[role]
+        self._filter((ue[new], slot[new]), log_gain[new], variance[new])
+
+    def add_power(self, ues: Bools, listed: Bools, log_gain: Floats) -> None:
+        """Replace the last power reports of `ues`; the arrays are those of `PowerTracker`."""
+        evidence, listed = self.evidence, listed & ues[:, None]
+        was_bounded = evidence.power_precision > 0
+        bounded = ues[:, None] & ~listed & ((self.strength > log_gain) | was_bounded)
+        evidence.power[listed], evidence.power_precision[listed] = (
+            log_gain[listed],
+            _LISTED_SPREAD**-2,
+        )
+        evidence.power[bounded] = np.minimum(self.strength, log_gain - _UNLISTED_BELOW)[bounded]
+        evidence.power_precision[bounded] = _UNLISTED_BELOW**-2
+        links = listed | bounded
+        self._own[:, :-1][links] += (evidence.power - self.strength)[links]
+        self.variance[links] = 1 / evidence.power_precision[links]
+
+    def forget(self, ues: Bools, links: Bools) -> None:
+        """Drop evidence, as `Evidence.forget`, and be as unsure of those links as before it."""
+        self.evidence.forget(ues, links)
+        self.variance[links] = self._prior_variance()[:, :-1][links]
 
     def refit(self, most_steps: int = 8) -> None:
-        plans = self.evidence.plans
-        if plans:
-            data = PlanThroughput(
-                *(np.stack(column, axis=1) for column in zip(*plans, strict=True))
-            )
-            for _ in range(most_steps):
-                if self._step(self._linearise_throughput(data), self._linearise_csi()) < 0.25:
-                    break
+        """Take Gauss-Newton steps until no gain moves by more than about 1 dB."""
+        data = self.evidence.throughput
+        # A link that has served is in its UE's block whatever its gain, and so is the noise.
+        priority = np.full(self._own.shape, np.inf)
+        priority[:, :-1] = self.strength + np.sqrt(self.variance)
+        priority[:, :-1][~self._briefing.problem.exists] = -np.inf
+        ue, observation = np.nonzero(data.intervals)
+        priority[ue, data.own_slot[ue, observation]] += 100
+        joint = np.argsort(-priority, axis=1, kind="stable")[:, : _JOINT_LINKS + 1]
+        self._joint = np.ascontiguousarray(joint)
+        for _ in range(most_steps):
+            if self._step(self._throughput_rows(data)) < 0.25:
+                break
+
+    def _strength(self, own: Floats, constants: Floats) -> Floats:
+        return (self._briefing.log_snr + constants[Constant.LEVEL] + own[:, :-1]).clip(-40, 30)
+
+    def _filter(self, links: tuple[Ints, Ints], log_gain: Floats, variance: Floats) -> None:
+        """Update single links as a Kalman filter would, which is much cheaper than a fit."""
+        residual = log_gain - self.strength[links]
+        prior = np.maximum(self._variance[links], residual**2 / (_TAIL_DEGREES + 1) - variance)
+        self._own[links] += residual * prior / (prior + variance)
+        self._variance[links] = prior * variance / (prior + variance)
 
     def _prior_variance(self) -> Floats:
         variance = (_TAIL_DEGREES * self._spread**2 + self._own**2) / (_TAIL_DEGREES + 1)
         variance[:, -1] = self._noise_variance
         return variance
 
-    def _step(self, *parts: _Linearised) -> float:
+    def _step(self, rows: Floats) -> float:
         """Take one Gauss-Newton step, and return its largest change to a gain."""
-        residual, own, shared = (
-            np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)
-        )
-        shared[..., Constant.LEVEL] = own[..., :-1].sum(axis=2)
-        prior_variance, own_t = self._prior_variance(), own.transpose(0, 2, 1)
-        self._covariance = np.linalg.inv(own_t @ own + _diagonal(1 / prior_variance))
-        border = own_t @ shared
-        pull = own_t @ residual[..., None] - (self._own / prior_variance)[..., None]
-        # Eliminate each UE's block, solve for the constants, and substitute back.
-        reach, alone = self._covariance @ border, self._covariance @ pull
-        flat, border = shared.reshape(-1, len(Constant)), border.reshape(-1, len(Constant))
-        precision = self._constants_spread**-2.0
-        schur = flat.T @ flat + np.diag(precision) - border.T @ reach.reshape(border.shape)
-        shared_pull = flat.T @ residual.ravel() - border.T @ alone.ravel()
-        shared_pull -= precision * (self.constants - self._constants_mean)
-        self._shared_covariance, self._reach = np.linalg.inv(schur), reach
-        change = self._shared_covariance @ shared_pull
+        prior_variance, size = self._prior_variance(), self._joint.shape[1]
+        diagonal, border, corner = self._power_system(prior_variance)
+        joint, normal = (_rows(diagonal), self._joint), rows.transpose(0, 2, 1) @ rows
+        border[joint] += normal[:, :size, size:]
+        corner += normal[:, size:-1, size:].sum(axis=0)
+        block = normal[:, :size, :size]
+        block[:, np.arange(size), np.arange(size)] += diagonal[joint]
+        self._joint_covariance, self._variance = np.linalg.inv(block), 1 / diagonal
+        self._variance[joint] = np.diagonal(self._joint_covariance, axis1=1, axis2=2)
+        # Eliminate each UE's unknowns, solve for the constants, and substitute back.
+        solved = border / diagonal[..., None]
+        solved[joint] = self._joint_covariance @ border[joint]
+        width = len(Constant) + 1
+        schur = corner - border.reshape(-1, width)[:, :-1].T @ solved.reshape(-1, width)
+        self._shared_covariance, self._coupling = np.linalg.inv(schur[:, :-1]), solved[..., :-1]
+        change = self._shared_covariance @ schur[:, -1]
         change /= max(1, np.abs(change / self._constants_spread).max())
-        own_change = alone[..., 0] - reach @ change
+        own_change = solved[..., -1] - self._coupling @ change
         own_change /= np.maximum(1, np.abs(own_change).max(axis=1, keepdims=True) / _LONGEST_STEP)
         bound = 5 * self._constants_spread
         offset = (self.constants + change - self._constants_mean).clip(-bound, bound)
@@ -123,66 +193,85 @@ class GainFit:
         squares = (self._own[:, :-1] ** 2).sum() + 2 * self._first_spread**2
         self._spread = max(np.sqrt(squares / (pinned + 2)), _LEAST_SPREAD)
 
-    def _linearise_throughput(self, data: PlanThroughput) -> _Linearised:
-        codes, formula = self.codes, self.formula()
-        p, k = np.exp(self.constants[[Constant.TAIL, Constant.KNEE]])
-        ue, plan = np.ix_(*map(range, data.intervals.shape))
-        own_code = data.code[ue, plan, data.own_slot]
-        log_terms = np.empty((*data.intervals.shape, data.code.shape[2] + 1))
-        log_terms[..., :-1] = (
-            codes.log_interference(self.constants)[data.code] + formula.strength[:, None]
+    def _power_system(self, prior_variance: Floats) -> _System:
+        """Each measured power is its link's log gain, plus a constant if it is of CSI."""
+        evidence, role = self.evidence, np.arange(2)[:, None, None]
+        count = evidence.csi_count
+        csi = evidence.csi_log_sum / np.maximum(count, 1e-12) - self.csi_offset[role]
+        csi_weight = (count > 0) / (log_power_variance(role, count) + self.csi_mismatch**2)
+        weight = np.concatenate([csi_weight, evidence.power_precision[None]])
+        weighted = weight * (np.concatenate([csi, evidence.power[None]]) - self.strength)
+        slopes = np.zeros((3, len(Constant)))
+        slopes[:, Constant.LEVEL] = slopes[[0, 1], _CSI_CONSTANTS] = 1
+
+        diagonal = 1 / prior_variance
+        diagonal[:, :-1] += weight.sum(axis=0)
+        border = np.zeros((*diagonal.shape, len(Constant) + 1))
+        border[:, :-1, :-1] = np.moveaxis(weight, 0, 2) @ slopes
+        border[:, :-1, -1] = weighted.sum(axis=0)
+        border[..., -1] -= self._own / prior_variance
+        precision = self._constants_spread**-2.0
+        matrix = slopes.T * weight.sum(axis=(1, 2)) @ slopes + np.diag(precision)
+        right = slopes.T @ weighted.sum(axis=(1, 2))
+        right -= precision * (self.constants - self._constants_mean)
+        return _System(diagonal, border, np.column_stack([matrix, right]))
+
+    def _throughput_rows(self, data: Throughput) -> Floats:
+        """Linearise the formula about each observation, and scale that to unit variance.
+
+        Returns:
+            The slopes in the UE's block, the slopes in the constants, and the residual; shaped
+            (UEs, observations, block + constants + 1).
+        """
+        codes, constants, strength = self.codes, self.constants, self.strength
+        p, k = np.exp(constants[[Constant.TAIL, Constant.KNEE]])
+        log_gain = np.column_stack([strength, self._own[:, -1]])
+        log_factor = codes.log_interference(constants)
+        total, shares, mean = denominator_terms(
+            data.code,
+            np.exp(p * log_gain),
+            log_gain,
+            np.exp(p * log_factor) * codes.transmits,
+            np.column_stack([codes.interference_slopes, log_factor]),
+            self._joint,
         )
-        log_terms[..., -1] = formula.log_noise[:, None]
-        share = np.exp(p * log_terms)
-        share[..., :-1] *= codes.transmits[data.code]
-        total = share.sum(axis=2)
-        share /= total[..., None]
+        own_code = np.take_along_axis(data.code, data.own_slot[..., None], axis=2)[..., 0]
         log_denominator = np.log(total) / p
-        log_signal = (
-            codes.log_signal(self.constants)[own_code] + formula.strength[ue, data.own_slot]
-        )
-        log_sinr = log_signal - log_denominator
-        nats = np.logaddexp(0, k * log_sinr) / k
-        slope = np.exp(k * (log_sinr - nats))
+        log_signal = codes.log_signal(constants)[own_code] + strength[_rows(total), data.own_slot]
+        nats, slope, knee_slope = _nats(log_signal - log_denominator, k, self.rate_map)
 
-        own = -share
-        own[ue, plan, data.own_slot] += 1
-        interference_slopes = codes.interference_slopes.take(data.code, axis=0)
-        shared = (
-            codes.signal_slopes[own_code] - (share[..., None, :-1] @ interference_slopes)[..., 0, :]
-        )
-        shared[..., Constant.TAIL] = log_denominator - (share * log_terms).sum(axis=2)
-        shared[..., Constant.KNEE] = log_sinr - nats / slope
-
-        measured = data.nats_sum / np.maximum(data.intervals, 1)
+        serves = self._joint[:, None] == data.own_slot[..., None]
+        shared = codes.signal_slopes[own_code] - mean[..., :-1]
+        shared[..., Constant.TAIL] = log_denominator - mean[..., -1]
+        shared[..., Constant.LEVEL] = shares[..., 0]  # the noise's share: all else rises together
+        measured = data.nats_sum / np.maximum(data.intervals, 1e-12)
         typical = np.maximum(nats, measured / 2) + 1e-3
         sampling = 2 * typical**2 / (1 + typical**2) / np.maximum(data.intervals, 1e-12)
-        variance = sampling + (_FORMULA_ERROR * typical) ** 2
-        scale = _robust_scale(measured - nats, variance)
-        slope = (slope * scale)[..., None]
-        return _Linearised((measured - nats) * scale, own * slope, shared * slope)
+        variance = _TAIL_DEGREES * (sampling + (_FORMULA_ERROR * typical) ** 2)
+        scale = np.sqrt((_TAIL_DEGREES + 1) / (variance + (measured - nats) ** 2))
+        scale *= serves.any(axis=2) & (data.intervals > 0)
 
-    def _linearise_csi(self) -> _Linearised:
-        count = self.evidence.csi_count
-        role = np.arange(2)[:, None, None]
-        residual = self.evidence.csi_log_sum / np.maximum(count, 1)
-        residual -= self.formula().strength + self.csi_offset[role]
-        scale = (count > 0) / np.sqrt(log_power_variance(role, count) + self.csi_mismatch**2)
-        ues, slots = count.shape[1:]
-        own = np.zeros((ues, 2, slots, slots + 1))
-        own[..., np.arange(slots), np.arange(slots)] = scale.transpose(1, 0, 2)
-        shared = np.zeros((ues, 2, slots, len(Constant)))
-        shared[:, 0, :, Constant.OTHER_CSI], shared[:, 1, :, Constant.SERVING_CSI] = scale
-        return _Linearised(
-            np.hstack(residual * scale),
-            own.reshape(ues, 2 * slots, -1),
-            shared.reshape(ues, 2 * slots, -1),
-        )
+        rows = np.concatenate([serves - shares, shared, scale[..., None]], axis=2)
+        rows *= (slope * scale)[..., None]
+        rows[..., shares.shape[2] + Constant.KNEE] = knee_slope * scale
+        rows[..., -1] = (measured - nats) * scale
+        return rows
 
 
-def _robust_scale(residual: Floats, variance: Floats) -> Floats:
-    return np.sqrt((_TAIL_DEGREES + 1) / (_TAIL_DEGREES * variance + residual**2))
+def _nats(log_sinr: Floats, k: float, rate_map: RateMap) -> tuple[Floats, Floats, Floats]:
+    """Return the formula's rate in nats, and its slopes in ln SINR and in ln k."""
+
+    def softplus(x: Floats) -> Floats:
+        value = np.logaddexp(0, k * x) / k
+        slope = np.exp(k * (x - value))
+        return np.stack([value, slope, x * slope - value])
+
+    result = softplus(log_sinr)
+    if np.isfinite(rate_map.highest_sinr):
+        result -= softplus(log_sinr - np.log(rate_map.highest_sinr))
+    return result[0], result[1], result[2]
 
 
-def _diagonal(values: Floats) -> Floats:
-    return values[..., None] * np.eye(values.shape[-1])
+def _rows(array: Floats) -> Ints:
+    """Return a column of row numbers, to pick other entries from each row."""
+    return np.arange(len(array))[:, None]

@@ -7,13 +7,14 @@ import numpy as np
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.evidence import log_power_variance
 from mmnet.cloud.learning.gain_fit import GainFit
+from mmnet.cloud.learning.power_tracker import PowerTracker
 from mmnet.cloud.learning.pruning import prune
 from mmnet.cloud.learning.sampled import SampledRates
 from mmnet.cloud.learning.sounding import Questions, promise, relevance
 from mmnet.cloud.learning.spatial import SpatialMap
 from mmnet.cloud.problem import IDLE, SERVED, Problem
 from mmnet.cloud.search.objective import Objective, RateModel
-from mmnet.mac.frames import CsiStatistics, Measurements
+from mmnet.mac.frames import Measurements
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.phy.transmitter import Transmitter
 
@@ -22,96 +23,82 @@ _DIRECTED_CSI_MISMATCH = 1.5  # with fixed angles, CSI power depends on where th
 _KNOWN_VARIANCE = 0.25  # of a log gain: about 2 dB
 _KNOWN_COUNT = 15  # reports that fix a covariance well enough
 _LEAST_WORTH = 0.1
+_COHERENCE_INTERVALS = 25  # Doppler fading is taken to repeat itself for this long
 
 
 class LinkGain:
     """Fits the formula; and where the formula cannot hold, samples channels instead.
 
-    It cannot hold where angles are fixed, or under a precoder that it does not describe. The
-    learner finds out the former from the first CSI, and is not told the channel model.
+    It cannot hold where angles are fixed, where CSI is stale, or under a precoder that it does not
+    describe. The learner finds out the first from CSI, and does not know the channel model.
+
+    Args:
+        briefing: What the cloud knows at the start.
+        transmitter: The precoder.
+        alone: The briefing leaves out other operators, which then count as noise.
     """
 
     def __init__(self, briefing: Briefing, transmitter: Transmitter, alone: bool = False) -> None:
-        """With `alone`, the briefing leaves out other operators, which then count as noise."""
         self._briefing = briefing
         self._transmitter = transmitter
         self._fit = GainFit(briefing, noise_spread_db=10 if alone else 0.5)
         self._map = SpatialMap(briefing)
+        self._tracker = PowerTracker(briefing)
         self._directed: bool | None = None
         self._alone = alone
         self._fitted = True
-        self._fickle = np.zeros(briefing.problem.bs.shape, bool)  # links that have changed before
+        self._has_changed = np.zeros(briefing.problem.bs.shape, bool)  # by link
+        # The share of intervals, and of CSI reports, that count as independent of each other.
+        self._independent = 1.0 if briefing.block_fading else 1 / _COHERENCE_INTERVALS
+        self._independent_csi = min(self._independent * briefing.radio.csi_period_intervals, 1)
 
     @property
     def wants_covariance(self) -> bool:
+        """See `RateLearner`."""
         return self._directed is None or self.samples_channels
 
     @property
     def samples_channels(self) -> bool:
-        return bool(self._directed) or not self._transmitter.shares_power_equally
+        """Whether its rates come from samples of channels, and not from the formula."""
+        radio = self._briefing.radio
+        stale = radio.csi_period_intervals + radio.csi_delay_intervals > 1
+        return bool(self._directed) or stale or not self._transmitter.shares_power_equally
 
     def update(self, state: Ints, measurements: Measurements, changed: Bools) -> bool:
-        problem, evidence = self._briefing.problem, self._fit.evidence
+        """See `RateLearner`. The links of moving UEs always drift, which is not a change."""
+        problem, fit, moves = self._briefing.problem, self._fit, self._briefing.handover.moves
+        if measurements.power:
+            movement = self._tracker.update(measurements.power)
+            fit.evidence.age(movement.shift, movement.retained)
+            self._map.measured.age(movement.shift, movement.retained)
+            fit.add_power(movement.ues, self._tracker.listed, self._tracker.log_gain)
+
         reports = [r for r in measurements.csi if problem.slot[r.bs, r.ue] >= 0]
         bs, ue, count = np.array([(r.bs, r.ue, r.count) for r in reports], int).reshape(-1, 3).T
-        log_sum = np.array([report.log_power_sum for report in reports])
+        level = np.array([report.log_power_sum for report in reports]) / count
         slot, own_slot = problem.slot[bs, ue], (state == SERVED).argmax(axis=1)[ue]
-        role = (slot == own_slot).astype(int)
-        variants = list(zip(ue.tolist(), slot.tolist(), own_slot.tolist(), strict=True))
+        role, count = (slot == own_slot).astype(int), count * self._independent_csi
 
-        expected, variance = self._expected_log_power(variants, role, ue, slot)
+        expected, variance = self._expected_level(role, ue, slot, own_slot)
         variance += log_power_variance(role, count)
-        jumped = (log_sum / count - expected) ** 2 > _CHANGE_SIGMAS**2 * variance
-        stale = np.zeros(state.shape, bool)
-        stale[ue[jumped], slot[jumped]] = True
-        self._fickle |= stale
-        # If a UE's rate moved and none of its reports did, the cause is on a link not reported.
-        stale |= (changed & ~stale.any(axis=1))[:, None] & (state == IDLE)
-        if stale.any() or changed.any():
-            evidence.forget(changed | stale.any(axis=1), stale)
-            self._map.forget(stale)
+        jumped = ((level - expected) ** 2 > _CHANGE_SIGMAS**2 * variance) & ~moves[ue]
+        self._forget(state, changed & ~moves, ue[jumped], slot[jumped])
 
-        evidence.add_throughput(state, measurements.count, measurements.rate_sum_gbps)
-        evidence.add_csi(role, ue, slot, count, log_sum)
-        self._learn_directions(variants, reports)
-        self._fitted = False
-        return bool(jumped.any())
-
-    def _expected_log_power(
-        self, variants: list[tuple[int, int, int]], role: Ints, ue: Ints, slot: Ints
-    ) -> tuple[Floats, Floats]:
-        """Return what earlier CSI on each link leads one to expect, and with what variance."""
-        if self.wants_covariance:
-            earlier = [self._map.measured.get(variant) for variant in variants]
-            count = np.array([0 if seen is None else seen.count for seen in earlier])
-            total = np.array([0 if seen is None else seen.log_power_sum for seen in earlier])
-            return total / np.maximum(count, 1), log_power_variance(role, count) + 0.1**2
-        evidence, offset = self._fit.evidence, self._fit.csi_offset
-        seen = evidence.csi_count[:, ue, slot].argmax(axis=0)  # the role with the most reports
-        count = evidence.csi_count[seen, ue, slot]
-        mean = evidence.csi_log_sum[seen, ue, slot] / np.maximum(count, 1)
-        slack = np.where(seen == role, 0.1, 0.5)
-        return mean - offset[seen] + offset[role], log_power_variance(seen, count) + slack**2
-
-    def _learn_directions(
-        self, variants: list[tuple[int, int, int]], reports: list[CsiStatistics]
-    ) -> None:
-        for variant, report in zip(variants, reports, strict=True):
-            if report.covariance_sum is not None:
-                self._map.add(variant, report)
+        self._add_throughput(state, measurements)
+        spatial = [i for i, report in enumerate(reports) if report.covariance_sum is not None]
+        if spatial:
+            variants = ue[spatial], slot[spatial], own_slot[spatial]
+            self._map.measured.add(*variants, [reports[i] for i in spatial])
         if self._directed is None:
             self._directed = self._map.directions_persist()
             if self._directed:
-                self._fit.csi_mismatch = _DIRECTED_CSI_MISMATCH
-
-    def _posterior(self) -> GainFit:
-        if not self._fitted:
-            # Under sampled channels the fit only fills in for links that were not measured.
-            self._fit.refit(most_steps=2 if self.samples_channels else 8)
-            self._fitted = True
-        return self._fit
+                fit.csi_mismatch = _DIRECTED_CSI_MISMATCH
+        fit.add_csi(role, ue, slot, count, count * level)
+        self._fitted = False
+        return bool(jumped.any())
 
     def objective(self, problem: Problem, keep: Sequence[Ints]) -> Objective:
+        """See `RateLearner`."""
         formula = self._posterior().formula()
         if not self.samples_channels:
             return Objective(problem, formula)
@@ -119,8 +106,8 @@ class LinkGain:
         problem, background = prune(problem, strength, keep)
         if self._alone:
             background += np.maximum(np.exp(formula.log_noise) - 1, 0)
-        sampler, band_hz = self._map.sampler(strength), formula.bandwidth_hz
-        model = SampledRates(problem, strength, background, sampler, self._transmitter, band_hz)
+        sampler, rate_map = self._map.sampler(strength), formula.rate_map
+        model = SampledRates(problem, strength, background, sampler, self._transmitter, rate_map)
         return Objective(problem, model)
 
     def draw(self, rng: np.random.Generator) -> RateModel:
@@ -128,22 +115,22 @@ class LinkGain:
         return self._posterior().formula(rng)
 
     def questions(self, problem: Problem, best: Ints, recheck: bool = False) -> Questions:
-        """Return what is still unknown and could matter near `best`.
+        """Return what is unknown or out of date, and could matter near the state `best`.
 
         With `recheck` and sampled channels, also what is known least well.
         """
-        fit, radio = self._posterior(), self._briefing.radio
-        hopeful = fit.formula().strength + np.sqrt(fit.variance)
+        fit, radio = self._fit, self._briefing.radio  # as it is: CSI moves a gain without a refit
+        optimistic = fit.strength + np.sqrt(fit.variance)
         servers = best == SERVED
         if self.samples_channels:
-            problem, _ = prune(problem, hopeful, [best])
+            problem, _ = prune(problem, optimistic, [best])
             servers = problem.may_serve
-        ue, slot, own_slot = np.nonzero(problem.may_coordinate[:, :, None] & servers[:, None, :])
+        ue, slot, own_slot = _variants(problem.may_coordinate, servers)
         array_gain = np.log(radio.bs_antennas * radio.ue_antennas)
-        worth = relevance(problem, best, hopeful, array_gain, ue, slot)
+        worth = relevance(problem, best, optimistic, array_gain, ue, slot)
         if self.samples_channels:
-            count = self._map.counts(ue, slot, own_slot)
-            worth *= promise(best, hopeful, ue, own_slot) / (1 + count / _KNOWN_COUNT)
+            count = self._counts(ue, slot, own_slot)
+            worth *= promise(best, optimistic, ue, own_slot) / (1 + count / _KNOWN_COUNT)
             wanted = (count < _KNOWN_COUNT) & (worth > _LEAST_WORTH) | recheck
         else:
             variance = fit.variance[ue, slot]
@@ -153,8 +140,59 @@ class LinkGain:
 
     def suspicions(self, problem: Problem, operating: Ints) -> Questions:
         """Return the unreported links that have changed before, since a blockage may pass."""
-        ue, slot = np.nonzero(self._fickle & problem.may_coordinate & (operating == IDLE))
+        ue, slot = np.nonzero(self._has_changed & problem.may_coordinate & (operating == IDLE))
         own_slot = (operating[ue] == SERVED).argmax(axis=1)
         if self.samples_channels:  # only the variant that was measured can show a change
-            own_slot = np.where(self._map.counts(ue, slot, slot) > 0, slot, own_slot)
+            own_slot = np.where(self._counts(ue, slot, slot) > 0, slot, own_slot)
         return Questions(ue, slot, own_slot, np.ones(len(ue)))
+
+    def _add_throughput(self, state: Ints, measurements: Measurements) -> None:
+        count, rate_sum = measurements.count, measurements.rate_sum_gbps
+        share = self._independent
+        self._fit.evidence.add_throughput(state, share * count, share * rate_sum)
+
+    def _forget(self, state: Ints, changed: Bools, ue: Ints, slot: Ints) -> None:
+        """Drop what no longer holds: of UEs whose rates moved, and of links whose CSI jumped."""
+        if len(ue) or changed.any():
+            links = np.zeros(state.shape, bool)
+            links[ue, slot] = self._has_changed[ue, slot] = True
+            # If a UE's rate moved and none of its reports did, the cause is a link not reported.
+            links |= (changed & ~links.any(axis=1))[:, None] & (state == IDLE)
+            self._fit.forget(changed | links.any(axis=1), links)
+            self._map.measured.forget(links)
+
+    def _counts(self, ue: Ints, slot: Ints, own_slot: Ints) -> Floats:
+        """Return how many reports each of these variants has."""
+        measured = self._map.measured
+        return measured.table["count"][measured.rows(ue, slot, own_slot)]
+
+    def _expected_level(
+        self, role: Ints, ue: Ints, slot: Ints, own_slot: Ints
+    ) -> tuple[Floats, Floats]:
+        """Return the mean log power that earlier CSI on each link predicts, and its variance."""
+        if self.wants_covariance:
+            earlier = self._map.measured.table[self._map.measured.rows(ue, slot, own_slot)]
+            count = earlier["count"] * self._independent_csi
+            return earlier["level"], log_power_variance(role, count) + 0.1**2
+        evidence, offset = self._fit.evidence, self._fit.csi_offset
+        seen = evidence.csi_count[:, ue, slot].argmax(axis=0)  # the role with the most reports
+        count = evidence.csi_count[seen, ue, slot]
+        mean = evidence.csi_log_sum[seen, ue, slot] / np.maximum(count, 1e-12)
+        slack = np.where(seen == role, 0.1, 0.5)
+        return mean - offset[seen] + offset[role], log_power_variance(seen, count) + slack**2
+
+    def _posterior(self) -> GainFit:
+        if not self._fitted:
+            # Under sampled channels the fit only fills in for links that were not measured.
+            self._fit.refit(most_steps=3 if self.samples_channels else 8)
+            self._fitted = True
+        return self._fit
+
+
+def _variants(links: Bools, servers: Bools) -> tuple[Ints, Ints, Ints]:
+    """Pair each marked link with each marked server of its UE: the UE, the slot, the own slot."""
+    ue, slot = np.nonzero(links)
+    count = servers.sum(axis=1)
+    own_slots = np.argsort(~servers, axis=1, kind="stable")[:, : count.max(initial=0)]
+    link, choice = np.nonzero(np.arange(own_slots.shape[1]) < count[ue, None])
+    return ue[link], slot[link], own_slots[ue[link], choice]

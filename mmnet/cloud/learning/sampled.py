@@ -9,7 +9,7 @@ from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.moves import STAY, Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.ndarrays import Floats, Ints
-from mmnet.phy.receiver import nats
+from mmnet.phy.rate_map import RateMap, nats
 from mmnet.phy.transmitter import Transmitter
 
 _HIGHEST_SINR = 1e12  # keeps the kernel's products finite
@@ -24,7 +24,7 @@ class SampledRates:
         background: By UE, the interference over the noise from the links that were pruned.
         sampler: Gives the samples.
         transmitter: The precoder.
-        bandwidth_hz: The band that a BS transmits on.
+        rate_map: Turns an SINR into a rate. Mean rates come floored, as a utility counts them.
     """
 
     local = True
@@ -36,11 +36,12 @@ class SampledRates:
         background: Floats,
         sampler: Sampler,
         transmitter: Transmitter,
-        bandwidth_hz: float,
+        rate_map: RateMap,
     ) -> None:
         self.strength = strength
         self._noise = 1.0 + background.astype(float)
-        self._gbps_per_nat = np.float32(bandwidth_hz / 1e9 / np.log(2))
+        self._rate_map = rate_map
+        self._limits = rate_map.lowest_sinr, min(rate_map.highest_sinr, _HIGHEST_SINR)
         self._cache = CellCache(problem, sampler, transmitter)
 
     def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
@@ -52,10 +53,10 @@ class SampledRates:
         cache = self._cache
         tables = cache.links.bs, cache.variants.arrays, cache.ue_links, cache.records, cache.powers
         parts = [
-            mean_nats(*tables, self._noise, cells, serving, area.scored, 0.0, _HIGHEST_SINR)[1:]
+            mean_nats(*tables, self._noise, cells, serving, area.scored, *self._limits)[1:]
             for cells, serving in cache.look_up(state, moves, area.scored)
         ]
-        return np.concatenate(parts) * self._gbps_per_nat
+        return self._rate_map.floored(np.concatenate(parts) * self._rate_map.gbps_per_nat)
 
     def nulling_gain(self, state: Ints, area: Neighbourhood) -> Floats:
         """See `CostlyModel`."""
@@ -63,8 +64,10 @@ class SampledRates:
         signal, by_link = self._powers(state, area.ues)
         total = by_link.sum(axis=1, keepdims=True)
         noise = self._noise[area.ues, None, None].astype(np.float32)
-        now = nats(signal[:, None] / (noise + total)).mean(axis=2)
-        then = nats(signal[:, None] / (noise + (total - by_link))).mean(axis=2)
+        now, then = (
+            nats(np.minimum(signal[:, None] / (noise + interference), self._limits[1])).mean(axis=2)
+            for interference in (total, total - by_link)
+        )
         gain = np.zeros(area.bs.shape)
         ue, place = np.nonzero(links >= 0)
         slot = self._cache.links.slot[links[ue, place]]

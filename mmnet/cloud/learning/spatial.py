@@ -1,8 +1,10 @@
-"""Directions learned from the covariance of paid CSI, for networks whose angles are fixed.
+"""Channels sampled from the covariance of paid CSI, for networks whose angles are fixed.
 
 There, interference depends on whom the interferer serves and where the victim points, which no
 gain a link can say. A Gaussian channel with the measured covariance says both.
 """
+
+from functools import cached_property
 
 import numpy as np
 
@@ -10,117 +12,144 @@ from mmnet import draws
 from mmnet.antenna.linear_array import beam_pattern, phasor, power, steering
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.cells import Sampler, Samples
-from mmnet.mac.frames import CsiStatistics
-from mmnet.ndarrays import Bools, Complexes, Floats, Ints
-from mmnet.phy.receiver import reported_csi
-
-Variant = tuple[int, int, int]  # UE, the link's slot, the UE's serving slot
+from mmnet.cloud.learning.covariances import UNMEASURED, Covariances
+from mmnet.compiled.lanes import LANES
+from mmnet.ndarrays import Complexes, Floats, Ints
+from mmnet.phy.receiver import measured_intervals, reported_csi
 
 # Search fits the luck of few samples, but in a large network that averages out over the UEs.
 _UE_SAMPLES, _SAMPLE_RANGE = 2400, (48, 96)
+_SEQUENCES = 4093  # of white samples; a prime, so that any stride visits them all
 _SCATTERED_CORRELATION = -0.3042  # of neighbouring antennas under uniform angles: J0(pi)
+_JITTER = 1e-5  # added to a covariance of unit trace, to outweigh its rounding
+_LEAST_COHERENCE = 0.02  # a smaller squared correlation cannot be measured
 
 
 class SpatialMap:
+    """Samples a variant from its own statistics, or else from its link's other variants and gain.
+
+    Attributes:
+        measured: The statistics.
+    """
+
     def __init__(self, briefing: Briefing) -> None:
         self._briefing = briefing
-        self._count = int(np.clip(_UE_SAMPLES // len(briefing.problem.bs), *_SAMPLE_RANGE))
-        self.measured: dict[Variant, CsiStatistics] = {}
-        self._by_link: dict[tuple[int, int], Complexes] = {}  # covariances of unit trace, summed
-        self._samples: dict[Variant, Complexes] = {}
-        self._guesses: dict[tuple[int, int], Complexes] = {}  # of unit power
-
-    def add(self, variant: Variant, statistics: CsiStatistics) -> None:
-        assert statistics.covariance_sum is not None
-        earlier = self.measured.get(variant)
-        self.measured[variant] = statistics if earlier is None else earlier + statistics
-        self._samples.pop(variant, None)
-        link = variant[:2]
-        self._guesses.pop(link, None)
-        self._by_link[link] = self._by_link.get(link, 0) + _unit_trace(statistics.covariance_sum)
-
-    def forget(self, links: Bools) -> None:
-        for variant in [variant for variant in self.measured if links[variant[:2]]]:
-            del self.measured[variant]
-            self._samples.pop(variant, None)
-
-    def counts(self, ue: Ints, slot: Ints, own_slot: Ints) -> Ints:
-        """Return how many reports each of these variants has."""
-        variants = zip(ue.tolist(), slot.tolist(), own_slot.tolist(), strict=True)
-        return np.array(
-            [self.measured[v].count if v in self.measured else 0 for v in variants], int
-        )
+        ues, slots = briefing.problem.bs.shape
+        self._count = int(np.clip(_UE_SAMPLES // max(ues, 1), *_SAMPLE_RANGE)) // LANES * LANES
+        self.measured = Covariances(slots, briefing.radio.bs_antennas)
 
     def directions_persist(self) -> bool | None:
         """Tell fixed angles from ones drawn anew each interval; None while the data are too few."""
-        if self._briefing.radio.bs_antennas == 1:
+        briefing, table = self._briefing, self.measured.table
+        antennas = briefing.radio.bs_antennas
+        if antennas == 1:
             return False
-        excess, reports = [], 0
-        for (_, slot, own_slot), statistics in self.measured.items():
-            if slot == own_slot and statistics.count >= 8 and statistics.covariance_sum is not None:
-                correlation = np.trace(_unit_trace(statistics.covariance_sum), offset=1)
-                antennas = len(statistics.covariance_sum)
-                distance = abs(correlation * antennas / (antennas - 1) - _SCATTERED_CORRELATION)
-                excess.append(distance**2 - 1.5 / statistics.count)
-                reports += statistics.count
-        return bool(np.mean(excess) > 0.05) if reports >= 100 else None
+        if briefing.radio.bs_panel.rows > 1 or not briefing.block_fading:
+            return True  # a channel without lasting angles has neither zeniths nor memory
+        rows = np.flatnonzero((table["slot"] == table["own_slot"]) & (table["count"] >= 8))
+        if table["count"][rows].sum() < 100:
+            return None
+        correlation = self.measured.stacked(rows).trace(1, 1, 2) * antennas / (antennas - 1)
+        excess = abs(correlation - _SCATTERED_CORRELATION) ** 2 - 1.5 / table["count"][rows]
+        return bool(excess.mean() > 0.05)
+
+    def coherence(self) -> Floats:
+        """Return each UE's squared correlation of the fading over one CSI period, shaped (UEs,).
+
+        If g = rho h + sqrt(1 - rho^2) e, with h and e independent and of covariance R, then about
+        (1 - rho^2) (1 - tr R^2 / (tr R)^2) of the power of g lies outside the direction of h. The
+        BSs measure that share. A UE with no such measurement is taken to be like the others.
+        """
+        briefing, table = self._briefing, self.measured.table
+        ues = len(briefing.problem.bs)
+        if briefing.block_fading:
+            return np.zeros(ues)
+        rows = np.flatnonzero(table["pairs"] > 0)
+        matrices, table = self.measured.matrices, table[rows]
+        purity = np.array([np.vdot(matrices[row], matrices[row]).real for row in rows.tolist()])
+        error_db = briefing.radio.csi_error_db
+        error = 0 if error_db is None else 1 - (1 + 10 ** (error_db / 10)) ** -2
+        escaped = np.bincount(table["ue"], table["escaped"] - error * table["pairs"], ues)
+        possible = np.bincount(table["ue"], table["pairs"] * (1 - purity - error).clip(0), ues)
+        typical = escaped.sum() / (possible.sum() + 1e-9)
+        return (1 - (escaped + typical) / (possible + 1)).clip(_LEAST_COHERENCE, 1)
 
     def sampler(self, strength: Floats) -> Sampler:
-        """Sample measured variants from their statistics, and the others from `strength`."""
+        """Return the sampler of the data so far; `strength` is the links' log gains."""
+        radio = self._briefing.radio
+        intervals = np.arange(self._count)
+        age = (intervals - measured_intervals(radio, intervals)) / radio.csi_period_intervals
+        # The autocorrelation is taken as Gaussian in the lag, as J0 is before its first zero.
+        coherence = self.coherence()[:, None] ** age**2 if age.any() else None
 
         def sample(bs: int, ues: Ints, slots: Ints, own_slots: Ints) -> Samples:
-            variants = zip(ues.tolist(), slots.tolist(), own_slots.tolist(), strict=True)
-            channel = np.stack([self._sample(variant, strength) for variant in variants])
-            ids = [(str(bs), str(ue)) for ue in ues]
-            return Samples(channel, reported_csi(channel, self._briefing.radio, 0, ids, 0))
+            true = measured = self._channels(bs, ues, slots, own_slots, strength)
+            if coherence is not None:
+                kept = coherence[ues, None].astype(np.float32)
+                true = np.sqrt(kept) * measured + np.sqrt(1 - kept) * np.roll(measured, 1, axis=2)
+            ids = [(str(bs), str(ue)) for ue in ues.tolist()]
+            return Samples(true, reported_csi(measured, radio, 0, ids, 0))
 
         return sample
 
-    def _sample(self, variant: Variant, strength: Floats) -> Complexes:
-        statistics = self.measured.get(variant)
-        if statistics is None or statistics.covariance_sum is None:
-            return self._guess(variant, strength[variant[:2]])
-        if variant not in self._samples:
-            channel = self._gaussian(variant, statistics.covariance_sum)
-            # The mean log power sets the level: it is what rates follow, and has no outliers.
-            level = statistics.log_power_sum / statistics.count
-            level -= np.log(power(channel).sum(axis=0)).mean()
-            self._samples[variant] = channel * np.float32(np.exp(level / 2))
-        return self._samples[variant]
+    def _channels(
+        self, bs: int, ues: Ints, slots: Ints, own_slots: Ints, strength: Floats
+    ) -> Complexes:
+        """Return samples of one BS's variants, shaped (variants, antennas, samples)."""
+        table, rows = self.measured.table, self.measured.rows(ues, slots, own_slots)
+        link_ues, first, link = np.unique(ues, return_index=True, return_inverse=True)
+        guesses = self._link_covariances(bs, link_ues, slots[first])
+        known, freshness = rows != UNMEASURED, table["freshness"][rows].astype(np.float32)
+        own, share = self.measured.stacked(rows[known]), freshness[known, None, None]
+        covariances = np.concatenate([guesses, share * own + (1 - share) * guesses[link[known]]])
+        source = np.where(known, len(guesses) + np.cumsum(known) - 1, link)
+        channels = self._gaussian(bs, np.concatenate([link_ues, ues[known]]), covariances)
+        # The mean log power sets a measured level: it is what rates follow, and has no outliers.
+        measured = table["level"][rows] - np.log(power(channels).sum(axis=1)).mean(axis=1)[source]
+        guessed = strength[ues, slots] + np.log(self._array_gain(ues, slots, own_slots))
+        level = freshness * measured + (1 - freshness) * guessed
+        return channels[source] * np.exp(level / 2).astype(np.float32)[:, None, None]
 
-    def _guess(self, variant: Variant, log_gain: float) -> Complexes:
-        (ue, slot, own_slot), briefing = variant, self._briefing
-        radio = briefing.radio
-        combiner_gain = radio.ue_antennas if slot == own_slot else 1.0
-        if briefing.aoa is not None:
-            angles = briefing.aoa[ue, own_slot, None], briefing.aoa[ue, slot, None]
-            combiner_gain = (combiner_gain + beam_pattern(*angles, radio.ue_antennas)[0] ** 2) / 2
-        if (ue, slot) not in self._guesses:
-            covariance: Complexes = np.eye(radio.bs_antennas, dtype=np.complex64)
-            if briefing.aod is not None:
-                beam = steering(briefing.aod[ue, slot, None], radio.bs_antennas)
-                covariance = 0.2 * covariance + beam @ beam.conj().T
-            covariance = self._by_link.get((ue, slot), covariance)
-            self._guesses[ue, slot] = self._gaussian(variant, covariance)
-        power_gain = np.exp(log_gain) * combiner_gain * radio.bs_antennas
-        return self._guesses[ue, slot] * np.float32(np.sqrt(power_gain))
+    def _array_gain(self, ues: Ints, slots: Ints, own_slots: Ints) -> Floats:
+        """Guess the mean |h|^2 of variants over their links' gains."""
+        radio, aoa = self._briefing.radio, self._briefing.aoa
+        gain: Floats = np.where(slots == own_slots, radio.ue_antennas, 1.0)
+        if aoa is not None and radio.ue_array is None:
+            pattern = beam_pattern(aoa[ues, own_slots], aoa[ues, slots], radio.ue_antennas)
+            gain = (gain + pattern**2) / 2
+        return gain * radio.bs_antennas
 
-    def _gaussian(self, variant: Variant, covariance: Complexes) -> Complexes:
-        """Draw (antennas, samples) of unit mean power, stratified so that few samples suffice."""
+    def _link_covariances(self, bs: int, ues: Ints, slots: Ints) -> Complexes:
+        """Guess each link's covariance from its measured variants, or else from the briefing."""
+        briefing, table = self._briefing, self.measured.table[:-1]
+        panel, antennas = briefing.radio.bs_panel, briefing.radio.bs_antennas
+        prior = np.eye(antennas, dtype=np.complex64)[None] / antennas
+        if briefing.aod is not None:  # it gives the azimuth, and leaves the zenith open
+            beam = steering(briefing.aod[ues, slots].astype(np.float32), panel.columns).T
+            lobe = np.kron(np.eye(panel.rows)[None], beam[:, :, None] * beam[:, None].conj())
+            prior = ((0.2 * prior + lobe / antennas) / 1.2).astype(np.complex64)
+        rows = np.flatnonzero(briefing.problem.bs[table["ue"], table["slot"]] == bs)
+        weight = (table["ue"][rows] == ues[:, None]) * table["freshness"][rows].astype(np.float32)
+        known = weight.max(axis=1, keepdims=True, initial=0)
+        weight *= known / (weight.sum(axis=1, keepdims=True) + np.float32(1e-20))
+        mean = weight @ self.measured.stacked(rows).reshape(len(rows), antennas**2)
+        return mean.reshape(-1, antennas, antennas) + (1 - known[..., None]) * prior
+
+    def _gaussian(self, bs: int, ues: Ints, covariances: Complexes) -> Complexes:
+        """Return samples of unit mean power. A link keeps its white samples for the whole run."""
+        antennas = covariances.shape[1]
         # A uniform array looks the same from either end, which doubles the data.
-        covariance = _unit_trace(covariance + covariance[::-1, ::-1].conj())
-        levels, directions = np.linalg.eigh(covariance)
-        rng = draws.generator(self._briefing.run.seed, "spatial", *variant[:2])
-        shape = len(levels), self._count
-        quantiles = (rng.random(shape).argsort(axis=1) + 0.5) / self._count
-        weights = np.sqrt(-np.log(quantiles)) * phasor(rng.uniform(0, 2 * np.pi, shape))
-        return (directions * np.sqrt(np.maximum(levels, 0)) @ weights).astype(np.complex64)
+        symmetric = (covariances + covariances[:, ::-1, ::-1].conj()) / 2
+        symmetric[:, np.arange(antennas), np.arange(antennas)] += _JITTER / np.sqrt(antennas)
+        start, stride = draws.bits(bs * len(self._briefing.problem.bs) + ues, 0, 2).T[..., None]
+        steps = (1 + stride % (_SEQUENCES - 1)) * np.arange(antennas, dtype=np.uint64)
+        white = self._white[(start % _SEQUENCES + steps) % _SEQUENCES]
+        return np.linalg.cholesky(symmetric) @ white
 
-
-def _unit_trace(covariance: Complexes) -> Complexes:
-    trace = np.trace(covariance).real
-    return (
-        covariance / trace
-        if trace > 0
-        else np.eye(len(covariance), dtype=np.complex64) / len(covariance)
-    )
+    @cached_property
+    def _white(self) -> Complexes:
+        """Sequences of complex Gaussian samples, stratified in power so that few suffice."""
+        rng, shape = draws.generator(self._briefing.run.seed, "spatial"), (_SEQUENCES, self._count)
+        magnitude = np.sqrt(-np.log((np.arange(self._count, dtype=np.float32) + 0.5) / self._count))
+        turns = phasor(2 * np.pi * rng.random(shape, np.float32))
+        return rng.permuted(np.broadcast_to(magnitude, shape), axis=1) * turns

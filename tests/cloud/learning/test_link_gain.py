@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mmnet.cloud.exploration import random_state
-from mmnet.cloud.learning.evidence import MOST_PLANS
+from mmnet.cloud.learning.evidence import MOST_OBSERVATIONS
 from mmnet.cloud.learning.formula_prior import NEPERS_PER_DB
 from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.learning.link_gain import LinkGain
@@ -48,11 +48,11 @@ def test_the_fit_finds_the_gains_of_its_own_formula_from_throughput_alone():
     def rates(formula, state):
         return Objective(problem, formula).rates_gbps(state)
 
-    for _ in range(MOST_PLANS + 50):
+    for _ in range(MOST_OBSERVATIONS + 50):
         state = random_state(problem, rng)
         fit.evidence.add_throughput(state, np.full(10, 1000), 1000 * rates(truth, state))
     fit.refit(30)
     unseen = random_state(problem, rng)
-    assert len(fit.evidence.plans) == MOST_PLANS
+    assert fit.evidence.throughput.intervals.shape == (10, MOST_OBSERVATIONS)
     assert rates(fit.formula(), unseen) == pytest.approx(rates(truth, unseen), rel=0.03)
     assert fit.variance.mean() < GainFit(briefing).variance.mean() / 10

@@ -21,8 +21,8 @@ def test_on_true_samples_it_gives_the_true_rates_of_any_neighbour(precoder):
     def sample(bs, ues, slots, own_slots):
         return Samples(*downlink.channel_samples(bs, ues, problem.bs[ues, own_slots], SAMPLES))
 
-    quiet, band_hz = np.zeros(18), briefing.bandwidth_hz
-    model = SampledRates(problem, briefing.log_snr, quiet, sample, downlink.transmitter, band_hz)
+    quiet, rate_map = np.zeros(18), downlink.rate_map
+    model = SampledRates(problem, briefing.log_snr, quiet, sample, downlink.transmitter, rate_map)
     rng = np.random.default_rng(0)
     for ues in (np.arange(18), np.arange(3), np.array([4, 12])):
         area, state = Neighbourhood(problem, ues), random_state(problem, rng)

@@ -1,0 +1,72 @@
+"""What the power reports of moving UEs say: their links' gains, and how far they have moved.
+
+The cloud gets no positions. It measures a UE's movement by how much the powers that it reports
+have changed, since shadowing and angles both decorrelate over some ten metres.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mmnet.cloud.briefing import Briefing
+from mmnet.cloud.learning.formula_prior import NEPERS_PER_DB
+from mmnet.mac.frames import PowerMeasurement
+from mmnet.ndarrays import Bools, Floats
+
+_NO_PATH = -40 * NEPERS_PER_DB
+_NOTICED = (1.5 * NEPERS_PER_DB) ** 2  # a smaller mean square change is left to add up
+_LARGEST = (10 * NEPERS_PER_DB) ** 2  # of one link, so that a lost line of sight does not rule
+# Evidence fades by a factor of e for this mean square change. Shadowing of 4 to 8 dB with a
+# correlation distance of 10 to 13 m (TR 38.901, table 7.5-6) gives that in about 6 m.
+_DECORRELATION = (6 * NEPERS_PER_DB) ** 2
+
+
+class Movement(NamedTuple):
+    """What one frame's power reports changed.
+
+    Attributes:
+        ues: The UEs that reported, shaped (UEs,).
+        shift: How much each link's log gain rose, shaped (UEs, slots).
+        retained: The share of each UE's earlier evidence that still counts, shaped (UEs,).
+    """
+
+    ues: Bools
+    shift: Floats
+    retained: Floats
+
+
+class PowerTracker:
+    """Each UE's last report.
+
+    Attributes:
+        listed: The links that it lists, shaped (UEs, slots).
+        log_gain: Their log gains, and an upper bound on those of the others.
+    """
+
+    def __init__(self, briefing: Briefing) -> None:
+        self._slot = briefing.problem.slot
+        self._most_listed = briefing.handover.reported_bss
+        self.listed = np.zeros(briefing.log_snr.shape, bool)
+        self.log_gain = np.full(briefing.log_snr.shape, np.nan)
+        self._drift = np.zeros(briefing.log_snr.shape)  # shifts since the UE's evidence last faded
+
+    def update(self, reports: Sequence[PowerMeasurement]) -> Movement:
+        """Take in a frame's reports, which are in order of time."""
+        before, listed_before = self.log_gain.copy(), self.listed.copy()
+        ues = np.zeros(len(before), bool)
+        for ue, report in {report.ue: report for report in reports}.items():
+            slot, log_gain = self._slot[report.bs, ue], report.snr_db * NEPERS_PER_DB
+            ues[ue], self.listed[ue] = True, False
+            self.log_gain[ue] = log_gain[-1] if len(slot) >= self._most_listed else _NO_PATH
+            self.listed[ue, slot[slot >= 0]] = True
+            self.log_gain[ue, slot[slot >= 0]] = log_gain[slot >= 0]
+        # A link that joins or leaves the list has moved at least as far as from or to the bound.
+        seen = (self.listed | listed_before) & ues[:, None] & np.isfinite(before)
+        shift = np.where(seen, self.log_gain - before, 0)
+        self._drift += shift
+        squares = (np.minimum(self._drift**2, _LARGEST) * seen).sum(axis=1)
+        change = squares / np.maximum(seen.sum(axis=1), 1)
+        change[change < _NOTICED] = 0
+        self._drift[change > 0] = 0
+        return Movement(ues, shift, np.exp(-change / _DECORRELATION))
