@@ -45,7 +45,9 @@ class _Propagation(NamedTuple):
     loss_db: Floats
 
 
-class _Scenario(ChannelModel):
+class Scenario(ChannelModel):
+    """What UMi and UMa have in common; each brings its own loss law and tables."""
+
     @property
     @abstractmethod
     def conditions(self) -> tuple[tables.Condition, ...]:
@@ -130,7 +132,7 @@ class _Scenario(ChannelModel):
         return ue.indoor * (mean_db + deviation_db * normal)
 
 
-class UrbanMicro(_Scenario):
+class UrbanMicro(Scenario):
     """UMi street canyon: BSs below the roofs."""
 
     @property
@@ -146,7 +148,7 @@ class UrbanMicro(_Scenario):
         return tables.umi_departure_zenith(los, pairs.distance_m, rise_m)
 
 
-class UrbanMacro(_Scenario):
+class UrbanMacro(Scenario):
     """UMa: BSs above the roofs."""
 
     @property
