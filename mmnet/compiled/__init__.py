@@ -5,6 +5,6 @@ marked with `@helper`. Neither decorator imports numba, so a command that runs n
 pay for it. Kernels start no threads, so a process may fork after it has loaded them.
 """
 
-from mmnet.compiled.kernels import Kernel, helper, kernel, load_kernels
+from mmnet.compiled.kernels import Kernel, helper, inner_helper, kernel, load_kernels
 
-__all__ = ["Kernel", "helper", "kernel", "load_kernels"]
+__all__ = ["Kernel", "helper", "inner_helper", "kernel", "load_kernels"]

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -18,7 +18,7 @@ Function = Callable[..., Any]
 
 
 def compile_kernel(
-    function: Function, signatures: tuple[str, ...], reorder: bool, helpers: Collection[Function]
+    function: Function, signatures: tuple[str, ...], reorder: bool, helpers: Mapping[Function, bool]
 ) -> Any:
     """Return a kernel's dispatcher, from the cache if it is there.
 
@@ -26,11 +26,11 @@ def compile_kernel(
         function: The kernel as it was written.
         signatures: Its signatures, in numba's notation.
         reorder: Whether sums may be reordered.
-        helpers: All functions that are marked as callable from kernels.
+        helpers: The functions that are callable from kernels, and whether each may make arrays.
     """
     called = _called_helpers(function, helpers)
     for one in called:
-        _register(one)
+        _register(one, helpers[one])
     # numba notices a change only in the kernel's own file, so the others name the folder.
     sources = {Path(f.__code__.co_filename) for f in (function, *called)}
     sources.update(Path(__file__).parent.glob("*.py"))
@@ -41,7 +41,7 @@ def compile_kernel(
     def build(folder: Path | None) -> Any:
         with _caching_in(folder), event.install_listener("numba:compile", _Notice()):
             options = {"cache": folder is not None, "fastmath": flags, "error_model": "numpy"}
-            return numba.njit(typed, **options)(function)
+            return numba.njit(typed, no_cfunc_wrapper=True, **options)(function)
 
     return disk_cache.build_once(function.__name__, sources, numba.__version__, build)
 
@@ -56,8 +56,8 @@ def _called_helpers(function: Function, helpers: Collection[Function]) -> list[F
 
 
 @cache
-def _register(function: Function) -> None:
-    register_jitable(error_model="numpy", forceinline=True)(function)
+def _register(function: Function, makes_arrays: bool) -> None:
+    register_jitable(error_model="numpy", forceinline=True, _nrt=makes_arrays)(function)
 
 
 @contextmanager

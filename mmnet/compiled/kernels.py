@@ -9,7 +9,7 @@ R = TypeVar("R")
 F = TypeVar("F", bound=Callable[..., Any])
 
 _kernels: list["Kernel[..., Any]"] = []
-_helpers: set[Callable[..., Any]] = set()
+_helpers: dict[Callable[..., Any], bool] = {}  # and whether each may make arrays
 
 
 class Kernel(Generic[P, R]):
@@ -56,7 +56,16 @@ def kernel(*signatures: str, reorder: bool = False) -> Callable[[Callable[P, R]]
 
 def helper(function: F) -> F:
     """Mark a function that kernels call, by its bare name. From Python it runs uncompiled."""
-    _helpers.add(function)
+    _helpers[function] = True
+    return function
+
+
+def inner_helper(function: F) -> F:
+    """Mark a `helper` of an inner loop, which neither makes nor returns an array.
+
+    numba then counts no references to its arguments, which can cost more than the arithmetic.
+    """
+    _helpers[function] = False
     return function
 
 

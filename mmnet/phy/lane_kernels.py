@@ -6,7 +6,7 @@ array. `to_lanes` makes that layout. Offsets and strides count float32 values.
 
 import numpy as np
 
-from mmnet.compiled import helper
+from mmnet.compiled import inner_helper
 from mmnet.compiled.lanes import LANES, broadcast, load, root, store
 from mmnet.ndarrays import Complexes, Floats
 
@@ -31,7 +31,7 @@ def from_lanes(lanes: Floats) -> Complexes:
     return vectors.reshape(*leading, width // ENTRY, blocks * LANES)
 
 
-@helper
+@inner_helper
 def rzf_lanes(basis: Floats, rows: int, streams: int, width: int, vectors: Floats) -> None:
     """Write the first columns of H^H (H H^H + streams I)^-1, each at power 1 / streams.
 
@@ -77,7 +77,7 @@ def rzf_lanes(basis: Floats, rows: int, streams: int, width: int, vectors: Float
         _normalise(vectors, stream * width, width, streams)
 
 
-@helper
+@inner_helper
 def received_powers(
     channel: Floats, start: int, vectors: Floats, first: int, streams: int, width: int, own: int
 ) -> tuple[Floats, Floats]:
@@ -114,7 +114,7 @@ def received_powers(
     return signal, interference
 
 
-@helper
+@inner_helper
 def _normalise(values: Floats, start: int, length: int, share: int) -> None:
     """Scale a vector to the squared norm 1 / share; a zero vector stays zero."""
     real, imag = broadcast(1e-30), broadcast(0)

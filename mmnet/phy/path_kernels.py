@@ -17,7 +17,7 @@ They return |h w|² of that stream, and its sum over the others, shaped (links, 
 
 import numpy as np
 
-from mmnet.compiled import helper, kernel
+from mmnet.compiled import helper, inner_helper, kernel
 from mmnet.compiled.lane_math import phasor_pi, scratch, times
 from mmnet.compiled.lanes import (
     LANES,
@@ -121,7 +121,7 @@ def add_up(by_link: Floats, ends: Ints, first: int, by_ue: Floats, caused: Float
             caused[bs, ue] += total[lane]
 
 
-@helper
+@inner_helper
 def row_pattern(beam: Lanes, arrival: Lanes, elements: int) -> Lanes:
     """Return `linear_array.beam_pattern`: sin(N x) / (√N sin x), for x = π (beam - arrival) / 2."""
     half = 0.5 * (beam - arrival)
@@ -132,7 +132,7 @@ def row_pattern(beam: Lanes, arrival: Lanes, elements: int) -> Lanes:
     return pattern if elements % 2 else pattern * (1 - 2 * abs(wraps))
 
 
-@helper
+@inner_helper
 def read_row(array: Complexes, row: int, at: int, target: Floats, first: int) -> None:
     """Copy 16 intervals of one row of (rows, antennas, intervals) to `target[first:]`, as lanes."""
     _, antennas, count = array.shape
@@ -142,7 +142,7 @@ def read_row(array: Complexes, row: int, at: int, target: Floats, first: int) ->
         store(target, first + antenna * ENTRY + LANES, imag)
 
 
-@helper
+@inner_helper
 def write_row(source: Floats, first: int, array: Complexes, row: int, at: int) -> None:
     """Undo `read_row`."""
     _, antennas, count = array.shape
@@ -161,7 +161,7 @@ def cell_scratch(vectors: Complexes, cells: Ints) -> Floats:
     return scratch(most * vectors.shape[1] * ENTRY)
 
 
-@helper
+@inner_helper
 def read_cell(vectors: Complexes, cells: Ints, link: int, at: int, own: Floats) -> bool:
     """Copy the precoders of a link's BS to `own`, unless the link before had them; say if so."""
     if link and cells[link, 0] == cells[link - 1, 0]:
@@ -171,7 +171,7 @@ def read_cell(vectors: Complexes, cells: Ints, link: int, at: int, own: Floats) 
     return True
 
 
-@helper
+@inner_helper
 def _through_cell(
     row: Floats, vectors: Complexes, cells: Ints, own: Floats, link: int, at: int, powers: Floats
 ) -> None:
@@ -182,7 +182,7 @@ def _through_cell(
     store_some(powers, (2 * link + 1) * count + at, count - at, others)
 
 
-@helper
+@inner_helper
 def _sum_paths(
     gain: Complexes,
     aod: Floats,
@@ -218,7 +218,7 @@ def _sum_paths(
                 x, y = times(x, y, across[0], across[1])
 
 
-@helper
+@inner_helper
 def _is_blank(gain: Complexes, link: int, path: int, at: int) -> bool:
     """Say whether a path is only padding, as most are where links differ in their paths."""
     column, stop = at, min(at + LANES, gain.shape[2])
@@ -227,7 +227,7 @@ def _is_blank(gain: Complexes, link: int, path: int, at: int) -> bool:
     return column == stop
 
 
-@helper
+@inner_helper
 def _angle(angles: Floats, link: int, path: int, at: int) -> Lanes:
     _, paths, count = angles.shape
     if count == 1:

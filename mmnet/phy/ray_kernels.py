@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmnet.channel.waves import Waves, scrambled, wave_phasor, wave_times
-from mmnet.compiled import helper, kernel
+from mmnet.compiled import inner_helper, kernel
 from mmnet.compiled.lane_math import phasor_pi, scratch, times
 from mmnet.compiled.lanes import LANES, Lanes, broadcast, load, store, store_some
 from mmnet.ndarrays import Complexes, Floats, Ints
@@ -117,7 +117,7 @@ def mean_powers(
     return powers
 
 
-@helper
+@inner_helper
 def _correlate(own: Floats, streams: int, rows: int, columns: int, correlation: Floats) -> None:
     """Write the sum over streams and elements j of w(j + lag) w*(j), lag by lag."""
     entry = 0
@@ -137,7 +137,7 @@ def _correlate(own: Floats, streams: int, rows: int, columns: int, correlation: 
             entry += ENTRY
 
 
-@helper
+@inner_helper
 def _weight(
     amplitude: Floats,
     arrival: Floats,
@@ -159,7 +159,7 @@ def _weight(
     )
 
 
-@helper
+@inner_helper
 def _respond(
     weight: Lanes,
     departure: Floats,
@@ -184,7 +184,7 @@ def _respond(
         real, imag = times(real, imag, down[0], down[1])
 
 
-@helper
+@inner_helper
 def _add_product(
     responses: Floats, phasors: Floats, rays: int, width: int, sums: Floats, first: int
 ) -> None:
@@ -204,12 +204,12 @@ def _add_product(
             store(sums, at + offset * ENTRY + LANES, entry[1])
 
 
-@helper
+@inner_helper
 def _entry(values: Floats, at: int) -> tuple[Lanes, Lanes]:
     return load(values, at), load(values, at + LANES)
 
 
-@helper
+@inner_helper
 def _add_times(
     total: tuple[Lanes, Lanes], phasor: tuple[Lanes, Lanes], responses: Floats, at: int
 ) -> tuple[Lanes, Lanes]:
