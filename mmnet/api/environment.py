@@ -21,7 +21,9 @@ from mmnet.api.arguments import plugin_arguments, topology_argument, wrong
 from mmnet.api.rendering import plan_as_image, plan_as_text
 from mmnet.channel.links import Links
 from mmnet.cloud.blocked_links import BlockedLinks, usable
+from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.objective import utility
+from mmnet.cloud.user_rates import UserRates
 from mmnet.cloud.view import objection, standing_plan
 from mmnet.errors import InputError
 from mmnet.gymnasium_registration import ENTRY_POINT, ENVIRONMENT_ID
@@ -35,6 +37,7 @@ from mmnet.reference import disclosure
 from mmnet.reference.feasibility import check_network
 from mmnet.runtime.inline import Stepper
 from mmnet.topology.network import Topology
+from mmnet.topology.schema import MAX_LOAD_MBPS
 
 Observation = dict[str, NDArray[np.float32]]
 Info = dict[str, Any]
@@ -47,6 +50,12 @@ _MOST_BITS_PER_HZ, _MOST_DB = 128, 400
 
 class CloudEnv(gymnasium.Env[Observation, Ints]):
     """A step is one frame, the action a plan, and the reward the utility of the measured rates.
+
+    Under file traffic the reward is the weighted mean log user throughput of the UEs that had data
+    in the frame, and 0 if none had. A frame holds too few files to measure that directly, so it
+    follows from each UE's measured rate and estimated load by a queueing formula. With a scheduler
+    the observation adds each UE's `busy_share` and `granted_share` of the frame, and under files
+    its estimated `load_gbps` and its `waiting_files`.
 
     Attributes:
         servers: for each UE, the BSs among which its entry of an action picks.
@@ -74,6 +83,7 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         self._topology, self._precoder = topology, precoder
         self._briefing = disclosure.briefing(true_links, topology.cloud.knowledge)
         self._blockage = BlockedLinks(self._briefing)
+        self._user_rates = UserRates(self._briefing)
         self._actions = Actions(self._briefing.problem)
         self._stepper: Stepper | None = None
         bs_ids, ue_ids = roster.bs.ids, roster.ue.ids
@@ -95,6 +105,10 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
             "csi_db": (-_MOST_DB, _MOST_DB, links),
             "csi_share": (0, 1, links),
         }
+        if topology.scheduler is not None:
+            bounds |= {"busy_share": (0, 1, ues), "granted_share": (0, 1, ues)}
+        if topology.traffic.files:
+            bounds |= {"load_gbps": (0, MAX_LOAD_MBPS / 1e3, ues), "waiting_files": (0, 1e12, ues)}
         self._boxes = {key: spaces.Box(low, high, (n,)) for key, (low, high, n) in bounds.items()}
         self.observation_space: spaces.Space[Any] = spaces.Dict(dict(self._boxes))
         self.action_space = spaces.MultiDiscrete(self._actions.sizes)
@@ -115,7 +129,7 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         if self._stepper.done:
             raise InputError(f"{self._topology.source}: the cloud is crashed for the whole run")
         start = self._stepper.interval
-        self._blockage = BlockedLinks(self._briefing)
+        self._blockage, self._user_rates = BlockedLinks(self._briefing), UserRates(self._briefing)
         plan = standing_plan(self._briefing, start, None, self._blockage.blocked)
         first = Frame(FrameKind.OPERATION, start, 1, plan)
         nothing = np.zeros(len(self.servers))
@@ -139,10 +153,8 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         with one_blas_thread():
             measured = stepper.step(frame)
         self._blockage.observe(measured.csi, measured.power)
-        # A UE with no measurement counts as unserved, or hiding a weak UE would pay. Only one
-        # whose links have all proved to have no path is left out.
-        problem = usable(problem, briefing.log_snr, self._blockage.blocked)
-        reward = float(utility(problem, np.nan_to_num(measured.rate_gbps)))
+        self._user_rates.observe(frame, measured)
+        reward = self._reward(usable(problem, briefing.log_snr, self._blockage.blocked), measured)
         self._last = frame, measured
         observation = self._observe(frame, measured, stepper.interval)
         return observation, reward, False, stepper.done, self._info(frame, stepper.interval, reason)
@@ -155,6 +167,16 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         if self.render_mode == "rgb_array":
             return plan_as_image(self._topology, frame)
         return plan_as_text(self._topology.roster, frame, measured)
+
+    def _reward(self, problem: Problem, measured: Measurements) -> float:
+        # A UE with no measurement counts as unserved, or hiding a weak UE would pay. Only one
+        # that had no data, or whose links have all proved to have no path, is left out.
+        served_gbps = np.nan_to_num(self._user_rates.served_gbps(measured))
+        user_gbps = self._user_rates.at_present_load()(served_gbps)
+        if self._briefing.file_bits is None or measured.load is None:
+            return float(utility(problem, user_gbps))
+        busy = np.flatnonzero(measured.load.busy_intervals)
+        return float(utility(problem, user_gbps[busy], busy) / (problem.weight[busy].sum() or 1))
 
     def _checked(self, action: Any) -> Ints:
         if isinstance(action, Mapping):
@@ -188,8 +210,14 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
             "csi_db": _DB_PER_LOG * log_power_sum / np.maximum(reports, 1),
             "csi_share": reports / frame.intervals,
         }
+        if (load := measured.load) is not None:
+            values["busy_share"] = load.busy_intervals / frame.intervals
+            values["granted_share"] = load.granted_intervals / frame.intervals
+            if (load_gbps := self._user_rates.load_gbps) is not None:
+                values["load_gbps"] = load_gbps
+                values["waiting_files"] = load.waiting_bits / (self._briefing.file_bits or 1)
         return {
-            key: np.clip(values[key].astype(np.float32), box.low, box.high)
+            key: np.clip(np.asarray(values.get(key, 0), np.float32), box.low, box.high)
             for key, box in self._boxes.items()
         }
 

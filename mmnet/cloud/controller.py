@@ -30,6 +30,7 @@ class HybridController:
     Args:
         briefing: what the cloud knows at the start.
         planners: one for each use of the band. The first plan is the first planner's.
+        user_rates: the estimate of the load, which the planners' learners read too.
         rng: breaks ties, and orders the frames of trials.
         alone: other operators change their plans unseen, so a moved rate is no sign of change.
     """
@@ -38,13 +39,14 @@ class HybridController:
         self,
         briefing: Briefing,
         planners: Sequence[Planner],
+        user_rates: UserRates,
         rng: np.random.Generator,
         alone: bool = False,
     ) -> None:
         self._briefing, self._planners, self._rng = briefing, planners, rng
         self._availability = Availability(briefing, rng)
         self._lengths = FrameLengths(briefing, alone)
-        self._user_rates = UserRates(briefing)
+        self._user_rates = user_rates
         self._restricted_to: Problem | None = None
         self._restrict()
         self._trial: Trial | None = None

@@ -16,6 +16,7 @@ from mmnet.cloud.learning.matrices import MatrixLearner
 from mmnet.cloud.planner import Planner
 from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.cloud.spectrum import SPECTRA, first_spectrum
+from mmnet.cloud.user_rates import UserRates
 from mmnet.mac.plan import Spectrum
 from mmnet.phy.transmitter import Transmitter
 from mmnet.plugins import Plugins
@@ -29,11 +30,12 @@ def hybrid(briefing: Briefing, plugins: Plugins, operator: int | None = None) ->
     spectra = [first] if first is None else sorted(SPECTRA, key=lambda name: name != first)
     # A user's learner serves the first planner. Each further one gets a copy, made before any use.
     copies = [_with_own_learner(plugins) if alone or s != first else plugins for s in spectra]
+    user_rates = UserRates(briefing)
     planners = [
-        _planner(briefing, own, rng, alone, spectrum)
+        _planner(briefing, own, user_rates, rng, alone, spectrum)
         for spectrum, own in zip(spectra, copies, strict=True)
     ]
-    return HybridController(briefing, planners, rng, alone)
+    return HybridController(briefing, planners, user_rates, rng, alone)
 
 
 def distributed(briefing: Briefing, plugins: Plugins) -> Distributed:
@@ -54,6 +56,7 @@ def _with_own_learner(plugins: Plugins) -> Plugins:
 def _planner(
     briefing: Briefing,
     plugins: Plugins,
+    user_rates: UserRates,
     rng: np.random.Generator,
     alone: bool,
     spectrum: Spectrum | None,
@@ -62,7 +65,7 @@ def _planner(
         briefing = briefing.on_spectrum(spectrum)
     cloud = briefing.cloud
     optimise = Optimiser(cloud.solver, rng)
-    learner = _learner(briefing, plugins, rng, alone)
+    learner = _learner(briefing, plugins, user_rates, rng, alone)
     explorer: Explorer
     if isinstance(learner, LinkGain) and cloud.exploration != "epsilon-greedy":
         explorer = Thompson(learner, optimise, rng)
@@ -72,16 +75,20 @@ def _planner(
 
 
 def _learner(
-    briefing: Briefing, plugins: Plugins, rng: np.random.Generator, alone: bool
+    briefing: Briefing,
+    plugins: Plugins,
+    user_rates: UserRates,
+    rng: np.random.Generator,
+    alone: bool,
 ) -> RateLearner:
     if plugins.learner is not None:
-        return MatrixLearner(briefing, plugins.learner)
+        return MatrixLearner(briefing, plugins.learner, user_rates)
     if briefing.cloud.learner == "mlp":
         from mmnet.cloud.learning.mlp import Mlp  # torch takes two seconds to import
 
-        return MatrixLearner(briefing, Mlp(briefing, rng))
+        return MatrixLearner(briefing, Mlp(briefing, rng), user_rates)
     if briefing.cloud.learner == "graph":
         from mmnet.cloud.learning.graph import GraphLearner
 
-        return MatrixLearner(briefing, GraphLearner())
+        return MatrixLearner(briefing, GraphLearner(), user_rates)
     return LinkGain(briefing, Transmitter(briefing.radio, plugins.precoder), alone)

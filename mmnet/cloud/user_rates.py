@@ -26,7 +26,9 @@ class UserRates:
         self._ues = briefing.problem.roster.ue
         self._floored = RateMap.named(briefing.radio.rate, briefing.bandwidth_hz).floored
         self._files: tuple[FileQueue, LoadEstimate] | None = None
+        self._wait_per_bit = 0.0  # in intervals
         if briefing.scheduler is not None and briefing.file_bits is not None:
+            self._wait_per_bit = (briefing.scheduler.period_intervals - 1) / 2 / briefing.file_bits
             self._files = (
                 FileQueue.of(briefing.run, briefing.scheduler, briefing.file_bits),
                 LoadEstimate(self._ues.operator, briefing.file_bits, briefing.run.interval_ms),
@@ -40,6 +42,25 @@ class UserRates:
         changed = self._files[1].observe(load, frame.intervals, self._ues.present(frame.start))
         self.active = self.active & (not changed) | (load.busy_intervals > 0)
         return changed
+
+    @property
+    def load_gbps(self) -> Floats | None:
+        """Each UE's offered load as it is known now, shaped (UEs,); None at full buffer."""
+        return None if self._files is None else self._files[1].load_gbps
+
+    def served_gbps(self, measurements: Measurements) -> Floats:
+        """Return each UE's mean rate in a frame over the time in which it had data, or NaN.
+
+        The time that it spent waiting for its turn counts. A new file's wait for the next period
+        does not, since the queue's formula has that.
+        """
+        if (load := measurements.load) is None:
+            return measurements.rate_gbps
+        waited = (
+            load.busy_intervals - load.granted_intervals - self._wait_per_bit * load.offered_bits
+        )
+        granted = np.maximum(load.granted_intervals, 1)
+        return measurements.rate_gbps * granted / (granted + np.maximum(waited, 0))
 
     def at_present_load(self) -> Callable[[Floats], Floats]:
         """Return the map under the loads as they are known now, for Gbit/s shaped (..., UEs)."""

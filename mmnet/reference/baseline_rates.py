@@ -7,12 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from mmnet.channel.links import Links
+from mmnet.mac.frames import Measurements, PowerMeasurement
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.disclosure import may_serve
 from mmnet.reference.downlink import Downlink
+from mmnet.reference.live_baseline import strongest_bs
 from mmnet.reference.lossless_run import LosslessRun
 from mmnet.topology.network import Topology
 
@@ -70,7 +72,7 @@ def baseline_rates(
     # Baselines that choose the same plans throughout are run once.
     changes = [t for t in topology.changes if t < intervals and not topology.moving]
     alike = {name: tuple(baseline_plan(links, name, t) for t in changes) or name for name in names}
-    runs = {plans: _Baseline(topology, name, plugins, share) for name, plans in alike.items()}
+    runs = {plans: _Baseline(links, name, plugins, share) for name, plans in alike.items()}
     for span in _steady_spans(topology, intervals):
         downlink = Downlink(topology, span.start, plugins.precoder)
         for run in runs.values():
@@ -81,8 +83,10 @@ def baseline_rates(
 class _Baseline:
     """One baseline's run, of which the share `share` of the intervals is drawn."""
 
-    def __init__(self, topology: Topology, name: str, plugins: Plugins, share: float) -> None:
+    def __init__(self, links: Links, name: str, plugins: Plugins, share: float) -> None:
+        topology = links.topology
         self._topology, self._name, self._share = topology, name, share
+        self._follower = strongest_bs(links)() if name == "strongest" and topology.moving else None
         self._run = LosslessRun(topology, plugins.scheduler)
         ues = len(topology.roster.ue)
         self._rate_sum_gbps = np.zeros(ues)
@@ -90,8 +94,22 @@ class _Baseline:
         self._served_from = np.zeros(ues, int)  # when each UE's last handover ends
 
     def advance(self, downlink: Downlink, span: range) -> None:
+        if self._follower is None:
+            plan = baseline_plan(downlink.channel.links, self._name, span.start)
+            self._carry_out(downlink, plan, span)
+            return
+        start, nothing = span.start, np.zeros(len(self._serving), int)
+        while start < span.stop:
+            frame = self._follower.next_frame(start)
+            self._carry_out(downlink, frame.plan, range(start, min(frame.stop, span.stop)))
+            power = tuple(_power_reports(downlink, start))
+            self._follower.observe(
+                frame, Measurements(nothing, 0.0 * nothing, 0.0 * nothing, power=power)
+            )
+            start = frame.stop
+
+    def _carry_out(self, downlink: Downlink, plan: Plan, span: range) -> None:
         topology, run = self._topology, self._run
-        plan = baseline_plan(downlink.channel.links, self._name, span.start)
         handed_over = (plan.serving != self._serving) & (self._serving != UNSERVED)
         self._served_from[handed_over] = span.start + topology.mobility.handover_intervals
         self._serving = plan.serving
@@ -112,6 +130,18 @@ class _Baseline:
         ues = self._topology.roster.ue
         stay = np.minimum(ues.until_interval, intervals) - ues.from_interval
         return self._rate_sum_gbps / np.maximum(stay, 1)
+
+
+def _power_reports(downlink: Downlink, interval: int) -> Iterator[PowerMeasurement]:
+    """Yield what the moving UEs report in that interval, which is nothing unless a step begins."""
+    topology, roster = downlink.topology, downlink.topology.roster
+    if interval == topology.step_at(interval).start:
+        snr_db = downlink.chain.mean_snr_db(interval)
+        snr_db = np.where(roster.bs.present(interval)[:, None], snr_db, -np.inf)
+        for ue in np.flatnonzero(topology.movement.moves & roster.ue.present(interval)).tolist():
+            bss = np.argsort(-snr_db[:, ue], kind="stable")[: topology.mobility.reported_bss]
+            bss = bss[np.isfinite(snr_db[bss, ue])]
+            yield PowerMeasurement(ue, interval, bss, snr_db[bss, ue])
 
 
 def under_the_floor(

@@ -10,6 +10,7 @@ from mmnet.cloud.learning.learner_inputs import FrameStatistics, LearnerBriefing
 from mmnet.cloud.problem import IDLE, SERVED, Problem
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.cloud.search.objective import Objective
+from mmnet.cloud.user_rates import UserRates
 from mmnet.errors import InputError
 from mmnet.mac.frames import Measurements
 from mmnet.ndarrays import Bools, Floats, Ints
@@ -20,6 +21,9 @@ class Learner(Protocol):
 
     A plan is two Boolean matrices. A marks which BS serves which UE, and C which BS gets which
     UE's CSI, the serving links included. BSs and UEs are in the order of the topology.
+
+    Under a scheduler, a UE's rate is its mean over the time in which it has data. The cloud turns
+    predicted rates into user throughput itself, with its estimate of the load.
 
     Three more methods are optional. `take_briefing(briefing)` is called once before the first
     frame, with a `LearnerBriefing`. `take_statistics(statistics)` is called before each `update`,
@@ -46,7 +50,8 @@ class MatrixLearner:
 
     local = False
 
-    def __init__(self, briefing: Briefing, learner: Learner) -> None:
+    def __init__(self, briefing: Briefing, learner: Learner, user_rates: UserRates) -> None:
+        self._user_rates, self._throughput = user_rates, user_rates.at_present_load()
         self._problem = briefing.problem
         self.learner = learner
         self.strength = briefing.log_snr
@@ -61,11 +66,12 @@ class MatrixLearner:
         if hasattr(self.learner, "take_statistics"):
             self.learner.take_statistics(FrameStatistics.of(measurements, self._problem.bs_count))
         served = (state == SERVED).any(axis=1)
-        rate_gbps = np.where(served, measurements.rate_gbps, np.nan)
+        rate_gbps = np.where(served, self._user_rates.served_gbps(measurements), np.nan)
         self.learner.update(association[0], coordination[0], rate_gbps)
         return False
 
     def objective(self, problem: Problem, keep: Sequence[Ints]) -> Objective:
+        self._throughput = self._user_rates.at_present_load()
         return Objective(problem, self)
 
     def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
@@ -74,4 +80,4 @@ class MatrixLearner:
         rates = np.asarray(self.learner.predict(*matrices(self._problem, states)), float)
         if rates.shape != states.shape[:2] or not np.isfinite(rates).all():
             raise InputError(f"the learner must predict finite rates shaped {states.shape[:2]}")
-        return (rates * (states == SERVED).any(axis=2))[:, area.scored]
+        return self._throughput(rates * (states == SERVED).any(axis=2))[:, area.scored]
