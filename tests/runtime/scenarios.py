@@ -1,4 +1,4 @@
-"""Random small networks, fault schedules and plans, each a pure function of a seed."""
+"""Random small networks, traffic, movement, faults and plans, each a pure function of a seed."""
 
 import numpy as np
 
@@ -42,6 +42,24 @@ def random_topology(seed):
     names = [operator["name"] for operator in operators]
     bss, ues = ([n["id"] for o in operators for n in o[kind]] for kind in ("bs", "ue"))
 
+    csi_period = pick(1, 1, 1, 2, 5)
+    traffic = pick(
+        {}, {"model": "files", "load_mbps": pick(50, 400, 5000), "file_mb": pick(0.02, 0.3)}
+    )
+    if traffic and rng.random() < 0.3:
+        traffic["change"] = [{"load_mbps": pick(0, 2000), "operator": pick(*names), **window()}]
+    scheduler = {
+        "policy": pick("proportional-fair", "round-robin"),
+        "period_intervals": csi_period * pick(1, 2, 3, 7),
+        **pick({}, {"max_streams": pick(1, 2)}),
+    }
+    scheduled = bool(traffic) or rng.random() < 0.3
+    mobility = {"handover_intervals": pick(0, 0, 3, 20), "speed_kmh": pick(3, 300)}
+    moving = rng.random() < 0.4
+    if moving:
+        mobility |= {"model": pick("waypoint", "straight"), "step_intervals": pick(10, 17, 40)}
+    messages = ["csi", "throughput", "schedule", *["grant"] * 2 * scheduled, *["power"] * moving]
+
     def fault():
         kind = pick("drop", "drop", "delay", "duplicate", "corrupt", "partition", "crash")
         if kind == "partition":
@@ -50,7 +68,7 @@ def random_topology(seed):
             return {"kind": kind, "node": pick("cloud", pick(*bss), pick(*ues)), **window()}
         return {
             "kind": kind,
-            "message": pick("csi", "throughput", "schedule"),
+            "message": pick(*messages),
             "probability": pick(0.1, 0.5, 1.0),
             "burst_intervals": pick(1, 1, 7),
             **({"delay_intervals": pick(1, 4, 40)} if kind == "delay" else {}),
@@ -58,19 +76,40 @@ def random_topology(seed):
             **pick({}, window()),
         }
 
+    model = pick("scatter", "scatter", "nyu", "nyu", "umi", "umi", "3gpp-umi")
     antennas = pick(2, 4, 8)
     return build_topology(
         {
-            "run": {"intervals": intervals, "seed": seed, "block": pick(1, 3, 10, 250)},
+            "run": {
+                "intervals": intervals,
+                "interval_ms": pick(1, 20) if moving and not traffic else 1,
+                "seed": seed,
+                "block": pick(1, 3, 10, 250),
+            },
             "radio": {
                 "bs_antennas": antennas,
                 "ue_antennas": pick(1, 2),
                 "precoder": pick("rzf", "rzf", "zf", "mrt"),
-                "spectrum": pick("shared", "shared", "shared", "exclusive"),
+                "spectrum": pick("shared", "shared", "exclusive", "adaptive"),
+                "rate": pick("shannon", "3gpp"),
+                "csi_period_intervals": csi_period,
+                "csi_delay_intervals": pick(0, 0, 2),
+                "csi_hold_intervals": pick(0, 0, 6),
                 **pick({}, {}, {"csi_error_db": -10}, {"feedback_bits": 4}, {"rf_chains": 2}),
             },
-            "channel": {"model": pick("scatter", "nyu", "umi"), **pick({}, {"range_m": 100})},
-            "penalty": {"served": pick(1, 0.1), "payer": pick("ue", "bs")},
+            "channel": {
+                "model": model,
+                "fading": "block" if model == "scatter" else pick("block", "doppler"),
+                **pick({}, {"range_m": 100}),
+            },
+            "traffic": traffic,
+            **({"scheduler": scheduler} if scheduled else {}),
+            "mobility": mobility,
+            "penalty": {
+                "served": pick(1, 0.1),
+                "power_report": pick(1, 40),
+                "payer": pick("ue", "bs"),
+            },
             "cloud": {"operation_intervals": pick(10, 30), "training_intervals": 5},
             "operator": operators,
             "link": [{"bs": pick(*bss), "ue": pick(*ues), "extra_loss_db": 20, **window()}],
@@ -92,7 +131,10 @@ class Reckless:
         rng = np.random.default_rng([run.seed, 1, start])
         serving = rng.integers(UNSERVED, len(roster.bs), len(roster.ue))
         coordinate = np.argwhere(rng.random((len(roster.bs), len(roster.ue))) < 0.3)
-        plan = Plan.of(serving, coordinate)
+        adaptive = self._topology.radio.spectrum == "adaptive"
+        plan = Plan.of(
+            serving, coordinate, rng.choice(["shared", "exclusive"]).item() if adaptive else None
+        )
         plan = plan.among(roster.bs.present(start), roster.ue.present(start))
         stop = min(
             start + int(rng.integers(1, 25)), span_at(roster.changes, start).stop, run.intervals
