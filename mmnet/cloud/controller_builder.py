@@ -91,4 +91,4 @@ def _learner(
         from mmnet.cloud.learning.graph import GraphLearner
 
         return MatrixLearner(briefing, GraphLearner(), user_rates)
-    return LinkGain(briefing, Transmitter(briefing.radio, plugins.precoder), alone)
+    return LinkGain(briefing, Transmitter(briefing.radio, plugins.precoder), alone, user_rates)

@@ -11,7 +11,6 @@ from mmnet.cloud.learning.link_gain import LinkGain
 from mmnet.cloud.learning.sounding import survey
 from mmnet.cloud.problem import SERVED, Problem
 from mmnet.cloud.search.bcd import FEW_UES
-from mmnet.cloud.search.objective import Objective
 from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.ndarrays import Ints
 
@@ -56,8 +55,9 @@ class Thompson:
         for _ in range(_in_round(_DRAWS, number)):
             if learner.samples_channels:  # it has no posterior to draw from, and measures again
                 state = survey(problem, best, learner.questions(problem, best, recheck=True))
+            elif (drawn := learner.draw(problem, best, self._rng)) is None:
+                return
             else:
-                drawn = Objective(problem, learner.draw(self._rng))
                 state = self._optimise(drawn, best, perturbations_per_bs)
             if state is not None:
                 yield state

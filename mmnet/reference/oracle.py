@@ -14,16 +14,19 @@ from mmnet.cloud.learning.cells import Samples
 from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.learning.pruning import prune
 from mmnet.cloud.learning.sampled import SampledRates
+from mmnet.cloud.load.load_planning import grants_vary
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.bcd import FEW_UES
 from mmnet.cloud.search.objective import Objective, utility
 from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.mac.plan import Plan
+from mmnet.mac.schedulers import SchedulingPolicy
 from mmnet.ndarrays import Ints
 from mmnet.phy.precoders import Precoder
 from mmnet.reference import disclosure
 from mmnet.reference.downlink import Downlink
 from mmnet.reference.feasibility import check_network
+from mmnet.reference.loaded_oracle import loaded_oracle_plan
 from mmnet.topology.network import Topology
 from mmnet.topology.schema import MAX_INTERVALS
 
@@ -39,13 +42,19 @@ _FINE_UE_SAMPLES = 20_000
 _JUDGE_UE_SAMPLES = 200_000
 
 
-def oracle_plan(topology: Topology, interval: int = 0, precoder: Precoder | None = None) -> Plan:
+def oracle_plan(
+    topology: Topology,
+    interval: int = 0,
+    precoder: Precoder | None = None,
+    scheduler: SchedulingPolicy | None = None,
+) -> Plan:
     """Return the best plan found for the network as it stands in that interval."""
-    return _Oracle(topology, interval, precoder).plan()
+    return _Oracle(topology, interval, precoder).plan(scheduler)
 
 
 class _Oracle:
     def __init__(self, topology: Topology, interval: int, precoder: Precoder | None) -> None:
+        self._interval = interval
         self._downlink = Downlink(topology, interval, precoder)
         check_network(self._downlink.channel.links)
         self._briefing = disclosure.briefing(self._downlink.channel.links, "partial", interval)
@@ -55,8 +64,10 @@ class _Oracle:
         self._ues = max(int(self._problem.covered.sum()), 1)
         self._few = self._ues <= FEW_UES
 
-    def plan(self) -> Plan:
+    def plan(self, scheduler: SchedulingPolicy | None) -> Plan:
         downlink = self._downlink
+        if grants_vary(self._briefing):
+            return loaded_oracle_plan(downlink, self._briefing, self._interval, scheduler)
         strongest = associate(self._problem, self._briefing.log_snr)
         assert strongest is not None, "the network was checked"
         finalists = self._formula_optima(strongest)

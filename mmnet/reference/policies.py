@@ -50,7 +50,7 @@ def controller_factory(
         return strongest_bs(links)
     elif policy == "oracle":
         starts = _plan_starts(topology, _MOST_ORACLE_PLANS, _ORACLE_DISTANCE_M)
-        plans = {t: oracle_plan(topology, t, plugins.precoder) for t in starts}
+        plans = {t: oracle_plan(topology, t, plugins.precoder, plugins.scheduler) for t in starts}
     else:
         plans = _without_repeats(
             topology,

@@ -141,7 +141,11 @@ class Formula:
             area.scored,
         )
         p, k = np.exp(self.constants[[Constant.TAIL, Constant.KNEE]]).tolist()
-        sinr_to_the_k = numerator * np.exp(np.log(denominator) * (-k / p))
+        return self.rate_of(numerator * np.exp(np.log(denominator) * (-k / p)))
+
+    def rate_of(self, sinr_to_the_k: Floats) -> Floats:
+        """Return the rate in Gbit/s at each value of (S / D)^k."""
+        k = float(np.exp(self.constants[Constant.KNEE]))
         rate, rate_map = nats(sinr_to_the_k), self.rate_map
         if np.isfinite(rate_map.highest_sinr):
             rate -= nats(sinr_to_the_k * rate_map.highest_sinr**-k)

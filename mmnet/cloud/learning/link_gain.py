@@ -1,19 +1,23 @@
 """The default learner: link gains from throughput and paid CSI, and any lasting directions."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.evidence import log_power_variance
+from mmnet.cloud.learning.formula import Formula
 from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.learning.power_tracker import PowerTracker
 from mmnet.cloud.learning.pruning import prune
 from mmnet.cloud.learning.sampled import SampledRates
 from mmnet.cloud.learning.sounding import Questions, promise, relevance
 from mmnet.cloud.learning.spatial import SpatialMap
+from mmnet.cloud.load.load_planning import LoadPlanning, grants_vary
 from mmnet.cloud.problem import IDLE, SERVED, Problem
-from mmnet.cloud.search.objective import Objective, RateModel
+from mmnet.cloud.search.objective import Objective
+from mmnet.cloud.user_rates import UserRates
 from mmnet.mac.frames import Measurements
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.phy.transmitter import Transmitter
@@ -36,9 +40,18 @@ class LinkGain:
         briefing: What the cloud knows at the start.
         transmitter: The precoder.
         alone: The briefing leaves out other operators, which then count as noise.
+        user_rates: The controller's estimate of the load, which file traffic needs.
     """
 
-    def __init__(self, briefing: Briefing, transmitter: Transmitter, alone: bool = False) -> None:
+    def __init__(
+        self,
+        briefing: Briefing,
+        transmitter: Transmitter,
+        alone: bool = False,
+        user_rates: UserRates | None = None,
+    ) -> None:
+        self._user_rates = user_rates or UserRates(briefing)
+        self._grants_vary = grants_vary(briefing)
         self._briefing = briefing
         self._transmitter = transmitter
         self._fit = GainFit(briefing, noise_spread_db=10 if alone else 0.5)
@@ -101,18 +114,26 @@ class LinkGain:
         """See `RateLearner`."""
         formula = self._posterior().formula()
         if not self.samples_channels:
-            return Objective(problem, formula)
+            return self._on_formula(problem, keep, formula)
         strength = formula.strength
         problem, background = prune(problem, strength, keep)
         if self._alone:
             background += np.maximum(np.exp(formula.log_noise) - 1, 0)
         sampler, rate_map = self._map.sampler(strength), formula.rate_map
+        if self._grants_vary:
+            return self._load_planning().on_samples(problem, strength, background, sampler)
         model = SampledRates(problem, strength, background, sampler, self._transmitter, rate_map)
         return Objective(problem, model)
 
-    def draw(self, rng: np.random.Generator) -> RateModel:
-        """Draw a formula from the Laplace posterior."""
-        return self._posterior().formula(rng)
+    def draw(self, problem: Problem, best: Ints, rng: np.random.Generator) -> Objective | None:
+        """Return the objective under a formula drawn from the Laplace posterior.
+
+        Under file traffic there is none. A training frame meets few files, so running the best
+        plan of a draw would show next to nothing.
+        """
+        if self._briefing.file_bits is not None:
+            return None
+        return self._on_formula(problem, [best], self._posterior().formula(rng))
 
     def questions(self, problem: Problem, best: Ints, recheck: bool = False) -> Questions:
         """Return what is unknown or out of date, and could matter near the state `best`.
@@ -147,9 +168,26 @@ class LinkGain:
         return Questions(ue, slot, own_slot, np.ones(len(ue)))
 
     def _add_throughput(self, state: Ints, measurements: Measurements) -> None:
-        count, rate_sum = measurements.count, measurements.rate_sum_gbps
-        share = self._independent
-        self._fit.evidence.add_throughput(state, share * count, share * rate_sum)
+        """Add a frame's rates. Under a scheduler, each set of granted UEs is a plan of its own."""
+        add, share = self._fit.evidence.add_throughput, self._independent
+        if (load := measurements.load) is None:
+            add(state, share * measurements.count, share * measurements.rate_sum_gbps)
+            return
+        periods = defaultdict(list)
+        for period in np.flatnonzero(load.period_count.any(axis=1)).tolist():
+            periods[load.period_granted[period].tobytes()].append(period)
+        for alike in periods.values():
+            count, rate_sum = load.period_count[alike], load.period_rate_sum_gbps[alike]
+            granted = state * load.period_granted[alike[0], :, None]
+            add(granted, share * count.sum(axis=0), share * rate_sum.sum(axis=0))
+
+    def _on_formula(self, problem: Problem, keep: Sequence[Ints], formula: Formula) -> Objective:
+        if self._grants_vary:
+            return self._load_planning().on_formula(problem, keep, formula)
+        return Objective(problem, formula)
+
+    def _load_planning(self) -> LoadPlanning:
+        return LoadPlanning(self._briefing, self._user_rates.load_gbps)
 
     def _forget(self, state: Ints, changed: Bools, ue: Ints, slot: Ints) -> None:
         """Drop what no longer holds: of UEs whose rates moved, and of links whose CSI jumped."""

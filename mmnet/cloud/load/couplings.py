@@ -13,8 +13,9 @@ import numpy as np
 from mmnet.antenna.linear_array import power
 from mmnet.cloud.learning.cells import Sampler, Samples, Variants
 from mmnet.cloud.learning.formula import Constant, Formula
+from mmnet.cloud.learning.formula_kernel import cell_code
 from mmnet.cloud.learning.link_table import LinkTable
-from mmnet.cloud.load.mean_field import DIRECT, LOSS, NULLED, Layout
+from mmnet.cloud.load.mean_field_arrays import DIRECT, LOSS, NULLED, Layout
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem
 from mmnet.ndarrays import Floats, Ints
 from mmnet.phy.rate_map import RateMap, nats
@@ -97,7 +98,7 @@ def formula_couplings(pairs: Pairs, formula: Formula, busy_share: float) -> Coup
     tail, knee = np.exp(formula.constants[[Constant.TAIL, Constant.KNEE]]).tolist()
     most_links = max(int(np.diff(links.first).max()), 1)
     n = np.arange(min(problem.streams, most_links) + 1)
-    alone, null = codes.step[SERVED], codes.step[COORDINATED] * (most_links > 1)
+    alone, null = cell_code(1, 1, codes.loads), cell_code(1, 0, codes.loads) * (most_links > 1)
     loss = signal[alone + SERVED] - signal[alone + null + SERVED]
     log_share = signal[n * alone + SERVED] - signal[alone + SERVED] + loss * (n - 1)
     crowding = interference[n * alone + IDLE] - interference[alone + IDLE]
@@ -119,7 +120,7 @@ def formula_couplings(pairs: Pairs, formula: Formula, busy_share: float) -> Coup
     table[:, NULLED], table[:, LOSS] = tail * (strength + leak), loss
 
     def rate_gbps(log_sinr: Floats) -> Floats:
-        return np.logaddexp(0, knee * log_sinr) * (formula.bandwidth_hz / 1e9 / np.log(2) / knee)
+        return formula.rate_of(np.exp(knee * log_sinr))
 
     return Couplings(table, np.stack([log_share, tail * crowding]), tail, False, rate_gbps)
 

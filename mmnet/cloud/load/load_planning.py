@@ -40,6 +40,8 @@ class LoadPlanning:
 
     def on_formula(self, problem: Problem, keep: Sequence[Ints], formula: Formula) -> Objective:
         """Return the objective of a problem, pruned so that the states `keep` remain in it."""
+        if not problem.covered.any():
+            return Objective(problem, formula)
         pairs = Pairs(prune(problem, formula.strength, keep)[0])
         couplings = formula_couplings(pairs, formula, self._busy_share)
         return self._objective(pairs, couplings, formula.strength)

@@ -24,9 +24,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmnet.cloud.load import mean_field
 from mmnet.cloud.load.couplings import Couplings, Pairs
-from mmnet.cloud.load.mean_field import LOWEST_LOG, ROWS_PER_NEPER, Scratch, Solution, Tables
+from mmnet.cloud.load.mean_field_arrays import (
+    DIRECT,
+    LOWEST_LOG,
+    RESULT,
+    ROWS_PER_NEPER,
+    WAITING,
+    Scratch,
+    Solution,
+    Tables,
+)
 from mmnet.cloud.load.queueing import FileQueue
 from mmnet.cloud.problem import IDLE, SERVED
 from mmnet.cloud.search.moves import STAY, Moves
@@ -79,6 +87,9 @@ class LoadedRates:
         offered: OfferedLoad | None,
         floor_gbps: float = 0.0,
     ) -> None:
+        from mmnet.cloud.load.mean_field import solve  # a run with no scheduler need not compile it
+
+        self._kernel = solve
         self.strength, self._floor_gbps = strength, floor_gbps
         self._links, self._layout, self._ues = pairs.links, pairs.layout, len(strength)
         self._may_serve = pairs.problem.may_serve.take(pairs.links.index)
@@ -100,12 +111,12 @@ class LoadedRates:
         roles = self._links.roles(state)
         base = self._solution(np.where((roles == SERVED) & ~self._may_serve, IDLE, roles).tobytes())
         if moves is STAY:
-            return np.maximum(base.by_ue[None, mean_field.RESULT, area.scored], self._floor_gbps)
+            return np.maximum(base.by_ue[None, RESULT, area.scored], self._floor_gbps)
         effort = _FEW_UES_MOVES if self._ues <= _FEW_UES else _MANY_UES_MOVES
         gbps = np.empty((len(moves), len(area.scored)), np.float32)
         memory = tuple(a.copy() for a in base), tuple(Scratch.of(self._layout, all_pending=False))
         edits = self._links.number.take(moves.link), moves.role
-        mean_field.solve(*self._network, tuple(base), *memory, *edits, area.scored, *effort, gbps)
+        self._kernel(*self._network, tuple(base), *memory, *edits, area.scored, *effort, gbps)
         return np.maximum(gbps, self._floor_gbps)
 
     def _solve(self, packed_roles: bytes) -> Solution:
@@ -113,19 +124,19 @@ class LoadedRates:
         server = np.full(self._ues, -1)
         server[links.ue[roles == SERVED]] = np.flatnonzero(roles == SERVED)
         by_ue = np.zeros((5, self._ues))
-        by_ue[mean_field.WAITING] = not len(self._network[3])
+        by_ue[WAITING] = not len(self._network[3])
         by_cell, factors = np.zeros((len(links.first) - 1, 3)), np.ones((len(roles), LANES), "f4")
         arrays = roles, server, by_ue, by_cell, factors
         memory = arrays, arrays, tuple(Scratch.of(self._layout, all_pending=True))
         nobody, nothing = np.zeros(0, np.int64), np.zeros((1, 0), np.float32)
-        mean_field.solve(*self._network, *memory, STAY.link, STAY.role, nobody, *_EXACT, nothing)
+        self._kernel(*self._network, *memory, STAY.link, STAY.role, nobody, *_EXACT, nothing)
         return Solution(*arrays)
 
 
 def _tables(couplings: Couplings, geometric: bool) -> Tables:
     """Choose the 16 values of z, and tabulate the transform and the weights."""
     log_values = np.arange(LOWEST_LOG, _HIGHEST_LOG, 1 / ROWS_PER_NEPER)
-    strongest = couplings.pairs[:, mean_field.DIRECT].max(initial=0) * couplings.tail
+    strongest = couplings.pairs[:, DIRECT].max(initial=0) * couplings.tail
     span = float(np.clip(strongest + 3, 8, 20))  # of ln Y
     z = np.append(np.exp(np.linspace(1, -span - 1, LANES - 1)), 0)  # the last term is a constant
     exponent = np.exp(log_values)[:, None] * z

@@ -6,113 +6,34 @@ changed by more than a tolerance is passed on, so a move costs little in a large
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
+from mmnet.cloud.load.mean_field_arrays import (
+    BUSY_RATIO,
+    DIRECT,
+    GRANTED,
+    LOG_SCALE,
+    LOG_SIGNAL,
+    LOSS,
+    LOWEST_LOG,
+    NULLED,
+    NULLED_SHARE,
+    RESULT,
+    ROWS_PER_NEPER,
+    SHARE,
+    WAITING,
+)
 from mmnet.cloud.load.queueing import queue_response
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
 from mmnet.compiled import helper, kernel
 from mmnet.compiled.lanes import LANES, broadcast, load, store
 from mmnet.ndarrays import Bools, Floats, Ints
 
-DIRECT, NULLED, LOSS = range(3)  # the columns of `Tables.couplings`
-WAITING, GRANTED, SHARE, LOG_SIGNAL, RESULT = range(5)  # the rows of `Solution.by_ue`
-_LOG_SCALE, _BUSY_RATIO, _NULLED_SHARE = range(3)  # the columns of `Solution.by_cell`
-LOWEST_LOG, ROWS_PER_NEPER = -16.0, 4  # of the two tables
 _FAINT_ACTIVITY = 0.05  # changes of a smaller probability are held against this
 
 _NETWORK = "UniTuple(i8[::1], 8), UniTuple(f4[:, ::1], 4), f8[::1], f8[::1]"
 _SOLUTION = "Tuple((i1[::1], i8[::1], f8[:, ::1], f8[:, ::1], f4[:, ::1]))"
 _SCRATCH = "Tuple((b1[::1], b1[::1], b1[::1], i8[::1], f8[:, ::1], f4[::1]))"
-
-
-class Layout(NamedTuple):
-    """How links are numbered, which is BS by BS. All arrays hold int64.
-
-    Attributes:
-        first: each BS's first link, shaped (BSs + 1,).
-        ue: each link's UE.
-        bs: each link's BS.
-        by_ue: the links, sorted by UE.
-        first_of_ue: where each UE's links begin in `by_ue`, shaped (UEs + 1,).
-        first_variant: each link's first variant among those of its BS.
-        choice: each link's place among the possible servers of its UE.
-        first_pair: for a link that may serve, its first row of `Tables.couplings`.
-    """
-
-    first: Ints
-    ue: Ints
-    bs: Ints
-    by_ue: Ints
-    first_of_ue: Ints
-    first_variant: Ints
-    choice: Ints
-    first_pair: Ints
-
-
-class Tables(NamedTuple):
-    """The radio, as float32 matrices.
-
-    Attributes:
-        couplings: see `Couplings.pairs`.
-        by_streams: see `Couplings.by_streams`.
-        transform: the Laplace transform of one stream's interference, by its log strength.
-        weights: the weights that turn a Laplace transform into the mean rate in Gbit/s, or
-            under files into its mean logarithm; by the log signal.
-    """
-
-    couplings: Floats
-    by_streams: Floats
-    transform: Floats
-    weights: Floats
-
-
-class Solution(NamedTuple):
-    """The fixed point of one state.
-
-    Attributes:
-        roles: each link's role.
-        server: each UE's serving link, or -1.
-        by_ue: the chance that a UE has data, that it has a grant, the ratio of the two, its log
-            signal, and its user throughput or mean rate in Gbit/s; shaped (5, UEs).
-        by_cell: what a BS's interference takes beside its UEs' grants, shaped (BSs, 3).
-        factors: the Laplace transform of each link's interference, shaped (links, LANES).
-    """
-
-    roles: Ints
-    server: Ints
-    by_ue: Floats
-    by_cell: Floats
-    factors: Floats
-
-
-class Scratch(NamedTuple):
-    """The kernel's working memory.
-
-    Attributes:
-        pending: the cells that must be worked out again, shaped (BSs,).
-        touched: the cells that the present move has changed, shaped (BSs,).
-        stale: the UEs whose rates must be worked out again, shaped (UEs,).
-        members: some links of one BS.
-        work: four numbers for each of those.
-        terms: one value for each lane.
-    """
-
-    pending: Bools
-    touched: Bools
-    stale: Bools
-    members: Ints
-    work: Floats
-    terms: Floats
-
-    @classmethod
-    def of(cls, layout: Layout, all_pending: bool) -> "Scratch":
-        """Return fresh memory for a network."""
-        bss, ues = len(layout.first) - 1, len(layout.first_of_ue) - 1
-        most = np.diff(layout.first).max(initial=0) + 1
-        flags = np.full(bss, all_pending), np.zeros(bss, bool), np.zeros(ues, bool)
-        return cls(*flags, np.empty(most, np.int64), np.empty((4, most)), np.empty(LANES, "f4"))
 
 
 @helper
@@ -218,13 +139,13 @@ def _schedule(
     for n in range(2, served + 1):
         log_count += mass[n] * math.log(n)
     busy, independent = max(busy, 1e-12), max(1 - mass[0], 1e-12)
-    by_cell[bs, _LOG_SCALE] = crowding / busy - log_count / independent
-    by_cell[bs, _BUSY_RATIO] = busy / independent
+    by_cell[bs, LOG_SCALE] = crowding / busy - log_count / independent
+    by_cell[bs, BUSY_RATIO] = busy / independent
 
     known, rows = _members(first, roles, bs, COORDINATED, members, served), granted_sum / busy
     for at in range(served, known):
         rows += by_ue[GRANTED, link_ue[members[at]]]
-    by_cell[bs, _NULLED_SHARE] = 1 - math.sqrt(max(1 - most_rows / max(rows, 1.0), 0.0))
+    by_cell[bs, NULLED_SHARE] = 1 - math.sqrt(max(1 - most_rows / max(rows, 1.0), 0.0))
 
     for at in range(served):
         link = members[at]
@@ -259,15 +180,15 @@ def _interfere(
         bs, own = link_bs[link], server[link_ue[link]]
         if roles[link] == SERVED or own < 0:
             continue
-        nulled = by_cell[bs, _NULLED_SHARE] if roles[link] != IDLE else 0.0
+        nulled = by_cell[bs, NULLED_SHARE] if roles[link] != IDLE else 0.0
         product = one
         for at in range(served):
             pair = first_pair[members[at]] + first_variant[link] + choice[own]
-            log_power = couplings[pair, DIRECT] + by_cell[bs, _LOG_SCALE]
+            log_power = couplings[pair, DIRECT] + by_cell[bs, LOG_SCALE]
             log_power += nulled * (couplings[pair, NULLED] - couplings[pair, DIRECT])
             granted = broadcast(by_ue[GRANTED, link_ue[members[at]]])
             product = product * (one - granted * (one - _row(transform, log_power)))
-        store(factors, link * LANES, one - broadcast(by_cell[bs, _BUSY_RATIO]) * (one - product))
+        store(factors, link * LANES, one - broadcast(by_cell[bs, BUSY_RATIO]) * (one - product))
 
 
 @helper
