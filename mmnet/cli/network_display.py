@@ -5,7 +5,6 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from mmnet.cli.output import print_json, print_table, printable
-from mmnet.topology.validation import plain
 
 if TYPE_CHECKING:
     from mmnet.reference.evaluation import Evaluation
@@ -13,16 +12,20 @@ if TYPE_CHECKING:
 
 
 def print_network(inspection: "Inspection") -> None:
-    topology = inspection.topology
+    """Print a network's settings, operators and nodes, and what a run of it needs."""
+    from mmnet.reference.resources import size_text
+    from mmnet.topology.writer import topology_document
+
+    topology, needs = inspection.topology, inspection.resources
     roster = topology.roster
     print(
         f"{printable(topology.name)} is valid: {len(roster.bs)} BSs, {len(roster.ue)} UEs, "
         f"{inspection.links} links with a path\n"
     )
-    for section in ("run", "radio", "channel", "penalty", "cloud"):
-        keys = plain(getattr(topology, section))
-        stated = (f"{key}={value}" for key, value in keys.items() if value != [])
-        print(printable(f"{section:8} {'  '.join(stated)}"))
+    for section, keys in topology_document(topology).items():
+        if isinstance(keys, dict):
+            stated = (f"{key}={value}" for key, value in keys.items() if value != [])
+            print(printable(f"{section:9} {'  '.join(stated)}"))
     print(f"{len(topology.links)} [[link]] and {len(topology.faults)} [[fault]] entries\n")
     print_table(
         ["operator", "BSs", "UEs", "budget", "weight"],
@@ -48,9 +51,24 @@ def print_network(inspection: "Inspection") -> None:
         ["node", "kind", "operator", "x m", "y m", "serving links", "present"], rows, (0, 1, 2, 6)
     )
     _note("Out of coverage", inspection.out_of_coverage)
+    print()
+    if topology.traffic.files:
+        load_mbps = topology.load_mbps(0) * roster.ue.present(0)
+        offered = (
+            f"{name} {load_mbps[roster.ue.operator == index].sum() / 1000:.3f}"
+            for index, name in enumerate(roster.operators)
+        )
+        _note("Load offered at the start, in Gbit/s", list(offered))
+    if topology.moving:
+        print(f"UEs that move: {topology.movement.moves.sum():,} of {len(roster.ue):,}")
+    print(
+        f"A run of {topology.run.intervals:,} intervals needs about "
+        f"{size_text(needs.memory_bytes)} of memory and {size_text(needs.disk_bytes)} of disk."
+    )
 
 
 def show_evaluation(evaluation: "Evaluation", as_json: bool) -> None:
+    """Print each UE's link budget and each operator's rate and cost, or all as JSON."""
     if as_json:
         print_json(evaluation.document())
         return

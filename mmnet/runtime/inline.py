@@ -17,6 +17,7 @@ from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Floats
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.process_settings import keep_freed_memory, one_blas_thread
+from mmnet.reference.resources import check_resources
 from mmnet.runtime.pace import PACE_STEP_S, Pace
 from mmnet.runtime.role_factory import NetworkFactory, RoleFactory
 from mmnet.runtime.time_limit import TimeLimit, TimeLimitedRole
@@ -60,6 +61,7 @@ def run_inline(
     """Run the topology to its end. Errors and Ctrl-C come out as exceptions."""
     began = time.monotonic()
     records: list[StoredFrame] = []
+    check_resources(topology, plan, plugins, inline=True, on_disk=False)
     with one_blas_thread():
         factory = RoleFactory(topology, plan, plugins)
         drive(topology, factory, lambda record: records.append(StoredFrame.of(record)))

@@ -1,6 +1,7 @@
 """Starting a run, or taking one up again, and seeing it to an end that the run folder records."""
 
 import logging
+import shutil
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
@@ -14,6 +15,7 @@ from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.process_settings import one_blas_thread
+from mmnet.reference.resources import Resources, check_resources, size_text
 from mmnet.runtime.inline import drive
 from mmnet.runtime.logs import Log, describe, log_failure, open_log
 from mmnet.runtime.pace import check_pace
@@ -151,6 +153,7 @@ class _Run:
     pace: float | None
     remote: tuple[str, ...]
     tcp: TcpListener | None
+    needs: Resources
     warnings: tuple[str, ...] = ()
 
     @classmethod
@@ -172,13 +175,14 @@ class _Run:
             raise InputError("the inline placement has no sockets, so no operator can join it")
         for name in {"precoder", "scheduler"}.intersection(_given(plugins)) if listen else ():
             raise InputError(f"a {name} passed as an object cannot reach another host; install it")
+        needs = check_resources(topology, plan, plugins, inline=placement == "inline")
         stack.enter_context(one_blas_thread())
         factory = RoleFactory(topology, plan, plugins)
         tcp = None if listen is None else open_port(listen, topology.roster)
         if tcp is not None:
             stack.enter_context(tcp.bound)
         remote = () if listen is None else tuple(listen.operators)
-        return cls(began, topology, placement, factory, plugins, pace, remote, tcp)
+        return cls(began, topology, placement, factory, plugins, pace, remote, tcp, needs)
 
     @property
     def processes(self) -> int:
@@ -192,6 +196,7 @@ class _Run:
         """Run on from the stored frames, and write the summary however that ends."""
         log = open_log(writer.folder / LOGS, "launcher")
         log.info("started", placement=self.placement, interval=stored.archive.intervals)
+        self._warn_of_disk(stored)
         status: Status = "failed"
         cause = "the bus stopped before the run's end"
         with Interrupts() as interrupts:
@@ -208,6 +213,17 @@ class _Run:
                 cause = describe(error)
                 log_failure(log, error)
             return self._close(writer, stored.manifest, status, cause, log)
+
+    def _warn_of_disk(self, stored: RunFolder) -> None:
+        """Only warn, since a run that fills the disk ends in order and can be resumed."""
+        left = 1 - stored.archive.intervals / self.topology.run.intervals
+        needed, free = left * self.needs.disk_bytes, shutil.disk_usage(stored.path).free
+        if needed > free:
+            _log.warning(
+                "warning: %s: the run will write about %s, and the disk has %s free; "
+                "lower run.intervals, or choose another --out",
+                *(stored.path, size_text(needed), size_text(free)),
+            )
 
     def _execute(self, stored: RunFolder, progress: Progress, log: Log) -> None:
         topology, first = self.topology, stored.archive.intervals

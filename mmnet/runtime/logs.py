@@ -42,6 +42,10 @@ def describe(error: BaseException) -> str:
     """Return a one-line cause that holds no path of this machine."""
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return f"the disk is full ({error.strerror})"
+    if isinstance(error, MemoryError):
+        return (
+            f"the memory ran out ({str(error) or 'MemoryError'}); `mmnet check` estimates the need"
+        )
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

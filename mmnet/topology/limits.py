@@ -10,8 +10,6 @@ MAX_FILES_PER_INTERVAL = 100  # that one UE is offered, on average
 MAX_TRACK_POINTS = 5_000_000
 MAX_TABLE_PATHS = 2_000_000
 MAX_NETWORK_PATHS = 20_000_000  # links x the most paths of a link
-MAX_BS_VALUES = 1_000_000  # one BS's links x paths x antennas
-MAX_BLOCK_VALUES = 250_000_000  # the same x run.block
 
 
 def refuse_above(limit: int, count: int, what: str, advice: str = "") -> None:

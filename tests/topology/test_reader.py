@@ -120,8 +120,14 @@ def test_a_bad_file_is_refused_with_its_name_and_the_place(save, text, message):
         ({"operator.red.random_ues": [AREA | {"area_m": [1, 0, 0, 1]}]}, "x_min"),
         ({"operator.red.random_ues": [AREA | {"count": 10**12}]}, "above the limit of 20,000"),
         ({"radio.bs_antennas": 10**6}, "must be at most 1,024"),
-        ({"radio.bs_antennas": 1024, "channel.paths": 256}, "above the limit of 1,000,000"),
-        ({"radio.bs_antennas": 1024, "channel.paths": 16, "run.block": 10_000}, "lower run.block"),
+        (
+            {
+                "operator.red.random_ues": [AREA | {"count": 19_900}],
+                "operator.red.bs.bs3.sectors": 2,
+                "channel.paths": 256,
+            },
+            "above the limit of 20,000,000; cut long links with channel.range_m",
+        ),
     ],
 )
 def test_an_impossible_network_is_refused_with_the_key_and_the_cause(settings, message):
