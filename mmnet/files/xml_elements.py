@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from xml.sax import ContentHandler, SAXParseException
 from xml.sax.xmlreader import AttributesImpl, Locator
 
-from defusedxml import DefusedXmlException, sax
-
 from mmnet.errors import InputError
 from mmnet.files.text import decode
 
@@ -48,6 +46,8 @@ def read_elements(
 
     Such an element is not kept among its parent's children, so a long file takes little memory.
     """
+    from defusedxml import DefusedXmlException, sax  # it imports urllib, which is slow
+
     text = decode(data, source, encoding or _declared_code_page(data))
     text = re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text)  # it may name the former encoding
     parser = sax.make_parser()

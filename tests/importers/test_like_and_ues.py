@@ -94,6 +94,11 @@ def test_a_crowd_of_ues_gets_a_scheduler_and_not_more_antennas(sites, save):
     assert topology.scheduler is not None
 
 
+def test_listed_ues_with_panels_face_different_ways(sites, save):
+    _, topology = sites(CLEAN, "--ues", save("ues", CLEAN), "--like", "city")
+    assert len({ue.boresight_deg for op in topology.operators for ue in op.ue}) == 2
+
+
 def test_ues_of_no_known_operator_are_refused(sites, save):
     with pytest.raises(InputError, match="the first is of 'Acne'; did you mean 'Acme'"):
         sites(CLEAN, "--ues", save("ues", "operator,lat,lon\nAcne,48.872,2.332"))

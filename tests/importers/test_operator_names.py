@@ -19,10 +19,15 @@ def test_a_cell_may_list_operators(cell):
     assert split(cell) == ["Alfa", "Beta"]
 
 
-@pytest.mark.parametrize("mark", ["&", " & ", " and ", " und ", " et ", " y ", " - "])
+@pytest.mark.parametrize("mark", ["&", " & ", " and ", " und ", " et ", " y "])
 def test_a_doubtful_separator_needs_a_name_that_is_known(mark):
     assert split(f"Alfa{mark}Beta") == [f"Alfa{mark}Beta"]
     assert split(f"Alfa{mark}Beta", ["beta"]) == ["Alfa", "Beta"]
+
+
+def test_a_dash_needs_both_names_to_be_known():
+    assert split("Alfa - North", ["Alfa"]) == ["Alfa - North"]
+    assert split("Alfa - Beta", ["Alfa", "Beta"]) == ["Alfa", "Beta"]
 
 
 @pytest.mark.parametrize(

@@ -65,6 +65,6 @@ def group_masts(entries: Sequence[Entry], xy_m: Floats, mast_m: float) -> list[M
             near[first] = True
             free &= ~near
             masts.append(Mast(*(xy_m[first].round(1) + 0.0).tolist()))
-            for row in np.flatnonzero(near):
+            for row in np.flatnonzero(near).tolist():
                 masts[-1].add(entries[row])
     return masts

@@ -25,7 +25,7 @@ def operator_spelling(cell: str) -> str:
     """Return the text of an operator's cell on one line, or "" if it says that there is none."""
     if is_blank(cell):
         return ""
-    text = one_line(re.sub(r"\s*[\n\t]\s*", "; ", cell))
+    text = "; ".join(filter(None, map(one_line, re.split(r"[\n\t]", cell))))
     return re.sub(r"^(\d+)\.0$", r"\1", text)  # pandas saves the code 20801 as 20801.0
 
 
@@ -94,8 +94,10 @@ def _doubtful_parts(name: str, known: Collection[str]) -> list[str]:
     """Cut off each name at either end that is known, so that "AT&T & Acme" gives two."""
     for separator in _DOUBTFUL_SEPARATOR.finditer(name[:400]):
         left, right = name[: separator.start()], name[separator.end() :]
-        either_known = _folded(left) in known or _folded(right) in known
-        if left and right and either_known and not _is_legal_form(right):
+        # A dash may also lead to a region or a brand, as in "Acme - North".
+        needed = 2 if separator[0].strip() in "-\u2013" else 1
+        found = sum(_folded(side) in known for side in (left, right))
+        if left and right and found >= needed and not _is_legal_form(right):
             return [*_doubtful_parts(left, known), *_doubtful_parts(right, known)]
     return [name]
 

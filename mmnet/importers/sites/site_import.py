@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mmnet import draws
 from mmnet.errors import InputError
 from mmnet.files.tables import Table
 from mmnet.importers.draft import Draft
@@ -65,6 +66,9 @@ def read_sites(path: Path, options: SiteOptions) -> Draft:
         window, own = Window(places.centre_deg, radius_m, window.system), ImportNotes()
         for name, ues in read_ues(options.ues, list(nodes), window, options, own).items():
             nodes[name]["ue"] = ues
+        if "ue_array" in template.sections.get("radio", ()):
+            _turn_at_random([ue for operator in nodes.values() for ue in operator.get("ue", ())])
+            own.notes.append("Each UE's panels face a random way.")
         findings.include(own, "UE list")
         reach_m, ues_per_bs = _nearest_service(nodes)
     findings.notes += template.notes
@@ -220,6 +224,13 @@ def _add_random_ues(nodes: _Nodes, options: SiteOptions, findings: ImportNotes) 
         f"The UEs are made up: {options.ues_per_bs} for each BS, within {radius_m:g} m (see --ues)."
     )
     return radius_m
+
+
+def _turn_at_random(ues: Sequence[dict[str, Any]]) -> None:
+    """Panels that all faced east would favour the UEs that lie east or west of their BS."""
+    for ue in ues:
+        (unit,) = draws.uniform(draws.key(1, "listed ue facing", ue["id"]), 0, 1)
+        ue["boresight_deg"] = round(360 * float(unit), 1)
 
 
 def _nearest_service(nodes: _Nodes) -> tuple[float, int]:

@@ -35,7 +35,7 @@ class Rays(NamedTuple):
     def of_grid(cls, values: Floats, first_receiver: int = 0) -> "Rays":
         """Take an array shaped (receivers, paths, 5), in which a missing path is not finite."""
         present = np.isfinite(values).all(axis=2)
-        return cls(first_receiver + present.nonzero()[0], rounded(values[present]))
+        return cls(first_receiver + np.nonzero(present)[0], rounded(values[present]))
 
 
 @dataclass(frozen=True)
