@@ -22,6 +22,7 @@ _log = logging.getLogger(__name__)
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
+_HEADER_CHARACTERS = 50_000  # of a line, by which it is judged
 _SAMPLE_ROWS = 2000
 _MOST_ROW_CHARACTERS = 1_000_000
 _UNITS = {"m": "m", "s": "s", "db": "dB", "dbm": "dBm", "deg": "°|deg", "kmh": "km/h"}
@@ -190,7 +191,7 @@ def parse_table(
 
 def _header_line(text: str, score: _Score) -> tuple[int, str]:
     """Return how many lines stand above the header, and the delimiter."""
-    head = [line[:_MOST_ROW_CHARACTERS] for line in islice(lines_of(text), _HEADER_WITHIN_ROWS)]
+    head = [line[:_HEADER_CHARACTERS] for line in islice(lines_of(text), _HEADER_WITHIN_ROWS)]
     candidates = []
     for delimiter in _DELIMITERS:
         rows = [_cells_of_line(line, delimiter) for line in head]

@@ -9,7 +9,7 @@ import numpy as np
 
 from mmnet.errors import InputError
 from mmnet.files.text import MAX_DOCUMENT_MB, parse_json, read_text
-from mmnet.importers.traces.trace import Rays, Trace, rounded
+from mmnet.importers.traces.trace import SenderRays, Trace, rounded
 from mmnet.ndarrays import Floats
 
 POWER_FILE = re.compile(r"power_t(\d+)_tx(\d+)_r(\d+)\.(?:npz|npy|mat)")
@@ -58,13 +58,13 @@ def read_deepmimo(power_files: Sequence[Path], time_step: int) -> Trace:
         first[rx_set], prefix = len(receivers), f"rx{rx_set}-" if len(rx_sets) > 1 else "rx"
         receivers += [f"{prefix}{number}" for number in range(len(own_m))]
 
-    def rays_from(sender: str) -> Rays:
+    def rays_from(sender: str) -> SenderRays:
         parts = [
-            Rays.of_grid(_grid(path, len(receiver_m[ends.rx_set])), first[ends.rx_set])
+            SenderRays.of_grid(_grid(path, len(receiver_m[ends.rx_set])), first[ends.rx_set])
             for ends, path in files.items()
             if ends[:2] == senders[sender]
         ]
-        return Rays(*map(np.concatenate, zip(*parts, strict=True)))
+        return SenderRays(*map(np.concatenate, zip(*parts, strict=True)))
 
     sender_m = np.array([_positions_m(path, "tx_pos")[0] for path in by_sender.values()])
     notes = [f"Paths: the DeepMIMO scenario {scene.name!r}{_frequency(scene)}."]

@@ -12,7 +12,7 @@ import numpy as np
 
 from mmnet.errors import InputError
 from mmnet.files.text import MAX_TABLE_MB, excerpt, lines_of, read_text
-from mmnet.importers.traces.trace import Rays, Trace
+from mmnet.importers.traces.trace import SenderRays, Trace
 from mmnet.ndarrays import Floats
 
 # PROJECT.paths.tPOINT_SET.rSET.p2m
@@ -23,7 +23,9 @@ _NO_PATH_DB = 250
 class _Receiver(NamedTuple):
     number: int
     power_dbm: float
-    rays: list[list[float]]  # as in `Rays.values`, with the received power in place of the gain
+    rays: list[
+        list[float]
+    ]  # as in `SenderRays.values`, with the received power in place of the gain
     sender_m: list[float]
     position_m: list[float]
 
@@ -91,7 +93,9 @@ def read_insite(files: Sequence[Path], sent_dbm: float | None) -> Trace:
         np.reshape(list(sender_m.values()), (-1, 3)),
         list(receiver_m),
         np.reshape(list(receiver_m.values()), (-1, 3)),
-        lambda sender: Rays.of_links({index[name]: own for name, own in links[sender].items()}),
+        lambda sender: SenderRays.of_links(
+            {index[name]: own for name, own in links[sender].items()}
+        ),
         notes,
     )
 

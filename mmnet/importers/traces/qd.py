@@ -17,7 +17,7 @@ from mmnet.importers.traces.qd_files import (
     numbers,
 )
 from mmnet.importers.traces.qd_nodes import ARRAYS_FILE, POSITIONS_FILE, QdNodes, read_nodes
-from mmnet.importers.traces.trace import Rays, Trace
+from mmnet.importers.traces.trace import SenderRays, Trace
 from mmnet.ndarrays import Floats
 
 TEXT_FILE = re.compile(r"Tx(\d+)Rx(\d+)\.txt")
@@ -33,7 +33,7 @@ class _QdLink(NamedTuple):
     place: str
     tx: int
     rx: int
-    rays: Floats  # as in `Rays.values`, but in the frames of the two arrays
+    rays: Floats  # as in `SenderRays.values`, but in the frames of the two arrays
     delays_s: list[float]
 
 
@@ -61,7 +61,7 @@ def read_qd(link_files: Sequence[Path], node_files: Sequence[Path], time_step: i
     position_m = np.reshape(list(nodes.position_m.values()), (-1, 3))
     notes = [f"Paths: time step {time_step}, each node's first array.", *_remarks(stated, nodes)]
     return Trace(
-        ids, position_m, ids, position_m, lambda i: Rays.of_links(links[ids.index(i)]), notes
+        ids, position_m, ids, position_m, lambda i: SenderRays.of_links(links[ids.index(i)]), notes
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from mmnet.errors import InputError
 from mmnet.importers.draft import Draft
 from mmnet.importers.import_notes import ImportNotes
-from mmnet.importers.traces.trace import Rays, Trace, rounded
+from mmnet.importers.traces.trace import SenderRays, Trace, rounded
 from mmnet.importers.traces.trace_import import (
     TRACED_SECTIONS,
     dealt_bss,
@@ -113,7 +113,7 @@ def _read_trace(paths: Any) -> Trace:
         sender_m,
         [f"rx{number}" for number in range(receivers)],
         receiver_m,
-        lambda sender: Rays.of_grid(grid[:, ids.index(sender)]),
+        lambda sender: SenderRays.of_grid(grid[:, ids.index(sender)]),
         [],
     )
 

@@ -12,7 +12,7 @@ from mmnet.ndarrays import Floats, Ints
 _DECIMALS = 4  # of dB, degrees and metres; the rest of a float32 is noise
 
 
-class Rays(NamedTuple):
+class SenderRays(NamedTuple):
     """The rays that leave one transmitter.
 
     Attributes:
@@ -25,14 +25,14 @@ class Rays(NamedTuple):
     values: Floats
 
     @classmethod
-    def of_links(cls, links: Mapping[int, ArrayLike]) -> "Rays":
+    def of_links(cls, links: Mapping[int, ArrayLike]) -> "SenderRays":
         """Join the rays, shaped (rays, 5), that reach each receiver."""
         blocks = [np.reshape(rays, (-1, 5)) for rays in links.values()]
         receiver = np.repeat(np.array(list(links), int), [len(block) for block in blocks])
         return cls(receiver, np.concatenate([np.empty((0, 5)), *blocks]))
 
     @classmethod
-    def of_grid(cls, values: Floats, first_receiver: int = 0) -> "Rays":
+    def of_grid(cls, values: Floats, first_receiver: int = 0) -> "SenderRays":
         """Take an array shaped (receivers, paths, 5), in which a missing path is not finite."""
         present = np.isfinite(values).all(axis=2)
         return cls(first_receiver + np.nonzero(present)[0], rounded(values[present]))
@@ -55,7 +55,7 @@ class Trace:
     sender_m: Floats
     receivers: list[str]
     receiver_m: Floats
-    rays_from: Callable[[str], Rays]
+    rays_from: Callable[[str], SenderRays]
     notes: list[str]
 
 

@@ -17,7 +17,7 @@ from mmnet.importers.traces.deepmimo import POWER_FILE, read_deepmimo
 from mmnet.importers.traces.insite import read_insite
 from mmnet.importers.traces.qd import TEXT_FILE, read_qd
 from mmnet.importers.traces.qd_nodes import ARRAYS_FILE, NODE_FILES, POSITIONS_FILE
-from mmnet.importers.traces.trace import Rays, Trace
+from mmnet.importers.traces.trace import SenderRays, Trace
 from mmnet.ndarrays import Floats
 from mmnet.topology.limits import MAX_NODES, refuse_above
 from mmnet.topology.path_table import RANGES
@@ -222,7 +222,7 @@ def network_of(
     return nodes, rows
 
 
-def _usable(trace: Trace, bs: str) -> Rays:
+def _usable(trace: Trace, bs: str) -> SenderRays:
     """Return a BS's rays that carry any power."""
     receiver, values = trace.rays_from(bs)
     for column, (name, (low, high)) in zip(values.T, RANGES.items(), strict=True):
@@ -232,7 +232,7 @@ def _usable(trace: Trace, bs: str) -> Rays:
                 f"{column[at]:g}, outside {low} to {high}"
             )
     strong = values[:, 0] >= RANGES["gain_db"][0]
-    return Rays(receiver[strong], values[strong])
+    return SenderRays(receiver[strong], values[strong])
 
 
 def _node(node_id: str, position_m: Floats) -> dict[str, Any]:
