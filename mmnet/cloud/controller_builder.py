@@ -13,6 +13,7 @@ from mmnet.cloud.exploration import EpsilonGreedy, Explorer, Thompson
 from mmnet.cloud.learning.learner import RateLearner
 from mmnet.cloud.learning.link_gain import LinkGain
 from mmnet.cloud.learning.matrices import MatrixLearner
+from mmnet.cloud.link_exploration import LinkExploration
 from mmnet.cloud.planner import Planner
 from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.cloud.spectrum import SPECTRA, first_spectrum
@@ -69,6 +70,12 @@ def _planner(
     explorer: Explorer
     if isinstance(learner, LinkGain) and cloud.exploration != "epsilon-greedy":
         explorer = Thompson(learner, optimise, rng)
+    elif (
+        isinstance(learner, MatrixLearner)
+        and learner.takes_statistics
+        and cloud.exploration == "auto"
+    ):
+        explorer = LinkExploration(briefing, learner, optimise, rng)
     else:
         explorer = EpsilonGreedy(learner, optimise, rng, cloud.epsilon, cloud.training_intervals)
     return Planner(briefing, learner, explorer, optimise, spectrum)

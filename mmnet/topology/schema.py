@@ -352,7 +352,8 @@ class CloudSettings(SchemaTable):
         default="map", description="What the cloud is told at the start"
     )
     exploration: Literal["auto", "thompson", "epsilon-greedy"] = Field(
-        default="auto", description="`auto` is `thompson` if the learner has a posterior"
+        default="auto",
+        description="How training frames are chosen; `auto` takes what suits the learner",
     )
     solver: Literal["greedy", "binary", "relaxed", "exhaustive"] = Field(
         default="greedy", description="How the A-step and the C-step are solved"

@@ -42,6 +42,8 @@ class _Sample:
 class GraphLearner:
     """Fits the network to the measured rates, and its gains also to the power of paid CSI."""
 
+    local_interference = True
+
     def take_briefing(self, briefing: LearnerBriefing) -> None:
         """Build the network for these links."""
         torch.set_num_threads(1)

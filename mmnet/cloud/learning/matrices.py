@@ -29,6 +29,9 @@ class Learner(Protocol):
     frame, with a `LearnerBriefing`. `take_statistics(statistics)` is called before each `update`,
     with the frame's `FrameStatistics`. `forget(ues)` marks the UEs whose rates have changed under
     an unchanged plan, so that older data on them no longer hold.
+
+    The attribute `local_interference = True` promises that a BS changes only the rates of the UEs
+    that it has a link to, which makes the search of a large network faster.
     """
 
     def update(self, association: Bools, coordination: Bools, rate_gbps: Floats) -> None:
@@ -46,9 +49,12 @@ def matrices(problem: Problem, states: Ints) -> tuple[Bools, Bools]:
 
 
 class MatrixLearner:
-    """Lets the cloud's loop and its search use such a learner. It is its own rate model."""
+    """Lets the cloud's loop and its search use such a learner. It is its own rate model.
 
-    local = False
+    Attributes:
+        takes_statistics: whether the learner can learn from CSI, and not from rates alone.
+        csi_reports: how many reports it has had on each link, shaped like a state.
+    """
 
     def __init__(self, briefing: Briefing, learner: Learner, user_rates: UserRates) -> None:
         self._user_rates, self._throughput = user_rates, user_rates.at_present_load()
@@ -56,25 +62,34 @@ class MatrixLearner:
         self.learner = learner
         self.strength = briefing.log_snr
         self.wants_covariance = getattr(learner, "wants_covariance", False) is True
+        self.local = getattr(learner, "local_interference", False) is True
+        self.takes_statistics = hasattr(learner, "take_statistics")
+        self.csi_reports = np.zeros(briefing.log_snr.shape, int)
         if hasattr(learner, "take_briefing"):
             learner.take_briefing(LearnerBriefing.of(briefing))
 
     def update(self, state: Ints, measurements: Measurements, changed: Bools) -> bool:
+        """Hand one frame to the learner, which never reports a change itself."""
         association, coordination = matrices(self._problem, state[None])
         if changed.any() and hasattr(self.learner, "forget"):
             self.learner.forget(changed)
         if hasattr(self.learner, "take_statistics"):
-            self.learner.take_statistics(FrameStatistics.of(measurements, self._problem.bs_count))
+            statistics = FrameStatistics.of(measurements, self._problem.bs_count)
+            self.csi_reports[changed] = 0
+            self.csi_reports += self._problem.by_slot(statistics.csi_reports, 0)
+            self.learner.take_statistics(statistics)
         served = (state == SERVED).any(axis=1)
         rate_gbps = np.where(served, self._user_rates.served_gbps(measurements), np.nan)
         self.learner.update(association[0], coordination[0], rate_gbps)
         return False
 
     def objective(self, problem: Problem, keep: Sequence[Ints]) -> Objective:
+        """Return the utility under the learner's rates, at the load as it is now estimated."""
         self._throughput = self._user_rates.at_present_load()
         return Objective(problem, self)
 
     def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
+        """Return (candidates, `area.scored`) rates for the state with each of `rows` in place."""
         states = np.repeat(state[None], len(rows), axis=0)
         states[:, area.ues] = rows
         rates = np.asarray(self.learner.predict(*matrices(self._problem, states)), float)
