@@ -3,8 +3,6 @@
 `cell_lookup` describes the records that these kernels read.
 """
 
-import math
-
 import numpy as np
 
 from mmnet.cloud.learning.cell_lookup import (
@@ -15,10 +13,10 @@ from mmnet.cloud.learning.cell_lookup import (
     QUEUED,
     STREAMS,
     UNCHANGED,
-    UNSERVED,
 )
 from mmnet.compiled import kernel
-from mmnet.compiled.lanes import LANES, broadcast, load, store
+from mmnet.compiled.lane_math import natural_log, scratch
+from mmnet.compiled.lanes import LANES, broadcast, load, select, store
 from mmnet.ndarrays import Floats, Ints
 from mmnet.phy.lane_kernels import ENTRY, received_powers, rzf_lanes
 
@@ -51,9 +49,9 @@ def radiate(
     most = 0
     for cell in cells:
         most = max(most, records[cell + MEMBERS])
-    basis = np.empty(most * (width + most * ENTRY), np.float32)
-    vectors = given.reshape(given.size) if len(given) else np.empty(most * width, np.float32)
-    todo = np.empty((len(true), 3), np.int32)  # a variant, its row, and its stream or -1
+    basis = scratch(most * (width + most * ENTRY))
+    vectors = given.reshape(given.size) if len(given) else scratch(most * width)
+    todo = np.empty((len(true), 3), np.int64)  # a variant, its row, and its stream or -1
     for number in range(len(cells)):
         cell = cells[number]
         streams, members = records[cell + STREAMS], records[cell + MEMBERS]
@@ -123,12 +121,13 @@ def mean_nats(
     first_variant, choice, _, _ = variants
     samples = powers.shape[1]
     nats = np.zeros((len(cells), len(scored)), np.float32)
-    rows, sinr = np.empty(ue_links.shape[1], np.int64), np.empty(LANES, np.float32)
+    rows, sums = np.empty(ue_links.shape[1], np.int64), scratch(LANES)
+    low, high, small = broadcast(lowest), broadcast(highest), broadcast(5e-4)
     for move in range(len(cells)):
         for place in range(len(scored)):
             ue = scored[place]
             own = serving[move, ue]
-            if own in (UNCHANGED, UNSERVED):
+            if own < 0:
                 nats[move, place] = nats[0, place] if own == UNCHANGED else 0
                 continue
             heard = signal = 0
@@ -139,16 +138,21 @@ def mean_nats(
                     rows[heard] = records[cells[move, link_bs[link]] + HEADER + variant] * samples
                     signal = rows[heard] + samples if link == own else signal
                     heard += rows[heard] > 0
-            # A sum of logarithms is the logarithm of a product, which is taken before it overflows.
-            total, product = 0.0, 1.0
-            for block in range(0, samples, LANES):
-                interference = broadcast(noise[ue])
-                for other in range(heard):
-                    interference = interference + load(powers, rows[other] + block)
-                store(sinr, 0, load(powers, signal + block) / interference)
-                for lane in range(LANES):
-                    product *= 1.0 + (min(sinr[lane], highest) if sinr[lane] >= lowest else 0.0)
-                if product > 1e100 or block + LANES == samples:
-                    total, product = total + math.log(product), 1.0
-            nats[move, place] = total / samples
+            # Three blocks share a logarithm: `excess` is the product of 1 + SINR, less 1.
+            total = broadcast(0)
+            for group in range(0, samples, 3 * LANES):
+                excess = broadcast(0)
+                for block in range(group, min(group + 3 * LANES, samples), LANES):
+                    interference = broadcast(noise[ue])
+                    for other in range(heard):
+                        interference = interference + load(powers, rows[other] + block)
+                    sinr = load(powers, signal + block) / interference
+                    sinr = select(sinr < low, broadcast(0), select(sinr < high, sinr, high))
+                    excess = excess + sinr + excess * sinr
+                total = total + select(excess < small, excess, natural_log(excess + 1))
+            store(sums, 0, total)
+            mean = np.float32(0)
+            for lane in range(LANES):
+                mean += sums[lane]
+            nats[move, place] = mean / samples
     return nats

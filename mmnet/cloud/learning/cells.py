@@ -17,12 +17,13 @@ from mmnet.cloud.learning.cell_kernels import radiate
 from mmnet.cloud.learning.link_table import LinkTable
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.moves import Moves
+from mmnet.compiled.lane_math import scratch
 from mmnet.compiled.lanes import LANES
 from mmnet.ndarrays import Complexes, Floats, Ints
 from mmnet.phy.lane_kernels import from_lanes, to_lanes
 from mmnet.phy.transmitter import Transmitter
 
-_CACHE_BYTES = 2**26  # of received powers; a full cache is emptied
+_CACHE_BYTES = 2**25  # of received powers; a full cache is emptied
 _BATCH_SAMPLES = 2**12  # samples times cells in one call of a precoder other than RZF
 _NO_VECTORS = np.empty((0, 0, 0, 0), np.float32)
 
@@ -83,8 +84,8 @@ class CellCache:
         self.ue_links = np.ascontiguousarray(by_ue[:, : heard.sum(axis=1).max(initial=1)])
         self._true, self._reported = self._sample(sampler)
         samples, variants = self._true.shape[1] * LANES, len(self.variants.link)
-        rows = max(_CACHE_BYTES // (4 * samples), 8 * len(links.ue) + 2)
-        self.powers = np.empty((rows, samples), np.float32)
+        rows = max(_CACHE_BYTES // (4 * samples), 32 * len(links.ue) + 2)
+        self.powers = scratch(rows * samples).reshape(rows, samples)
         self.records = np.empty(max(4 * rows, 16 * (variants + problem.bs_count)), np.int32)
         cells = max(rows // 8, 16 * problem.bs_count)
         self._index = np.zeros((1 << cells.bit_length(), 2), np.int64)
@@ -145,7 +146,8 @@ class CellCache:
             whole = slice(samples.true.shape[2] // LANES * LANES)
             lanes = to_lanes(samples.true[..., whole])
             if not len(true):
-                true = reported = np.empty((len(variants.link), *lanes.shape[1:]), np.float32)
+                values = scratch(len(variants.link) * lanes[0].size)
+                true = reported = values.reshape(-1, *lanes.shape[1:])
             true[own] = lanes
             if samples.reported is not samples.true:
                 reported = true.copy() if reported is true else reported

@@ -88,7 +88,7 @@ class SpatialMap:
                 kept = coherence[ues, None].astype(np.float32)
                 true = np.sqrt(kept) * measured + np.sqrt(1 - kept) * np.roll(measured, 1, axis=2)
             ids = [(str(bs), str(ue)) for ue in ues.tolist()]
-            return Samples(true, reported_csi(measured, radio, 0, ids, 0))
+            return Samples(true, reported_csi(measured, radio, 0, ids, intervals))
 
         return sample
 

@@ -13,13 +13,16 @@ from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood, ues_around
 from mmnet.cloud.search.objective import Objective
 from mmnet.cloud.search.perturbation import perturb
-from mmnet.cloud.search.steps import affordable, association_step, best_move, coordination_step
+from mmnet.cloud.search.steps import affordable, association_step, coordination_step
 from mmnet.ndarrays import Bools, Ints
 
 FEW_UES = 30  # up to here a random start can end better than a perturbed one
 _AREA_UES = 40
 _COSTLY_AREA_UES = 10
 _PERTURBATIONS_SCREENED = 4  # of up to this many, the one that lands best is followed up
+_LEAST_PATIENCE = 6  # perturbations in a row that fail before the search ends
+_SUCCESS = 25  # least gains; for a typical UE that is 5% of its rate
+_LEAST_PASS_GAIN = 0.25  # least gains for each UE of a pass; about 0.05% of their rates
 _RESTART_NOISE = 2.0  # on the log strength of each link and of each BS
 
 
@@ -37,6 +40,13 @@ class Search:
         self._stations = np.unique(self._problem.bs[self._problem.may_serve])
 
     def optimise(self, state: Ints, perturbations_per_bs: float = 0, restarts: int = 0) -> Ints:
+        """Return the best state found from a feasible one.
+
+        Args:
+            state: Where the search starts.
+            perturbations_per_bs: The most jumps out of the local optimum, for each BS.
+            restarts: How many further searches start from random states.
+        """
         found = [self._refine(state, perturbations_per_bs)]
         if self.objective.costly is not None:
             perturbations_per_bs = 0  # its time is better spent on further starts
@@ -46,20 +56,37 @@ class Search:
         return max(found, key=self.objective.value) if restarts else found[0]
 
     def descent(self, state: Ints) -> Iterator[Ints]:
-        """Yield each iterate of plain BCD, until neither step finds a better one."""
+        """Yield each iterate of plain BCD, until a pass of both steps gains next to nothing."""
         return self._descent(state, self._cover(state), self._solver)
 
     def _refine(self, state: Ints, perturbations_per_bs: float) -> Ints:
+        """Descend, and then perturb until that has been in vain for long."""
         state = settled = _last(state, self.descent(state))
         perturbations = int(np.ceil(perturbations_per_bs * len(self._stations)))
+        patience = left = max(perturbations // 4, _LEAST_PATIENCE)
+        value = last_success = self.objective.value(state)
         for centre in np.resize(self._rng.permutation(self._stations), perturbations).tolist():
-            state = self._perturbed(state, centre)
+            if (better := self._perturbed(state, value, centre)) is not None:
+                state, value = better, self.objective.value(better)
+            left -= 1
+            if value > last_success + _SUCCESS * self.objective.least_gain:
+                left, last_success = patience, value
+            if not left and len(state) > self._area_ues:
+                break
         return state if state is settled else _last(state, self.descent(state))
 
     def _descent(
-        self, state: Ints, areas: list[Neighbourhood], solver: Solver, barred: Bools | None = None
+        self,
+        state: Ints,
+        areas: list[Neighbourhood],
+        solver: Solver,
+        barred: Bools | None = None,
+        to_beat: float = -np.inf,
     ) -> Iterator[Ints]:
+        """Yield BCD's iterates; give up once a pass like the last would not reach `to_beat`."""
         objective = self.objective
+        value = objective.value(state)
+        enough = _LEAST_PASS_GAIN * objective.least_gain * sum(len(area.ues) for area in areas)
         moved = np.ones(len(state), bool)  # the UEs whose rows the last pass changed
         while moved.any():
             before = state
@@ -69,10 +96,14 @@ class Search:
             for area in (area for area in areas if moved[area.scored].any()):
                 if (better := association_step(objective, solver, state, area, barred)) is not None:
                     yield (state := better)
-            moved = (state != before).any(axis=1)
+            if state is before:
+                return
+            moved, earlier, value = (state != before).any(axis=1), value, objective.value(state)
+            if value - earlier < max(enough, to_beat - value):
+                return
 
-    def _perturbed(self, state: Ints, centre: int) -> Ints:
-        """Jump, settle, and keep the result only if it is better."""
+    def _perturbed(self, state: Ints, value: float, centre: int) -> Ints | None:
+        """Jump and descend; return the result if its utility is above `value`, the state's."""
         objective, rng = self.objective, self._rng
         area = self._area(state, centre)
         tries = rng.integers(1, _PERTURBATIONS_SCREENED + 1)
@@ -82,16 +113,16 @@ class Search:
         moves = Moves.between(state, area.ues, np.stack([jump.rows for jump in perturbations]))
         usable = np.flatnonzero(affordable(self._problem, state, moves) & (moves.link[:, 0] >= 0))
         if not len(usable):
-            return state
+            return None
         best = usable[
             objective.gains(state, area, moves[usable]).argmax() if len(usable) > 1 else 0
         ]
         landed = moves.applied(state, best)
         # Thousands of these small descents run, so they always use the fast solver.
-        landed = _last(landed, self._descent(landed, [area], greedy, perturbations[best].silenced))
-        move = Moves.between(state, area.ues, landed[None, area.ues])
-        better = best_move(objective, state, area, move)
-        return state if better is None else better
+        descent = self._descent(landed, [area], greedy, perturbations[best].silenced, value)
+        landed = _last(landed, descent)
+        better = objective.value(landed) > value + objective.least_gain
+        return landed if better and self._problem.feasible(landed) else None
 
     def _random_start(self, fallback: Ints) -> Ints:
         problem, rng = self._problem, self._rng

@@ -18,6 +18,8 @@ _FLOOR_WEIGHT = 100.0
 _FLOOR_MARGIN = 1.03  # aim a little high: a rate model is never exact
 # The search moves a UE only to its strongest BSs, and buys nulls only on its strongest links.
 _SERVERS_TRIED, _LINKS_TRIED = 6, 16
+_LEAST_UE_GAIN = 0.002  # in the log rate of one UE
+_ROUNDING = 2e-6  # of a utility from single-precision rates
 _BATCH_VALUES = 2**20  # candidates times the size of one; it bounds the memory of a step
 
 
@@ -52,7 +54,10 @@ class CostlyModel(Protocol):
     """A rate model too slow to score every move. The search scores a shortlist instead."""
 
     def nulling_gain(self, state: Ints, area: Neighbourhood) -> Floats:
-        """Return, by link of the area, what its UE's log rate would gain without that link."""
+        """Return what a UE's log rate would gain without each link, shaped (`area.ues`, slots).
+
+        A null gains no more than that, so the search need not score the links where it is small.
+        """
 
 
 def utility(problem: Problem, rates_gbps: Floats, ues: Ints | slice = slice(None)) -> Floats:
@@ -80,6 +85,7 @@ class Objective:
 
     Attributes:
         costly: The model, if the search is to score only a shortlist of moves on it.
+        least_gain: A move that adds less to the utility is not worth taking.
         whole: The neighbourhood of all UEs.
     """
 
@@ -88,6 +94,7 @@ class Objective:
         self.model = model
         self.costly = model if isinstance(model, CostlyModel) else None
         self._incremental = model if isinstance(model, IncrementalModel) else None
+        self.least_gain = max(_LEAST_UE_GAIN / max(problem.covered.sum(), 1), _ROUNDING)
         self.whole = Neighbourhood(self._worth_trying, np.arange(len(problem.bs)))
 
     @cached_property
@@ -114,6 +121,8 @@ class Objective:
 
     def gains(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
         """Return what each move within `area` adds to the state's utility, shaped (moves,)."""
+        if not len(moves):
+            return np.zeros(0)
         moves = Moves.join([STAY, moves])
         width = len(area.scored) if self._incremental else area.bs.size + len(area.scored)
         batch = max(_BATCH_VALUES // max(width, 1), 1)

@@ -13,10 +13,9 @@ from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem
 from mmnet.cloud.search.knapsack import NO_STATION, Knapsack, Solver
 from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood
-from mmnet.cloud.search.objective import Objective
+from mmnet.cloud.search.objective import Objective, sensitivity
 from mmnet.ndarrays import Bools, Floats, Ints
 
-LEAST_GAIN = 2e-6  # above the rounding error of a single-precision rate model
 _SHORTLIST = 12  # moves of each kind that a costly model scores
 _EXCHANGES = 3  # the best links to add that are each tried against the weakest to drop
 
@@ -28,9 +27,13 @@ def affordable(problem: Problem, state: Ints, moves: Moves) -> Bools:
 
 
 def best_move(
-    objective: Objective, state: Ints, area: Neighbourhood, moves: Moves, least: float = LEAST_GAIN
+    objective: Objective, state: Ints, area: Neighbourhood, moves: Moves, least: float | None = None
 ) -> Ints | None:
-    """Return the state after the best feasible move, or None if none gains more than `least`."""
+    """Return the state after the best feasible move, or None if none gains more than `least`.
+
+    That is the objective's `least_gain` unless it is given.
+    """
+    least = objective.least_gain if least is None else least
     moves = moves[affordable(objective.problem, state, moves)]
     gains = objective.gains(state, area, moves)
     for move in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > least)].tolist():
@@ -58,7 +61,7 @@ def association_step(
     cost, room = moves.cost(problem, state), problem.tariff.limit - problem.cost(state)
     fits = np.flatnonzero((cost <= room).all(axis=1))
     gains = objective.gains(state, area, moves[fits])
-    good, gains = fits[gains > LEAST_GAIN], gains[gains > LEAST_GAIN]
+    good, gains = fits[gains > objective.least_gain], gains[gains > objective.least_gain]
     if not len(good):
         return None
     finalists = [moves[good[[gains.argmax()]]]]
@@ -87,7 +90,11 @@ def _handovers(
         gains = objective.gains(state, area, handovers)
         nulled = plain[np.argsort(-gains[plain], kind="stable")[:_SHORTLIST]]
         pairs = np.argsort(-gains[first] - gains[second], kind="stable")[:_SHORTLIST]
-        plain, first, second = plain[gains[plain] > LEAST_GAIN], first[pairs], second[pairs]
+        plain, first, second = (
+            plain[gains[plain] > objective.least_gain],
+            first[pairs],
+            second[pairs],
+        )
     swaps = Moves.of(
         (left[first], IDLE), (joined[first], SERVED), (left[second], IDLE), (joined[second], SERVED)
     )
@@ -102,14 +109,19 @@ def coordination_step(
     """Spend the budgets on the links worth most. Several `parts` must cover all UEs."""
     problem = objective.problem
     area = parts[0] if len(parts) == 1 else objective.whole
-    worth = np.zeros(state.shape)
-    transmits, unscored = problem.load(state) > 0, np.ones(len(state), bool)
-    for part in parts:  # they overlap, and a link is scored in the first that holds it
-        open_links = transmits[part.bs] & unscored[part.ues, None]
-        links, gains = _link_worth(objective, state, part, open_links)
-        worth.ravel()[links], unscored[part.ues] = gains, False
-    worth, coordinated = worth[area.ues], state[area.ues] == COORDINATED
-    wanted = worth > np.where(coordinated, 0, LEAST_GAIN)
+    base, price = state[area.ues], problem.price[area.ues]
+    coordinated, transmits = base == COORDINATED, problem.load(state)[area.bs] > 0
+    new = area.may_coordinate & (base == IDLE) & transmits
+    new &= price <= problem.tariff.limit[problem.payer[area.ues]]
+    if objective.costly is not None:
+        worth = _screened_worth(objective, state, area, coordinated & transmits, new)
+    else:
+        worth, unscored = np.zeros(base.shape), new | coordinated & transmits
+        for part in parts:  # they overlap, and a link is scored in the first that holds it
+            rows = np.searchsorted(area.ues, part.ues)
+            worth[rows] += _link_worth(objective, state, part, unscored[rows])
+            unscored[rows] = False
+    wanted = worth > np.where(coordinated, 0, objective.least_gain)
     if (wanted == coordinated).all():
         return None
     links, kept, dropped = (
@@ -138,23 +150,42 @@ def coordination_step(
     return best_move(objective, state, area, Moves.where(roles != state.take(links), links, roles))
 
 
-def _link_worth(
-    objective: Objective, state: Ints, area: Neighbourhood, open_links: Bools
-) -> tuple[Ints, Floats]:
-    """Return some non-serving links, and what the CSI of each adds if all else stays as it is."""
-    problem, base = objective.problem, state[area.ues]
-    price = problem.price[area.ues]
-    within_budget = price <= problem.tariff.limit[problem.payer[area.ues]]
-    new = open_links & area.may_coordinate & (base == IDLE) & within_budget
-    if objective.costly is not None and new.any():
-        bound, promising = objective.costly.nulling_gain(state, area), np.zeros_like(new)
-        for alike in (new & (price == level) for level in np.unique(price[new])):
-            promising.flat[np.argsort(-(bound * alike), axis=None, kind="stable")[:_SHORTLIST]] = 1
-        new &= promising
-    links = area.links[new | open_links & (base == COORDINATED)]
-    added = state.take(links) == IDLE
-    gains = objective.gains(state, area, Moves.of((links, np.where(added, COORDINATED, IDLE))))
-    return links, np.where(added, gains, -gains)
+def _link_worth(objective: Objective, state: Ints, area: Neighbourhood, links: Bools) -> Floats:
+    """Return what the CSI of each marked link adds if all else stays as it is, and 0 elsewhere."""
+    added = state[area.ues][links] == IDLE
+    moves = Moves.of((area.links[links], np.where(added, COORDINATED, IDLE)))
+    worth = np.zeros(links.shape)
+    worth[links] = objective.gains(state, area, moves) * np.where(added, 1, -1)
+    return worth
+
+
+def _screened_worth(
+    objective: Objective, state: Ints, area: Neighbourhood, kept: Bools, new: Bools
+) -> Floats:
+    """Return the worth of the `kept` links, and of the `new` ones that could take their place.
+
+    A new link is scored only if its upper bound beats the least worth that must be dropped to pay
+    for it, and if that bound is among the highest at its price.
+    """
+    problem, worth = objective.problem, _link_worth(objective, state, area, kept)
+    assert objective.costly is not None
+    price, payer = problem.price[area.ues], problem.payer[area.ues]
+    weight = problem.weight
+    if problem.floor_gbps:
+        weight = sensitivity(problem, objective.rates_gbps(state))
+    bound = objective.costly.nulling_gain(state, area) * weight[area.ues, None]
+    for operator, room in enumerate(problem.tariff.limit - problem.cost(state)):
+        paid = kept & (payer == operator) & (price > 0)
+        order = np.argsort(worth[paid] / price[paid], kind="stable")
+        freed, lost = (np.cumsum([0, *values[paid][order]]) for values in (price, worth.clip(0)))
+        own = new & (payer == operator)
+        bound[own] -= np.interp(price[own] - room, freed, lost)
+    new = new & (bound > objective.least_gain)
+    shortlist = np.zeros_like(new)
+    for level in np.unique(price[new]):
+        order = np.argsort(-bound * (new & (price == level)), axis=None, kind="stable")
+        shortlist.flat[order[: max(_SHORTLIST, len(area.ues) // 2)]] = True
+    return worth + _link_worth(objective, state, area, new & shortlist)
 
 
 def _exchanges(knapsack: Knapsack, kept: Bools, payer: Ints) -> list[Bools]:
