@@ -110,7 +110,8 @@ class HybridController:
             if ran and frame.plan.spectrum == planner.spectrum:
                 if turn.trial is not None:
                     trial, arm = turn.trial
-                    trial.record(arm, frame.intervals, measurements, self._lengths.independent)
+                    measured = planner.for_trial(turn.contender.state, measurements)
+                    trial.record(arm, frame.intervals, measured, self._lengths.independent)
                 if turn is self._turn:
                     left = turn.intervals - frame.intervals
                     self._turn = turn._replace(intervals=left) if left > 0 else None

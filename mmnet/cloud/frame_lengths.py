@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mmnet.cloud.briefing import Briefing
+from mmnet.cloud.search.bcd import FEW_UES
 from mmnet.mac.frames import Frame, Measurements
 from mmnet.mac.plan import UNSERVED
 
@@ -19,7 +20,7 @@ _MEMORY_INTERVALS = 1000  # of the share of time that UEs are granted, and of lo
 _LOOKS = (1 / 8, 1 / 4, 1 / 2, 1)  # as shares of a trial's length
 _SHORTEST_TRIAL, _LONGEST_TRIAL = 64, 1600  # intervals of each plan, if UEs are always granted
 _LONGEST_FIRST_TRIAL = 256
-_LONGEST_TRIAL_UNDER_LOAD = 3000
+_SHORTEST_TRIAL_UNDER_FILES, _LONGEST_TRIAL_UNDER_LOAD = 160, 5000  # a few files for each UE
 _PLANNED_SIGMAS = 4.0  # a trial is long enough for its predicted gain to stand out by this much
 _FEWEST_PAIRS, _MOST_PAIRS = 16, 32
 _SHORTEST_FRAME = 4
@@ -65,7 +66,7 @@ class FrameLengths:
         """The share of the time in which a UE is measured."""
         if self._briefing.scheduler is None:
             return 1.0
-        return float(np.clip(self._granted / max(self._watched, 1), 0.02, 1))
+        return float(np.clip(self._granted / max(self._watched, 1), 0.01, 1))
 
     @property
     def survey(self) -> int:
@@ -99,21 +100,25 @@ class FrameLengths:
         """Lay out a trial: for each look, the lengths of the pairs of frames that come before it.
 
         Where intervals are independent, one pair between looks is enough. Elsewhere only whole
-        frames can be compared, so there are many short ones. Under file traffic they are shorter
-        than a file, so that both plans meet the same files.
+        frames can be compared, so there are many short ones. Under light file traffic a small
+        network's are two periods long, so that both plans meet each of its few files.
 
         Args:
             gain: the gain to be shown.
             noise: the variance of a measured gain, times the intervals of each plan.
             elapsed: the intervals since the rounds began.
         """
-        needed = max(noise * (_PLANNED_SIGMAS / gain) ** 2, _SHORTEST_TRIAL / self.granted_share)
+        briefing, files = self._briefing, self._briefing.file_bits is not None
+        shortest = _SHORTEST_TRIAL_UNDER_FILES if files else _SHORTEST_TRIAL
+        needed = max(noise * (_PLANNED_SIGMAS / gain) ** 2, shortest / self.granted_share)
         total = min(needed, self.longest_trial(elapsed))
         if self.independent:
             ends = [round(share * total) for share in _LOOKS]
             return [[length] for length in np.diff([0, *ends]).tolist()]
-        frame = max(_SHORTEST_FRAME, _FRAME_PER_OUTAGE * self._briefing.handover.outage_intervals)
-        if self._briefing.file_bits is None or self.granted_share > 0.5:
+        frame = max(_SHORTEST_FRAME, _FRAME_PER_OUTAGE * briefing.handover.outage_intervals)
+        if files and self.granted_share <= 0.5 and len(briefing.problem.bs) <= FEW_UES:
+            frame = max(frame, 2 * briefing.period_intervals)
+        else:
             frame = max(frame, round(total / _MOST_PAIRS))
         frame = self._whole(frame)
         ends = [round(share * max(total / frame, _FEWEST_PAIRS)) for share in _LOOKS]

@@ -9,7 +9,10 @@ from mmnet.cloud.association import carry_over
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.exploration import Explorer
 from mmnet.cloud.learning.learner import RateLearner
+from mmnet.cloud.load.control_variate import at_mean_traffic
+from mmnet.cloud.load.loaded_rates import LoadedRates
 from mmnet.cloud.search.bcd import FEW_UES
+from mmnet.cloud.search.objective import RateModel
 from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.mac.frames import Measurements
 from mmnet.mac.plan import Plan, Spectrum
@@ -44,6 +47,7 @@ class Planner:
         self.best: Ints = np.zeros(briefing.log_snr.shape, np.int8)
         self._optimise = optimise
         self._preference = briefing.log_snr
+        self._model: RateModel | None = None  # of the last search
         self._searches_with_restarts = 0 if briefing.moving else _SEARCHES_WITH_RESTARTS
 
     def plan(self, state: Ints) -> Plan:
@@ -78,6 +82,12 @@ class Planner:
             measurements, changed = _without_rates(measurements), np.zeros_like(changed)
         return self.learner.update(self.briefing.problem.state(plan), measurements, changed)
 
+    def for_trial(self, state: Ints, measurements: Measurements) -> Measurements:
+        """Return a frame of a trial without the luck of its files, if the model can remove that."""
+        if self.briefing.file_bits is not None and isinstance(self._model, LoadedRates):
+            return at_mean_traffic(measurements, state, self._model)
+        return measurements
+
     def search(
         self,
         others: Sequence[Ints] = (),
@@ -98,6 +108,7 @@ class Planner:
         if operator_weight is not None:
             problem = replace(problem, operator_weight=operator_weight)
         objective = self.learner.objective(problem, states)
+        self._model = objective.model
         start = max(states, key=objective.value)
         if perturbations_per_bs and objective.costly is not None and len(start) <= FEW_UES:
             self._searches_with_restarts -= 1

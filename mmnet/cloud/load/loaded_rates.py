@@ -19,7 +19,7 @@ It is a mean-field model. Each UE has data with some chance a, independently of 
 The steps are repeated from an idle network until they settle.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from mmnet.cloud.load.couplings import Couplings, Pairs
 from mmnet.cloud.load.mean_field_arrays import (
     DIRECT,
     LOWEST_LOG,
+    RATE,
     RESULT,
     ROWS_PER_NEPER,
     WAITING,
@@ -40,7 +41,7 @@ from mmnet.cloud.problem import IDLE, SERVED
 from mmnet.cloud.search.moves import STAY, Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.compiled.lanes import LANES
-from mmnet.ndarrays import Floats, Ints
+from mmnet.ndarrays import Bools, Floats, Ints
 
 # A tolerance, and the most rounds: for a state, and for the moves from it.
 _EXACT, _FEW_UES_MOVES, _MANY_UES_MOVES = (1e-5, 300), (2e-3, 20), (3e-2, 4)
@@ -90,6 +91,7 @@ class LoadedRates:
         from mmnet.cloud.load.mean_field import solve  # a run with no scheduler need not compile it
 
         self._kernel = solve
+        self._pairs, self._couplings, self._most_rows = pairs, couplings, most_rows
         self.strength, self._floor_gbps = strength, floor_gbps
         self._links, self._layout, self._ues = pairs.links, pairs.layout, len(strength)
         self._may_serve = pairs.problem.may_serve.take(pairs.links.index)
@@ -108,8 +110,7 @@ class LoadedRates:
 
     def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
         """See `IncrementalModel`."""
-        roles = self._links.roles(state)
-        base = self._solution(np.where((roles == SERVED) & ~self._may_serve, IDLE, roles).tobytes())
+        base = self._solution(self._packed(state))
         if moves is STAY:
             return np.maximum(base.by_ue[None, RESULT, area.scored], self._floor_gbps)
         effort = _FEW_UES_MOVES if self._ues <= _FEW_UES else _MANY_UES_MOVES
@@ -119,11 +120,29 @@ class LoadedRates:
         self._kernel(*self._network, tuple(base), *memory, *edits, area.scored, *effort, gbps)
         return np.maximum(gbps, self._floor_gbps)
 
+    def served_gbps(self, state: Ints) -> Floats:
+        """Return each UE's rate over the time in which it has data, shaped (UEs,)."""
+        return self._solution(self._packed(state)).by_ue[RATE]
+
+    def granted_gbps(self, state: Ints, granted: Bools) -> Floats:
+        """Return the rates while just the marked UEs have a grant; both are (periods, UEs)."""
+        busy = self._at_full_buffer
+        rates = [busy.served_gbps(state * marked[:, None]) for marked in granted]
+        return np.reshape(rates, granted.shape)
+
+    def _packed(self, state: Ints) -> bytes:
+        roles = self._links.roles(state)
+        return np.where((roles == SERVED) & ~self._may_serve, IDLE, roles).tobytes()
+
+    @cached_property
+    def _at_full_buffer(self) -> "LoadedRates":
+        return LoadedRates(self._pairs, self._couplings, self.strength, self._most_rows, None)
+
     def _solve(self, packed_roles: bytes) -> Solution:
         roles, links = np.frombuffer(packed_roles, np.int8).copy(), self._links
         server = np.full(self._ues, -1)
         server[links.ue[roles == SERVED]] = np.flatnonzero(roles == SERVED)
-        by_ue = np.zeros((5, self._ues))
+        by_ue = np.zeros((RESULT + 1, self._ues))
         by_ue[WAITING] = not len(self._network[3])
         by_cell, factors = np.zeros((len(links.first) - 1, 3)), np.ones((len(roles), LANES), "f4")
         arrays = roles, server, by_ue, by_cell, factors

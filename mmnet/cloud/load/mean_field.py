@@ -18,6 +18,7 @@ from mmnet.cloud.load.mean_field_arrays import (
     LOWEST_LOG,
     NULLED,
     NULLED_SHARE,
+    RATE,
     RESULT,
     ROWS_PER_NEPER,
     SHARE,
@@ -313,7 +314,8 @@ def solve(
                 if not stale[ue]:
                     continue
                 stale[ue] = False
-                by_ue[RESULT, ue] = rate = _receive(layout, tables[3], solution, ue, terms, files)
+                rate = _receive(layout, tables[3], solution, ue, terms, files)
+                by_ue[RATE, ue] = by_ue[RESULT, ue] = rate
                 if files:
                     by_ue[RESULT, ue], waiting = queue_response(
                         rate, load_gbps[ue], constants[2], constants[3], constants[4], constants[5]

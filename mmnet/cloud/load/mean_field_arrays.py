@@ -8,7 +8,7 @@ from mmnet.compiled.lanes import LANES
 from mmnet.ndarrays import Bools, Floats, Ints
 
 DIRECT, NULLED, LOSS = range(3)  # the columns of `Tables.couplings`
-WAITING, GRANTED, SHARE, LOG_SIGNAL, RESULT = range(5)  # the rows of `Solution.by_ue`
+WAITING, GRANTED, SHARE, LOG_SIGNAL, RATE, RESULT = range(6)  # the rows of `Solution.by_ue`
 LOG_SCALE, BUSY_RATIO, NULLED_SHARE = range(3)  # the columns of `Solution.by_cell`
 LOWEST_LOG, ROWS_PER_NEPER = -16.0, 4  # of the two tables
 
@@ -61,7 +61,8 @@ class Solution(NamedTuple):
         roles: each link's role.
         server: each UE's serving link, or -1.
         by_ue: the chance that a UE has data, that it has a grant, the ratio of the two, its log
-            signal, and its user throughput or mean rate in Gbit/s; shaped (5, UEs).
+            signal, its rate while it has data, and its user throughput or mean rate; shaped
+            (6, UEs). Rates are in Gbit/s.
         by_cell: what a BS's interference takes beside its UEs' grants, shaped (BSs, 3).
         factors: the Laplace transform of each link's interference, shaped (links, LANES).
     """
