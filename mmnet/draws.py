@@ -66,16 +66,6 @@ def coarse_uniform_at(keys: ArrayLike, intervals: Ints, top: float = 1.0) -> Flo
     return values
 
 
-def coarse_uniform(keys: ArrayLike, start: int, count: int, top: float = 1.0) -> Floats:
-    """Return `coarse_uniform_at` consecutive intervals, shaped (*keys.shape, count)."""
-    return coarse_uniform_at(keys, np.arange(start, start + count), top)
-
-
-def complex_normal(keys: ArrayLike, start: int, count: int) -> Complexes:
-    """Return `complex_normal_at` consecutive intervals, shaped (*keys.shape, count)."""
-    return complex_normal_at(keys, np.arange(start, start + count))
-
-
 def complex_normal_at(keys: ArrayLike, intervals: Ints) -> Complexes:
     """Return circular Gaussian draws of unit power, shaped (*keys.shape, intervals)."""
     keys = np.asarray(keys, np.uint64)

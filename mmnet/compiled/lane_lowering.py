@@ -72,12 +72,21 @@ def _address(context, builder, signature, arguments, vector):
     return builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer())
 
 
+def _prefetch_next(builder, address, size):
+    """Ask for the values that follow. Kernels walk more rows at once than a processor can track."""
+    first = builder.bitcast(address, cgutils.voidptr_t)
+    for offset in range(size, 2 * size, 64):
+        line = builder.gep(first, [_I32(offset)])
+        _intrinsic(builder, "llvm.prefetch.p0", ir.VoidType(), line, _I32(0), _I32(2), _I32(1))
+
+
 def _move_some(context, builder, signature, arguments, width, value=None):
     """Load, or else store, the floats of up to 16 values. Masks are slow on some processors."""
     vector = ir.VectorType(ir.FloatType(), width)
     address = _address(context, builder, signature, arguments, vector)
     count = context.cast(builder, arguments[2], signature.args[2], types.int32)
     loaded = cgutils.alloca_once(builder, vector)
+    _prefetch_next(builder, address, 4 * width)
     with builder.if_else(builder.icmp_signed(">=", count, _I32(LANES)), likely=True) as (
         whole,
         part,

@@ -46,8 +46,8 @@ class LinkModel(Protocol):
         `beams` is shaped (UEs, intervals), and `vectors` (streams, BS antennas, intervals).
         """
 
-    def links_at_once(self, intervals: int) -> int:
-        """Return how many links `powers` is best given in one call."""
+    def pieces(self, links: int, intervals: int) -> tuple[int, int]:
+        """Return how many of these links and intervals `powers` takes in one call."""
 
 
 class Chain:
@@ -145,10 +145,12 @@ class Chain:
         for state_start, part in self.channel.split(intervals):
             model = self._model(state_start)
             active = self._active_links(on_air, state_start)
-            own = beams[:, part], np.ascontiguousarray(streams[..., part]), intervals[part]
-            for rows in batches(len(active.links), model.links_at_once(len(intervals[part]))):
-                some = active.among(rows)
-                add_up(model.powers(some, *own), some.ends, part.start, *reception)
+            most_links, longest = model.pieces(len(active.links), part.stop - part.start)
+            for first in range(part.start, part.stop, longest):
+                when = slice(first, min(first + longest, part.stop))
+                own = beams[:, when], np.ascontiguousarray(streams[..., when]), intervals[when]
+                for some in map(active.among, batches(len(active.links), most_links)):
+                    add_up(model.powers(some, *own), some.ends, first, *reception)
         return reception
 
     def _active_links(self, on_air: OnAir, state_start: int) -> ActiveLinks:

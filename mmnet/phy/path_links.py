@@ -55,8 +55,8 @@ class PathLinks:
     def channels(self, links: Ints, serving: Ints, beams: Floats, intervals: Ints) -> Complexes:
         return path_channels(*self._for_kernels(links, serving, beams, intervals))
 
-    def links_at_once(self, intervals: int) -> int:
-        return max(_VALUES_AT_ONCE // (self._rays.amplitude.shape[2] * intervals), 16)
+    def pieces(self, links: int, intervals: int) -> tuple[int, int]:
+        return max(_VALUES_AT_ONCE // (self._rays.amplitude.shape[2] * intervals), 16), intervals
 
     def powers(
         self, active: ActiveLinks, beams: Floats, vectors: Complexes, intervals: Ints

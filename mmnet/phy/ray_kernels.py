@@ -60,20 +60,14 @@ def ray_channels(
         while rays and amplitude[row, 0, rays - 1] == 0:
             rays -= 1
         for first in range(0, rays, RAYS_AT_ONCE):
-            for group in range(RAYS_AT_ONCE // LANES):
+            groups = -(-min(RAYS_AT_ONCE, rays - first) // LANES)
+            for group in range(groups):
                 ray = first + group * LANES
                 weight = _weight(amplitude, arrival, row, ray, pointing, link, shape)
                 _respond(weight, departure, row, ray, shape, responses, group * width)
-            some = min(RAYS_AT_ONCE, rays - first)
             for at in range(0, count, LANES):
-                for ray in range(some):
-                    angle = (
-                        load(clock, at) * waves[row, 1, first + ray] + waves[row, 0, first + ray]
-                    )
-                    cosine, sine = wave_phasor(scrambled(angle) if scramble else angle)
-                    store(phasors, ray * ENTRY, cosine)
-                    store(phasors, ray * ENTRY + LANES, sine)
-                _add_product(responses, phasors, some, width, sums, at // LANES * width)
+                _turn(waves, row, first, groups * LANES, load(clock, at), scramble, phasors)
+                _add_product(responses, phasors, groups, width, sums, at // LANES * width)
         for at in range(0, count, LANES):
             write_row(sums, at // LANES * width, channel, link, at)
     return channel
@@ -185,20 +179,35 @@ def _respond(
 
 
 @inner_helper
+def _turn(
+    waves: Waves, row: int, first: int, rays: int, clock: Lanes, scramble: bool, phasors: Floats
+) -> None:
+    """Write the phasors of some rays from `first` on, an interval in each lane."""
+    for ray in range(rays):
+        own = np.uint64(first + ray)
+        angle = clock * waves[row, 1, own] + waves[row, 0, own]
+        cosine, sine = wave_phasor(scrambled(angle) if scramble else angle)
+        store(phasors, ray * ENTRY, cosine)
+        store(phasors, ray * ENTRY + LANES, sine)
+
+
+@inner_helper
 def _add_product(
-    responses: Floats, phasors: Floats, rays: int, width: int, sums: Floats, first: int
+    responses: Floats, phasors: Floats, groups: int, width: int, sums: Floats, first: int
 ) -> None:
     """Add responses (antennas, rays) times phasors (rays, 16 intervals) to `sums[first:]`."""
     for antenna in range(0, width, _ANTENNAS_AT_ONCE * ENTRY):
         at = first + antenna
         a, b = _entry(sums, at), _entry(sums, at + ENTRY)
         c, d = _entry(sums, at + 2 * ENTRY), _entry(sums, at + 3 * ENTRY)
-        for ray in range(rays):
-            phasor, own = _entry(phasors, ray * ENTRY), ray // LANES * width + antenna + ray % LANES
-            a = _add_times(a, phasor, responses, own)
-            b = _add_times(b, phasor, responses, own + ENTRY)
-            c = _add_times(c, phasor, responses, own + 2 * ENTRY)
-            d = _add_times(d, phasor, responses, own + 3 * ENTRY)
+        for group in range(groups):
+            own, turning = np.uint64(group * width + antenna), group * LANES * ENTRY
+            for ray in range(LANES):
+                phasor = _entry(phasors, turning + ray * ENTRY)
+                a = _add_times(a, phasor, responses, own, ray)
+                b = _add_times(b, phasor, responses, own, ray + ENTRY)
+                c = _add_times(c, phasor, responses, own, ray + 2 * ENTRY)
+                d = _add_times(d, phasor, responses, own, ray + 3 * ENTRY)
         for offset, entry in enumerate((a, b, c, d)):
             store(sums, at + offset * ENTRY, entry[0])
             store(sums, at + offset * ENTRY + LANES, entry[1])
@@ -211,10 +220,14 @@ def _entry(values: Floats, at: int) -> tuple[Lanes, Lanes]:
 
 @inner_helper
 def _add_times(
-    total: tuple[Lanes, Lanes], phasor: tuple[Lanes, Lanes], responses: Floats, at: int
+    total: tuple[Lanes, Lanes],
+    phasor: tuple[Lanes, Lanes],
+    responses: Floats,
+    first: np.uint64,
+    at: int,
 ) -> tuple[Lanes, Lanes]:
     # An unsigned index spares numba its test for a negative one.
-    real, imag = responses[np.uint64(at)], responses[np.uint64(at + LANES)]
+    real, imag = responses[first + np.uint64(at)], responses[first + np.uint64(at + LANES)]
     return (
         total[0] + real * phasor[0] - imag * phasor[1],
         total[1] + real * phasor[1] + imag * phasor[0],

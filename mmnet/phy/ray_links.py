@@ -9,16 +9,19 @@ import numpy as np
 
 from mmnet.antenna.linear_array import steering
 from mmnet.channel.fading import ChannelState, PanelRays
-from mmnet.ndarrays import Complexes, Floats, Ints, batches, joined, runs
+from mmnet.compiled.lanes import LANES
+from mmnet.ndarrays import Bools, Complexes, Floats, Ints, batches, joined, runs
 from mmnet.phy.combiners import Combiners
 from mmnet.phy.path_kernels import channel_powers
 from mmnet.phy.ray_kernels import RAYS_AT_ONCE, mean_powers, ray_channels
 from mmnet.phy.reception import ActiveLinks
 from mmnet.topology.schema import AntennaArray, RadioSettings
 
-# Over the noise. To second order, k independent links of this mean power that do not fade lower a
-# mean Shannon rate by at most k FAINT² / (1 + k FAINT)², which never exceeds FAINT / 4.
+# A link is faint below this share of its UE's steady background: the noise, and each other link's
+# mean up to _STEADY times the noise, which so many links together seldom fade below. To second
+# order, taking the mean lowers a Shannon rate by less than the squares of those shares, summed.
 FAINT = 0.05
+_STEADY = 0.25
 
 _TABLE_BYTES, _COVARIANCE_BYTES = 300e6, 100e6  # beyond these, what was worked out is forgotten
 _LINKS_AT_ONCE = 128  # whose rays stay in the second cache
@@ -44,12 +47,11 @@ class RayLinks:
         self._covariance_for = np.full((ues, 3), np.nan, np.float32)  # each UE's pointing
         self._earlier: dict[tuple[int, bytes], Floats] = {}
         # Under Doppler fading the channel of a UE at rest stands still, so no mean describes it.
-        at_rest = state.doppler & ~state.wavelengths_per_interval.any(axis=1)
-        self._faint = np.where(at_rest, -1, FAINT).astype(np.float32)
+        self._at_rest = state.doppler & ~state.wavelengths_per_interval.any(axis=1)
 
     def beams(self, serving: Ints, intervals: Ints) -> Floats:
         new = np.unique(serving[np.isnan(self._held[serving])])
-        for some in batches(len(new), _LINKS_AT_ONCE):
+        for some in batches(len(new), min(_LINKS_AT_ONCE, self._table.room)):
             rows = self._table.rows(new[some])
             self._held[new[some]] = self._combiners.held(self._table.rays.of(rows))
         return self._held[serving, None].repeat(len(intervals), axis=1)
@@ -61,8 +63,9 @@ class RayLinks:
         ]
         return joined(parts)
 
-    def links_at_once(self, intervals: int) -> int:
-        return max(8 * _VALUES_AT_ONCE // intervals, 1)
+    def pieces(self, links: int, intervals: int) -> tuple[int, int]:
+        # Whether a link is faint depends on its UE's others, so all go together.
+        return max(links, 1), LANES * max(_VALUES_AT_ONCE // max(links, 1), 1)
 
     def powers(
         self, active: ActiveLinks, beams: Floats, vectors: Complexes, intervals: Ints
@@ -78,7 +81,7 @@ class RayLinks:
             self._aim_covariance(listeners, pointing[listeners])
             own = np.ascontiguousarray(vectors[..., held])
             mean = mean_powers(self._covariance, active.ends, self._panel.rows, own, active.cells)
-            summed = (mean > self._faint[ue, None]) | active.measured[:, None]
+            summed = self._too_strong(active, mean)
             powers[:, 1, held] = mean
             strong = np.flatnonzero(summed.any(axis=1))
             for some in batches(len(strong), _VALUES_AT_ONCE // own[0].size + 16):
@@ -87,6 +90,13 @@ class RayLinks:
                 exact = channel_powers(channel, own, active.cells[rows])
                 powers[rows, :, held] = np.where(summed[rows, None], exact, powers[rows, :, held])
         return powers
+
+    def _too_strong(self, active: ActiveLinks, mean: Floats) -> Bools:
+        """Mark where the (links, intervals) mean powers cannot stand for their links."""
+        ue, measured, count = active.ends[:, 1], active.measured[:, None], mean.shape[1]
+        places = ue[:, None] * count + np.arange(count)
+        steady = np.bincount(places.ravel(), (np.minimum(mean, _STEADY) * ~measured).ravel())
+        return measured | self._at_rest[ue, None] | (mean > FAINT * (1 + steady[places]))
 
     def _pointing(self, beams: Floats, serving: Ints) -> Floats:
         """Return where one beam of each link points, shaped (links, 3)."""

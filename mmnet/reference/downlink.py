@@ -16,7 +16,7 @@ from mmnet.phy.receiver import measured_intervals, reported_csi
 from mmnet.phy.transmitter import Transmitter
 from mmnet.topology.network import Topology
 
-_BLOCK_VALUES = 2**17  # in the CSI of one block; more leave the processor's cache
+_BLOCK_VALUES = 2**19  # in the CSI of one block
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 64, 2000
 
 # Under Doppler fading, samples this many intervals apart are as good as independent. The number is
