@@ -36,7 +36,7 @@ from mmnet.topology.reader import build_topology, load_topology
 from mmnet.topology.schema import BsArray
 
 DROPS = 40
-FADING_SAMPLES = 4  # of each drop, in both programs
+FADING_SAMPLES = 2  # of each drop, in both programs; Sionna needs seconds for each
 
 # Each scenario's spacing of sites and least distance, in m (TR 38.901, table 7.2-1).
 _SCENARIOS = {"umi": (200, 10), "uma": (500, 35)}
