@@ -88,12 +88,15 @@ def pooled(drops: list[dict[str, Floats]]) -> dict[str, Floats]:
 
 def _beam_gain(links: Links) -> Floats:
     """Return each link's power gain through the BS's one tilted beam, over all its clusters."""
-    panel, rays = links.topology.radio.bs_panel, links.clusters.outline(links.pair)
-    assert rays.angles_deg is not None
-    leaving = departures(links.ends(slice(None)), rays.angles_deg)
+    panel, ends = links.topology.radio.bs_panel, links.ends(slice(None))
     down = -float(np.sin(np.radians(panel.beam_tilt_deg)))
-    gain = rays.power * element_gain(panel, leaving) * beam_gain(panel, leaving, 0.0, down)
-    return gain.sum(axis=1)
+
+    def gain(angles_deg: Floats) -> Floats:
+        leaving = departures(ends, angles_deg)
+        return element_gain(panel, leaving) * beam_gain(panel, leaving, 0.0, down)
+
+    power = links.clusters.centres.power[links.pair]
+    return (power * links.clusters.mean_over_rays(links.pair, gain)).sum(axis=1)
 
 
 def check_levels(drops: int = DROPS) -> Iterator[Result]:

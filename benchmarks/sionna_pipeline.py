@@ -7,6 +7,7 @@ import torch
 from sionna.phy.mimo import rzf_precoding_matrix
 
 from mmnet.channel import path_loss
+from mmnet.channel.nominal import nominal_loss_db
 from mmnet.ndarrays import Floats
 from mmnet.reference.baselines import closest_plan
 from mmnet.topology.network import Topology
@@ -18,7 +19,7 @@ def mean_rates_gbps(topology: Topology, samples: int, batch: int) -> Floats:
     torch.set_num_threads(1)
     radio, paths, operators = topology.radio, topology.channel.paths, len(topology.operators)
     snr_db = radio.tx_power_dbm - path_loss.noise_dbm(radio, operators)
-    snr = 10 ** ((snr_db - path_loss.nominal_loss_db(topology)) / 10)
+    snr = 10 ** ((snr_db - nominal_loss_db(topology.geometry, topology.channel, radio)) / 10)
     amplitude = torch.tensor(np.sqrt(snr / paths), dtype=torch.float32)[..., None]
     serving = torch.tensor(closest_plan(topology).serving, dtype=torch.long)
     ues, total = torch.arange(len(serving)), torch.zeros(len(serving))

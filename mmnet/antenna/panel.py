@@ -109,18 +109,14 @@ def beam_gain(
     return gain
 
 
-def dft_beams(array: AntennaArray, oversampling: int = 1) -> tuple[Floats, Floats]:
+def dft_beams(array: AntennaArray) -> tuple[Floats, Floats]:
     """Return where the beams of the panel's DFT codebook point.
 
-    Args:
-        array: the panel.
-        oversampling: beams to a beam width, in each plane that has more than one element.
-
     Returns:
-        `horizontal` and `vertical`, each shaped (beams,). The first beam points straight ahead,
-        and without oversampling the beams are orthogonal.
+        `horizontal` and `vertical`, each shaped (antennas,). The beams are orthogonal, and the
+        first points straight ahead.
     """
     horizontal, vertical = np.meshgrid(
-        *(2 * np.fft.fftfreq(n * oversampling if n > 1 else 1) for n in (array.columns, array.rows))
+        *(2 * np.fft.fftfreq(n) for n in (array.columns, array.rows))
     )
     return horizontal.ravel().astype(np.float32), vertical.ravel().astype(np.float32)

@@ -28,29 +28,28 @@ def arrivals(pairs: Pairs, angles_deg: Floats, panels: int = 1) -> list[Directio
     return [front, front.from_behind()][:panels]
 
 
-def gain_with_elements(
-    pairs: Pairs, power: Floats, angles_deg: Floats | None, radio: RadioSettings
-) -> Floats:
-    """Return the sum over rays of power * BS element gain * UE element gain, shaped (pairs,).
-
-    A UE with two panels counts the better one. No array gain is included.
-
-    Args:
-        pairs: the BS and the UE of each row.
-        power: each ray's power gain, shaped (pairs, rays).
-        angles_deg: `Rays.angles_deg`. Rays with no fixed angles meet only isotropic elements.
-        radio: gives the panels.
-    """
-    bs_panel, ue_panel = radio.bs_panel, radio.ue_panel
-    if angles_deg is not None and bs_panel.element != "isotropic":
-        power = power * element_gain(bs_panel, departures(pairs, angles_deg))
-    if angles_deg is None or ue_panel.element == "isotropic":
-        return power.sum(axis=1)
-    seen = arrivals(pairs, angles_deg, ue_panel.panels)
-    return np.max([(power * element_gain(ue_panel, each)).sum(axis=1) for each in seen], axis=0)
+def bs_element_gain(radio: RadioSettings, pairs: Pairs, angles_deg: Floats) -> Floats:
+    """Return the power gain of a BS's element on each ray, shaped (pairs, rays)."""
+    return element_gain(radio.bs_panel, departures(pairs, angles_deg))
 
 
-def direct_gain_db(pairs: Pairs, radio: RadioSettings) -> Floats:
-    """Return the gain of both ends' elements along the direct line, shaped (pairs,)."""
+def ue_element_gain(radio: RadioSettings, pairs: Pairs, angles_deg: Floats) -> Floats:
+    """Return the power gain of a UE's element on each ray, shaped (panels, pairs, rays)."""
+    panel = radio.ue_panel
+    return np.array(
+        [element_gain(panel, each) for each in arrivals(pairs, angles_deg, panel.panels)]
+    )
+
+
+def direct_gain_db(radio: RadioSettings, pairs: Pairs) -> Floats:
+    """Return both elements' gain on the direct line, at the UE's better panel, shaped (pairs,)."""
+    if has_no_patterns(radio):
+        return np.zeros(len(pairs))
     angles_deg = pairs.direct_angles_deg[..., None]
-    return 10 * np.log10(gain_with_elements(pairs, np.ones((len(pairs), 1)), angles_deg, radio))
+    gain = bs_element_gain(radio, pairs, angles_deg) * ue_element_gain(radio, pairs, angles_deg)
+    return 10 * np.log10(gain.max(axis=0)[:, 0])
+
+
+def has_no_patterns(radio: RadioSettings) -> bool:
+    """Whether the elements at both ends are isotropic."""
+    return radio.bs_panel.element == radio.ue_panel.element == "isotropic"

@@ -1,7 +1,7 @@
 """The large-scale truth at one moment: which links have a path, and their rays."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from mmnet.topology.network import Topology
 
 NO_LINK = -1
 
-_LINKS_AT_ONCE = 1024  # their rays then fit the processor's cache
+_LINKS_AT_ONCE = 2048  # their clusters then fit the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ class Links:
     def loss_db(self, interval: int = 0) -> Floats:
         """Return the mean loss between one element at each end, shaped (BSs, UEs).
 
-        It counts the elements' gain on every ray, at the UE's better panel, and the `[[link]]`
+        It counts the elements' gain on every cluster, at the UE's better panel, and the `[[link]]`
         losses of that interval. It is infinite where there is no path.
         """
         return self._by_ends(self.extra_loss_db(interval) - self._gain_db)
@@ -130,38 +130,24 @@ class Links:
 
     @cached_property
     def _gain_db(self) -> Floats:
+        clusters, radio = self.clusters, self.topology.radio
+        if antenna_gains.has_no_patterns(radio):
+            return 10 * np.log10(clusters.centres.power.sum(axis=1)[self.pair])
+        # Rays are coupled at random, so the two ends' gains are averaged apart.
+        at_ue = partial(antenna_gains.ue_element_gain, radio, self.pairs)
+        heard = clusters.centres.power * clusters.mean_over_rays(slice(None), at_ue)
         gain = np.empty(len(self.bs))
         for first in range(0, len(gain), _LINKS_AT_ONCE):
             links = slice(first, first + _LINKS_AT_ONCE)
-            rays = self.clusters.outline(self.pair[links])
-            gain[links] = antenna_gains.gain_with_elements(
-                self.ends(links), rays.power, rays.angles_deg, self.topology.radio
-            )
+            at_bs = partial(antenna_gains.bs_element_gain, radio, self.ends(links))
+            sent = clusters.mean_over_rays(self.pair[links], at_bs)
+            gain[links] = (sent * heard[:, self.pair[links]]).sum(axis=2).max(axis=0)
         return 10 * np.log10(gain)
 
     def _by_ends(self, loss_db: Floats) -> Floats:
         table_db = np.full(self.index.shape, np.inf)
         table_db[self.bs, self.ue] = loss_db
         return table_db
-
-    @cached_property
-    def path_gain(self) -> Floats:
-        """Each ray's mean power gain, shaped (links, rays)."""
-        return self.rays(slice(None)).power
-
-    @cached_property
-    def aod(self) -> Floats | None:
-        """Each ray's sine at the BS's array, shaped (links, rays)."""
-        if (angles_deg := self.rays(slice(None)).angles_deg) is None:
-            return None
-        return antenna_gains.departures(self.ends(slice(None)), angles_deg)[1].astype(np.float32)
-
-    @cached_property
-    def aoa(self) -> Floats | None:
-        """Each ray's sine at the UE's array, shaped (links, rays)."""
-        if (angles_deg := self.rays(slice(None)).angles_deg) is None:
-            return None
-        return antenna_gains.arrivals(self.ends(slice(None)), angles_deg)[0][1].astype(np.float32)
 
 
 def _distinct(geometry: Geometry, bs: Ints, ue: Ints) -> tuple[Pairs, Ints]:

@@ -19,7 +19,7 @@ def nominal_loss_db(geometry: Geometry, channel: ChannelSettings, radio: RadioSe
     an indoor UE, less the gains of both ends' elements along the direct line.
     """
     pairs = Pairs.every(geometry)
-    loss_db = model_of(channel).nominal_loss_db(pairs) - direct_gain_db(pairs, radio)
+    loss_db = model_of(channel).nominal_loss_db(pairs) - direct_gain_db(radio, pairs)
     return loss_db.reshape(geometry.distance_m.shape)
 
 

@@ -153,13 +153,6 @@ def _street_los_probability(outdoor_m: Floats, decay_m: float) -> Floats:
     return near + np.exp(-outdoor_m / decay_m) * (1 - near)
 
 
-def nominal_loss_db(topology: Topology) -> Floats:
-    """Return `nominal.nominal_loss_db` of the nodes where they start."""
-    from mmnet.channel import nominal
-
-    return nominal.nominal_loss_db(topology.geometry, topology.channel, topology.radio)
-
-
 def in_band(topology: Topology) -> Bools:
     """Mark the (BS, UE) pairs that use the same spectrum."""
     same_operator = topology.roster.bs.operator[:, None] == topology.roster.ue.operator

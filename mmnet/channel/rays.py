@@ -1,6 +1,8 @@
 """The rays between sites and UEs, in global angles and with no antenna in them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +12,9 @@ from mmnet.ndarrays import Bools, Floats, Ints
 _OFFSETS = (0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551)
 RAY_OFFSETS = np.outer(_OFFSETS, (1, -1)).ravel().astype(np.float32)
 
-# Two rays with the same mean and spread in each angle, shaped (angles, 1, 1, rays).
-_OUTLINE_OFFSETS = np.tile(np.array([1, -1], np.float32), (4, 1, 1, 1))
+# The Gaussian quadrature of those offsets: with 0, these two nodes give their first five moments.
+_NODE = float(np.sqrt(np.mean(RAY_OFFSETS**4) / np.mean(RAY_OFFSETS**2)))
+_NODE_WEIGHT = float(np.mean(RAY_OFFSETS**2)) / (2 * _NODE**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,21 @@ class Rays:
         )
 
 
+class RaySpread(NamedTuple):
+    """How the rays of a cluster lie around its centre.
+
+    Attributes:
+        rms_deg: the RMS spread of each angle within a cluster, shaped (4, pairs).
+        couplings: the orders in which the rays of a cluster take `RAY_OFFSETS` in each angle,
+            shaped (4, sites, clusters, 20).
+        site: which of the `couplings` each pair has, shaped (pairs,).
+    """
+
+    rms_deg: Floats
+    couplings: Ints
+    site: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Clusters:
     """What a channel model draws: the rays of its pairs, in a form that is small to keep.
@@ -54,50 +72,52 @@ class Clusters:
     Attributes:
         centres: a column for each cluster, with its whole power. Where clusters have a spread,
             column 0 is the specular ray, which has none.
-        spread_deg: the RMS spread of each angle within a cluster, shaped (4, pairs). None if a
-            cluster is one ray.
-        couplings: the orders in which the rays of a cluster take `RAY_OFFSETS` in each angle,
-            shaped (4, sites, clusters, 20).
-        coupling: which of the `couplings` each pair has, shaped (pairs,).
+        spread: None if a cluster is one ray.
     """
 
     centres: Rays
-    spread_deg: Floats | None = None
-    couplings: Ints | None = None
-    coupling: Ints | None = None
+    spread: RaySpread | None = None
 
     @property
     def rays_per_link(self) -> int:
         """The number of columns of `rays`."""
         columns = self.centres.power.shape[1]
-        return columns if self.spread_deg is None else 1 + (columns - 1) * len(RAY_OFFSETS)
+        return columns if self.spread is None else 1 + (columns - 1) * len(RAY_OFFSETS)
 
     def rays(self, pairs: Ints | slice) -> Rays:
-        """Return every ray of these pairs: the specular one, and then cluster by cluster."""
-        if self.couplings is None or self.coupling is None:
-            return self.centres[pairs]
-        return self._spread(pairs, RAY_OFFSETS[self.couplings][:, self.coupling[pairs]])
+        """Return every ray of these pairs: the specular one, and then cluster by cluster.
 
-    def outline(self, pairs: Ints | slice) -> Rays:
-        """Return two rays for each cluster, which is enough to average an element's pattern."""
-        return self._spread(pairs, _OUTLINE_OFFSETS)
-
-    def _spread(self, pairs: Ints | slice, offsets: Floats) -> Rays:
-        """Split each cluster into equal rays at these offsets (7.5-13, 7.5-18 and 7.5-20)."""
-        centres, count = self.centres[pairs], offsets.shape[-1]
-        if self.spread_deg is None or centres.angles_deg is None:
+        A cluster's rays have equal power, and the offsets of 7.5-13, 7.5-18 and 7.5-20.
+        """
+        centres, count = self.centres[pairs], len(RAY_OFFSETS)
+        if self.spread is None or centres.angles_deg is None:
             return centres
         columns = np.arange(centres.power.shape[1]).repeat(count)[count - 1 :]
-        power, angles_deg = centres.power[:, columns], centres.angles_deg.take(columns, axis=2)
+        power = centres.power.take(columns, axis=1)
         power[:, 1:] /= count
-        shifts_deg = self.spread_deg[:, pairs, None, None] * offsets
-        shape = (*angles_deg.shape[:2], centres.power.shape[1] - 1, count)
-        angles_deg[..., 1:] += np.broadcast_to(shifts_deg, shape).reshape(angles_deg[..., 1:].shape)
+        angles_deg = centres.angles_deg.take(columns, axis=2)
+        offsets = RAY_OFFSETS[self.spread.couplings][:, self.spread.site[pairs]]
+        shifts_deg = self.spread.rms_deg[:, pairs, None, None] * offsets
+        angles_deg[..., 1:] += shifts_deg.reshape(angles_deg[..., 1:].shape)
         angles_deg[1::2] = folded_deg(angles_deg[1::2])
-        delay_s = None if centres.delay_s is None else centres.delay_s[:, columns]
-        return replace(
-            centres, power=np.ascontiguousarray(power), angles_deg=angles_deg, delay_s=delay_s
-        )
+        delay_s = None if centres.delay_s is None else centres.delay_s.take(columns, axis=1)
+        return Rays(power, angles_deg, centres.los, centres.specular, delay_s)
+
+    def mean_over_rays(self, pairs: Ints | slice, gain: Callable[[Floats], Floats]) -> Floats:
+        """Average one end's antenna gain over each cluster, from three azimuths and not 20 rays.
+
+        Args:
+            pairs: which pairs to take. They must have fixed angles.
+            gain: maps angles, shaped (4, pairs, columns), to gains, shaped (..., pairs, columns).
+        """
+        assert self.centres.angles_deg is not None
+        angles_deg = self.centres.angles_deg[:, pairs]
+        if self.spread is None:
+            return gain(angles_deg)
+        shift_deg = np.zeros_like(angles_deg)
+        shift_deg[0::2, :, 1:] = _NODE * self.spread.rms_deg[0::2, pairs, None]
+        sides = gain(angles_deg + shift_deg) + gain(angles_deg - shift_deg)
+        return (1 - 2 * _NODE_WEIGHT) * gain(angles_deg) + _NODE_WEIGHT * sides
 
 
 def folded_deg(zenith_deg: Floats) -> Floats:

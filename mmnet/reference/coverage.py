@@ -169,14 +169,14 @@ def sinr_map_db(topology: Topology, corners_m: Floats, interval: int = 0) -> Flo
 
 def _antenna_gains(links: Links, radio: RadioSettings) -> Floats:
     """Return the gain of the BS's beam and of the UE's element, shaped (UE panels, BSs, UEs)."""
-    ends, bs_panel, ue_panel = links.ends(slice(None)), radio.bs_panel, radio.ue_panel
+    ends, bs_panel = links.ends(slice(None)), radio.bs_panel
     angles_deg = ends.direct_angles_deg[..., None]
     leaving = antenna_gains.departures(ends, angles_deg)
     down = -np.sin(np.radians(bs_panel.beam_tilt_deg))
     bs_gain = element_gain(bs_panel, leaving) * beam_gain(bs_panel, leaving, 0.0, down)
-    gains = np.zeros((ue_panel.panels, *links.index.shape))
-    for panel, arriving in enumerate(antenna_gains.arrivals(ends, angles_deg, ue_panel.panels)):
-        gains[panel, links.bs, links.ue] = (bs_gain * element_gain(ue_panel, arriving))[:, 0]
+    gains = np.zeros((radio.ue_panel.panels, *links.index.shape))
+    ue_gain = antenna_gains.ue_element_gain(radio, ends, angles_deg)
+    gains[:, links.bs, links.ue] = (bs_gain * ue_gain)[..., 0]
     return gains
 
 

@@ -71,7 +71,7 @@ class _Oracle:
         strongest = associate(self._problem, self._briefing.log_snr)
         assert strongest is not None, "the network was checked"
         finalists = self._formula_optima(strongest)
-        directed, few = downlink.channel.links.aod is not None, self._few
+        directed, few = downlink.channel.links.topology.channel.traits.fixed_angles, self._few
         if few or directed or not downlink.transmitter.shares_power_equally:
             samples = max(_WIDE_UE_SAMPLES // self._ues, 48)
             wide = self._sampled(samples, [strongest, *finalists])

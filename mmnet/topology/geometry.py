@@ -99,7 +99,7 @@ class Geometry:
     ue: UeGeometry
     wrap_shift_m: tuple[float, float] | None = None
 
-    @property
+    @cached_property
     def offset_m(self) -> Floats:
         """East and north from each BS to each UE, shaped (BSs, UEs, 2)."""
         return offsets_m(self.bs.xy_m, self.ue.xy_m, self.wrap_shift_m)

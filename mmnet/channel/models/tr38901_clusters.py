@@ -13,7 +13,7 @@ from numpy.polynomial.polynomial import polyval
 
 from mmnet import draws
 from mmnet.channel.models.tr38901_tables import Condition, DepartureZenith
-from mmnet.channel.rays import RAY_OFFSETS, Clusters, Rays, folded_deg
+from mmnet.channel.rays import RAY_OFFSETS, Clusters, Rays, RaySpread, folded_deg
 from mmnet.channel.site_fields import SiteFields
 from mmnet.ndarrays import Floats, Ints
 from mmnet.random_fields import to_uniform
@@ -85,11 +85,10 @@ def draw_clusters(links: LargeScale, conditions: Sequence[Condition]) -> Cluster
     angles_deg[1::2] = folded_deg(angles_deg[1::2])
     c_asd, c_asa, c_zsa = np.array([c.cluster_spread_deg for c in conditions])[links.condition].T
     c_zsd = 3 / 8 * 10**links.departure_zenith.mean  # 7.5-20
+    orders = _by_site(links.fields, "ray coupling", (width, len(RAY_OFFSETS))).argsort()  # step 8
     return Clusters(
         Rays(power, angles_deg, links.condition == LOS, specular=True, delay_s=delay_s),
-        np.array([c_asd, c_zsd, c_asa, c_zsa], np.float32),
-        _by_site(links.fields, "ray coupling", (width, len(RAY_OFFSETS))).argsort(),  # step 8
-        links.fields.site,
+        RaySpread(np.array([c_asd, c_zsd, c_asa, c_zsa], np.float32), orders, links.fields.site),
     )
 
 

@@ -83,3 +83,15 @@ def test_a_bad_file_name_is_refused(tmp_path, name, cause):
 
 def test_series_differ_without_colour():
     assert len({(look(n).marker, look(n).dashes) for n in range(40)}) == 40
+
+
+def test_a_sector_is_a_wedge_that_opens_where_it_faces():
+    mast = {"sectors": 2, "boresight_deg": 90}
+    toy = load_topology("toy", {f"operator.blue.bs.bs1.{key}": mast[key] for key in mast})
+    (axes,) = map_figure(toy).axes
+    at_mast = [n for n in axes.findobj(PathCollection) if [100, 90] in n.get_offsets().tolist()]
+    outlines = [nodes.get_paths()[0].vertices for nodes in at_mast]
+    assert [np.sign(outline.mean(axis=0).round(6)).tolist() for outline in outlines] == [
+        [0, 1],
+        [0, -1],
+    ]
