@@ -9,7 +9,7 @@ from mmnet.cloud.search.objective import Objective
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.reference import disclosure
 from mmnet.reference.evaluation import evaluate_plan
-from mmnet.topology.reader import build_topology
+from mmnet.topology.reader import build_topology, load_topology
 
 
 def scattered(seed, bs=(2, 1), ues=(2, 2), budget=112, side_m=150, **settings):
@@ -26,6 +26,11 @@ def scattered(seed, bs=(2, 1), ues=(2, 2), budget=112, side_m=150, **settings):
     ]
     dotted = {key.replace("__", "."): value for key, value in settings.items()}
     return build_topology({"run": {"seed": seed}, "operator": operators}, dotted)
+
+
+def toy(intervals=2000, **settings):
+    dotted = {key.replace("__", "."): value for key, value in settings.items()}
+    return load_topology("toy", {"run.intervals": intervals, **dotted})
 
 
 def briefed(topology, knowledge="partial"):

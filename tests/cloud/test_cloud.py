@@ -9,8 +9,8 @@ from mmnet.mac.frames import FrameKind
 from mmnet.reference.oracle import oracle_plan
 from mmnet.reference.policies import controller_factory
 from mmnet.runtime.inline import Stepper, run_inline
-from mmnet.topology.reader import load_topology, with_settings
-from tests.cloud.networks import scattered, worth_gbps
+from mmnet.topology.reader import with_settings
+from tests.cloud.networks import scattered, toy, worth_gbps
 
 BEST_TOY_GBPS = 0.551
 BLOCKED = {"bs": "bs4", "ue": "ue7", "extra_loss_db": 20}
@@ -19,11 +19,6 @@ HIDDEN = [
     {"bs": "bs3", "ue": "ue7", "extra_loss_db": 20},
     {"bs": "bs2", "ue": "ue8", "extra_loss_db": -12},
 ]
-
-
-def toy(intervals=2000, **settings):
-    dotted = {key.replace("__", "."): value for key, value in settings.items()}
-    return load_topology("toy", {"run.intervals": intervals, **dotted})
 
 
 def learned_gbps(topology, interval=0):

@@ -1,0 +1,141 @@
+"""Silence as evidence: crashed BSs, partitions, lost reports and links with no path."""
+
+import numpy as np
+import pytest
+
+from mmnet.channel.links import Links
+from mmnet.cloud.outages import Outages
+from mmnet.mac.frames import Frame, FrameKind, Measurements
+from mmnet.mac.plan import UNSERVED, Plan
+from mmnet.plugins import Plugins
+from mmnet.reference import disclosure
+from mmnet.reference.policies import controller_factory
+from mmnet.runtime.inline import Stepper, run_inline
+from tests.cloud.networks import scattered, toy, worth_gbps
+
+BS1, BS2, BS3, BS4 = range(4)
+
+
+def crash(node, start=0, **until):
+    return {"kind": "crash", "node": node, "from_interval": start, **until}
+
+
+def used(run, start, stop=np.inf, kinds=tuple(FrameKind)):
+    """Return the BSs that serve a UE in some frame between the two intervals."""
+    frames = (f for f in run.frames if f.stop > start and f.start < stop and f.kind in kinds)
+    return {bs for frame in frames for bs in frame.plan.serving.tolist()}
+
+
+def drive(topology, cloud):
+    """Run a controller to the end, and yield each frame with its measurements."""
+    network = Stepper(topology)
+    while not network.done:
+        frame = cloud.next_frame(network.interval)
+        measurements = network.step(frame)
+        cloud.observe(frame, measurements)
+        yield frame, measurements
+
+
+def test_no_plan_is_promoted_for_putting_ues_on_a_dead_bs():
+    run = run_inline(toy(1500, cloud__roaming=True, fault=[crash("bs2")]))
+    assert not used(run, 1000) & {BS2, UNSERVED}
+    at_first = run.frames[0].plan.serving == BS2
+    for frame in run.frames:
+        assert frame.kind is FrameKind.TRAINING or at_first[frame.plan.serving == BS2].all()
+    assert run.rate_gbps[1000:].mean(axis=0).all()
+
+
+@pytest.mark.parametrize("policy", ["hybrid", "distributed"])
+def test_ues_leave_a_crashed_bs_and_come_back_with_it(policy):
+    fault = crash("bs1", 700, until_interval=1900)
+    run = run_inline(toy(2700, cloud__policy=policy, cloud__cell_radius_m=300, fault=[fault]))
+    assert BS1 in used(run, 600, 700)
+    assert not used(run, 1700, 1900) & {BS1, UNSERVED}
+    assert "bs1" in run.summary["plan"]["serving"].values()
+
+
+def test_ues_roam_when_all_of_their_operators_bss_have_crashed():
+    faults = [crash("bs1", 300), crash("bs2", 300)]
+    run = run_inline(toy(1400, cloud__roaming=True, cloud__cell_radius_m=300, fault=faults))
+    assert used(run, 1300) <= {BS3, BS4}
+
+
+def test_a_crash_that_leaves_too_few_streams_serves_as_many_as_it_can():
+    run = run_inline(toy(1000, radio__rf_chains=3, cloud__cell_radius_m=300, fault=[crash("bs1")]))
+    assert list(run.summary["plan"]["serving"].values()).count("bs2") == 3
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        [{"kind": "partition", "operator": "blue", "from_interval": 30}],
+        [
+            {"kind": "drop", "message": message, "probability": 0.5, "burst_intervals": 500}
+            for message in ("csi", "throughput")
+        ],
+        [{"kind": "drop", "message": "schedule", "probability": 0.5}],
+    ],
+    ids=["a partition", "bursts of lost reports", "lost schedules"],
+)
+def test_other_faults_are_not_taken_for_a_crash(faults):
+    topology = toy(1200, cloud__roaming=True, fault=faults)
+    outages = Outages(topology.roster)
+    for frame, measurements in drive(topology, controller_factory(topology)()):
+        assert not outages.observe(frame, measurements)
+
+
+def test_a_few_missed_frames_are_not_enough_however_long():
+    outages, nothing = Outages(toy().roster), np.zeros(10)
+    silent = Measurements(nothing, nothing, nothing, reported=np.arange(4) != BS2)
+    frames = (Frame(FrameKind.OPERATION, 500 * n, 500, Plan.of(nothing)) for n in range(20))
+    assert [outages.observe(frame, silent) for frame in frames] == [False] * 19 + [True]
+    assert np.flatnonzero(outages.down).tolist() == [BS2]
+
+
+def test_a_restarted_cloud_knows_of_the_crash():
+    topology = toy(800, fault=[crash("bs4")])
+    first, restarted = (controller_factory(topology)() for _ in range(2))
+    for frame, measurements in drive(topology, first):
+        if frame.stop < 800:
+            restarted.observe(frame, measurements)
+            start = frame.stop
+    assert BS4 not in restarted.next_frame(start).plan.serving
+    assert BS4 not in restarted.operating_plan.serving
+
+
+def blocked_network(**settings):
+    """Return a network in which the nearest BS of some UEs has no path, and some have none."""
+    topology = scattered(
+        3, (2, 2), (5, 5), 125, side_m=400, channel__model="nyu", run__intervals=500, **settings
+    )
+    return topology, disclosure.may_serve(Links.of(topology))
+
+
+@pytest.mark.parametrize("knowledge", ["map", "none"])
+def test_it_finds_out_which_links_have_no_path(knowledge):
+    topology, may_serve = blocked_network(cloud__knowledge=knowledge)
+    run, ues, covered = run_inline(topology), np.arange(10), may_serve.any(axis=0)
+    assert not covered.all()
+    assert not may_serve[run.frames[0].plan.serving, ues].all()
+    served = [ue in run.summary["plan"]["serving"] for ue in topology.roster.ue.ids]
+    assert served == covered.tolist()
+    assert worth_gbps(topology, run.summary["plan"]) > 1.05 * worth_gbps(topology)
+
+
+def test_an_own_policy_is_shown_the_links_that_have_no_path():
+    topology, may_serve = blocked_network(cloud__operation_intervals=20)
+    views = []
+    run = run_inline(topology, plugins=Plugins(policy=lambda view: views.append(view) or view.plan))
+    assert len(views[0].may_serve) == 10
+    assert len(views[-1].may_serve) == may_serve.any(axis=0).sum()
+    assert run.summary["geometric_mean_gbps"] > 0
+
+
+def test_a_ue_whose_links_were_all_blocked_is_served_again():
+    walls = [
+        {"bs": bs, "ue": "ue1", "extra_loss_db": 300, "until_interval": 600}
+        for bs in ("bs1", "bs2")
+    ]
+    run = run_inline(toy(1200, link=walls))
+    assert UNSERVED in used(run, 400, 600)
+    assert "ue1" in run.summary["plan"]["serving"]
