@@ -15,7 +15,7 @@ from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.ndarrays import Ints
 
 _SURVEYS = 24  # most frames of a round that measure links
-_DIRECTED_SURVEYS = 40
+_DIRECTED_SURVEYS = 32
 _DRAWS = (4, 4, 3, 3, 2, 2, 1)  # Thompson frames in the first rounds; the last figure holds on
 _PERTURBATIONS = 6  # in the search on a draw of a small network
 _EPSILON_FRAMES = (12, 24, 40)
