@@ -17,7 +17,7 @@ from mmnet.ndarrays import Bools, Complexes, Floats, Ints
 # The phase and the rate of some waves, shaped (..., 2, waves).
 Waves = NDArray[np.uint32]
 
-# So many waves follow J0(x) to 1e-3 up to x = 24, and their sum's kurtosis is a Gaussian's to 2%.
+# So many waves follow J0(x) to 0.002 up to x = 24, and their sum's kurtosis is a Gaussian's to 2%.
 WAVES_PER_PATH = 32
 
 _TURN = 2.0**32

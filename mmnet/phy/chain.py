@@ -16,11 +16,11 @@ from mmnet.channel.paths import Paths
 from mmnet.ndarrays import Complexes, Floats, Ints, batches, joined
 from mmnet.phy.path_kernels import add_up
 from mmnet.phy.path_links import PathLinks, has_sines
-from mmnet.phy.ray_links import RayLinks
 from mmnet.phy.reception import ActiveLinks, OnAir, Reception
 from mmnet.topology.network import Topology
+from mmnet.topology.schema import ChannelSettings, RadioSettings
 
-__all__ = ["Chain", "OnAir"]
+__all__ = ["Chain", "OnAir", "link_model_of"]
 
 
 class LinkModel(Protocol):
@@ -160,9 +160,18 @@ class Chain:
         return self._active[on_air][1]
 
 
+def link_model_of(channel: ChannelSettings) -> Callable[[ChannelState, RadioSettings], LinkModel]:
+    """Return the class of a model's links. Only the runs that import it compile it."""
+    if not channel.traits.tr38901:
+        return PathLinks
+    from mmnet.phy.ray_links import RayLinks
+
+    return RayLinks
+
+
 def _link_model(channel: Channel, start: int) -> LinkModel:
-    kind = RayLinks if channel.topology.channel.traits.tr38901 else PathLinks
-    return kind(ChannelState(channel, start), channel.topology.radio)
+    topology = channel.topology
+    return link_model_of(topology.channel)(ChannelState(channel, start), topology.radio)
 
 
 def _whole(intervals: Ints) -> Ints:

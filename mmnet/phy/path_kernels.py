@@ -1,6 +1,6 @@
 """Effective channels and received powers, compiled, for 16 intervals at a time.
 
-All but `add_up` and `channel_powers` take the paths of some links as these arguments:
+All but `add_up` take the paths of some links as these arguments:
     gain: each path's amplitude, shaped (links, paths, intervals).
     aod: sin θ sin φ at the BS, in that shape or with one column for all intervals.
     elevation: cos θ at the BS, shaped (links, paths). A panel of one row ignores it.
@@ -39,7 +39,7 @@ _PATHS = (
     "const c8[:, :, ::1], const f4[:, :, ::1], const f4[:, ::1], const f4[:, :, ::1], "
     "const f4[:, ::1], UniTuple(i8, 3)"
 )
-_CELLS = "const c8[:, :, ::1], const i8[:, ::1]"
+CELLS = "const c8[:, :, ::1], const i8[:, ::1]"
 
 Shape = tuple[int, int, int]
 
@@ -59,7 +59,7 @@ def path_channels(
     return channel
 
 
-@kernel(f"f4[:, :, ::1]({_PATHS}, {_CELLS})")
+@kernel(f"f4[:, :, ::1]({_PATHS}, {CELLS})")
 def path_powers(
     gain: Complexes,
     aod: Floats,
@@ -77,20 +77,7 @@ def path_powers(
     for at in range(0, count, LANES):
         for link in range(links):
             _sum_paths(gain, aod, elevation, aoa, beam, shape, link, at, row)
-            _through_cell(row, vectors, cells, own, link, at, powers)
-    return powers
-
-
-@kernel(f"f4[:, :, ::1](const c8[:, :, ::1], {_CELLS})")
-def channel_powers(channel: Complexes, vectors: Complexes, cells: Ints) -> Floats:
-    """Return each link's signal and interference, from channels (links, antennas, intervals)."""
-    links, antennas, count = channel.shape
-    powers = np.empty((links, 2, count), np.float32)
-    row, own = scratch(antennas * ENTRY), cell_scratch(vectors, cells)
-    for at in range(0, count, LANES):
-        for link in range(links):
-            read_row(channel, link, at, row, 0)
-            _through_cell(row, vectors, cells, own, link, at, powers)
+            through_cell(row, vectors, cells, own, link, at, powers)
     return powers
 
 
@@ -172,9 +159,10 @@ def read_cell(vectors: Complexes, cells: Ints, link: int, at: int, own: Floats) 
 
 
 @inner_helper
-def _through_cell(
+def through_cell(
     row: Floats, vectors: Complexes, cells: Ints, own: Floats, link: int, at: int, powers: Floats
 ) -> None:
+    """Write 16 intervals of a link's powers, from its channel `row`; `own` is `cell_scratch`."""
     count = powers.shape[2]
     read_cell(vectors, cells, link, at, own)
     signal, others = received_powers(row, 0, own, 0, cells[link, 1], len(row), cells[link, 2])

@@ -8,7 +8,15 @@ from mmnet.compiled.lane_math import phasor_pi, scratch, times
 from mmnet.compiled.lanes import LANES, Lanes, broadcast, load, store, store_some
 from mmnet.ndarrays import Complexes, Floats, Ints
 from mmnet.phy.lane_kernels import ENTRY
-from mmnet.phy.path_kernels import cell_scratch, read_cell, row_pattern, write_row
+from mmnet.phy.path_kernels import (
+    CELLS,
+    cell_scratch,
+    read_cell,
+    read_row,
+    row_pattern,
+    through_cell,
+    write_row,
+)
 
 RAYS_AT_ONCE = 2 * LANES  # their responses and phasors stay in the first cache
 _ANTENNAS_AT_ONCE = 4  # their sums stay in registers
@@ -73,11 +81,9 @@ def ray_channels(
     return channel
 
 
-@kernel(
-    "f4[:, ::1](const f4[:, :, ::1], const i8[:, ::1], i8, const c8[:, :, ::1], const i8[:, ::1])"
-)
+@kernel(f"f4[:, ::1](const f4[:, ::1], const i8[::1], i8, {CELLS})")
 def mean_powers(
-    covariance: Floats, ends: Ints, rows: int, vectors: Complexes, cells: Ints
+    covariance: Floats, links: Ints, rows: int, vectors: Complexes, cells: Ints
 ) -> Floats:
     """Return the power of all of a BS's streams, averaged over each link's fading.
 
@@ -86,8 +92,8 @@ def mean_powers(
     with the precoders' autocorrelation. A link then costs less than one of its rays would.
 
     Args:
-        covariance: `ray_links.covariance_lags` by UE and BS, shaped (UEs, BSs, 2 lags).
-        ends: each link's BS and UE, in its first two columns.
+        covariance: `ray_links.covariance_lags` of all links, shaped (all links, 2 lags).
+        links: each link's row of it, shaped (links,).
         rows: of the BS's panel.
         vectors: the precoders, as in `path_kernels`.
         cells: as in `path_kernels`.
@@ -95,19 +101,32 @@ def mean_powers(
     Returns:
         The powers, shaped (links, intervals).
     """
-    count, values = vectors.shape[2], covariance.shape[2]
-    powers = np.empty((len(ends), count), np.float32)
+    count, values = vectors.shape[2], covariance.shape[1]
+    powers = np.empty((len(links), count), np.float32)
     own, correlation = cell_scratch(vectors, cells), scratch(values * LANES)
     for at in range(0, count, LANES):
-        for link in range(len(ends)):
+        for link in range(len(links)):
             if read_cell(vectors, cells, link, at, own):
                 _correlate(own, cells[link, 1], rows, vectors.shape[1] // rows, correlation)
-            bs, ue = ends[link, 0], ends[link, 1]
+            lags = links[link]
             plus, minus = broadcast(0), broadcast(0)
             for value in range(0, values, 2):
-                plus += covariance[ue, bs, value] * load(correlation, value * LANES)
-                minus += covariance[ue, bs, value + 1] * load(correlation, (value + 1) * LANES)
+                plus += covariance[lags, value] * load(correlation, value * LANES)
+                minus += covariance[lags, value + 1] * load(correlation, (value + 1) * LANES)
             store_some(powers, link * count + at, count - at, abs(plus - minus))
+    return powers
+
+
+@kernel(f"f4[:, :, ::1](const c8[:, :, ::1], {CELLS})")
+def channel_powers(channel: Complexes, vectors: Complexes, cells: Ints) -> Floats:
+    """Return each link's signal and interference, from channels (links, antennas, intervals)."""
+    links, antennas, count = channel.shape
+    powers = np.empty((links, 2, count), np.float32)
+    row, own = scratch(antennas * ENTRY), cell_scratch(vectors, cells)
+    for at in range(0, count, LANES):
+        for link in range(links):
+            read_row(channel, link, at, row, 0)
+            through_cell(row, vectors, cells, own, link, at, powers)
     return powers
 
 

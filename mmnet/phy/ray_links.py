@@ -12,8 +12,7 @@ from mmnet.channel.fading import ChannelState, PanelRays
 from mmnet.compiled.lanes import LANES
 from mmnet.ndarrays import Bools, Complexes, Floats, Ints, batches, joined, runs
 from mmnet.phy.combiners import Combiners
-from mmnet.phy.path_kernels import channel_powers
-from mmnet.phy.ray_kernels import RAYS_AT_ONCE, mean_powers, ray_channels
+from mmnet.phy.ray_kernels import RAYS_AT_ONCE, channel_powers, mean_powers, ray_channels
 from mmnet.phy.reception import ActiveLinks
 from mmnet.topology.schema import AntennaArray, RadioSettings
 
@@ -41,9 +40,9 @@ class RayLinks:
         )
         self._table = _RayTable(state, radio.ue_panel.panels)
         self._held = np.full(len(state.links.bs) + 1, np.nan, np.float32)  # by serving link
-        bss, ues = state.links.index.shape
+        ues = state.links.index.shape[1]
         lags = self._panel.rows * (2 * self._panel.columns - 1)
-        self._covariance = np.zeros((ues, bss, 2 * lags), np.float32)
+        self._covariance = np.zeros((len(state.links.bs), 2 * lags), np.float32)
         self._covariance_for = np.full((ues, 3), np.nan, np.float32)  # each UE's pointing
         self._earlier: dict[tuple[int, bytes], Floats] = {}
         # Under Doppler fading the channel of a UE at rest stands still, so no mean describes it.
@@ -80,7 +79,7 @@ class RayLinks:
             pointing[listeners] = self._pointing(beams[listeners, held.start], serving[listeners])
             self._aim_covariance(listeners, pointing[listeners])
             own = np.ascontiguousarray(vectors[..., held])
-            mean = mean_powers(self._covariance, active.ends, self._panel.rows, own, active.cells)
+            mean = mean_powers(self._covariance, active.links, self._panel.rows, own, active.cells)
             summed = self._too_strong(active, mean)
             powers[:, 1, held] = mean
             strong = np.flatnonzero(summed.any(axis=1))
@@ -118,13 +117,14 @@ class RayLinks:
         turned = (self._covariance_for[ues] != pointing).any(axis=1)
         for ue, aim in zip(ues[turned].tolist(), pointing[turned], strict=True):
             index, key = self.state.links.index[:, ue], (ue, aim.tobytes())
+            links = index[index >= 0]
             if key not in self._earlier:
-                if len(self._earlier) * self._covariance[ue].nbytes > _COVARIANCE_BYTES:
+                if len(self._earlier) * self._covariance[links].nbytes > _COVARIANCE_BYTES:
                     self._earlier.clear()
-                rays = self.state.rays(index[index >= 0])
+                rays = self.state.rays(links)
                 power = self._combiners.amplitudes(rays, aim[:, None, None])[..., 0] ** 2
                 self._earlier[key] = covariance_lags(power, rays.departure, self._panel)
-            self._covariance[ue, index >= 0], self._covariance_for[ue] = self._earlier[key], aim
+            self._covariance[links], self._covariance_for[ue] = self._earlier[key], aim
 
 
 def covariance_lags(power: Floats, departure: Floats, panel: AntennaArray) -> Floats:

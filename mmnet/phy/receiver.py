@@ -10,7 +10,6 @@ from mmnet.antenna.linear_array import nearest_beam, power
 from mmnet.channel.paths import Paths
 from mmnet.ndarrays import Complexes, Floats, Ints
 from mmnet.phy.path_kernels import path_channels
-from mmnet.phy.rate_map import nats  # noqa: F401
 from mmnet.topology.schema import RadioSettings
 
 
@@ -57,7 +56,10 @@ def measure(
 
 
 def combiner(serving: Paths, radio: RadioSettings) -> Floats:
-    """Point at each serving link's strongest path; the directions are (links, intervals)."""
+    """Return each serving link's beam in each interval, shaped (links, intervals).
+
+    It is the sine of the strongest path's arrival, or else the number of the beam that was swept.
+    """
     if serving.combined is not None:
         return serving.combined.beam
     strength = power(serving.gain)
@@ -89,16 +91,18 @@ def reported_csi(
     radio: RadioSettings,
     seed: int,
     link_ids: Sequence[tuple[str, str]],
-    intervals: Ints | int,
+    intervals: Ints,
 ) -> Complexes:
-    """Return effective channels (links, antennas, intervals) as their BSs get them.
+    """Return effective channels as their BSs get them, with estimation error and quantisation.
 
-    `link_ids` holds each link's BS id and UE id. They key its estimation error, together with
-    `intervals`: the interval of each column, or the first of consecutive ones.
+    Args:
+        channel: shaped (links, BS antennas, intervals), as the result is.
+        radio: the radio's settings.
+        seed: the run's seed.
+        link_ids: each link's BS id and UE id, which key its estimation error.
+        intervals: the interval of each column, which keys it too.
     """
     if radio.csi_error_db is not None:
-        if isinstance(intervals, int):
-            intervals = np.arange(intervals, intervals + channel.shape[2])
         keys = [draws.key(seed, "estimation", *ids) for ids in link_ids]
         error = draws.complex_normal_at(draws.bits(keys, 0, radio.bs_antennas), intervals)
         # Unlike `sum`, this adds in the same order however many intervals there are.

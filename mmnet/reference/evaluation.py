@@ -1,5 +1,6 @@
 """Mean rates, cost and link budgets of one plan, on the true channel and with no bus."""
 
+import logging
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -22,6 +23,8 @@ from mmnet.reference.downlink import Downlink
 from mmnet.reference.feasibility import check_plan
 from mmnet.reference.lossless_run import LosslessRun
 from mmnet.topology.network import Topology
+
+_log = logging.getLogger(__name__)
 
 SAMPLES = 20_000
 _INTERFERERS = 3
@@ -69,6 +72,7 @@ class Evaluation:
         outage_share: under `radio.rate = "3gpp"`, the share of the UEs in coverage that have less
             than 1 Mbit/s; otherwise None.
         notes: sentences on what limits the meaning of these figures.
+        warnings: sentences on rates that no real radio reaches. They are logged too.
     """
 
     plan: NamedPlan
@@ -86,6 +90,7 @@ class Evaluation:
     operators: dict[str, OperatorLoad] | None = None
     outage_share: float | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def document(self) -> dict[str, Any]:
         """Return it as JSON data, which is also a plan file."""
@@ -127,6 +132,9 @@ def evaluate_plan(
         load = load_measures(run.queues, busy_share, roster, problem.covered)
     tariff, ue_ids = problem.tariff, np.array(roster.ue.ids, object)
     cost = tariff.cost(plan)
+    warnings = rate_map.warnings(link_rates[present])
+    for warning in warnings:
+        _log.warning("warning: %s: %s", topology.source, warning)
 
     def by_operator(values: Floats) -> dict[str, float]:
         return dict(zip(roster.operators, values.tolist(), strict=True))
@@ -146,7 +154,8 @@ def evaluate_plan(
         user_throughput_gbps=None if load is None else load.user_throughput_gbps,
         operators=None if load is None else load.operators,
         outage_share=rate_map.outage_share(counted) if rate_map.floor_gbps else None,
-        notes=[*(load.notes if load else ()), *rate_map.warnings(link_rates[present])],
+        notes=list(load.notes) if load else [],
+        warnings=warnings,
     )
 
 

@@ -8,6 +8,7 @@ from mmnet.bus.messages import AIR, CLOUD, Role
 from mmnet.bus.node_settings import NodeSettings
 from mmnet.errors import InputError
 from mmnet.mac.plan import Plan
+from mmnet.phy.chain import link_model_of
 from mmnet.phy.precoders import Precoder
 from mmnet.phy.transmitter import Transmitter
 from mmnet.plugins import NO_PLUGINS, Plugins
@@ -66,6 +67,7 @@ class NetworkFactory(NodeFactory):
         super().__init__(NodeSettings.of(topology, plugins.scheduler), plugins.precoder)
         self._topology = topology
         self._air = role_class("air")
+        link_model_of(topology.channel)  # so that its kernels are loaded before any fork
 
     def build(self, address: str) -> Role:
         return self._air(self._topology) if address == AIR else super().build(address)

@@ -213,6 +213,14 @@ def test_a_link_with_no_path_carries_nothing(model):
     assert np.isneginf(chain.mean_snr_db(0)[bs, ue]).all()
 
 
+@pytest.mark.parametrize("fading", [{}, DOPPLER], ids=["block", "doppler"])
+@pytest.mark.parametrize("model", ["umi", "3gpp-umi"])
+def test_a_network_with_no_link_at_all_has_no_rate(model, fading):
+    downlink = Downlink(masts(model, channel__range_m=0.1, **fading))
+    for serving in ([-1] * 6, [0] * 6):
+        assert not downlink.block(Plan.of(serving), 0, 2).powers.any()
+
+
 def test_the_oracles_samples_are_independent_and_their_reports_as_old_as_a_runs():
     settings = {"channel__fading": "doppler", "radio__csi_period_intervals": 5}
     downlink, plan = planned(masts("umi", **settings))

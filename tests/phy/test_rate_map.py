@@ -37,7 +37,8 @@ def test_a_rate_above_8_bits_per_hertz_is_warned_of():
 
 
 @pytest.mark.parametrize(("rate", "warned"), [("shannon", True), ("3gpp", False)])
-def test_evaluate_warns_of_rates_that_no_radio_reaches(rate, warned):
+def test_evaluate_warns_of_rates_that_no_radio_reaches(rate, warned, caplog):
     radio = {"bs_antennas": 64, "ue_antennas": 16, "rate": rate}
     document = evaluate_plan(load_topology("toy", {"radio": radio}), samples=50).document()
-    assert any("bit/s/Hz" in note for note in document["notes"]) == warned
+    assert any("bit/s/Hz" in warning for warning in document["warnings"]) == warned
+    assert ("bit/s/Hz" in caplog.text) == warned
