@@ -23,8 +23,9 @@ _LONGEST_FIRST_TRIAL = 256
 _SHORTEST_TRIAL_UNDER_FILES, _LONGEST_TRIAL_UNDER_LOAD = 160, 5000  # a few files for each UE
 _PLANNED_SIGMAS = 4.0  # a trial is long enough for its predicted gain to stand out by this much
 _FEWEST_PAIRS, _MOST_PAIRS = 16, 32
+_FEWEST_COSTLY_PAIRS = 8  # where each change of plan leaves UEs unserved for a while
 _SHORTEST_FRAME = 4
-_FRAME_PER_OUTAGE = 10  # a frame is this many times as long as the handovers that begin it
+_FRAME_PER_OUTAGE = 4  # a frame is this many times as long as the handovers that begin it
 
 
 class FrameLengths:
@@ -59,7 +60,8 @@ class FrameLengths:
     @property
     def independent(self) -> bool:
         """Whether the rates of one interval say nothing of the next. Losses may come in bursts."""
-        return self.steady and self._now >= self._lossy_until
+        handovers_are_free = self._briefing.handover.outage_intervals == 0
+        return self.steady and handovers_are_free and self._now >= self._lossy_until
 
     @property
     def granted_share(self) -> float:
@@ -74,7 +76,9 @@ class FrameLengths:
         briefing = self._briefing
         reports = min(_SURVEY_REPORTS, self._unit) * briefing.radio.csi_period_intervals
         needed = min(reports / self.granted_share, max(_LONGEST_SURVEY, reports))
-        return self._whole(max(needed, 4 * briefing.handover.outage_intervals))
+        # Among moving UEs a survey makes no handover that costs time.
+        outage = 0 if briefing.moving else briefing.handover.outage_intervals
+        return self._whole(max(needed, _FRAME_PER_OUTAGE * outage))
 
     @property
     def exploring(self) -> int:
@@ -96,7 +100,7 @@ class FrameLengths:
         most = min(max(_LONGEST_FIRST_TRIAL, elapsed / 2), _LONGEST_TRIAL)
         return round(min(most / self.granted_share, _LONGEST_TRIAL_UNDER_LOAD))
 
-    def trial(self, gain: float, noise: float, elapsed: int) -> list[list[int]]:
+    def trial(self, gain: float, noise: float, elapsed: int, handovers: bool) -> list[list[int]]:
         """Lay out a trial: for each look, the lengths of the pairs of frames that come before it.
 
         Where intervals are independent, one pair between looks is enough. Elsewhere only whole
@@ -107,21 +111,24 @@ class FrameLengths:
             gain: the gain to be shown.
             noise: the variance of a measured gain, times the intervals of each plan.
             elapsed: the intervals since the rounds began.
+            handovers: whether the two plans serve some UE from different BSs.
         """
         briefing, files = self._briefing, self._briefing.file_bits is not None
         shortest = _SHORTEST_TRIAL_UNDER_FILES if files else _SHORTEST_TRIAL
         needed = max(noise * (_PLANNED_SIGMAS / gain) ** 2, shortest / self.granted_share)
         total = min(needed, self.longest_trial(elapsed))
+        outage = briefing.handover.outage_intervals * handovers
         if self.independent:
             ends = [round(share * total) for share in _LOOKS]
             return [[length] for length in np.diff([0, *ends]).tolist()]
-        frame = max(_SHORTEST_FRAME, _FRAME_PER_OUTAGE * briefing.handover.outage_intervals)
+        frame = max(_SHORTEST_FRAME, _FRAME_PER_OUTAGE * outage)
         if files and self.granted_share <= 0.5 and len(briefing.problem.bs) <= FEW_UES:
             frame = max(frame, 2 * briefing.period_intervals)
         else:
             frame = max(frame, round(total / _MOST_PAIRS))
         frame = self._whole(frame)
-        ends = [round(share * max(total / frame, _FEWEST_PAIRS)) for share in _LOOKS]
+        pairs = max(total / frame, _FEWEST_COSTLY_PAIRS if outage else _FEWEST_PAIRS)
+        ends = [round(share * pairs) for share in _LOOKS]
         return [[frame] * pairs for pairs in np.diff([0, *ends]).tolist()]
 
     def _whole(self, intervals: float) -> int:

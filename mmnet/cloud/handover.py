@@ -10,6 +10,7 @@ which its own choice of BSs is the strongest, so a plan lasts until the powers h
 
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from mmnet.mac.frames import PowerMeasurement
 from mmnet.ndarrays import Floats, Ints
 
 _UNHEARD_DB = -200.0
+_NEAR_DB = 10.0  # a UE loses little on a BS that is this much weaker than its own
 
 
 class Handovers:
@@ -59,6 +61,12 @@ class Handovers:
         """Return the least offsets under which no BS leads a UE's own, shaped like a state."""
         own_db = (self.snr_db * (state == SERVED)).sum(axis=1, keepdims=True)
         return np.maximum(self.snr_db - own_db, 0) * (own_db > _UNHEARD_DB)
+
+    def near(self, problem: Problem, state: Ints) -> Problem:
+        """Return the problem with only those servers that cost a UE little to try for a moment."""
+        own_db = (self.snr_db * (state == SERVED)).sum(axis=1, keepdims=True)
+        cheap = (self.snr_db > own_db - _NEAR_DB) & (self._rules.outage_intervals == 0)
+        return replace(problem, may_serve=problem.may_serve & (cheap | (state == SERVED)))
 
     def follow(self, problem: Problem, state: Ints, offsets_db: Floats | float = 0.0) -> Ints:
         """Return the state after the handovers that are due, as far as the problem allows them."""

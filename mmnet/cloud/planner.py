@@ -11,8 +11,9 @@ from mmnet.cloud.exploration import Explorer
 from mmnet.cloud.learning.learner import RateLearner
 from mmnet.cloud.load.control_variate import at_mean_traffic
 from mmnet.cloud.load.loaded_rates import LoadedRates
+from mmnet.cloud.problem import SERVED
 from mmnet.cloud.search.bcd import FEW_UES
-from mmnet.cloud.search.objective import RateModel
+from mmnet.cloud.search.objective import Objective
 from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.mac.frames import Measurements
 from mmnet.mac.plan import Plan, Spectrum
@@ -47,7 +48,7 @@ class Planner:
         self.best: Ints = np.zeros(briefing.log_snr.shape, np.int8)
         self._optimise = optimise
         self._preference = briefing.log_snr
-        self._model: RateModel | None = None  # of the last search
+        self._objective: Objective | None = None  # of the last search
         self._searches_with_restarts = 0 if briefing.moving else _SEARCHES_WITH_RESTARTS
 
     def plan(self, state: Ints) -> Plan:
@@ -84,8 +85,9 @@ class Planner:
 
     def for_trial(self, state: Ints, measurements: Measurements) -> Measurements:
         """Return a frame of a trial without the luck of its files, if the model can remove that."""
-        if self.briefing.file_bits is not None and isinstance(self._model, LoadedRates):
-            return at_mean_traffic(measurements, state, self._model)
+        model = None if self._objective is None else self._objective.model
+        if self.briefing.file_bits is not None and isinstance(model, LoadedRates):
+            return at_mean_traffic(measurements, state, model)
         return measurements
 
     def search(
@@ -107,8 +109,7 @@ class Planner:
         problem, states = self.problem, [self.best, *others]
         if operator_weight is not None:
             problem = replace(problem, operator_weight=operator_weight)
-        objective = self.learner.objective(problem, states)
-        self._model = objective.model
+        self._objective = objective = self.learner.objective(problem, states)
         start = max(states, key=objective.value)
         if perturbations_per_bs and objective.costly is not None and len(start) <= FEW_UES:
             self._searches_with_restarts -= 1
@@ -117,6 +118,27 @@ class Planner:
         else:
             self.best = self._optimise(objective, start, perturbations_per_bs)
         return [objective.rates_gbps(state).astype(float) for state in (self.best, *others)]
+
+    def with_fewer_handovers(self, operating: Ints, least_gain: float) -> tuple[Ints, Floats]:
+        """Return `best` without the handovers that gain too little, and its predicted rates.
+
+        Args:
+            operating: the state that UEs go back to. The last search must have been given it.
+            least_gain: what a handover must add to the utility, over its UE's weight.
+        """
+        objective, state = self._objective, self.best
+        assert objective is not None, "a search comes first"
+        moved = self.problem.serving(state) != self.problem.serving(operating)
+        for ue in np.flatnonzero(moved).tolist():
+            undone = state.copy()
+            undone[ue] = operating[ue] * (operating[ue] == SERVED)
+            least = least_gain * self.problem.weight[ue]
+            if (
+                self.problem.feasible(undone)
+                and objective.value(state) - objective.value(undone) < least
+            ):
+                state = undone
+        return state, objective.rates_gbps(state).astype(float)
 
 
 @dataclass(eq=False)

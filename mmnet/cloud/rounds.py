@@ -7,7 +7,7 @@ first and thins out.
 
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from itertools import count
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,17 +15,21 @@ import numpy as np
 from mmnet.cloud.frame_lengths import FrameLengths
 from mmnet.cloud.handover import Handovers
 from mmnet.cloud.planner import Contender, Planner
+from mmnet.cloud.problem import Problem
 from mmnet.cloud.promotion import Arm, Trial
 from mmnet.cloud.rate_history import RateHistory
 from mmnet.cloud.selection import Proposal, Selection
 from mmnet.cloud.user_rates import UserRates
 from mmnet.mac.frames import FrameKind
+from mmnet.ndarrays import Ints
 
 _SURVEYS_PER_SEARCH = 8  # in the first round, where the best plan moves most
 _CONTENDERS = 4  # the last explored plans, which are considered for the trial too
 _ROUNDS_ON_BOTH_SPECTRA = 2  # later rounds pass over a spectrum that is this far behind:
 _HOPELESS_GAP = 0.15
 _ROUNDS_WHILE_MOVING = 3, 6  # operation is as long as after this many rounds, at least and at most
+_SURVEYS_WHILE_MOVING, _PLANS_WHILE_MOVING = 6, 1
+_TENURE_WHILE_MOVING = 1000  # intervals for which a promoted plan is expected to pay
 
 
 class Turn(NamedTuple):
@@ -87,16 +91,32 @@ class Rounds:
             explored: deque[Contender] = deque(maxlen=_CONTENDERS)
             for planner in self._planners:
                 if number < _ROUNDS_ON_BOTH_SPECTRA or self._in_contention(planner):
-                    yield from self._explore(planner, number, explored)
-            tenure, elapsed = briefing.run.intervals - self._now, self._now - began
+                    explore = self._explore_lightly if briefing.moving else self._explore
+                    yield from explore(planner, number, explored)
+            left = briefing.run.intervals - self._now
             if briefing.moving:
-                tenure, elapsed = min(tenure, lengths.operation(_ROUNDS_WHILE_MOVING[1])), 0
-            proposal = self.selection.propose(self.operating, explored, elapsed, tenure)
+                proposal = self._propose_while_moving(explored, left)
+            else:
+                proposal = self.selection.propose(self.operating, explored, self._now - began, left)
             promoted = proposal is not None and (yield from self._trial(proposal))
             calm_rounds += 1
             if briefing.moving:  # a promotion shows that the last plan had gone stale
                 calm_rounds = int(np.clip(0 if promoted else calm_rounds, *_ROUNDS_WHILE_MOVING))
             yield from self._operate(lengths.operation(calm_rounds))
+
+    def _propose_while_moving(self, explored: deque[Contender], left: int) -> Proposal | None:
+        """Propose a challenger, and give up offsets that no longer pay.
+
+        Without its offsets a plan follows the strongest BSs, and that baseline needs no trial.
+        """
+        operating, selection = self.operating, self.selection
+        planner = operating.planner
+        strongest = Contender(planner, self._handovers.follow(planner.problem, operating.state))
+        tenure = min(left, _TENURE_WHILE_MOVING)
+        proposal = selection.propose(operating, [*explored, strongest], 0, tenure)
+        if selection.predicted_utility(strongest) > selection.predicted_utility(operating):
+            operating.offsets_db = 0.0
+        return proposal
 
     def _in_contention(self, planner: Planner) -> bool:
         if planner is self.operating.planner or self._briefing.cloud.no_operator_worse_off:
@@ -113,6 +133,26 @@ class Rounds:
                 break
             yield Turn(FrameKind.TRAINING, Contender(planner, state), self._lengths.survey)
         for state in explorer.round(number, self._now, planner.problem, planner.best):
+            explored.append(Contender(planner, state))
+            yield Turn(FrameKind.TRAINING, explored[-1], self._lengths.exploring)
+
+    def _explore_lightly(
+        self, planner: Planner, number: int, explored: deque[Contender]
+    ) -> Iterator[Turn]:
+        """Explore close to the operating plan, since what is learned of moving UEs pays briefly."""
+        explorer, surveys = planner.explorer, _SURVEYS_WHILE_MOVING * (1 if number else 2)
+
+        def surroundings() -> tuple[Problem, Ints]:
+            state = planner.fit(self.operating.state)
+            return self._handovers.near(planner.problem, state), state
+
+        for done in range(surveys):
+            if (state := explorer.survey(done, *surroundings())) is None:
+                break
+            yield Turn(FrameKind.TRAINING, Contender(planner, state), self._lengths.survey)
+        for state in islice(
+            explorer.round(number, self._now, *surroundings()), _PLANS_WHILE_MOVING
+        ):
             explored.append(Contender(planner, state))
             yield Turn(FrameKind.TRAINING, explored[-1], self._lengths.exploring)
 

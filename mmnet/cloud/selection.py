@@ -13,7 +13,7 @@ from mmnet.cloud.search.objective import utility
 from mmnet.cloud.spectrum import no_operator_worse_off, operator_utilities, operators_ues
 from mmnet.cloud.user_rates import UserRates
 from mmnet.mac.plan import Plan
-from mmnet.ndarrays import Floats
+from mmnet.ndarrays import Floats, Ints
 
 _PERTURBATIONS_PER_BS = 2.0  # halved after each search that gains little, down to the larger of:
 _FEWEST_PERTURBATIONS, _FEWEST_PERTURBATIONS_PER_BS = 6, 0.25
@@ -21,6 +21,7 @@ _FRUITFUL_GAIN = 0.01
 _LEAST_GAIN = 0.002  # a plan that promises less is not worth a trial
 _LEAST_SIGMAS = 0.5  # nor is one whose gain even the longest trial would hardly show
 _MODEL_ERROR = 0.015  # of a predicted gain, at the least
+_CHANGES_PER_TRIAL = 7  # how often a UE is handed over in a typical trial
 _RATE_VARIANCE = 0.3  # a first guess, relative to the squared mean rate
 _OPERATOR_TOLERANCE = 0.01  # how far below its own slice an operator may be
 
@@ -75,8 +76,20 @@ class Selection:
         if self._briefing.moving:
             self._tried.clear()
         candidates = self._search([operating, *self._last, *explored])
+        outage = self._briefing.handover.outage_intervals
+        if outage:
+            planner = operating.planner
+            candidates += [
+                self._predicted(planner, *planner.with_fewer_handovers(operating.state, least))
+                for least in (_CHANGES_PER_TRIAL * outage / max(tenure, 1), np.inf)
+            ]
         comparisons = [(c, self._comparison(operating, c)) for c in candidates]
-        comparisons.sort(key=lambda pair: -self._promise(operating, *pair)[0])
+
+        def worth(pair: tuple[Contender, Comparison]) -> float:
+            cost = _CHANGES_PER_TRIAL * outage * _moved(operating, pair[0])
+            return float(self._promise(operating, *pair)[0] * tenure - cost)
+
+        comparisons.sort(key=worth, reverse=True)
         self._last = [comparisons[0][0]]
         for challenger, comparison in (*self._retreats(operating), *comparisons):
             promise = self._promise(operating, challenger, comparison)
@@ -89,10 +102,11 @@ class Selection:
             least_error = np.sqrt(noise / self._lengths.longest_trial(elapsed))
             if gain < max(_LEAST_GAIN, _LEAST_SIGMAS * least_error):
                 continue
-            looks = self._lengths.trial(gain, noise, elapsed)
-            moved = weight @ (challenger.plan.serving != operating.plan.serving)
-            handovers = 1 + 1.5 * sum(map(len, looks))
-            if promise[0] * tenure > moved * handovers * self._briefing.handover.outage_intervals:
+            moved = _moved(operating, challenger)
+            looks = self._lengths.trial(gain, noise, elapsed, handovers=bool(moved))
+            # A pair of frames changes the plan 1.5 times, and half of the pairs are run on average.
+            changes = 1 + 0.75 * sum(map(len, looks))
+            if promise[0] * tenure > moved * changes * outage:
                 return Proposal(challenger, comparison, looks)
         return None
 
@@ -142,6 +156,10 @@ class Selection:
         if after < before + _FRUITFUL_GAIN:
             self._perturbations_per_bs /= 2
         return [*found, *known[1:]]
+
+    def _predicted(self, planner: Planner, state: Ints, rates_gbps: Floats) -> Contender:
+        self.forecasts[planner.plan(state)] = rates_gbps
+        return Contender(planner, state)
 
     def predicted_utility(self, contender: Contender) -> float:
         """Return the utility that the last search predicted for a plan; infinite if it did not."""
@@ -194,3 +212,9 @@ class Selection:
             trust = model_variance / (model_variance + measured.variance)
             margins[index] += trust * (measured.mean - claim.least - margins[index])
         return margins
+
+
+def _moved(operating: Contender, challenger: Contender) -> float:
+    """Return the weight of the UEs that the two plans serve from different BSs."""
+    weight = operating.planner.problem.weight
+    return float(weight @ (challenger.plan.serving != operating.plan.serving))
