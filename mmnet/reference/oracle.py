@@ -27,6 +27,7 @@ from mmnet.reference import disclosure
 from mmnet.reference.downlink import Downlink
 from mmnet.reference.feasibility import check_network
 from mmnet.reference.loaded_oracle import loaded_oracle_plan
+from mmnet.reference.spectrum_oracle import on_the_better_spectrum
 from mmnet.topology.network import Topology
 from mmnet.topology.schema import MAX_INTERVALS
 
@@ -49,7 +50,13 @@ def oracle_plan(
     scheduler: SchedulingPolicy | None = None,
 ) -> Plan:
     """Return the best plan found for the network as it stands in that interval."""
-    return _Oracle(topology, interval, precoder).plan(scheduler)
+
+    def on_fixed_spectrum(network: Topology) -> Plan:
+        return _Oracle(network, interval, precoder).plan(scheduler)
+
+    if topology.radio.spectrum == "adaptive":
+        return on_the_better_spectrum(topology, interval, precoder, scheduler, on_fixed_spectrum)
+    return on_fixed_spectrum(topology)
 
 
 class _Oracle:
