@@ -8,9 +8,11 @@ from typer.testing import CliRunner
 from mmnet.cli import app
 from mmnet.mac.plan import Plan
 from mmnet.mac.tariff import Tariff
+from mmnet.plugins import Plugins
 from mmnet.reference.baselines import closest_plan
 from mmnet.runtime.launcher import launch
 from mmnet.store.audit import audit
+from mmnet.store.run_folder import open_run
 from tests.runtime.harness import toy
 
 
@@ -34,6 +36,17 @@ def test_an_honest_run_passes_and_its_saving_is_stated(original):
     assert result["all_csi_cost"] == {"blue": 1055, "red": 1055}
     assert result["reports_saved"] == pytest.approx(1 - 11 / 40)
     assert result["cost_saved"] == pytest.approx(1 - 110 / 2110)
+    assert result["lost_reports"] == open_run(original).summary["csi"]["lost"] > 0
+    assert result["oracle"]["mean_cost"] == {"blue": 105, "red": 105}
+    assert result["oracle"]["cost_saved"] == pytest.approx(1 - 110 / 210)
+
+
+def test_the_savings_are_named_and_a_known_plan_is_taken(original, save):
+    plan = closest_plan(toy()).named(toy().roster)
+    arguments = "audit", str(original), "--oracle-plan", str(save("plan.json", json.dumps(plan)))
+    text = CliRunner().invoke(app, arguments).stdout
+    assert "Full CSI needs 40,000 CSI reports: against that the run saves 72.5%" in text
+    assert "The Oracle's plan needs 10,000 CSI reports: against that the run saves -10.0%" in text
 
 
 def in_array(name, index, value, field=None):
@@ -98,3 +111,58 @@ def test_prices_by_pair_and_the_bs_as_payer_are_recomputed(tmp_path):
     plan = Plan.of(closest_plan(topology).serving, [(0, 5), (2, 0)])
     result = audit(launch(topology, out=tmp_path, placement="inline", plan=plan).path)
     assert (result.problems, result.peak_cost) == ([], {"blue": 12, "red": 105})
+
+
+@pytest.fixture(scope="module")
+def busy(tmp_path_factory):
+    """A run with files, a CSI period, moving UEs and a handover of `ue1` at interval 50."""
+    topology = toy(
+        100,
+        traffic={"model": "files", "load_mbps": 600, "file_mb": 1},
+        scheduler={"max_streams": 2},
+        mobility={"model": "straight", "step_intervals": 20, "handover_intervals": 5},
+        radio__csi_period_intervals=5,
+        cloud__operation_intervals=50,
+    )
+
+    def policy(view):
+        return view.plan | {
+            "serving": view.plan["serving"] | {"ue1": f"bs{1 + view.interval // 50}"}
+        }
+
+    folder = tmp_path_factory.mktemp("busy")
+    return launch(topology, out=folder, placement="inline", plugins=Plugins(policy=policy))
+
+
+def test_periods_grants_and_power_reports_are_priced_and_no_bit_is_lost(busy):
+    result = audit(busy.path)
+    granted = np.load(busy.path / "grants.npy")["intervals"].sum()
+    assert (result.problems, result.power_reports["sent"]) == ([], 10 * 5)
+    assert (result.reports, result.grants) == (granted / 5, granted / 10)
+    assert sum(result.mean_cost.values()) == pytest.approx((granted / 5 + 50) / 100)
+    assert result.full_csi.reports == 4 * result.reports  # an idle UE saves nothing
+    assert result.bits["delivered"] == pytest.approx(busy.rate_gbps.sum() * 1e6)
+    assert result.bits["waiting"] > 0
+
+
+@pytest.mark.parametrize(
+    ("doctor", "problem"),
+    [
+        (in_array("grants.npy", 0, 0, "received"), "was served, though it had no grant"),
+        (in_array("grants.npy", 0, 0, "received"), "was passed, though the UE had no grant"),
+        (in_array("grants.npy", slice(None), 0, "bs"), "over its limit of 2"),
+        (in_array("grants.npy", slice(None), 0, "bs"), "is to a UE that no plan gave it"),
+        (in_array("grants.npy", 0, 3, "start"), "begins within a period"),
+        (in_array("grants.npy", slice(9), 0, "start"), "is to a UE with no data waiting"),
+        (in_array("queues.npy", (1, 2), 7, "delivered_bits"), "interval 100: ue3 was offered"),
+        (in_array("rate_gbps.npy", (30, 4), 9), "interval 30: ue5 got 9 Gbit/s, but its queue"),
+        (in_array("power_reports.npy", 0, 2, "verdict"), "interval 0: the ledger charges blue"),
+        (in_array("power_reports.npy", 0, 3, "start"), "power report of ue1 was not due"),
+        (in_array("power_reports.npy", 1, 0, "ue"), "power report of ue1 is booked twice"),
+        (in_text("frames.jsonl", '"handovers"', '"other"'), "ue1 changed its BS with no handover"),
+    ],
+)
+def test_doctored_grants_queues_and_power_reports_fail(doctor, problem, busy, tmp_path):
+    folder = shutil.copytree(busy.path, tmp_path / "run")
+    doctor(folder)
+    assert problem in "\n".join(audit(folder).problems)
