@@ -56,9 +56,16 @@ class InlineRun:
 
 
 def run_inline(
-    topology: Topology, *, plan: Plan | None = None, plugins: Plugins = NO_PLUGINS
+    topology: Topology,
+    *,
+    plan: Plan | None = None,
+    plugins: Plugins = NO_PLUGINS,
+    baselines: bool = True,
 ) -> InlineRun:
-    """Run the topology to its end. Errors and Ctrl-C come out as exceptions."""
+    """Run the topology to its end. Errors and Ctrl-C come out as exceptions.
+
+    Without `baselines`, the summary leaves out the figures that take further runs of the radio.
+    """
     began = time.monotonic()
     records: list[StoredFrame] = []
     check_resources(topology, plan, plugins, inline=True, on_disk=False)
@@ -66,7 +73,7 @@ def run_inline(
         factory = RoleFactory(topology, plan, plugins)
         drive(topology, factory, lambda record: records.append(StoredFrame.of(record)))
         ending = Ending("complete", None, time.monotonic() - began, "inline", processes=1)
-        summary = summarise(Totals.of(topology, records), ending, plugins)
+        summary = summarise(Totals.of(topology, records), ending, plugins if baselines else None)
     return InlineRun(topology, summary, records)
 
 
