@@ -8,6 +8,7 @@ however long it grows. Bits are whole numbers, which makes
 exact, and keeps every result independent of how the intervals are cut into blocks.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ import numpy as np
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.ndarrays import Floats, Ints
 
-_DRAW_AHEAD_INTERVALS = 1024
+# Arrivals are drawn for this long around the present, and again for any head that is older.
+_DRAW_BACK_INTERVALS, _DRAW_AHEAD_INTERVALS = 256, 1024
 
 
 class QueueState(NamedTuple):
@@ -87,8 +89,9 @@ class Queues:
         """Return the arrivals of the next `count` intervals, shaped (UEs, count)."""
         first = self.state.interval - self._drawn_from
         if not 0 <= first <= self._drawn.shape[1] - count:
-            first, self._drawn_from = 0, self.state.interval
-            self._drawn = self.arrivals.files(self._drawn_from, max(count, _DRAW_AHEAD_INTERVALS))
+            first = min(self.state.interval, _DRAW_BACK_INTERVALS)
+            self._drawn_from, ahead = self.state.interval - first, max(count, _DRAW_AHEAD_INTERVALS)
+            self._drawn = self.arrivals.files(self._drawn_from, first + ahead)
         return self._drawn[:, first : first + count]
 
     def serve(self, rate_gbps: Floats) -> Ints:
@@ -120,7 +123,7 @@ class Queues:
         opened = (finished == before.offered_files) & (offered[:, -1] > finished)
         moved = np.flatnonzero(opened | (delivered[:, -1] // size > finished))
         if len(moved):
-            self._move_heads(before, moved, offered, delivered)
+            self._move_heads(before, moved, delivered[moved] // size)
         delivered[:, 1:] -= delivered[:, :-1].copy()
         delivered[:, 0] -= before.delivered_bits
         return delivered
@@ -139,26 +142,33 @@ class Queues:
         files = np.where(state.offered_files > 0, state.offered_files, np.nan)
         return (state.throughput_sum_gbps + head_gbps) / files
 
-    def _move_heads(self, before: QueueState, ues: Ints, offered: Ints, delivered: Ints) -> None:
-        """Account for the files that a block finished, and find the files that are next."""
-        size = self.arrivals.file_bits
+    def _move_heads(self, before: QueueState, ues: Ints, finished: Ints) -> None:
+        """Account for the files that a block finished, and find the files that are next.
+
+        Args:
+            before: the state as the block began.
+            ues: those that finished a file, or got one with none waiting.
+            finished: their files finished by the end of each interval, shaped (ues, intervals).
+        """
+        size, interval_s = self.arrivals.file_bits, self.arrivals.interval_s
         heads, files_before = before.head_interval.copy(), before.files_before_head.copy()
         sums_gbps, quick = before.throughput_sum_gbps.copy(), before.quick_files.copy()
-        for ue in ues.tolist():
-            first, finished = before.delivered_bits[ue] // size, delivered[ue] // size
-            came, arrived = self._arrivals_from_head(before, ue, offered[ue], finished[-1])
-            # Files that came in one interval and were finished in one interval form a batch.
-            edges = np.unique(np.concatenate([[first], finished, arrived]))
-            edges = edges[(first <= edges) & (edges <= finished[-1])]
-            batch, files = edges[:-1], np.diff(edges)
-            taken = before.interval + 1 + np.searchsorted(finished, batch, "right")
-            taken -= came[np.searchsorted(arrived[1:], batch, "right")]
-            gbps = files * size / (taken * self.arrivals.interval_s * 1e9)
-            # `cumsum` adds in order, so its rounding does not depend on where a block ends.
-            sums_gbps[ue] = np.cumsum(np.append(sums_gbps[ue], gbps))[-1]
-            quick[ue] += files[taken < self._period_intervals].sum()
-            head = min(int(np.searchsorted(arrived[1:], finished[-1], "right")), len(came) - 1)
-            heads[ue], files_before[ue] = came[head], arrived[head]
+        for ue, totals in zip(ues.tolist(), finished.tolist(), strict=True):
+            done, offered = int(before.delivered_bits[ue]) // size, self.state.offered_files[ue]
+            if done < before.offered_files[ue]:
+                batches = self._batches(ue, int(heads[ue]), int(files_before[ue]))
+            else:
+                batches = self._batches(ue, before.interval, done)
+            came, numbers = next(batches)
+            for ends, total in enumerate(totals, before.interval + 1):
+                while done < total:
+                    files = min(total, numbers.stop) - done
+                    sums_gbps[ue] += files * size / ((ends - came) * interval_s * 1e9)
+                    quick[ue] += files * (ends - came < self._period_intervals)
+                    done += files
+                    if numbers.stop == done < offered:
+                        came, numbers = next(batches)
+            heads[ue], files_before[ue] = came, numbers.start
         self.state = self.state._replace(
             head_interval=heads,
             files_before_head=files_before,
@@ -166,26 +176,16 @@ class Queues:
             quick_files=quick,
         )
 
-    def _arrivals_from_head(
-        self, before: QueueState, ue: int, offered: Ints, last_file: int
-    ) -> tuple[Ints, Ints]:
-        """Return when a UE's files came, from its oldest up to the one numbered `last_file`.
-
-        Returns:
-            The n intervals in which files came, and n + 1 running totals of the files: before the
-            first of those intervals, and after each.
-        """
-        start, total = before.interval, before.offered_files[ue]
-        if before.delivered_bits[ue] < total * self.arrivals.file_bits:
-            start, total = before.head_interval[ue], before.files_before_head[ue]
-        came, counts = [], [np.array([total])]
-        while total <= min(last_file, offered[-1] - 1):
-            if start < before.interval:
-                count = min(before.interval - start, _DRAW_AHEAD_INTERVALS)
-                (files,) = self.arrivals.files(int(start), int(count), slice(ue, ue + 1))
+    def _batches(self, ue: int, start: int, number: int) -> Iterator[tuple[int, range]]:
+        """Yield each interval from `start` on in which files come, with the files' numbers."""
+        while True:
+            first = start - self._drawn_from
+            if 0 <= first < self._drawn.shape[1]:
+                files = self._drawn[ue, first:]
             else:
-                files = np.diff(offered, prepend=total)
-            came.append(start + np.flatnonzero(files))
-            counts.append(files[files > 0])
-            start, total = start + len(files), total + files.sum()
-        return np.concatenate(came), np.cumsum(np.concatenate(counts))
+                (files,) = self.arrivals.files(start, _DRAW_BACK_INTERVALS, slice(ue, ue + 1))
+            for offset in np.flatnonzero(files):
+                numbers = range(number, number + int(files[offset]))
+                yield start + int(offset), numbers
+                number = numbers.stop
+            start += len(files)
