@@ -35,8 +35,8 @@ from mmnet.runtime import launcher
 from mmnet.runtime.inline import run_inline
 from mmnet.runtime.placement import PLACEMENTS
 from mmnet.store import run_folder
-from mmnet.study import compare as comparing
-from mmnet.study import sweep as sweeping
+from mmnet.study.compare import CompareStudy
+from mmnet.study.sweep import SweepStudy
 from mmnet.topology import reader
 from mmnet.topology.cautions import log_cautions
 from mmnet.topology.network import Topology
@@ -230,14 +230,13 @@ def sweep(
 
     Return what `mmnet sweep --json` prints. With `out`, the same call continues a broken sweep.
     """
-    return sweeping.sweep(
+    study = SweepStudy(
         load_topology(topology),
         keyed_argument("vary", vary, '{"radio.bs_antennas": [8, 16]}'),
         seeds=count_argument("seeds", seeds, 1),
-        out=None if out is None else path_argument("out", out),
-        workers=None if workers is None else count_argument("workers", workers, 1),
         plugins=plugin_arguments(policy, learner, precoder, scheduler),
-    ).document()
+    )
+    return _studied(study, out, workers)
 
 
 def compare(
@@ -249,19 +248,36 @@ def compare(
     learner: Learner | None = None,
     precoder: Precoder | None = None,
     scheduler: SchedulingPolicy | None = None,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    out: AnyPath | None = None,
     workers: int | None = None,
 ) -> dict[str, Any]:
     """Hold `policies`, by default all, and your `policy` against exclusive spectrum.
 
-    Return what `mmnet compare --json` prints.
+    Return what `mmnet compare --json` prints. `vary` holds one dotted key and the values at which
+    to compare. The folder `out` gets the CSV and the figure of the gains against that key, and the
+    same call then continues a broken comparison.
     """
-    return comparing.compare(
+    study = CompareStudy(
         load_topology(topology),
         policies=None if policies is None else names_argument("policies", policies),
         seeds=count_argument("seeds", seeds, 1),
-        workers=None if workers is None else count_argument("workers", workers, 1),
+        vary=None if vary is None else keyed_argument("vary", vary, '{"radio.bs_antennas": [8]}'),
         plugins=plugin_arguments(policy, learner, precoder, scheduler),
-    ).document()
+    )
+    return _studied(study, out, workers)
+
+
+def _studied(study: SweepStudy | CompareStudy, out: object, workers: object) -> dict[str, Any]:
+    result = study.run(
+        None if out is None else path_argument("out", out),
+        None if workers is None else count_argument("workers", workers, 1),
+    )
+    if out is not None:
+        from mmnet.report.figures.study_figures import save_study_figure
+
+        save_study_figure(result)
+    return result.document()
 
 
 def make_env(

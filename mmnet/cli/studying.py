@@ -1,6 +1,6 @@
 """`compare`, `sweep` and `reproduce`: questions that take many runs."""
 
-import sys
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mmnet.cli.options import JsonOption, SetOption, TopologyArgument, read_topology
-from mmnet.cli.output import print_json, printable
+from mmnet.cli.output import print_json, say
 
 if TYPE_CHECKING:
-    from mmnet.study.batch.workers import Progress
+    from mmnet.study.batch.runs import Progress
 
 app = typer.Typer()
 
@@ -20,6 +20,9 @@ SeedsOption = Annotated[
     int, typer.Option(min=1, metavar="N", help="Runs of each case, with seeds from run.seed on.")
 ]
 IntervalsOption = Annotated[int | None, typer.Option(metavar="N", help="Set run.intervals.")]
+ClusterOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+]
 WorkersOption = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Local processes; by default one a core.")
 ]
@@ -33,26 +36,42 @@ def compare(
     policies: Annotated[
         str | None, typer.Option(metavar="NAME,NAME", help="Policies to run; by default all.")
     ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE,VALUE", help="Compare at each value, and draw the gains."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder; by default one in comparisons/.")
+    ] = None,
     workers: WorkersOption = None,
+    scheduler: ClusterOption = None,
     assignments: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Say whether sharing is worth it, and for whom.
 
-    Each policy runs on the same fading as exclusive spectrum under its best plan.
+    Each policy runs on the same fading and traffic as exclusive spectrum under its best plan. The
+    same command continues an interrupted comparison.
     """
-    from mmnet.cli.study_display import print_comparison, print_failures
-    from mmnet.study.compare import compare
+    from mmnet.cli.comparison_display import print_comparison
+    from mmnet.cli.study_display import print_failures
+    from mmnet.report.figures.study_figures import save_study_figure
+    from mmnet.study.batch.grid import parse_vary
+    from mmnet.study.compare import CompareStudy
 
     network = read_topology(topology, assignments, {"run.intervals": intervals})
     names = None if policies is None else policies.replace(",", " ").split()
-    with _working(network.name) as progress:
-        result = compare(network, seeds=seeds, policies=names, workers=workers, progress=progress)
+    axes = parse_vary(vary or [])
+    study = CompareStudy(network, seeds=seeds, policies=names, vary=axes or None)
+    folder = out or (study.default_folder if os.access(".", os.W_OK) else None)
+    with _working(network.name, folder) as progress:
+        result = study.run(folder, workers, scheduler, progress)
+        save_study_figure(result)
     if as_json:
         print_json(result.document())
     else:
         print_comparison(result)
-    print_failures(result.failures, ("spectrum", "policy"))
+    print_failures(result.failures, (*axes, "spectrum", "policy"))
     raise typer.Exit(1 if result.failures else 0)
 
 
@@ -69,9 +88,7 @@ def sweep(
         Path | None, typer.Option(metavar="DIR", help="The folder; by default one in sweeps/.")
     ] = None,
     workers: WorkersOption = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    scheduler: ClusterOption = None,
     assignments: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -80,15 +97,16 @@ def sweep(
     The same command continues an interrupted sweep, and tries its failed runs again.
     """
     from mmnet.cli.study_display import print_failures, print_sweep
+    from mmnet.report.figures.study_figures import save_study_figure
     from mmnet.study.batch.grid import parse_vary
     from mmnet.study.sweep import SweepStudy
 
     network = read_topology(topology, assignments, {"run.intervals": intervals})
     study = SweepStudy(network, parse_vary(vary), seeds)
     folder = out or study.default_folder
-    advice = f"; {folder} keeps the finished runs, and the same command continues"
-    with _working(network.name, advice) as progress:
+    with _working(network.name, folder) as progress:
         result = study.run(folder, workers, scheduler, progress)
+        save_study_figure(result)
     if as_json:
         print_json(result.document())
     else:
@@ -108,38 +126,43 @@ def reproduce(
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("results"),
     quick: Annotated[
-        bool, typer.Option("--quick", help="A rough look: one seed, and a tenth of the intervals.")
+        bool,
+        typer.Option("--quick", help="A rough result: one seed, and a tenth of the intervals."),
     ] = False,
     workers: WorkersOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write the data and the figure of each result of the paper."""
     from mmnet.cli.study_display import print_reproduction
+    from mmnet.report.figures.paper_figures import save_paper_figure
     from mmnet.study.paper.reproduce import reproduce
 
     with _working(name or "the paper") as progress:
-        result = reproduce(name, out, quick=quick, workers=workers, progress=progress)
+        result = reproduce(
+            name, out, save_paper_figure, quick=quick, workers=workers, progress=progress
+        )
     if as_json:
         print_json(result.document())
     else:
         print_reproduction(result)
     for failed, cause in result.failures.items():
-        print(printable(f"{failed} failed: {cause}"), file=sys.stderr)
+        say(f"{failed} failed: {cause}")
     raise typer.Exit(1 if result.failures else 0)
 
 
 @contextmanager
-def _working(title: str, advice: str = "") -> Iterator["Progress"]:
+def _working(title: str, folder: Path | None = None) -> Iterator["Progress"]:
     """Show progress, and end in one line if the work is interrupted or the disk refuses it."""
-    from mmnet.cli.study_display import progress_bar
+    from mmnet.cli.study_display import study_progress
     from mmnet.runtime.process.interrupts import Interrupts
 
+    advice = f"; {folder} keeps the finished runs, and the same command continues" if folder else ""
     try:
-        with Interrupts(), progress_bar(title) as progress:
+        with Interrupts(), study_progress(title) as progress:
             yield progress
     except KeyboardInterrupt:
-        print(printable(f"Interrupted{advice}"), file=sys.stderr)
+        say(f"Interrupted{advice}")
         raise typer.Exit(130) from None
     except OSError as error:
-        print(printable(f"error: {error}{advice}"), file=sys.stderr)
+        say(f"error: {error}{advice}")
         raise typer.Exit(1) from None

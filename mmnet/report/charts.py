@@ -15,9 +15,9 @@ from mmnet.report.figures.style import (
     GREY,
     INK,
     legend_below,
-    look,
     new_figure,
     plain_text,
+    series_style,
     styled,
 )
 from mmnet.report.findings import Findings, Reference
@@ -49,7 +49,7 @@ def cost_against_budget(runs: Sequence[Findings]) -> Figure:
     thickness = 0.7 / len(runs)
     entries: list[Artist] = []
     for number, run in enumerate(runs):
-        operators, (colour, _, _, hatch) = run.topology.operators, look(number)
+        operators, (colour, _, _, hatch) = run.topology.operators, series_style(number)
         rows = np.array([names.index(operator.name) for operator in operators])
         rows = rows + _offset(number, len(runs))
         budget = np.array([operator.budget or np.inf for operator in operators])
@@ -81,7 +81,7 @@ def messages_by_kind(runs: Sequence[Findings]) -> Figure:
         for number, (run, tally) in enumerate(zip(runs, tallies, strict=True)):
             sent = {kinds.index(kind): sums[key] for kind, sums in tally.items() if sums[key]}
             rows = np.array(list(sent)) + 0.7 * _offset(number, len(runs))
-            style = look(number).marked_line | {"linestyle": "", "markersize": 3.5}
+            style = series_style(number).marked_line | {"linestyle": "", "markersize": 3.5}
             axes.plot(list(sent.values()), rows, label=plain_text(run.label), **style)
         axes.set(xscale="log", xlabel=title)
         low, high = np.log10(axes.get_xlim())
@@ -103,7 +103,7 @@ def predicted_against_measured(runs: Sequence[Findings]) -> Figure:
     entries: list[Artist] = []
     for number, run in enumerate(runs):
         predicted, measured, training = run.forecasts
-        colour, marker, *_ = look(number)
+        colour, marker, *_ = series_style(number)
         for chosen, size, opacity in (training, 3, 0.3), (~training, 11, 0.9):
             points = np.flatnonzero(chosen)
             if len(points) > (most := _MOST_POINTS // len(runs)):
@@ -122,7 +122,7 @@ def predicted_against_measured(runs: Sequence[Findings]) -> Figure:
     highest = 1.04 * max(axes.dataLim.max) or 1
     axes.set(xlim=(0, highest), ylim=(0, highest))
     equal = axes.axline((0, 0), slope=1, color=INK, linewidth=0.6, label="equal")
-    colour = GREY if len(runs) > 1 else look(0).colour
+    colour = GREY if len(runs) > 1 else series_style(0).colour
     entries.append(_dot("operation frame", colour, "o", markersize=3.5))
     if any(run.forecasts.training.any() for run in runs):
         entries.append(_dot("training frame", colour, "o", markersize=2, alpha=0.4))

@@ -13,9 +13,9 @@ from mmnet.report.figures.style import (
     GREY,
     INK,
     legend_below,
-    look,
     new_figure,
     plain_text,
+    series_style,
     styled,
 )
 from mmnet.report.findings import LONG_RUN, Findings
@@ -52,7 +52,9 @@ def learning_curve(runs: Sequence[Findings], width_in: float) -> Figure:
     rates.set_ylabel("geometric mean rate (Gbit/s)")
     for row, (number, lane) in enumerate(lanes):
         owner = f"{plain_text(runs[number].label, 16)}: " * (len(runs) > 1)
-        _draw_lane(bottom, row, lane._replace(label=owner + lane.label), look(number).colour)
+        _draw_lane(
+            bottom, row, lane._replace(label=owner + lane.label), series_style(number).colour
+        )
     if lanes:
         bottom.set(ylim=(len(lanes), 0), yticks=[])
         bottom.spines["left"].set_visible(False)

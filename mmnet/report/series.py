@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from mmnet.ndarrays import Floats, Ints
-from mmnet.report.figures.style import INK, look, plain_text
+from mmnet.report.figures.style import INK, plain_text, series_style
 from mmnet.report.findings import Findings, Reference
 
 Trace = Callable[[Findings | Reference], tuple[Floats | Ints, Floats]]
@@ -25,7 +25,7 @@ def draw_overlaid(axes: Axes, runs: Sequence[Findings], trace: Trace) -> list[Ar
     """
     entries: list[Artist] = []
     for number, run in enumerate(runs):
-        style = _run_style(number) if len(runs) > 1 else {"color": look(number).colour}
+        style = _run_style(number) if len(runs) > 1 else {"color": series_style(number).colour}
         entries += axes.plot(*trace(run), label=plain_text(run.label), zorder=3, **style)
     # Of the runs on one network, the longest has references for all the others' intervals.
     longest = {
@@ -44,6 +44,6 @@ def draw_overlaid(axes: Axes, runs: Sequence[Findings], trace: Trace) -> list[Ar
 
 
 def _run_style(number: int) -> dict[str, Any]:
-    colour, marker, *_ = look(number)
+    colour, marker, *_ = series_style(number)
     stagger = 0.04 + 0.037 * number % 0.15  # or the markers of equal runs would hide each other
     return {"color": colour, "marker": marker, "markersize": 3.5, "markevery": (stagger, 0.2)}

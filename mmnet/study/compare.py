@@ -1,183 +1,189 @@
 """Is sharing worth it, and for whom? Each policy against exclusive spectrum, seed by seed.
 
 Every figure comes from a whole run over the bus, so faults, changes of the network and the cost
-of learning all count. Equal seeds give equal fading, whatever the policy.
+of learning all count. Equal seeds give equal fading and equal files, whatever the policy.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from mmnet.channel.links import Links
 from mmnet.errors import InputError
-from mmnet.mac.tariff import Tariff
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.reference.baselines import BASELINES
 from mmnet.reference.methods import POLICIES, check_methods
-from mmnet.study.batch.estimates import CONFIDENCE, Estimate, paired_gain
-from mmnet.study.batch.measures import RATES, Row, grouped, means, measure, network_name, seed_range
-from mmnet.study.batch.workers import Failure, Progress, run_jobs
+from mmnet.study.batch.grid import checked_axes, grid, write_rows
+from mmnet.study.batch.journal import default_folder, identity
+from mmnet.study.batch.measures import Row, seed_range
+from mmnet.study.batch.runs import Case, Finished, Progress, run_cases
+from mmnet.study.batch.workers import Failure
+from mmnet.study.gains import PolicyComparison, VariedComparison, policy_results
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import with_settings
+from mmnet.topology.writer import save_topology
 
-FORMAT = 1
 OWN_POLICY = "own"  # the name of a policy that is passed as an object
+ADAPTIVE = "adaptive"  # in a list of policies: `hybrid`, choosing the spectrum too
 
-_SHARED = (*BASELINES, "distributed", "hybrid", "oracle")
-_EXCLUSIVE = ("closest", "oracle")
+_DEFAULT_POLICIES = (*BASELINES, "distributed", "hybrid", "oracle", ADAPTIVE)
 _COORDINATING = ("intra-operator", "full")  # rules that take no heed of the budget
 _NO_BUDGET = 1e18
 
 
-@dataclass(frozen=True)
-class Performance:
-    """How one operator, or the network, fares under one policy."""
+class CompareStudy:
+    """A comparison that has been checked, and has not yet touched a disk or a worker.
 
-    means: dict[str, Estimate | None]  # by measure
-    gain: dict[str, Estimate | None]  # by rate: over the reference, as a share of it
+    Args:
+        topology: The network.
+        seeds: How many seeds each policy runs under. They count up from `run.seed`.
+        policies: What to run on the shared band; by default all.
+        vary: One dotted key and its values. The comparison is made at each value.
+        plugins: The user's own objects. An own policy runs beside the others.
 
-
-@dataclass(frozen=True)
-class PolicyResult:
-    spectrum: str
-    policy: str
-    network: Performance
-    operators: dict[str, Performance]
-    over_budget: dict[str, float]  # the peak cost of each operator that cannot afford it
-    worse_off: dict[str, list[str]]  # by operator, the rates that are surely below the reference's
-
-
-@dataclass(frozen=True)
-class Comparison:
-    name: str
-    seeds: list[int]
-    intervals: int
-    budget: dict[str, float]
-    reference: str | None  # the policy that does best with exclusive spectrum
-    results: list[PolicyResult]
-    rows: list[Row]  # one for each spectrum, policy, seed and operator
-    failures: list[Row]  # spectrum, policy, seed and error
-    notes: list[str]
-
-    def document(self) -> dict[str, Any]:
-        """Return it as JSON data."""
-        return {"format": FORMAT, "confidence": CONFIDENCE, **asdict(self)}
-
-
-class _Contender(NamedTuple):
-    spectrum: str
-    policy: str
-
-
-def compare(
-    topology: Topology,
-    *,
-    seeds: int = 5,
-    policies: Sequence[str] | None = None,
-    workers: int | None = None,
-    plugins: Plugins = NO_PLUGINS,
-    progress: Progress | None = None,
-) -> Comparison:
-    """Run `policies`, by default all, on the shared band, and hold them against exclusive slices.
-
-    The seeds count up from `run.seed`. A run that fails is listed in `failures`.
+    Attributes:
+        default_folder: A folder that is named after this comparison and no other.
     """
-    numbers = seed_range(topology, seeds)
-    contenders = [_Contender("exclusive", policy) for policy in _EXCLUSIVE]
-    contenders += [_Contender("shared", name) for name in _policies(topology, policies, plugins)]
-    jobs: dict[tuple[_Contender, int], Callable[[], list[Row]]] = {}
-    for contender in contenders:
-        variant, own = _prepare(topology, contender, plugins)
-        jobs |= {(contender, s): partial(measure, variant, s, own) for s in numbers}
 
-    rows: dict[_Contender, list[Row]] = {}
-    failures = []
-    for (contender, seed), outcome in run_jobs(jobs, workers, progress).items():
-        run = {**contender._asdict(), "seed": seed}
-        if isinstance(outcome, Failure):
-            failures.append(run | {"error": outcome.cause})
-        else:
-            rows.setdefault(contender, []).extend(run | row for row in outcome)
+    def __init__(
+        self,
+        topology: Topology,
+        *,
+        seeds: int = 5,
+        policies: Sequence[str] | None = None,
+        vary: Mapping[str, Sequence[Any]] | None = None,
+        plugins: Plugins = NO_PLUGINS,
+    ) -> None:
+        self._topology, self._seeds = topology, seed_range(topology, seeds)
+        self._axes = {} if vary is None else _checked_axis(vary, seeds)
+        self._points = [
+            (point.settings, point.topology)
+            for point in grid(topology, self._axes)
+            if isinstance(point.topology, Topology)  # `grid` refuses a lone key's bad values
+        ]
+        self._cases = [
+            _case(settings, network, spectrum, policy, plugins)
+            for settings, network in self._points
+            for spectrum, policy in _spectra_and_policies(network, policies, plugins)
+        ]
+        networks = [case.topology for case in self._cases]
+        self._identity = identity(self._axes, networks, self._seeds, plugins) | {
+            "policies": [[case.labels["spectrum"], case.labels["policy"]] for case in self._cases]
+        }
+        self.default_folder = default_folder(Path("comparisons"), topology.name, self._identity)
 
-    exclusive = [contender for contender in rows if contender.spectrum == "exclusive"]
-    best = max(exclusive, key=lambda c: _network_mean(topology, rows[c]), default=None)
-    return Comparison(
-        name=topology.name,
-        seeds=list(numbers),
-        intervals=topology.run.intervals,
-        budget={operator.name: operator.budget for operator in topology.operators},
-        reference=None if best is None else best.policy,
-        results=[_result(topology, c, rows[c], [] if best is None else rows[best]) for c in rows],
-        rows=[row for group in rows.values() for row in group],
-        failures=failures,
-        notes=list(_notes(topology)),
-    )
+    def run(
+        self,
+        folder: Path | None = None,
+        workers: int | None = None,
+        cluster: str | None = None,
+        progress: Progress | None = None,
+    ) -> PolicyComparison | VariedComparison:
+        """Make the runs, as `run_cases` does, and write the CSV into the folder if there is one.
+
+        A run that fails is listed in `failures`.
+        """
+        with run_cases(
+            self._cases,
+            self._seeds,
+            self._identity,
+            folder=folder,
+            workers=workers,
+            cluster=cluster,
+            progress=progress,
+        ) as finished:
+            points = [self._at(*point, finished) for point in self._points]
+            whole = points[0] if not self._axes else VariedComparison.of(self._axes, points)
+            notes, kept = [*whole.notes, *finished.notes], None if folder is None else str(folder)
+            result = replace(whole, notes=notes, resumed=finished.resumed, folder=kept)
+            if folder is not None:
+                write_rows(folder / "compare.csv", [*result.rows, *result.failures], self._axes)
+                save_topology(self._topology, folder / "topology.toml")
+        return result
+
+    def _at(self, settings: Row, topology: Topology, finished: Finished) -> PolicyComparison:
+        rows: list[Row] = []
+        failures: list[Row] = []
+        for index, case in enumerate(self._cases):
+            for seed in self._seeds if settings.items() <= case.labels.items() else ():
+                run, outcome = case.labels | {"seed": seed}, finished.outcomes[index, seed]
+                if isinstance(outcome, Failure):
+                    failures.append(run | {"error": outcome.cause})
+                else:
+                    rows += [run | row for row in outcome]
+        reference, results = policy_results(topology, rows)
+        return PolicyComparison(
+            name=topology.name,
+            seeds=list(self._seeds),
+            intervals=topology.run.intervals,
+            budget={operator.name: operator.budget for operator in topology.operators},
+            reference=reference,
+            results=results,
+            rows=rows,
+            failures=failures,
+            notes=list(_notes(topology, rows)),
+            traffic=topology.traffic.model,
+            settings=settings,
+        )
 
 
-def _policies(topology: Topology, chosen: Sequence[str] | None, plugins: Plugins) -> list[str]:
+def _checked_axis(vary: Mapping[str, Sequence[Any]], seeds: int) -> dict[str, list[Any]]:
+    if len(vary) != 1:
+        raise InputError("a comparison varies one key; `mmnet sweep` takes several")
+    if (key := next(iter(vary))) in ("radio.spectrum", "cloud.policy"):
+        raise InputError(f"cannot vary {key}: a comparison sets it for each run; see --policies")
+    return checked_axes(vary, seeds)
+
+
+def _spectra_and_policies(
+    topology: Topology, chosen: Sequence[str] | None, plugins: Plugins
+) -> list[tuple[str, str]]:
     if chosen is None:
-        chosen = [*_SHARED, *[topology.cloud.policy] * (topology.cloud.policy not in POLICIES)]
-        if topology.cloud.roaming:  # which takes a joint plan
-            chosen.remove("distributed")
-    names = [chosen] if isinstance(chosen, str) else list(chosen)
-    names += [OWN_POLICY] * (plugins.policy is not None)
+        own = [topology.cloud.policy] * (topology.cloud.policy not in POLICIES)
+        chosen = [*_DEFAULT_POLICIES, *own]
+        if topology.cloud.roaming:  # which takes a joint plan, and the shared band
+            chosen = [name for name in chosen if name not in ("distributed", ADAPTIVE)]
+    names = [*chosen, *[OWN_POLICY] * (plugins.policy is not None)]
     if not names:
-        raise InputError(f"policies: name at least one of {', '.join(_SHARED)}")
-    return list(dict.fromkeys(names))
+        raise InputError(f"policies: name at least one of {', '.join(_DEFAULT_POLICIES)}")
+    # The Oracle's search starts from strongest BS, but it plans only now and then as UEs move,
+    # and under a scheduler it judges plans by a model. There, the simple rule may beat it.
+    contested = topology.moving or topology.scheduler is not None
+    exclusive = ["closest", *["strongest"] * contested, "oracle"]
+    return [("exclusive", policy) for policy in exclusive] + [
+        (ADAPTIVE, "hybrid") if name == ADAPTIVE else ("shared", name)
+        for name in dict.fromkeys(names)
+    ]
 
 
-def _prepare(
-    topology: Topology, contender: _Contender, plugins: Plugins
-) -> tuple[Topology, Plugins]:
-    """Return what one contender runs with; refuse now what could not run."""
-    if contender.policy != OWN_POLICY:
+def _case(settings: Row, topology: Topology, spectrum: str, policy: str, plugins: Plugins) -> Case:
+    """Return what one policy runs with; refuse now what could not run."""
+    if policy != OWN_POLICY:
         plugins = replace(plugins, policy=None)
-    settings = {"radio.spectrum": contender.spectrum, "cloud.policy": contender.policy}
-    roaming = topology.cloud.roaming and contender.spectrum == "shared"
-    variant = with_settings(topology, {**settings, "cloud.roaming": roaming})
+    roaming = topology.cloud.roaming and spectrum != "exclusive"
+    variant = with_settings(
+        topology, {"radio.spectrum": spectrum, "cloud.policy": policy, "cloud.roaming": roaming}
+    )
     check_methods(Links.of(variant), plugins)
-    if contender.policy in _COORDINATING:
+    if policy in _COORDINATING:
         variant = with_settings(variant, {"operator.*.budget": _NO_BUDGET})
-    return variant, plugins
+    labels = settings | {"spectrum": spectrum, "policy": policy}
+    return Case(labels, variant, plugins, one_search=policy == "oracle")
 
 
-def _network_mean(topology: Topology, rows: list[Row]) -> float:
-    network = grouped(rows, "operator")[network_name(topology.roster.operators)]
-    mean = means(network)["geometric_mean_gbps"]
-    return 0 if mean is None else mean.mean
-
-
-def _result(
-    topology: Topology, contender: _Contender, rows: list[Row], reference: list[Row]
-) -> PolicyResult:
-    groups, theirs = grouped(rows, "operator"), grouped(reference, "operator")
-    outcomes = {name: _outcome(group, theirs.get(name, [])) for name, group in groups.items()}
-    network = outcomes.pop(network_name(topology.roster.operators))
-    over_budget, worse_off = {}, {}
-    for (name, outcome), limit in zip(outcomes.items(), Tariff.of(topology).limit, strict=True):
-        if (peak := max(row["peak_cost"] for row in groups[name])) > limit:
-            over_budget[name] = peak
-        losses = [rate for rate, gain in outcome.gain.items() if gain and gain.below_zero]
-        if losses and contender.spectrum == "shared":
-            worse_off[name] = losses
-    return PolicyResult(*contender, network, outcomes, over_budget, worse_off)
-
-
-def _outcome(rows: list[Row], reference: list[Row]) -> Performance:
-    by_seed = {row["seed"]: row for row in reference}
-    pairs = [(row, by_seed[row["seed"]]) for row in rows if row["seed"] in by_seed]
-    gain = {rate: paired_gain((a[rate], b[rate]) for a, b in pairs) for rate in RATES}
-    return Performance(means(rows), gain)
-
-
-def _notes(topology: Topology) -> Iterator[str]:
+def _notes(topology: Topology, rows: Sequence[Row]) -> Iterator[str]:
     """Say what a reader could not tell from the figures."""
     end = topology.run.intervals
     if len(topology.operators) == 1:
         yield "There is one operator, so its exclusive slice is the whole band."
     if topology.cloud.roaming:
         yield "Roaming needs the shared band, so the gains are of sharing and roaming together."
+    if any(row["overloaded"] for row in rows):
+        yield (
+            "In some runs more is offered than the network carries. Their queues grow without "
+            "end, so their user throughput falls the longer the run is."
+        )
     if any(fault.from_interval < end for fault in topology.faults):
         yield "The faults act on every run; the Oracle chooses its plan without knowing of them."
     if any(0 < change < end for change in topology.changes):

@@ -1,16 +1,31 @@
 import json
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from mmnet.cli.study_display import print_comparison
+from mmnet.cli.comparison_display import print_comparison
 from mmnet.errors import InputError
 from mmnet.plugins import Plugins
 from mmnet.reference.evaluation import evaluate_plan
-from mmnet.study.compare import compare
+from mmnet.report.figures.study_figures import gain_figure
+from mmnet.study.batch import runs
+from mmnet.study.compare import CompareStudy
 from mmnet.topology.reader import load_topology, with_settings
 from tests.study.two_cells import two_cells
 
 MEAN = "geometric_mean_gbps"
+
+
+def compare(topology, workers=1, out=None, progress=None, **options):
+    return CompareStudy(topology, **options).run(out, workers, progress=progress)
+
+
+def printed(comparison, capsys):
+    print_comparison(comparison)
+    lines = capsys.readouterr().out.splitlines()
+    assert max(len(line) for line in lines if not line.startswith("Results")) <= 80
+    return " ".join(" ".join(lines).split())
 
 
 def shared(comparison, policy):
@@ -24,7 +39,7 @@ def rows(comparison, **wanted):
 
 @pytest.fixture(scope="module")
 def lopsided():
-    return compare(two_cells(), seeds=3, workers=1)
+    return compare(two_cells(), seeds=3)
 
 
 def test_every_policy_runs_beside_exclusive_spectrum(lopsided):
@@ -38,6 +53,7 @@ def test_every_policy_runs_beside_exclusive_spectrum(lopsided):
         "shared distributed",
         "shared hybrid",
         "shared oracle",
+        "adaptive hybrid",
     ]
     assert not lopsided.failures
     json.dumps(lopsided.document(), allow_nan=False)
@@ -58,8 +74,7 @@ def test_the_operator_that_loses_is_named(lopsided, capsys):
     closest = shared(lopsided, "closest")
     assert closest.operators["blue"].gain[MEAN].above_zero
     assert list(closest.worse_off) == ["red"]
-    print_comparison(lopsided)
-    said = capsys.readouterr().out
+    said = printed(lopsided, capsys)
     assert "red is worse off" in said
     assert "blue is worse off" not in said
 
@@ -69,15 +84,14 @@ def test_a_baseline_over_budget_runs_in_full_and_says_so(lopsided, capsys):
     assert full.over_budget == {"blue": 202, "red": 202}
     assert full.network.gain[MEAN].above_zero
     assert not shared(lopsided, "hybrid").over_budget
-    print_comparison(lopsided)
-    said = capsys.readouterr().out
+    said = printed(lopsided, capsys)
     assert "full is over budget: an interval costs blue 202 against a budget of 5" in said
     assert "Sharing does not pay" in said  # though it would with full coordination
 
 
 def test_exclusive_spectrum_gets_its_best_plan():
     toy = load_topology("toy", {"run.intervals": 200})
-    comparison = compare(toy, seeds=1, policies=["closest"], workers=1)
+    comparison = compare(toy, seeds=1, policies=["closest"])
     assert comparison.reference == "oracle"
     assert comparison.results[0].network.gain[MEAN].mean < -0.3
 
@@ -94,10 +108,10 @@ def test_faults_and_changes_count_and_a_failed_policy_loses_no_other(lopsided):
         "operator.red.ue.ue2b.until_interval": 100,
     }
     topology, plugins = with_settings(two_cells(), settings), Plugins(policy=broken)
-    comparison = compare(topology, seeds=1, policies=["closest"], workers=1, plugins=plugins)
+    comparison = compare(topology, seeds=1, policies=["closest"], plugins=plugins)
     wanted = {"spectrum": "exclusive", "policy": "closest", "seed": 1}
-    (_, blue, red), (_, unharmed, _) = rows(comparison, **wanted), rows(lopsided, **wanted)
-    assert blue["sum_rate_gbps"] < 0.65 * unharmed["sum_rate_gbps"]
+    (_, blue, red), (_, faultless, _) = rows(comparison, **wanted), rows(lopsided, **wanted)
+    assert blue["sum_rate_gbps"] < 0.65 * faultless["sum_rate_gbps"]
     assert (red["mean_cost"], red["peak_cost"]) == (1.5, 2)
     assert "from interval 900 on" in comparison.notes[-1]
     assert [(f["policy"], f["error"]) for f in comparison.failures] == [
@@ -111,6 +125,9 @@ def test_faults_and_changes_count_and_a_failed_policy_loses_no_other(lopsided):
         ({"policies": ["hybird"]}, "did you mean 'hybrid'"),
         ({"policies": []}, "name at least one"),
         ({"seeds": 0}, "seeds: must be at least 1"),
+        ({"vary": {"radio.spectrum": ["shared"]}}, "a comparison sets it"),
+        ({"vary": {"run.block": [5], "run.intervals": [5]}}, "varies one key"),
+        ({"vary": {"traffic.load_mbps": [5, 50]}}, "add --set traffic.model=files"),
         ({"workers": 0}, "workers: must be at least 1"),
     ],
 )
@@ -120,7 +137,72 @@ def test_bad_arguments_are_refused(arguments, cause):
 
 
 def test_roaming_is_held_against_exclusive_spectrum_without_it():
-    roaming = compare(with_settings(two_cells(), {"cloud.roaming": True}), seeds=1, workers=1)
+    roaming = compare(with_settings(two_cells(), {"cloud.roaming": True}), seeds=1)
     assert not roaming.failures
     assert "distributed" not in [result.policy for result in roaming.results]
     assert "sharing and roaming together" in roaming.notes[0]
+
+
+def test_the_table_fits_80_columns_whatever_the_names(lopsided, capsys):
+    renamed = [replace(r, operators={"東京" * 50: r.operators["red"]}) for r in lopsided.results]
+    assert "東京…" in printed(replace(lopsided, results=renamed[:2]), capsys).replace(" ", "")
+
+
+def test_seeds_share_the_oracles_search_only_on_one_network():
+    assert runs._is_one_network(two_cells(), 2)
+    assert runs._is_one_network(two_cells({"channel.model": "umi", "channel.seed": 4}), 2)
+    assert not runs._is_one_network(two_cells({"channel.model": "umi"}), 2)
+    assert not runs._is_one_network(two_cells({"operator.red.ue.ue2b.from_interval": 9}), 2)
+
+
+FILES = {"traffic.model": "files", "traffic.file_mb": 2, "run.intervals": 400}
+LOADS = {"seeds": 2, "policies": ["closest"], "vary": {"traffic.load_mbps": [200, 3000]}}
+
+
+@pytest.fixture(scope="module")
+def varied(tmp_path_factory):
+    return compare(two_cells(FILES), out=tmp_path_factory.mktemp("varied"), **LOADS)
+
+
+def test_under_files_the_measures_are_of_user_throughput(varied):
+    light = varied.points[0]
+    topology = two_cells(FILES | {"traffic.load_mbps": 200, "run.seed": 2})
+    truth = evaluate_plan(topology, samples=400)
+    network, _, red = rows(light, spectrum="shared", seed=2)
+    everyone = list(truth.user_throughput_gbps.values())
+    assert network["weakest_rate_gbps"] == pytest.approx(min(everyone), rel=1e-3)
+    assert network["p50_gbps"] == pytest.approx(np.median(everyone), rel=1e-3)
+    assert red["p5_gbps"] == pytest.approx(truth.operators["red"].p5_gbps, rel=1e-3)
+    ours, theirs = (
+        np.mean([row["p95_gbps"] for row in rows(light, operator="red", **case)])
+        for case in ({"spectrum": "shared"}, {"spectrum": "exclusive", "policy": light.reference})
+    )
+    gain = shared(light, "closest").operators["red"].gain["p95_gbps"]
+    assert gain.mean == pytest.approx(ours / theirs - 1)
+    assert "exclusive strongest" in [result.title for result in light.results]
+    assert ["queues grow" in " ".join(point.notes) for point in varied.points] == [False, True]
+
+
+def test_the_gain_is_drawn_and_judged_for_each_operator(varied, capsys):
+    panels = {axes.get_title(): axes for axes in gain_figure(varied).axes}
+    gains = [shared(point, "closest").operators["red"].gain[MEAN] for point in varied.points]
+    line, _, (bars,) = panels["red"].containers[0].lines
+    assert line.get_xydata().tolist() == [[200, gains[0].mean], [3000, gains[1].mean]]
+    assert bars.get_segments()[1][:, 1] == pytest.approx([gains[1].low, gains[1].high])
+    assert "does not pay at" in printed(varied, capsys).partition("For red, sharing")[2]
+    json.dumps(varied.document(), allow_nan=False)
+
+
+def test_an_interrupted_comparison_does_only_what_is_missing(tmp_path):
+    def interrupt(update):
+        if update.done == 4:
+            raise KeyboardInterrupt
+
+    options, seen = {"seeds": 2, "policies": ["closest"], "out": tmp_path}, []
+    with pytest.raises(KeyboardInterrupt):
+        compare(two_cells(), progress=interrupt, **options)
+    finished = compare(two_cells(), progress=seen.append, **options)
+    assert (finished.resumed, [update.done for update in seen]) == (4, [4, 5, 6])
+    assert len((tmp_path / "compare.csv").read_text().splitlines()) == 1 + 6 * 3
+    with pytest.raises(InputError, match="differs in: policies"):
+        compare(two_cells(), **options | {"policies": ["strongest"]})

@@ -7,10 +7,11 @@ import pytest
 
 from mmnet.errors import InputError
 from mmnet.plugins import Plugins
+from mmnet.report.figures.study_figures import sweep_figure
 from mmnet.runtime.inline import run_inline
-from mmnet.study.batch.sweep_folder import JOURNAL_FILE, open_journal
-from mmnet.study.sweep import SweepStudy, sweep
-from mmnet.study.sweep_plot import sweep_figure
+from mmnet.study.batch.journal import JOURNAL_FILE, open_journal
+from mmnet.study.sweep import SweepStudy
+from mmnet.topology.reader import load_topology
 from tests.study.two_cells import two_cells
 
 FAULT = {"fault": [{"kind": "drop", "message": "csi"}]}
@@ -21,7 +22,7 @@ VARY = {"fault.0.probability": [0, 0.5], "operator.*.budget": [1, 5]}
 
 def run(out, settings=None, vary=VARY, seeds=2, **options):
     topology = two_cells(FAULT | (settings or {}), names=NAMES)
-    return sweep(topology, vary, seeds=seeds, out=out, workers=1, **options)
+    return SweepStudy(topology, vary, seeds, **options).run(out, workers=1)
 
 
 def contents(folder):
@@ -80,13 +81,15 @@ def test_a_journal_cut_in_mid_line_is_continued(done, folder):
     [
         ({"settings": {"radio.tx_power_dbm": 30}}, "topology"),
         ({"vary": VARY | {"fault.0.probability": [0, 0.4]}}, "vary"),
+        ({"settings": {"radio.csi_period_intervals": 2}}, "topology"),
+        ({"settings": {"radio.combiner": "beam"}}, "topology"),
         ({"seeds": 1}, "seeds"),
         ({"plugins": Plugins(policy=lambda view: view.plan)}, "plugins"),
     ],
 )
 def test_another_sweep_leaves_the_folder_alone(folder, change, part):
     before = contents(folder)
-    with pytest.raises(InputError, match=f"holds another sweep, which differs in: {part}"):
+    with pytest.raises(InputError, match=f"holds another study, which differs in: {part}"):
         run(folder, **change)
     assert contents(folder) == before
 
@@ -117,6 +120,18 @@ def test_a_folder_in_use_is_refused(folder):
 
 def test_a_folder_of_other_files_is_refused(tmp_path):
     (tmp_path / "sweep.csv").write_text("mine")
-    with pytest.raises(InputError, match="not a sweep's folder"):
+    with pytest.raises(InputError, match="not a study's folder"):
         run(tmp_path)
     assert contents(tmp_path) == {"sweep.csv": b"mine"}
+
+
+def test_a_sweep_that_the_first_release_left_unfinished_goes_on(tmp_path, monkeypatch):
+    """Commit 0be028c wrote this folder, and was interrupted after two of its four runs."""
+    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("first_release"), tmp_path / "old"))
+    study = SweepStudy(load_topology("cells.toml"), {"channel.model": ["scatter", "umi"]}, seeds=2)
+    _, first, _ = map(json.loads, (study.default_folder / JOURNAL_FILE).read_text().splitlines())
+    result = study.run(study.default_folder, workers=1)
+    assert (result.resumed, len(result.rows), result.failures) == (2, 12, [])
+    assert first["rows"][0].items() <= result.rows[0].items()
+    (note,) = result.notes
+    assert "corrected after 1 of these runs: the clusters" in note

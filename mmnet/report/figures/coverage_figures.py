@@ -16,10 +16,10 @@ from mmnet.report.figures.style import (
     COLUMN_IN,
     PAGE_IN,
     legend_below,
-    look,
     new_figure,
     plain_text,
     render,
+    series_style,
     styled,
 )
 
@@ -58,7 +58,7 @@ def distribution_figure(coverage: Coverage) -> Figure:
     for axes, name in zip(row, shown, strict=True):
         for number, operator in enumerate(coverage.topology.roster.operators[:_MOST_CURVES]):
             own_db = levels[name][coverage.operator == number]
-            axes.plot(*cumulative(own_db), label=plain_text(operator), **look(number).line)
+            axes.plot(*cumulative(own_db), label=plain_text(operator), **series_style(number).line)
         axes.set(xlabel=LEVEL_LABELS[name], ylim=(0, 100))
     row[0].set_ylabel("UEs in coverage below it (%)")
     legend_below(figure)

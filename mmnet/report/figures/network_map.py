@@ -24,9 +24,9 @@ from mmnet.report.figures.style import (
     GREY,
     INK,
     legend_below,
-    look,
     new_figure,
     plain_text,
+    series_style,
     styled,
     write_figure,
 )
@@ -147,7 +147,9 @@ def _draw_links(axes: Axes, topology: Topology, plan: Plan, scale: float) -> lis
     # With wrap-around, a link may come from a copy of its BS that lies beyond the network's edge.
     ends = np.stack([ue_m - topology.geometry.offset_m[bs, ue], ue_m], axis=1)
     serves = plan.serving[ue] == bs
-    colours = [look(operator).colour for operator in topology.roster.bs.operator[bs[serves]]]
+    colours = [
+        series_style(operator).colour for operator in topology.roster.bs.operator[bs[serves]]
+    ]
     width = 0.9 * np.sqrt(scale)
     axes.add_collection(LineCollection(list(ends[serves]), colors=colours, linewidth=width))
     entries: list[Artist] = [Line2D([], [], color=GREY, linewidth=0.9, label="serves")]
@@ -166,7 +168,7 @@ def _draw_nodes(
     zorder: int,
     outline: Outline | None = None,
 ) -> None:
-    colour, marker, *_ = look(operator)
+    colour, marker, *_ = series_style(operator)
     axes.scatter(
         xy_m[:, 0],
         xy_m[:, 1],
@@ -198,7 +200,9 @@ def _node_legend(topology: Topology, silent: np.bool_, unserved: np.bool_) -> li
         return Line2D([], [], label=label, markersize=size_pt, color=colour, **style)
 
     entries = [
-        entry(plain_text(name), 5, look(operator).colour, marker=look(operator).marker)
+        entry(
+            plain_text(name), 5, series_style(operator).colour, marker=series_style(operator).marker
+        )
         for operator, name in enumerate(topology.roster.operators[:_MOST_OPERATORS_LISTED])
     ]
     sectors = _sectors(topology)

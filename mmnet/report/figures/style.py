@@ -5,6 +5,8 @@ caller's matplotlib settings are neither used nor changed.
 """
 
 import io
+import logging
+import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -23,11 +25,13 @@ from matplotlib.text import Text
 from mmnet.errors import InputError
 from mmnet.files.atomic import write_files
 
+_log = logging.getLogger(__name__)
+
 # One column and two of an IEEE page. One column is also legible on a phone.
 COLUMN_IN, PAGE_IN = 3.5, 7.16
 INK, GREY, FAINT = "#222222", "#767676", "#e2e2e2"
 
-# Okabe and Ito's palette, without its yellow. The lengths differ, so that looks seldom repeat.
+# Okabe and Ito's palette, without its yellow. The lengths differ, so that styles seldom repeat.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (3, 1, 1, 1, 1, 1)))
@@ -66,7 +70,7 @@ _METADATA: dict[str, dict[str, Any]] = {
 }
 
 
-class Look(NamedTuple):
+class SeriesStyle(NamedTuple):
     """How one series is told from the others, with colour and without."""
 
     colour: str
@@ -81,24 +85,28 @@ class Look(NamedTuple):
 
     @property
     def marked_line(self) -> dict[str, Any]:
+        """Arguments of `Axes.plot` for a curve with a marker at each point."""
         return {**self.line, "marker": self.marker}
 
 
-def look(series: int) -> Look:
+def series_style(series: int) -> SeriesStyle:
+    """Return the style of the series of this number, such as an operator's."""
     cues: tuple[Sequence[Any], ...] = _COLOURS, _MARKERS, _DASHES, _HATCHES
-    return Look(*(cue[series % len(cue)] for cue in cues))
+    return SeriesStyle(*(cue[series % len(cue)] for cue in cues))
 
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Hold mmnet's matplotlib settings in place of the caller's."""
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
-        # A character that no installed font has is drawn as a box, which says as much.
+        # `render` warns of these once for each script, where matplotlib would for each character.
         warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from|Matplotlib currently does")
         yield
 
 
 @styled()
 def new_figure(width_in: float = COLUMN_IN, height_in: float = 2.6) -> Figure:
+    """Return an empty figure that lays itself out."""
     return Figure((width_in, height_in), layout="constrained")
 
 
@@ -152,11 +160,10 @@ def write_figure(figure: Figure, path: str | Path) -> None:
 
 
 def save_figure(figure: Figure, folder: Path, name: str) -> list[Path]:
-    """Write NAME.pdf and NAME.png into a folder that exists, and return their paths."""
-    paths = [folder / f"{name}.pdf", folder / f"{name}.png"]
-    for path in paths:
-        write_figure(figure, path)
-    return paths
+    """Write NAME.pdf and NAME.png into a folder, and return their paths."""
+    files = {folder / f"{name}.{kind}": render(figure, kind) for kind in ("pdf", "png")}
+    write_files(files)
+    return list(files)
 
 
 def _labelled(axes: Axes) -> list[Artist]:
@@ -174,4 +181,15 @@ def _fallback_font(character: str) -> str | None:
             with suppress(OSError, RuntimeError):  # removed since matplotlib listed it, or damaged
                 if FT2Font(font.fname).get_char_index(code):
                     return font.name
+    _warn_of_missing_font(unicodedata.name(character, "unnamed").split()[0])
     return None
+
+
+@cache
+def _warn_of_missing_font(script: str) -> None:
+    _log.warning(
+        "warning: no installed font has the %s characters of some names, so PDF and PNG figures "
+        "show boxes for them; install one that has, such as Noto, and delete %s",
+        script,
+        Path(matplotlib.get_cachedir(), "fontlist-*.json"),
+    )

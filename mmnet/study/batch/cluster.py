@@ -8,7 +8,7 @@ from importlib import metadata
 from typing import Any
 
 from mmnet.errors import InputError, require_extra
-from mmnet.study.batch.workers import Failure, Key, Value, pack, run_jobs
+from mmnet.study.batch.workers import Failure, Key, Value, pack, run_locally
 
 _log = logging.getLogger(__name__)
 
@@ -44,30 +44,43 @@ def connect(address: str) -> Iterator[Any]:
 def run_on_cluster(
     jobs: Mapping[Key, Callable[[], Value]], client: Any
 ) -> Generator[tuple[Key, Value | Failure], None, None]:
-    """Yield each job's outcome as it finishes. Dask gives a lost worker's jobs to another."""
+    """Yield each job's outcome as it finishes. Dask gives a lost worker's jobs to another.
+
+    Closing the generator cancels the jobs that are left, those that have begun among them.
+    """
     from distributed import as_completed
 
     version = metadata.version("mmnet")
-    keys = {
-        client.submit(_run_apart, pack(job), version, pure=False): key for key, job in jobs.items()
-    }
-    for future in as_completed(list(keys), loop=client.loop):
-        if future.cancelled():
-            raise ConnectionError("the Dask scheduler is gone, or has cancelled the sweep")
-        try:
-            outcome = future.result()
-        except Exception as error:  # such as a job that has lost too many workers
-            outcome = Failure.of(error)
-        yield keys.pop(future), outcome
-        future.release()  # or Dask would run it again should its worker die
+    keys = {}
+    try:
+        for key, job in jobs.items():
+            keys[client.submit(_run_apart, pack(job), version, pure=False)] = key
+        for future in as_completed(list(keys), loop=client.loop):
+            if future.cancelled():
+                raise ConnectionError("the Dask scheduler is gone, or has cancelled the study")
+            try:
+                outcome = future.result()
+            except Exception as error:  # such as a job that has lost too many workers
+                outcome = Failure.of(error)
+            yield keys.pop(future), outcome
+            future.release()  # or Dask would run it again should its worker die
+    finally:
+        for future in keys:  # Dask cancels a task that no client wants
+            future.release()
 
 
 def _run_apart(job: bytes, version: str) -> Any:
     """Run a job in a process of its own, as on the caller's machine.
 
     A Dask worker's threads would share one interpreter lock and one BLAS setting, and a job that
-    crashed would take down one worker of the cluster after another.
+    crashed would take down one worker of the cluster after another. Nor can Dask stop a
+    thread, so this one ends the process itself once its task has been cancelled.
     """
+    from distributed import get_worker
+
     if (here := metadata.version("mmnet")) != version:
-        return Failure(f"its worker has mmnet {here}, and the sweep is made with {version}")
-    return run_jobs({0: lambda: pickle.loads(job)()}, workers=1, progress=None)[0]
+        return Failure(f"its worker has mmnet {here}, and the study is made with {version}")
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    outcomes = run_locally({0: lambda: pickle.loads(job)()}, 1, lambda: task.state == "cancelled")
+    return dict(outcomes).get(0, Failure("it was cancelled"))

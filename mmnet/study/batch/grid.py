@@ -2,13 +2,15 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 from mmnet.errors import InputError
+from mmnet.files.tables import write_table
 from mmnet.files.text import excerpt
 from mmnet.study.batch.workers import Failure
 from mmnet.topology.network import Topology
@@ -26,8 +28,10 @@ _FIXED_KEYS = {
 
 @dataclass(frozen=True)
 class Point:
+    """A value for each key, and the topology that has them, or why they do not go together."""
+
     settings: dict[str, Any]
-    topology: Topology | Failure  # a failure if these values do not go together
+    topology: Topology | Failure
 
 
 def parse_vary(assignments: Iterable[str]) -> dict[str, list[Any]]:
@@ -65,7 +69,7 @@ def checked_axes(vary: Mapping[str, Sequence[Any]], seeds: int) -> dict[str, lis
         if len(set(map(value_text, values))) < len(values):
             raise InputError(f"cannot vary {key}: a value is listed twice in {excerpt(values)}")
     if (runs := seeds * math.prod(map(len, axes.values()))) > MAX_RUNS:
-        raise InputError(f"the sweep has {runs:,} runs, and the limit is {MAX_RUNS:,}")
+        raise InputError(f"the study has {runs:,} runs, and the limit is {MAX_RUNS:,}")
     return axes
 
 
@@ -78,7 +82,7 @@ def grid(topology: Topology, axes: Mapping[str, list[Any]]) -> list[Point]:
     for values in product(*axes.values()):
         settings = dict(zip(axes, values, strict=True))
         try:
-            points.append(Point(settings, with_settings(topology, settings)))
+            points.append(Point(settings, with_settings(topology, settings) if axes else topology))
         except InputError as error:
             points.append(Point(settings, Failure.of(error)))
     valid = [point.settings for point in points if isinstance(point.topology, Topology)]
@@ -87,7 +91,24 @@ def grid(topology: Topology, axes: Mapping[str, list[Any]]) -> list[Point]:
         taken = {(key, value_text(value)) for key, value in point.settings.items()}
         if isinstance(point.topology, Failure) and not taken <= usable:
             raise InputError(point.topology.cause)
+    files = any(isinstance(p.topology, Topology) and p.topology.traffic.files for p in points)
+    for key in axes:
+        if key.rpartition(".")[2] in ("load_mbps", "file_mb") and not files:
+            raise InputError(
+                f"cannot vary {key}: it has no effect at full buffer; add --set traffic.model=files"
+            )
     return points
+
+
+def write_rows(path: Path, rows: Sequence[Mapping[str, Any]], keys: Collection[str]) -> None:
+    """Write a CSV of the rows, with the values of the varied `keys` as `value_text` shows them."""
+
+    def cell(row: Mapping[str, Any], column: str) -> Any:
+        value = row.get(column)
+        return value_text(value) if column in keys and not is_number(value) else value
+
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    write_table(path, columns, ([cell(row, column) for column in columns] for row in rows))
 
 
 def value_text(value: Any) -> str:
@@ -98,4 +119,5 @@ def value_text(value: Any) -> str:
 
 
 def is_number(value: Any) -> bool:
-    return type(value) in (int, float)  # and so not a bool
+    """Return whether a value has a place on a numerical axis, which a bool has not."""
+    return type(value) in (int, float)

@@ -4,51 +4,92 @@ from collections.abc import Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
+import numpy as np
+
 from mmnet.errors import InputError
+from mmnet.mac.plan import Plan
+from mmnet.ndarrays import Floats
 from mmnet.plugins import Plugins
 from mmnet.runtime.inline import run_inline
+from mmnet.store.summary import Summary
 from mmnet.study.batch.estimates import Estimate, estimate
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import with_settings
 
 Row = dict[str, Any]
 
+GEOMETRIC_MEAN = "geometric_mean_gbps"
 RATES = {
-    "geometric_mean_gbps": "geometric mean",
+    GEOMETRIC_MEAN: "geometric mean",
     "sum_rate_gbps": "sum rate",
     "weakest_rate_gbps": "weakest UE",
 }
-MEASURES = (*RATES, "mean_cost", "peak_cost")
+PERCENTILES = {"p5_gbps": 5, "p50_gbps": 50, "p95_gbps": 95}
+COSTS = ("mean_cost", "peak_cost")
+DETAILS = (*PERCENTILES, "outage_share", "busy_share", "overloaded", "shared_share", "handovers")
 
 
 def seed_range(topology: Topology, seeds: int) -> range:
+    """Return that many seeds, from `run.seed` on."""
     if seeds < 1:
         raise InputError(f"seeds: must be at least 1, not {seeds}")
     return range(topology.run.seed, topology.run.seed + seeds)
 
 
-def measure(topology: Topology, seed: int, plugins: Plugins) -> list[Row]:
-    """Run the topology under a seed; return a row for the network, then one for each operator."""
-    run = run_inline(with_settings(topology, {"run.seed": seed}), plugins=plugins)
-    operators = [
-        {
+def measure(topology: Topology, seed: int, plugins: Plugins, plan: Plan | None = None) -> list[Row]:
+    """Run the topology under a seed; return a row for the network, then one for each operator.
+
+    Under file traffic, every rate but the sum is of user throughput. `plan` is held fixed.
+    """
+    topology = with_settings(topology, {"run.seed": seed})
+    run = run_inline(topology, plan=plan, plugins=plugins, baselines=False)
+    summary, roster = run.summary, topology.roster
+    user_gbps = user_rates_gbps(topology, summary)
+    handovers = [handover.ue for record in run.records() for handover in record.log.handovers]
+    # The summary names the queues that grow without end only in a sentence.
+    overloaded = any("grow without end" in note for note in summary["notes"])
+
+    def row(name: str, figures: Summary, operators: list[int]) -> Row:
+        own = np.isin(roster.ue.operator, operators)
+        gbps, cost = user_gbps[own & ~np.isnan(user_gbps)], run.cost[:, operators].sum(axis=1)
+        parts = [summary["operators"][roster.operators[operator]] for operator in operators]
+        return {
             "operator": name,
-            **{rate: figures[rate] for rate in RATES},
+            GEOMETRIC_MEAN: figures[GEOMETRIC_MEAN],
+            "sum_rate_gbps": sum(part["sum_rate_gbps"] for part in parts),
+            "weakest_rate_gbps": float(gbps.min()) if len(gbps) else None,
             "mean_cost": float(cost.mean(dtype=float)),
             "peak_cost": float(cost.max()),
+            **{
+                key: float(np.percentile(gbps, percent)) if len(gbps) else None
+                for key, percent in PERCENTILES.items()
+            },
+            "outage_share": figures["outage_share"],
+            "busy_share": figures.get("busy_share"),
+            "overloaded": int(overloaded),
+            "shared_share": summary["shared_share"],
+            "handovers": int(own[handovers].sum()),
         }
-        for (name, figures), cost in zip(run.summary["operators"].items(), run.cost.T, strict=True)
-    ]
-    weakest = [row["weakest_rate_gbps"] for row in operators]
-    network = {
-        "operator": network_name(topology.roster.operators),
-        "geometric_mean_gbps": run.summary["geometric_mean_gbps"],
-        "sum_rate_gbps": sum(row["sum_rate_gbps"] for row in operators),
-        "weakest_rate_gbps": min((rate for rate in weakest if rate is not None), default=None),
-        "mean_cost": sum(row["mean_cost"] for row in operators),
-        "peak_cost": float(run.cost.sum(axis=1).max()),
-    }
-    return [network, *operators]
+
+    network = row(network_name(roster.operators), summary, list(range(len(roster.operators))))
+    named = enumerate(summary["operators"].items())
+    return [network, *(row(name, figures, [index]) for index, (name, figures) in named)]
+
+
+def user_rates_gbps(topology: Topology, summary: Summary) -> Floats:
+    """Return each UE's user throughput under files, and else its mean rate while it was present.
+
+    The shape is (UEs,). A UE that was never in coverage, or was offered no file, has NaN.
+    """
+    ues, intervals = topology.roster.ue, summary["intervals"]
+    if topology.traffic.files:
+        gbps = np.array([summary["user_throughput_gbps"].get(ue, np.nan) for ue in ues.ids])
+    else:
+        stay = np.minimum(ues.until_interval, intervals) - ues.from_interval
+        gbps = np.array([summary["rate_gbps"][ue] for ue in ues.ids])
+        gbps = gbps * (intervals / np.where(stay > 0, stay, np.nan))
+    gbps[[ues.index[ue] for ue in summary["out_of_coverage"]]] = np.nan
+    return gbps
 
 
 def network_name(operators: Sequence[str]) -> str:
@@ -68,4 +109,5 @@ def grouped(rows: Iterable[Row], *columns: str) -> dict[Any, list[Row]]:
 
 
 def means(rows: Sequence[Row]) -> dict[str, Estimate | None]:
-    return {name: estimate(row[name] for row in rows) for name in MEASURES}
+    """Return each measure's mean over the rows that have it."""
+    return {name: estimate(row[name] for row in rows) for name in (*RATES, *COSTS, *DETAILS)}

@@ -2,7 +2,8 @@
 
 Each worker is a fresh interpreter, so the caller's threads, its use of torch and its lack of a
 `__main__` guard do not matter. The usual pools fail every job in hand when one worker dies; here
-a death fails only the job that the worker had.
+a death fails only the job that the worker had. A worker takes one job after another, so it loads
+the compiled kernels once.
 """
 
 import os
@@ -12,7 +13,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Generator, Mapping
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, NoReturn, TypeVar
@@ -24,7 +25,8 @@ from mmnet.process_settings import keep_freed_memory, one_blas_thread
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
-Progress = Callable[[int, int], None]  # jobs done, and jobs in all
+
+_POLL_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,36 +37,28 @@ class Failure:
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
+        """Return the failure that an exception stands for."""
         explains_itself = isinstance(error, InputError)
         return cls(str(error) if explains_itself else f"{type(error).__name__}: {error}")
 
 
-def run_jobs(
-    jobs: Mapping[Key, Callable[[], Value]], workers: int | None, progress: Progress | None
-) -> dict[Key, Value | Failure]:
-    """Return every job's outcome, in the order of `jobs`."""
-    outcomes: dict[Key, Value | Failure] = {}
-    report = progress or (lambda done, total: None)
-    report(0, len(jobs))
-    with closing(run_locally(jobs, workers)) as finished:
-        for key, outcome in finished:
-            outcomes[key] = outcome
-            report(len(outcomes), len(jobs))
-    return {key: outcomes[key] for key in jobs}
-
-
 def run_locally(
-    jobs: Mapping[Key, Callable[[], Value]], workers: int | None = None
+    jobs: Mapping[Key, Callable[[], Value]],
+    workers: int | None = None,
+    cancelled: Callable[[], bool] = lambda: False,
 ) -> Generator[tuple[Key, Value | Failure], None, None]:
-    """Yield each job's outcome as it finishes. Closing the generator ends the workers."""
+    """Yield each job's outcome as it finishes.
+
+    Closing the generator ends the workers, and so does `cancelled`, which is asked twice a second.
+    """
     check_workers(workers)
-    process_specs, waiting = workers or _cores(), list(reversed(list(jobs)))
+    processes, waiting = workers or _cores(), list(reversed(list(jobs)))
     started: list[_Worker] = []
     idle: list[_Worker] = []
     busy: dict[Any, tuple[Key, _Worker]] = {}  # by connection
     try:
-        while waiting or busy:
-            while waiting and len(busy) < process_specs:
+        while (waiting or busy) and not cancelled():
+            while waiting and len(busy) < processes:
                 key = waiting.pop()
                 job = pack(jobs[key])
                 if not idle:
@@ -72,7 +66,7 @@ def run_locally(
                 worker = idle.pop() if idle else started[-1]
                 worker.give(job)
                 busy[worker.connection] = key, worker
-            for connection in wait(list(busy)):
+            for connection in wait(list(busy), _POLL_S):
                 key, worker = busy.pop(connection)
                 yield key, worker.outcome()
                 if worker.is_alive():
@@ -83,6 +77,7 @@ def run_locally(
 
 
 def check_workers(workers: int | None) -> None:
+    """Refuse a number of workers below 1."""
     if workers is not None and workers < 1:
         raise InputError(f"workers: must be at least 1, not {workers}")
 
@@ -135,7 +130,7 @@ class _Worker:
 
 
 def serve(fd: int) -> None:
-    """The worker's whole life."""
+    """In a worker, run the jobs that come over this connection until it closes."""
     threading.Thread(target=_die_with_the_caller, daemon=True).start()
     keep_freed_memory()
     with one_blas_thread(), Connection(fd) as connection, suppress(EOFError, ConnectionError):

@@ -3,30 +3,25 @@
 from functools import partial
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from mmnet.phy.reception import SAME_CELL, SIGNAL
 from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.downlink import Downlink
-from mmnet.report.figures.style import PAGE_IN, legend_below, look, new_figure, styled
-from mmnet.study.batch.measures import Row, grouped
+from mmnet.study.batch.measures import Row
 from mmnet.study.paper.result import SMALL, Antennas, Result, toy
 
 _SAMPLES = 5000
 _FACTORS = (1, 2, 4, 8, 16, 32, 64)
-_TERMS = {
-    "i1_db": "I1, own cell",
-    "i2_db": "I2, own operator",
-    "i3_db": "I3, other operator",
-}
+_TERMS = ("i1_db", "i2_db", "i3_db")
 
 
 def antennas(quick: bool) -> Result:
+    """Return the jobs that grow each array in turn."""
     samples = _SAMPLES // 10 if quick else _SAMPLES
     bs, ue = SMALL
     jobs = [partial(interference_rows, "bs", (bs * k, ue), samples) for k in _FACTORS]
     jobs += [partial(interference_rows, "ue", (bs, ue * k), samples) for k in _FACTORS]
-    return Result(jobs, draw)
+    return Result(jobs)
 
 
 def interference_rows(grown: str, arrays: Antennas, samples: int) -> list[Row]:
@@ -47,25 +42,3 @@ def interference_rows(grown: str, arrays: Antennas, samples: int) -> list[Row]:
             "full_sum_rate_gbps": float(downlink.mean_rate_gbps(full, samples).sum()),
         }
     ]
-
-
-@styled()
-def draw(rows: list[Row]) -> Figure:
-    figure = new_figure(PAGE_IN, 4.2)
-    panels = figure.subplots(2, 2, sharex="col", sharey="row")
-    for (top, bottom), (grown, group) in zip(panels.T, grouped(rows, "grown").items(), strict=True):
-        held = "ue" if grown == "bs" else "bs"
-        counts = [row[f"{grown}_antennas"] for row in group]
-        for series, (term, label) in enumerate(_TERMS.items()):
-            top.plot(counts, [row[term] for row in group], label=label, **look(series).marked_line)
-        gain = [100 * (row["full_sum_rate_gbps"] / row["sum_rate_gbps"] - 1) for row in group]
-        bottom.plot(counts, gain, **look(6).line, marker="o")
-        top.set_title(f"{group[0][f'{held}_antennas']} antennas at each {held.upper()}")
-        bottom.set(xscale="log", xlabel=f"antennas at each {grown.upper()}")
-        bottom.set_xticks(counts, map(str, counts))
-        bottom.minorticks_off()
-    panels[0, 0].set_ylabel("interference / signal (dB)")
-    panels[1, 0].set_ylabel("sum rate that full\ncoordination adds (%)")
-    panels[1, 0].set_ylim(bottom=0)
-    legend_below(figure)
-    return figure

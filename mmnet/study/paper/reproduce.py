@@ -9,14 +9,17 @@ from typing import Any
 
 from mmnet.errors import InputError, suggestion
 from mmnet.files.tables import write_table
-from mmnet.report.figures.style import save_figure
 from mmnet.study.batch.measures import Row
-from mmnet.study.batch.workers import Failure, Progress, run_locally
+from mmnet.study.batch.runs import Progress, Update
+from mmnet.study.batch.workers import Failure, run_locally
 from mmnet.study.paper.antennas import antennas
 from mmnet.study.paper.curves import dynamic, learning, manhattan
 from mmnet.study.paper.maps import maps
 from mmnet.study.paper.result import Result
 from mmnet.study.paper.table import table
+
+# Takes a result's name, its rows, a folder and a file name with no suffix; returns what it wrote.
+Draw = Callable[[str, list[Row], Path, str], list[Path]]
 
 FORMAT = 1
 # The long jobs go first, so that no core is left waiting for one at the end.
@@ -27,8 +30,10 @@ RESULTS: dict[str, Callable[[bool], Result]] = {
 
 @dataclass(frozen=True)
 class Reproduction:
-    files: dict[str, list[str]]  # by result
-    failures: dict[str, str]  # by result, the cause
+    """By result, the files that were written or the cause of its failure."""
+
+    files: dict[str, list[str]]
+    failures: dict[str, str]
 
     def document(self) -> dict[str, Any]:
         """Return it as JSON data."""
@@ -38,14 +43,15 @@ class Reproduction:
 def reproduce(
     name: str | None,
     folder: Path,
+    draw: Draw,
     *,
     quick: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Reproduction:
-    """Write NAME.csv, NAME.pdf and NAME.png for one result or all, each as soon as it is ready.
+    """Write NAME.csv for one result or all, and have `draw` draw it, as soon as each is ready.
 
-    A quick look is named NAME-quick, so that it never replaces a full result or passes for one.
+    A quick result is named NAME-quick, so that it never replaces a full result or passes for one.
     """
     if name is not None and name not in RESULTS:
         raise InputError(f"{name!r} is not one of {', '.join(RESULTS)}{suggestion(name, RESULTS)}")
@@ -54,8 +60,8 @@ def reproduce(
     jobs = {(key, n): job for key, result in results.items() for n, job in enumerate(result.jobs)}
     parts: dict[str, dict[int, list[Row]]] = {key: {} for key in results}
     files, failures = {}, {}
-    report = progress or (lambda done, total: None)
-    report(0, len(jobs))
+    report = progress or (lambda update: None)
+    report(Update(0, len(jobs)))
     with closing(run_locally(jobs, workers)) as finished:
         for done, ((key, number), outcome) in enumerate(finished, 1):
             if isinstance(outcome, Failure):
@@ -64,8 +70,8 @@ def reproduce(
                 parts[key][number] = outcome
                 if len(parts[key]) == len(results[key].jobs):
                     rows = [row for n in sorted(parts[key]) for row in parts[key][n]]
-                    files[key] = _write(results[key], rows, folder, key + "-quick" * quick)
-            report(done, len(jobs))
+                    files[key] = _write(key, results[key].finish(rows), folder, quick, draw)
+            report(Update(done, len(jobs)))
     return Reproduction(files, failures)
 
 
@@ -77,7 +83,8 @@ def _check_writable(folder: Path) -> None:
         raise InputError(f"{folder}: cannot be written to: {error.strerror}") from None
 
 
-def _write(result: Result, rows: list[Row], folder: Path, stem: str) -> list[str]:
-    rows, data = result.finish(rows), folder / f"{stem}.csv"
+def _write(name: str, rows: list[Row], folder: Path, quick: bool, draw: Draw) -> list[str]:
+    stem = name + "-quick" * quick
+    data = folder / f"{stem}.csv"
     write_table(data, list(rows[0]), (row.values() for row in rows))
-    return [str(path) for path in (data, *save_figure(result.draw(rows), folder, stem))]
+    return [str(path) for path in (data, *draw(name, rows, folder, stem))]

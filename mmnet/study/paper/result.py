@@ -2,14 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mmnet.study.batch.measures import Row
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import load_topology, shipped_topologies
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Antennas = tuple[int, int]  # of a BS, and of a UE
 SMALL, LARGE = (8, 2), (64, 16)
@@ -17,10 +14,9 @@ SMALL, LARGE = (8, 2), (64, 16)
 
 @dataclass(frozen=True)
 class Result:
-    """Independent jobs, whose rows together are the result's data, and how to draw those rows."""
+    """Independent jobs, whose rows together are the result's data."""
 
     jobs: Sequence[Callable[[], list[Row]]]
-    draw: Callable[[list[Row]], "Figure"]
     finish: Callable[[list[Row]], list[Row]] = list  # adds columns that need several jobs' rows
 
 
@@ -30,9 +26,6 @@ def shipped(name: str, settings: Mapping[str, Any] | None = None) -> Topology:
 
 
 def toy(antennas: Antennas, settings: Mapping[str, Any] | None = None) -> Topology:
+    """Load the toy with these arrays."""
     arrays = {"radio.bs_antennas": antennas[0], "radio.ue_antennas": antennas[1]}
     return shipped("toy", {**arrays, **(settings or {})})
-
-
-def antennas_title(antennas: Antennas) -> str:
-    return f"{antennas[0]} BS and {antennas[1]} UE antennas"

@@ -53,7 +53,9 @@ _OPTIMISED: dict[str, dict[str, Any]] = {
 }
 
 
-class Scenario(NamedTuple):
+class TableScenario(NamedTuple):
+    """One row of the paper's table."""
+
     antennas: Antennas
     name: str
 
@@ -64,17 +66,20 @@ class Scenario(NamedTuple):
 
     @property
     def labels(self) -> dict[str, Any]:
+        """The columns that name it."""
         bs_antennas, ue_antennas = self.antennas
         return {"bs_antennas": bs_antennas, "ue_antennas": ue_antennas, "scenario": self.name}
 
     def topology(self) -> Topology:
+        """Return the toy with its arrays, budgets and prices."""
         return toy(self.antennas, _OPTIMISED.get(self.name))
 
     def plan(self, topology: Topology) -> Plan:
+        """Return the plan that the paper states, or else the Oracle's."""
         if not self.fixed:
             return oracle_plan(topology)
         named = {"serving": _SERVING, "coordinate": _COORDINATED[self.name]}
         return plan_from_names(named, topology.roster)
 
 
-SCENARIOS = [Scenario(antennas, name) for antennas, rows in PRINTED.items() for name in rows]
+SCENARIOS = [TableScenario(antennas, name) for antennas, rows in PRINTED.items() for name in rows]

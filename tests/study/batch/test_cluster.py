@@ -1,17 +1,25 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 
 from mmnet.errors import InputError
-from mmnet.study.sweep import sweep
+from mmnet.study.batch.cluster import connect, run_on_cluster
+from mmnet.study.sweep import SweepStudy
 from mmnet.topology.reader import load_topology, shipped_topologies
 from tests.commands import free_address, wait_until
+from tests.study.batch.test_workers import has_ended
 from tests.study.two_cells import two_cells
 
 VARY = {"radio.bs_antennas": [8, 16]}
+
+
+def sweep(topology, vary, seeds=5, out=None, workers=None, scheduler=None, progress=None):
+    return SweepStudy(topology, vary, seeds).run(out, workers, scheduler, progress)
 
 
 @pytest.fixture
@@ -47,8 +55,8 @@ def test_a_cluster_gives_the_local_rows_though_a_worker_is_killed(cluster, tmp_p
     topology = load_topology(copy / "munich.toml", {"run.intervals": 20, "cloud.policy": "closest"})
     shutil.rmtree(copy)
 
-    def kill_one(done, total):
-        if done == 1:
+    def kill_one(update):
+        if update.done == 1:
             workers[0].kill()
 
     remote = sweep(topology, VARY, seeds=3, scheduler=address, progress=kill_one)
@@ -57,7 +65,27 @@ def test_a_cluster_gives_the_local_rows_though_a_worker_is_killed(cluster, tmp_p
     assert remote.rows == sweep(topology, VARY, seeds=3, workers=1).rows
 
     with pytest.raises(ConnectionError, match="scheduler is gone"):
-        sweep(topology, VARY, scheduler=address, progress=lambda done, _: done and scheduler.kill())
+        sweep(topology, VARY, scheduler=address, progress=lambda at: at.done and scheduler.kill())
+
+
+def test_an_interrupted_study_ends_its_running_tasks_and_starts_no_more(cluster, tmp_path):
+    def endless():
+        (tmp_path / f"{os.getpid()}.pid").touch()
+        time.sleep(600)
+
+    def started():
+        return [int(path.stem) for path in tmp_path.glob("*.pid")]
+
+    with connect(cluster[0]) as client:
+        finished = run_on_cluster({0: int} | dict.fromkeys(range(1, 9), endless), client)
+        assert next(finished) == (0, 0)
+        wait_until(started)
+        finished.close()
+        wait_until(
+            lambda: not any(client.run(lambda dask_worker: len(dask_worker.state.tasks)).values())
+        )
+    assert len(started()) <= 2
+    assert all(map(has_ended, started()))
 
 
 @pytest.mark.parametrize(

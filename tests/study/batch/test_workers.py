@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from mmnet.errors import InputError
-from mmnet.study.batch.workers import Failure, run_jobs, run_locally
+from mmnet.study.batch.workers import Failure, run_locally
 from tests.commands import wait_until
 
 
@@ -32,12 +32,10 @@ def test_an_error_or_a_death_fails_only_its_own_job():
         "dies": lambda: os.kill(os.getpid(), signal.SIGKILL),
         "threads": blas_threads,
     }
-    seen = []
-    outcomes = run_jobs(jobs, 1, lambda *count: seen.append(count))
+    outcomes = dict(run_locally(jobs, 1))
     assert outcomes["raises"] == Failure("ZeroDivisionError: division by zero")
     assert "killed by signal 9" in outcomes["dies"].cause
     assert outcomes["threads"] == {1}
-    assert seen == [(0, 3), (1, 3), (2, 3), (3, 3)]
 
 
 def test_closing_ends_a_busy_worker():
@@ -51,11 +49,11 @@ def test_a_script_needs_no_main_guard_and_its_death_ends_its_workers(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
         "import os, time\n"
-        "from mmnet.study.batch.workers import run_jobs\n"
+        "from mmnet.study.batch.workers import run_locally\n"
         "def job():\n"
         "    print(os.getpid(), flush=True)\n"
         "    time.sleep(60)\n"
-        "run_jobs({0: job}, 1, None)\n"
+        "list(run_locally({0: job}, 1))\n"
     )
     with subprocess.Popen([sys.executable, script], stderr=subprocess.PIPE) as caller:
         try:
@@ -67,4 +65,4 @@ def test_a_script_needs_no_main_guard_and_its_death_ends_its_workers(tmp_path):
 
 def test_what_cannot_travel_is_refused():
     with pytest.raises(InputError, match="cannot be sent to a worker"):
-        run_jobs({0: threading.Lock().locked}, 1, None)
+        list(run_locally({0: threading.Lock().locked}, 1))

@@ -2,10 +2,11 @@ import pytest
 
 from mmnet.errors import InputError
 from mmnet.reference.evaluation import evaluate_plan
+from mmnet.report.figures import paper_figures
 from mmnet.study.paper import curves, maps, reproduce, table
 from mmnet.study.paper.antennas import interference_rows
 from mmnet.study.paper.result import SMALL, Result, shipped
-from mmnet.study.paper.scenarios import SCENARIOS, Scenario
+from mmnet.study.paper.scenarios import SCENARIOS, TableScenario
 from tests.study.two_cells import two_cells
 
 
@@ -32,19 +33,19 @@ def test_a_null_toward_ue6_cuts_only_the_other_operators_interference(fixed_rows
 
 
 def test_the_tables_figure_sets_ours_beside_the_papers(fixed_rows):
-    ours, printed, *_ = table.draw(fixed_rows).axes[0].lines
+    ours, printed, *_ = paper_figures.table_figure(fixed_rows).axes[0].lines
     assert list(ours.get_xdata()) == [row["sum_blue_gbps"] for row in fixed_rows[:3]]
     assert list(printed.get_xdata()) == [2.120, 1.968, 4.591]
 
 
 def test_the_maps_show_the_plans_and_roaming_hands_ue6_to_bs1():
     names = ("none", "bs1-ue6", "roaming-120")
-    rows = [row for name in names for row in maps.link_rows(Scenario(SMALL, name))]
+    rows = [row for name in names for row in maps.link_rows(TableScenario(SMALL, name))]
     links = {tuple(row.values()) for row in rows}
     assert ("bs1-ue6", "bs1", "ue6", "coordinates") in links
     assert ("roaming-120", "bs1", "ue6", "serves") in links
-    titles = [axes.get_title() for axes in maps.draw(rows).axes]
-    assert titles[1:4] == ["no coordination", "bs1 is told of ue6", "Oracle with roaming"]
+    titles = [axes.get_title() for axes in paper_figures.maps_figure(rows).axes]
+    assert titles[1:4] == ["no coordination", "bs1 gets ue6's CSI", "Oracle with roaming"]
 
 
 def test_a_curves_windows_follow_who_is_present():
@@ -54,11 +55,11 @@ def test_a_curves_windows_follow_who_is_present():
     truth = evaluate_plan(topology, samples=100)
     assert rows[0]["min_rate_gbps"] == pytest.approx(min(truth.rate_gbps.values()), rel=1e-4)
     assert rows[0]["sum_rate_gbps"] == pytest.approx(sum(truth.rate_gbps.values()), rel=1e-4)
-    _, arrival = curves.draw(rows).axes[0].lines
+    _, arrival = paper_figures.curves_figure(rows).axes[0].lines
     assert list(arrival.get_xdata()) == [150, 150]
 
 
-def test_a_quick_look_at_the_dynamic_network_keeps_its_changes():
+def test_a_quick_result_on_the_dynamic_network_keeps_its_changes():
     assert shipped("manhattan-dynamic").changes == (0, 20_000, 23_000)
     topology, *_ = curves.dynamic(quick=True).jobs[0].args
     assert (topology.changes, topology.run.intervals) == ((0, 2000, 2300), 2600)
@@ -74,17 +75,18 @@ def test_interference_falls_as_either_array_grows():
 
 def test_a_failed_result_writes_nothing_and_loses_no_other(tmp_path, monkeypatch):
     results = {
-        "broken": lambda quick: Result([list, lambda: 1 / 0], maps.draw),
-        "maps": lambda quick: Result(maps.maps(quick).jobs[:1], maps.draw),
+        "broken": lambda quick: Result([list, lambda: 1 / 0]),
+        "maps": lambda quick: Result(maps.maps(quick).jobs[:1]),
     }
     monkeypatch.setattr(reproduce, "RESULTS", results)
-    assert list(reproduce.reproduce(None, tmp_path, workers=1).failures) == ["broken"]
+    draw = paper_figures.save_paper_figure
+    assert list(reproduce.reproduce(None, tmp_path, draw, workers=1).failures) == ["broken"]
     assert {path.name for path in tmp_path.iterdir()} == {"maps.csv", "maps.pdf", "maps.png"}
 
 
 def test_a_wrong_name_or_folder_is_refused_before_any_work(tmp_path):
     with pytest.raises(InputError, match="did you mean 'manhattan'"):
-        reproduce.reproduce("manhatan", tmp_path)
+        reproduce.reproduce("manhatan", tmp_path, print)
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="cannot be written to"):
-        reproduce.reproduce("table", tmp_path / "file")
+        reproduce.reproduce("table", tmp_path / "file", print)

@@ -1,0 +1,174 @@
+"""The figures of `sweep` and `compare --vary`: estimates against the values of a key."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from mmnet.report.figures.style import (
+    INK,
+    PAGE_IN,
+    legend_below,
+    new_figure,
+    plain_text,
+    save_figure,
+    series_style,
+    styled,
+)
+from mmnet.study.batch.estimates import CONFIDENCE, Estimate
+from mmnet.study.batch.grid import is_number, value_text
+from mmnet.study.batch.measures import GEOMETRIC_MEAN, PERCENTILES, RATES, network_name
+from mmnet.study.gains import Performance, PolicyComparison, PolicyResult, VariedComparison
+from mmnet.study.sweep import Sweep
+
+_MOST_OPERATORS = 4  # the CSV has them all
+_MOST_TICKS = 7
+_WIDE_RATIO = 8  # positive values that span this factor get a logarithmic axis
+
+Curve = dict[str, Estimate | None]  # by the text of the key's value
+Curves = dict[str, dict[str, dict[str, Estimate | None]]]  # by label, first key's value and rate
+
+
+def save_study_figure(study: Sweep | PolicyComparison | VariedComparison) -> None:
+    """Write a study's figure into its folder as PDF and PNG, if it has a folder and a figure."""
+    if study.folder is None:
+        return
+    if isinstance(study, Sweep) and len(study.failures) < len(study.rows):
+        save_figure(sweep_figure(study), Path(study.folder), "sweep")
+    elif isinstance(study, VariedComparison) and any(point.reference for point in study.points):
+        save_figure(gain_figure(study), Path(study.folder), "compare")
+
+
+@styled()
+def sweep_figure(sweep: Sweep) -> Figure:
+    """Return the rates against the first key.
+
+    One key gives a line for each operator. More give the network's for each of their combinations.
+    """
+    figure, curves = new_figure(PAGE_IN, 2.5), _curves(sweep)
+    for axes, (rate, title) in zip(figure.subplots(1, len(RATES)), RATES.items(), strict=True):
+        lines = {name: {x: at[rate] for x, at in curve.items()} for name, curve in curves.items()}
+        _draw_estimates(axes, sweep.vary, lines)
+        axes.set_ylabel(f"{title} (Gbit/s)")
+        axes.set_ylim(bottom=0)
+    figure.suptitle(_heading(sweep), fontsize=8)
+    legend_below(figure)
+    return figure
+
+
+@styled()
+def gain_figure(comparison: VariedComparison) -> Figure:
+    """Return the gains over exclusive spectrum, with a column for the network and each operator.
+
+    The upper row has each affordable policy's gain in the geometric mean. The lower row has the
+    gain of three percentile users under the best shared policy at each value.
+    """
+    (key,) = comparison.vary
+    points = {value_text(point.settings[key]): point for point in comparison.points}
+    operators = list(dict.fromkeys(name for point in points.values() for name in point.budget))
+    columns = [None, *operators[:_MOST_OPERATORS]]
+    figure = new_figure(PAGE_IN, 4.4)
+    figure.suptitle(_heading(comparison), fontsize=8)
+    upper, lower = figure.subfigures(2)
+    rows = (band.subplots(1, len(columns), sharey=True) for band in (upper, lower))
+    for operator, top, bottom in zip(columns, *rows, strict=True):
+        policies: dict[str, Curve] = {}
+        users: dict[str, Curve] = {
+            f"{percent}th percentile": {} for percent in PERCENTILES.values()
+        }
+        for x, point in points.items():
+            for result in point.results:
+                own = _performance(result, operator)
+                if own and result.spectrum != "exclusive" and not result.over_budget:
+                    policies.setdefault(plain_text(result.title), {})[x] = own.gain[GEOMETRIC_MEAN]
+                if own and result is point.best_shared:
+                    for curve, percentile in zip(users.values(), PERCENTILES, strict=True):
+                        curve[x] = own.gain[percentile]
+        for axes, curves, first in (top, policies, 0), (bottom, users, 4):
+            _draw_estimates(axes, comparison.vary, curves, first)
+            axes.axhline(0, color=INK, linewidth=0.7)
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+        top.set_title("whole network" if operator is None else plain_text(operator, 18))
+    titles = (
+        "gain in geometric mean\nover exclusive spectrum",
+        "gain of users under\nthe best shared policy",
+    )
+    for band, title in zip((upper, lower), titles, strict=True):
+        band.axes[0].set_ylabel(title)
+        band.legend(*band.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure
+
+
+def _performance(result: PolicyResult, operator: str | None) -> Performance | None:
+    return result.network if operator is None else result.operators.get(operator)
+
+
+def _heading(study: Sweep | VariedComparison) -> str:
+    seeds = len(study.seeds)
+    basis = f"means of {seeds} seeds, with {CONFIDENCE:.0%} intervals" if seeds > 1 else "one seed"
+    gaps = "; failed runs are left out" * bool(study.failures)
+    return f"{plain_text(study.name, 40)}: {basis}{gaps}"
+
+
+def _draw_estimates(
+    axes: Axes, vary: Mapping[str, Sequence[Any]], curves: Mapping[str, Curve], first: int = 0
+) -> None:
+    """Draw each curve against the first key, in the styles from `first` on."""
+    key, values = next(iter(vary.items()))
+    numeric = all(map(is_number, values))
+    values = sorted(values) if numeric else list(values)
+    for series, (label, curve) in enumerate(curves.items()):
+        style = series_style(first + series).marked_line
+        x = np.array(values if numeric else range(len(values)), float)
+        if not numeric:  # choices have no order to join them in, so they stand side by side
+            x += 0.5 * ((series + 0.5) / len(curves) - 0.5)
+            style["linestyle"] = ""
+        found = (curve.get(value_text(value)) for value in values)
+        ends = [(e.mean, e.low, e.high) if e else (None, None, None) for e in found]
+        mean, low, high = np.array(ends, float).T
+        bars = axes.errorbar(
+            x, mean, [mean - low, high - mean], label=label, capsize=2, elinewidth=0.7, **style
+        )
+        if (unbounded := np.isnan(high) & ~np.isnan(low)).any():
+            ink = {"colors": bars.lines[0].get_color(), "linewidth": 0.7, "linestyles": ":"}
+            axes.vlines(x[unbounded], 0, 1, transform=axes.get_xaxis_transform(), **ink)
+    axes.set_xlabel(plain_text(key, 36))
+    _mark_values(axes, values, numeric)
+
+
+def _curves(sweep: Sweep) -> Curves:
+    first, *others = sweep.vary
+    curves: Curves = {}
+    for point in sweep.points:
+        if others:
+            texts = (plain_text(f"{k} = {value_text(point.settings[k])}", 48) for k in others)
+            lines = {", ".join(texts): point.network}
+        elif point.operators:  # the network comes last, so that operators look as on the maps
+            lines = {plain_text(name, 200): means for name, means in point.operators.items()}
+            lines[network_name(list(point.operators))] = point.network
+        else:
+            continue
+        for label, means in lines.items():
+            curves.setdefault(label, {})[value_text(point.settings[first])] = means
+    return curves
+
+
+def _mark_values(axes: Axes, values: list[Any], numeric: bool) -> None:
+    if not numeric:
+        labels = [plain_text(value_text(value), 18) for value in values]
+        axes.set_xlim(-0.5, len(values) - 0.5)
+        axes.set_xticks(range(len(values)), labels)
+        if len(labels) * max(map(len, labels)) > 26:
+            axes.set_xticks(range(len(values)), labels, rotation=40, horizontalalignment="right")
+        return
+    places = np.array(values, float)
+    if values[0] > 0 and values[-1] >= _WIDE_RATIO * values[0]:
+        axes.set_xscale("log")
+        places = np.log(places)
+    if len(values) == 1 or np.diff(places).min() >= np.ptp(places) / _MOST_TICKS:
+        axes.set_xticks(values, [f"{value:g}" for value in values])
+        axes.minorticks_off()
