@@ -9,10 +9,13 @@ from mmnet.mac.frames import Controller
 
 
 class Cloud:
+    """Runs `controller`, which chooses the frames and learns from them."""
+
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
 
     def handle(self, message: Message) -> list[Message]:
+        """Take one message, and return those that are to be sent in answer."""
         if isinstance(message, Prompt):
             frame = self._controller.next_frame(message.start)
             return [Schedule(frame, self._controller.operating_plan)]

@@ -13,12 +13,13 @@ from mmnet.topology.roster import Roster
 from mmnet.topology.schema import MAX_PATHS_PER_LINK
 
 _MAX_MAGNITUDE = 1e15  # its square still fits single precision
+_MAX_RATE_GBPS = 1e6  # beyond any link of the widest band, and far from overflowing a queue
 
 
 def is_sane(message: Message) -> bool:
     """Check the numbers in a node's message. It takes a pass over them, so only TCP pays for it."""
-    if isinstance(message, Throughput) and (message.rate_gbps < 0).any():
-        return False
+    if isinstance(message, Throughput):
+        return bool(((message.rate_gbps >= 0) & (message.rate_gbps < _MAX_RATE_GBPS)).all())
     limit = np.inf if isinstance(message, BsReport) else _MAX_MAGNITUDE  # sums of squares are large
     return all((np.abs(values) < limit).all() for values in _numbers(message))
 

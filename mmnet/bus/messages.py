@@ -640,11 +640,12 @@ class BsReport(Message):
         sums = self.count, self.rate_sum_gbps, self.rate_square_sum
         batches = self.batch_count, self.batch_rate_sum_gbps
         periods = self.period_count, self.period_rate_sum_gbps
+        counts = self.count, self.batch_count, self.period_count
         return (
             all(values.shape == (served,) for values in sums)
             and all(a is None or a.shape == (BATCHES, served) for a in batches)
             and all(a is None or a.shape == (expected.periods, served) for a in periods)
-            and bool(((self.count >= 0) & (self.count <= expected.intervals)).all())
+            and all(a is None or ((a >= 0) & (a <= expected.intervals)).all() for a in counts)
             and len({link.ue for link in self.csi}) == len(self.csi)
             and all(
                 link.bs == self.bs

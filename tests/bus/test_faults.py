@@ -2,17 +2,12 @@ import numpy as np
 import pytest
 
 from mmnet.mac.plan import Plan
-from mmnet.reference.baselines import closest_plan
 from mmnet.runtime.inline import run_inline
 from mmnet.topology.reader import load_topology
+from tests.bus.runs import CLOSEST, fault
 from tests.runtime.harness import Harness, Script, measured, toy
 
-CLOSEST = closest_plan(toy())
 BLUE, RED = slice(0, 5), slice(5, 10)
-
-
-def fault(kind, message=None, **keys):
-    return {"kind": kind, **({"message": message} if message else {}), **keys}
 
 
 def run_with(*faults, plans=None, **settings):

@@ -6,12 +6,10 @@ import pytest
 from mmnet.bus.messages import Combiner, CsiReport
 from mmnet.bus.records import Verdict
 from mmnet.mac.plan import Plan
-from mmnet.reference.baselines import closest_plan
+from tests.bus.runs import BS1, BS2, BS4, CLOSEST, UE1, UE6, UE7
 from tests.runtime.harness import Harness, Script, measured, toy
 
-SERVING = closest_plan(toy()).serving
-BS1, BS2, BS3, BS4 = range(4)
-UE1, UE6, UE7 = 0, 5, 6
+SERVING = CLOSEST.serving
 
 
 def run_plan(coordinate, rng=None, **settings):

@@ -40,17 +40,21 @@ class Peer(NamedTuple):
 
 
 class TcpListener(NamedTuple):
+    """The launcher's bound port, its secret key, and each operator's public key by name."""
+
     bound: socket.socket
     secret_key: str
     operator_keys: Mapping[str, str]
 
 
 def new_key_pair() -> tuple[str, str]:
+    """Return a new public and secret CURVE key."""
     public, secret = zmq.curve_keypair()
     return public.decode(), secret.decode()
 
 
 def endpoint(folder: Path, name: str) -> str:
+    """Return the ZeroMQ address of the Unix socket of this name in a run's socket folder."""
     return f"ipc://{folder / name}"
 
 
@@ -85,6 +89,7 @@ class _Sockets:
         return sock
 
     def close(self, linger_ms: int = 0) -> None:
+        """Close every socket, after waiting this long for what has yet to be sent."""
         for sock in self._sockets:
             sock.close(linger_ms)
         self._context.term()
@@ -103,9 +108,11 @@ class LocalLink(_Sockets):
         self._in.connect(endpoint(folder, "out"))
 
     def send(self, parts: Parts) -> None:
+        """Send one message to the bus."""
         _send(self._out, parts)
 
     def receive(self, timeout_ms: int) -> Parts | None:
+        """Return the next message, or None if none comes in time."""
         if timeout_ms != self._timeout_ms:
             self._in.rcvtimeo = self._timeout_ms = timeout_ms
         return _receive(self._in)
@@ -121,7 +128,7 @@ class RemoteLink(_Sockets):
             curve_serverkey=launcher.encode(),
             curve_publickey=public.encode(),
             curve_secretkey=secret.encode(),
-            # Unguessable, so that no other key's holder can take over its mail by claiming it.
+            # Unguessable, so that no other key's holder can take over its messages by claiming it.
             routing_id=secrets.token_hex(16).encode(),
             ipv6=":" in host,
             reconnect_ivl=200,
@@ -137,11 +144,13 @@ class RemoteLink(_Sockets):
         sock.connect(f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}")
 
     def send(self, parts: Parts) -> None:
+        """Send one message to the bus."""
         # After a failed handshake there is no queue to send to; `receive` says why.
         if self._socket_to_bus.poll(0, zmq.POLLOUT):
             _send(self._socket_to_bus, parts)
 
     def receive(self, timeout_ms: int) -> Parts | None:
+        """Return the next message, or None if none comes in time."""
         if parts := _receive(self._socket_to_bus, _NO_WAIT):
             return parts
         ready = dict(self._poller.poll(timeout_ms))
@@ -185,21 +194,24 @@ class Hub(_Sockets):
         self._wake_fd = wake_fd
         self.woken = False
         self._tcp: _Socket | None = None
-        self._gate: _Socket | None = None
+        self._authenticator: _Socket | None = None
         if tcp is not None:
             self._listen(tcp, max_bytes)
 
     @property
     def watched(self) -> bool:
+        """Whether any monitor subscribes to the notices."""
         return bool(self._tap_topics)
 
     def publish(self, parts: Parts, peer: Peer | None = None) -> None:
+        """Send a message to this machine's subscribers, or else to one process on another host."""
         if peer is None:
             _send(self._out, parts)
         elif self._tcp is not None:
             _send(self._tcp, [peer.identity, *parts])
 
     def tap(self, parts: Parts) -> None:
+        """Send a notice to the monitors that keep up."""
         _send(self._tap, parts)
 
     def receive(self, timeout_ms: int) -> Iterator[tuple[Parts, Peer | None]]:
@@ -208,8 +220,8 @@ class Hub(_Sockets):
         self.woken = self._wake_fd in ready
         if self._tap in ready:
             self._note_subscription(self._tap.recv())
-        if self._gate is not None and self._gate in ready:
-            self._check_key(self._gate)
+        if self._authenticator is not None and self._authenticator in ready:
+            self._check_key(self._authenticator)
         for _ in range(_BATCH if self._in in ready else 0):
             if (parts := _receive(self._in, _NO_WAIT)) is None:
                 break
@@ -224,8 +236,10 @@ class Hub(_Sockets):
     def _listen(self, tcp: TcpListener, max_bytes: int) -> None:
         self._operators = list(tcp.operator_keys)
         self._public_keys = [z85.decode(key) for key in tcp.operator_keys.values()]
-        self._gate = self._socket(zmq.REP)
-        self._gate.bind("inproc://zeromq.zap.01")  # ZeroMQ asks here about each new connection
+        self._authenticator = self._socket(zmq.REP)
+        self._authenticator.bind(
+            "inproc://zeromq.zap.01"
+        )  # ZeroMQ asks here about each new connection
         self._tcp = self._socket(
             zmq.ROUTER,
             curve_server=True,
@@ -236,17 +250,19 @@ class Hub(_Sockets):
             use_fd=tcp.bound.detach(),
         )
         self._tcp.bind("tcp://127.0.0.1:*")  # with `use_fd` the address is not used
-        for polled in (self._gate, self._tcp):
+        for polled in (self._authenticator, self._tcp):
             self._poller.register(polled, zmq.POLLIN)
 
-    def _check_key(self, gate: _Socket) -> None:
-        version, request, _domain, _address, _identity, mechanism, *keys = gate.recv_multipart()
+    def _check_key(self, authenticator: _Socket) -> None:
+        version, request, _domain, _address, _identity, mechanism, *keys = (
+            authenticator.recv_multipart()
+        )
         if mechanism == b"CURVE" and keys[0] in self._public_keys:
             user = b"%d" % self._public_keys.index(keys[0])
-            gate.send_multipart([version, request, b"200", b"OK", user, b""])
+            authenticator.send_multipart([version, request, b"200", b"OK", user, b""])
         else:
             self.refused_keys += 1
-            gate.send_multipart([version, request, b"400", b"unknown key", b"", b""])
+            authenticator.send_multipart([version, request, b"400", b"unknown key", b"", b""])
 
     def _note_subscription(self, note: bytes) -> None:
         if note[:1] == b"\x01":
@@ -265,6 +281,7 @@ class TapLink(_Sockets):
         self._in.connect(endpoint(folder, "tap"))
 
     def receive(self, timeout_ms: int) -> Parts | None:
+        """Return the next message, or None if none comes in time."""
         return _receive(self._in, _NO_WAIT) or (
             _receive(self._in) if self._in.poll(timeout_ms) else None
         )
