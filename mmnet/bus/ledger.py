@@ -7,7 +7,7 @@ order holds. A report's price is spread evenly over the intervals until the next
 """
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ class _Charge(NamedTuple):
 
 
 class Ledger:
-    """For each segment call `begin`; for each allocation in it, `charge_power` and then `admit`.
+    """Call `begin` for each segment, `charge_power` for each step, and `admit` on new grants.
 
     Attributes:
         cost: what each operator has paid, shaped (intervals, operators).
@@ -37,7 +37,7 @@ class Ledger:
         self._limit: list[float] = tariff.limit.tolist()
         self._start = frame.start
         self._scheduled: dict[Link, _Charge] = {}  # in the order of admission
-        self._power_cost = [0.0] * len(self._limit)
+        self._power_cost: list[float] = []  # by payer, for one interval of the running step
         self._verdicts: dict[Link, Verdict] = {}  # of the links that are requested
         self._charges: dict[int, list[list[float]]] = {}  # by open block, then payer
         self._rows = SpanRows(REPORT_ROW)
@@ -56,7 +56,7 @@ class Ledger:
         self._scheduled = dict(zip(links, charges, strict=True))
         self._rows.cut()
 
-    def charge_power(self, ues: Sequence[int], span: range) -> dict[int, float]:
+    def charge_power(self, ues: list[int], span: range) -> dict[int, float]:
         """Charge these intervals' share of the power reports that `ues` sent as the step began.
 
         Returns:
@@ -64,8 +64,6 @@ class Ledger:
         """
         price, admitted = self._tariff.power_report_price, {}
         spent = self._power_cost = [0.0] * len(self._limit)
-        if not ues:
-            return {}
         for ue, payer in zip(ues, self._tariff.ue_operator[ues].tolist(), strict=True):
             if spent[payer] + price <= self._limit[payer]:
                 spent[payer] += price

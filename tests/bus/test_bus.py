@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -148,3 +148,25 @@ def test_a_frame_that_cannot_be_run_is_refused_with_the_cause(start, intervals, 
     bus.start()
     with pytest.raises(InputError, match=cause):
         bus.route(m.Schedule(Frame(FrameKind.TRAINING, start, intervals, plan), plan), 0)
+
+
+def test_a_kind_of_message_that_the_bus_does_not_know_is_checked_counted_and_passed_on():
+    @dataclass(frozen=True)
+    class Greeting(m.Message):
+        kind = "greeting"
+        route = ("ue", "bs")
+        ue: int
+        bs: int
+        start: int
+
+        def fits(self, expected):
+            return self.bs in expected.ue[self.ue]
+
+    run = Harness(toy(50))
+    run.enqueue(run.bus.start())
+    run_until(run, lambda: "air" in run.bus.awaited())
+    assert run.bus.route(Greeting(0, 0, 0), 0) == [Greeting(0, 0, 0)]
+    assert run.bus.route(Greeting(0, 3, 0), 0) == run.bus.route(m.Grant(0, 0, 0, 10), 0) == []
+    run_until(run, lambda: run.bus.done)
+    assert run.totals.tally.messages["greeting"] == 1
+    assert run.totals.tally.rejected == {"malformed": 1, "unexpected": 1}

@@ -7,6 +7,8 @@ from mmnet.bus import messages as m
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.plan import Plan
 from mmnet.plugins import Plugins
+from mmnet.reference.downlink import Downlink
+from mmnet.reference.lossless_run import LosslessRun
 from mmnet.runtime.inline import run_inline
 from tests.bus.runs import (
     BS1,
@@ -149,3 +151,12 @@ def test_an_own_scheduler_decides_the_grants():
 
     run = run_inline(toy(20, **ALL_AT_ONCE), plugins=Plugins(scheduler=last_only))
     assert np.flatnonzero(run.rate_gbps.any(axis=0)).tolist() == [3, 4, 6, 9]
+
+
+def test_a_run_agrees_with_the_evaluation_that_has_no_bus():
+    run = finished(frame=35, scheduler__max_streams=1, **FILES)
+    twin = LosslessRun(run.topology)
+    twin.advance(Downlink(run.topology), CLOSEST, 100)
+    queues = run.records[-1].log.carryover.queues
+    np.testing.assert_allclose(queues.delivered_bits, twin.queues.state.delivered_bits, rtol=1e-4)
+    np.testing.assert_allclose(queues.throughput_sum_gbps, twin.queues.state.throughput_sum_gbps)

@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -6,7 +7,22 @@ import pytest
 from mmnet.bus.messages import Combiner, CsiReport
 from mmnet.bus.records import Verdict
 from mmnet.mac.plan import Plan
-from tests.bus.runs import BS1, BS2, BS4, CLOSEST, UE1, UE6, UE7
+from tests.bus.runs import (
+    BS1,
+    BS2,
+    BS3,
+    BS4,
+    CLOSEST,
+    MOVING,
+    UE1,
+    UE1_ON_BS2,
+    UE6,
+    UE7,
+    fault,
+    finished,
+    prepared,
+    rows,
+)
 from tests.runtime.harness import Harness, Script, measured, toy
 
 SERVING = CLOSEST.serving
@@ -85,3 +101,49 @@ def test_a_report_that_is_never_sent_costs_nothing_and_blocks_nobody():
     run.tamper = from_ue(UE1, lambda report, beam: [beam])
     assert (run.run().cost == [4, 5]).all()
     assert run.rate_gbps[:, 1:].all()
+
+
+def test_the_record_counts_the_lost_reports_of_all_blocks():
+    lost = fault("drop", "csi", node="ue1", from_interval=5, until_interval=35)
+    run = finished(lost, intervals=50, run__block=10)
+    assert (0, 50, BS1, UE1, Verdict.CHARGED, 30) in rows(run, "reports").tolist()
+
+
+def test_free_reports_fit_a_budget_of_nothing():
+    free = {"penalty__served": 0, "penalty__power_report": 0, "operator__red__budget": 0}
+    tally = finished(intervals=10, **free | MOVING).totals.tally
+    assert (tally.csi["delivered"], tally.power["delivered"]) == (100, 10)
+
+
+def test_a_serving_link_on_an_old_schedule_goes_before_a_null_on_the_new_one():
+    missed = fault("drop", "schedule", node="ue6", from_interval=10)
+    plans = CLOSEST, Plan.of(SERVING, [(BS1, UE7)])
+    run = finished(missed, intervals=20, frame=10, plans=plans, operator__red__budget=104)
+    assert [row[2:5] for row in rows(run, "reports").tolist() if row[4]] == [
+        (BS1, UE7, Verdict.OVER_BUDGET)
+    ]
+
+
+def test_a_ue_without_a_grant_takes_none_of_the_budget_and_may_not_report():
+    plan = Plan.of(SERVING, [(BS1, UE6), (BS1, UE7)])
+    run = prepared(intervals=20, plans=[plan], scheduler__max_streams=1)
+    run.tamper = from_ue(UE7, lambda *sent: [replace(sent[0], ue=UE6), *sent])
+    assert (run.run().cost[:, 1] == 102).all()
+    assert [row for row in rows(run, "reports").tolist() if row[4]] == [
+        (10, 10, BS3, UE6, Verdict.UNREQUESTED, 0)
+    ]
+
+
+def test_a_row_of_the_record_ends_where_its_price_changes():
+    late = fault("delay", "schedule", delay_intervals=4, from_interval=10)
+    plans = Plan.of(SERVING, [(BS2, UE1)]), UE1_ON_BS2
+    run = finished(late, intervals=20, frame=10, plans=plans)
+    own = [row[:2] for row in rows(run, "reports").tolist() if row[2:4] == (BS2, UE1)]
+    assert own == [(0, 10), (10, 4), (14, 6)]
+
+
+def test_the_cost_does_not_depend_on_the_order_of_arrival_even_by_rounding():
+    prices = {"served": 0.1, "intra_operator": 0.7, "inter_operator": 1e-3}
+    settings = {f"penalty__{name}": price for name, price in prices.items()}
+    run = run_plan([(BS1, UE6), (BS4, UE7)], np.random.default_rng(0), run__block=5, **settings)
+    assert set(run.cost[:, 1]) == {math.fsum([0.1] * 5 + [0.7, 1e-3])}

@@ -21,12 +21,16 @@ _Z85_KEY = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
 
 @dataclass(frozen=True, repr=False)
 class LauncherKey:
+    """The launcher's secret key, and each operator's public key by name."""
+
     secret: str
     operators: dict[str, str]  # each operator's public key
 
 
 @dataclass(frozen=True, repr=False)
 class OperatorKey:
+    """An operator's pair of keys, and the public key of the launcher that it was made for."""
+
     operator: str
     public: str
     secret: str
@@ -53,6 +57,7 @@ def write_keys(folder: Path, operators: Sequence[str]) -> dict[str | None, Path]
 
 
 def read_launcher_key(path: Path) -> LauncherKey:
+    """Read the launcher's key file, or raise InputError."""
     match _read(path):
         case {"secret": secret, "operators": dict(operators)} if _valid(
             secret, *operators.values()
@@ -62,6 +67,7 @@ def read_launcher_key(path: Path) -> LauncherKey:
 
 
 def read_operator_key(path: Path) -> OperatorKey:
+    """Read an operator's key file, or raise InputError."""
     match _read(path):
         case {
             "operator": str(operator),
@@ -74,6 +80,7 @@ def read_operator_key(path: Path) -> OperatorKey:
 
 
 def find_operator_key(folder: Path, operator: str) -> OperatorKey:
+    """Return this operator's key from among a folder's files, or raise InputError."""
     for path in sorted(folder.glob("operator-*.key")):
         if (key := read_operator_key(path)).operator == operator:
             return key

@@ -1,0 +1,32 @@
+import pytest
+
+from mmnet.bus.transport.tap import Tap, read_notice
+from tests.bus.runs import FILES, MOVING, fault, prepared
+
+
+def test_notices_show_grants_power_reports_and_queues():
+    lost = fault("drop", "grant", operator="red")
+    run = prepared(lost, intervals=40, radio__csi_period_intervals=5, **FILES | MOVING)
+    notices = []
+    tap = Tap(run.topology, lambda parts: notices.append(read_notice(parts)))
+    run.bus.observe(tap.message)
+    (record,) = run.run().records
+    tap.frame(record, watched=True)
+
+    def of_kind(kind, *keys):
+        return {tuple(k[key] for key in keys) for k in notices if k["kind"] == kind}
+
+    grants = [k for k in notices if k["kind"] == "grant"]
+    assert {(*k["operators"], k["intervals"], k["lost"]) for k in grants} == {
+        ("blue", 10, 0),
+        ("red", 10, 1),
+    }
+    assert of_kind("csi", "intervals", "price") == {(10, 1 / 5)}
+    assert of_kind("power", "interval", "receiver", "price") == {
+        (start, "cloud", 1 / 20) for start in (0, 20)
+    }
+    frame, red = notices[-1], notices[-1]["operators"]["red"]
+    assert frame["grants"]["sent"] == len(grants)
+    assert red["waiting_bits"] == record.measurements.load.offered_bits[5:].sum() > 0
+    periods = {(k["sender"], k["interval"]) for k in grants if k["lost"]}
+    assert red["busy_share"] == pytest.approx(len(periods) / 8)
