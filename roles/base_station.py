@@ -68,7 +68,7 @@ class BaseStation:
         self._awaited, self._streams = dict.fromkeys(schedule.told), schedule.streams
         self._blocks: dict[int, dict[int, _Entry]] = {}
         self._precoded_until = 0
-        self._meter = Meter(schedule, self._settings)
+        self._meter: Meter = Meter(schedule, self._settings)
 
     def _gather(self, entry: _Entry) -> list[Message]:
         if entry.start < self._precoded_until or entry.ue not in self._awaited:

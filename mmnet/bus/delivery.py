@@ -75,7 +75,7 @@ class Delivery:
 
     def missing(self, bs: int, ue: int, block: range) -> m.CsiMissing:
         """Return what stands in for a report that a BS awaits in vain."""
-        held = self._held and self._held.during((bs, ue), block)
+        held = None if self._held is None else self._held.during((bs, ue), block)
         stand_in = m.CsiMissing(ue, bs, block.start, len(block), held)
         self.count(stand_in)
         return stand_in

@@ -407,7 +407,8 @@ class CsiReport(Message):
             and 0 <= self.ue < expected.ue_count
             and self.channel.shape == (expected.antennas, expected.reports)
             and (self.intervals or expected.reports) == expected.intervals
-            and self.heard is self.held is None
+            and self.heard is None
+            and self.held is None
         )
 
 

@@ -63,7 +63,7 @@ class SpanRows:
         if row is not None and row[0] + row[1] == span.start:
             row[1] += len(span)
         else:
-            counts = [0] * (len(self._dtype) - 2 - len(key))
+            counts = [0] * (len(self._dtype.names or ()) - 2 - len(key))
             row = self._latest[key] = [span.start, len(span), *key, *counts]
             self._rows.append(row)
         return row

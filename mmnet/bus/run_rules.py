@@ -56,8 +56,10 @@ class RunRules:
     def of(cls, topology: Topology) -> "RunRules":
         """Return the rules of a run of this topology."""
         roster, radio, mobility = topology.roster, topology.radio, topology.mobility
-        period = topology.scheduler and topology.scheduler.period_intervals
-        files = topology.traffic.files and period is not None
+        period = None if topology.scheduler is None else topology.scheduler.period_intervals
+        queues = None
+        if topology.traffic.files and period is not None:
+            queues = Queues(FileArrivals.of(topology), period)
         return cls(
             roster=roster,
             tariff=Tariff.of(topology),
@@ -69,7 +71,7 @@ class RunRules:
             csi_hold=radio.csi_hold_intervals,
             period=period,
             max_streams=max_streams(topology.scheduler, radio),
-            queues=Queues(FileArrivals.of(topology), period or 1) if files else None,
+            queues=queues,
             step=mobility.step_intervals if topology.moving else None,
             moves=topology.movement.moves if topology.moving else np.zeros(len(roster.ue), bool),
             reported_bss=mobility.reported_bss,

@@ -86,7 +86,8 @@ class Archive:
 
     def history(self) -> Iterator[tuple[FrameLog, Measurements]]:
         """Yield each frame with its carryover, and its measurements as the cloud got them."""
-        period = self.topology.scheduler and self.topology.scheduler.period_intervals
+        scheduler = self.topology.scheduler
+        period = None if scheduler is None else scheduler.period_intervals
         for number, log in enumerate(self.logs):
             measurements = measurements_from(self._frame_rows(number), log.frame, period)
             yield replace(log, carryover=self.carryover(number)), measurements

@@ -90,7 +90,7 @@ class Charter(Message):
             settings.bs_ids,
             settings.ue_ids,
             tuple(processes),
-            settings.scheduler and settings.scheduler.model_dump_json(),
+            None if settings.scheduler is None else settings.scheduler.model_dump_json(),
             settings.reported_bss,
         )
 
