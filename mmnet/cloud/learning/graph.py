@@ -17,7 +17,7 @@ from mmnet.ndarrays import Bools, Floats
 LEARNING_RATE = 0.01
 GAIN_LEARNING_RATE = 0.1
 STEPS_PER_FRAME = 10
-MOST_STEPS = 200
+MOST_STEPS = 100
 MOST_PLANS = 96  # older ones are dropped, so that training never gets slower
 WEIGHT_SPREAD = 0.5
 
@@ -30,7 +30,7 @@ _CSI_VARIANCE, _CSI_ERROR = 3.0, 0.15
 
 
 @dataclass
-class _Sample:
+class _PlanSample:
     """One plan, and what it was measured to give each UE."""
 
     association: torch.Tensor
@@ -52,7 +52,7 @@ class GraphLearner:
         self.network = GraphNetwork(log_snr, briefing.bs_antennas, briefing.ue_antennas, generator)
         self._bandwidth_ghz = briefing.bandwidth_hz / 1e9
         self._gain_spread = _GAIN_SPREAD_DB[briefing.knowledge] * _NEPERS_PER_DB
-        self._samples: dict[bytes, _Sample] = {}
+        self._samples: dict[bytes, _PlanSample] = {}
         # CSI is kept apart for other links and for serving ones, at which the UE points its beam.
         self._csi_reports, self._csi_log_sum = np.zeros((2, 2, *briefing.snr_db.shape))
         array_gains = [briefing.bs_antennas, briefing.bs_antennas * briefing.ue_antennas]
@@ -72,7 +72,7 @@ class GraphLearner:
     def update(self, association: Bools, coordination: Bools, rate_gbps: Floats) -> None:
         """Add a frame to the data set. Training waits until a prediction is asked for."""
         key, frame = association.tobytes() + coordination.tobytes(), self._statistics
-        sample = self._samples.pop(key, None) or _Sample(
+        sample = self._samples.pop(key, None) or _PlanSample(
             torch.tensor(association), torch.tensor(coordination), *np.zeros((2, len(rate_gbps)))
         )
         intervals = frame.measured_intervals * np.isfinite(rate_gbps)
@@ -110,8 +110,8 @@ class GraphLearner:
         rate_gbps = np.stack([sample.rate_sum_gbps for sample in samples]) / intervals.clip(1)
         log_bits = _tensor(np.log(rate_gbps / self._bandwidth_ghz + 1e-3))
         rate_trust = _trust(intervals, _RATE_VARIANCE, _RATE_ERROR)
-        log_csi = network.by_link(_tensor(self._csi_log_sum / self._csi_reports.clip(1)))
-        csi_trust = network.by_link(_trust(self._csi_reports, _CSI_VARIANCE, _CSI_ERROR))
+        log_csi = _tensor(self._csi_log_sum / self._csi_reports.clip(1))
+        csi_trust = _trust(self._csi_reports, _CSI_VARIANCE, _CSI_ERROR) * network.exists
         for _ in range(steps):
             expected_csi = network.gain + self._csi_guess + self._csi_offset
             errors = [
