@@ -84,7 +84,7 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         self._briefing = disclosure.briefing(true_links, topology.cloud.knowledge)
         self._blockage = BlockedLinks(self._briefing)
         self._user_rates = UserRates(self._briefing)
-        self._actions = Actions(self._briefing.problem)
+        self._actions = Actions(self._briefing.problem, topology.radio.spectrum == "adaptive")
         self._stepper: Stepper | None = None
         bs_ids, ue_ids = roster.bs.ids, roster.ue.ids
         self.servers = {
@@ -205,7 +205,7 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
             "rate_share": measured.count / frame.intervals,
             "usable": ahead.may_coordinate[ue, slot],
             "serving": frame.plan.serving[ue] == bs,
-            "coordinated": self._actions.action(frame.plan)[len(self.servers) :],
+            "coordinated": self._actions.action(frame.plan)[self._actions.link_bits],
             "snr_db": _DB_PER_LOG * self._briefing.log_snr[ue, slot],
             "csi_db": _DB_PER_LOG * log_power_sum / np.maximum(reports, 1),
             "csi_share": reports / frame.intervals,

@@ -50,7 +50,12 @@ AnyPath = str | PathLike[str]
 def load_topology(
     topology: Topology | AnyPath, *, settings: Mapping[str, Any] | None = None
 ) -> Topology:
-    """Return a topology with `settings`, such as `{"run.seed": 2}`, laid over its keys."""
+    """Read a topology, and check it as `mmnet check` does.
+
+    Args:
+        topology: a file, the name of a shipped topology, or a `Topology` to change.
+        settings: values by dotted key, as `--set` takes them, such as `{"run.seed": 2}`.
+    """
     return topology_argument(topology, settings)
 
 
@@ -109,10 +114,15 @@ def evaluate(
     precoder: Precoder | None = None,
     scheduler: SchedulingPolicy | None = None,
 ) -> Evaluation:
-    """Return the mean rates and the cost of a plan, by default closest BS, within budget or not.
+    """Return the `Evaluation` of one plan, with no bus and no fault, within budget or not.
 
-    The network is taken as it stands in `interval`, under `samples` intervals of fading and
-    of file arrivals.
+    Args:
+        topology: the network.
+        plan: the plan; by default each UE is on its closest BS, with no coordination.
+        samples: over how many intervals of fading and of file arrivals the rates are averaged.
+        interval: the moment at which a changing network is taken.
+        precoder: your own precoder, in place of `radio.precoder`.
+        scheduler: your own scheduler, in place of `scheduler.policy`.
     """
     network = load_topology(topology)
     return evaluate_plan(
@@ -154,7 +164,13 @@ def coverage(
 def find_oracle(
     topology: Topology | AnyPath, *, interval: int = 0, precoder: Precoder | None = None
 ) -> NamedPlan:
-    """Search for the best plan within the budgets, with perfect knowledge of the channel."""
+    """Search for the best plan within the budgets, with perfect knowledge of the channel.
+
+    Args:
+        topology: the network.
+        interval: the moment at which a changing network is taken.
+        precoder: your own precoder, in place of `radio.precoder`.
+    """
     network, interval = load_topology(topology), count_argument("interval", interval, 0)
     with one_blas_thread():
         best = oracle_plan(network, interval, plugin_arguments(precoder=precoder).precoder)
@@ -172,10 +188,21 @@ def run(
     out: AnyPath | None = None,
     placement: str = "inline",
 ) -> Run:
-    """Run the emulation: in memory, or into the new run folder `out`.
+    """Run the emulation, and return the `Run`.
 
-    `plan` is held fixed. `policy`, `learner`, `precoder` and `scheduler` replace what the topology
-    names. A run into a folder that fails raises RuntimeError, and can be resumed.
+    Args:
+        topology: the network and the settings of the run.
+        plan: a plan to hold fixed. Give at most one of `plan`, `policy` and `learner`.
+        policy: your own policy, a function from a `CloudView` to a plan.
+        learner: your own `Learner`, in place of `cloud.learner`.
+        precoder: your own precoder, in place of `radio.precoder`.
+        scheduler: your own scheduler, in place of `scheduler.policy`.
+        out: a new run folder. Without it, nothing is written.
+        placement: `inline` runs in this process. `node` and `operator` start processes, and need
+            `out`.
+
+    Raises:
+        `RuntimeError` if a run into a folder fails. The folder keeps the complete frames.
     """
     network, plugins = (
         load_topology(topology),
@@ -204,7 +231,10 @@ def resume(
     precoder: Precoder | None = None,
     scheduler: SchedulingPolicy | None = None,
 ) -> Run:
-    """Finish an interrupted or failed run. Pass its own objects again, as new as they were then."""
+    """Finish an interrupted or failed run, and return the whole `Run`.
+
+    Pass new copies of any policy, learner, precoder or scheduler that the run began with.
+    """
     plugins = plugin_arguments(policy, learner, precoder, scheduler)
     return _completed(launcher.resume(path_argument("path", path), plugins=plugins))
 
@@ -226,9 +256,16 @@ def sweep(
     out: AnyPath | None = None,
     workers: int | None = None,
 ) -> dict[str, Any]:
-    """Run every combination of the values in `vary`, by dotted key, under several seeds.
+    """Run a grid of settings under several seeds, and return what `mmnet sweep --json` prints.
 
-    Return what `mmnet sweep --json` prints. With `out`, the same call continues a broken sweep.
+    `policy`, `learner`, `precoder` and `scheduler` are your own objects, as in `run`.
+
+    Args:
+        topology: the network.
+        vary: the values of each dotted key. Every combination is run.
+        seeds: how many seeds each combination gets, counting up from `run.seed`.
+        out: a folder for the CSV and the figure. The same call then continues a broken sweep.
+        workers: how many processes share the runs; by default there is one for each core.
     """
     study = SweepStudy(
         load_topology(topology),
@@ -252,11 +289,18 @@ def compare(
     out: AnyPath | None = None,
     workers: int | None = None,
 ) -> dict[str, Any]:
-    """Hold `policies`, by default all, and your `policy` against exclusive spectrum.
+    """Hold policies against exclusive spectrum, and return what `mmnet compare --json` prints.
 
-    Return what `mmnet compare --json` prints. `vary` holds one dotted key and the values at which
-    to compare. The folder `out` gets the CSV and the figure of the gains against that key, and the
-    same call then continues a broken comparison.
+    `learner`, `precoder` and `scheduler` are your own objects, as in `run`.
+
+    Args:
+        topology: the network.
+        policies: the names of the policies; by default all.
+        seeds: how many seeds each policy gets, counting up from `run.seed`.
+        policy: your own policy, which joins the others under the name `own`.
+        vary: one dotted key, with the values at which to compare.
+        out: a folder for the CSV and the figure. The same call then continues a broken comparison.
+        workers: how many processes share the runs; by default there is one for each core.
     """
     study = CompareStudy(
         load_topology(topology),

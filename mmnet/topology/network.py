@@ -1,4 +1,9 @@
-"""A resolved topology: self-contained, with every node listed and no file left to read."""
+"""A resolved topology: self-contained, with every node listed and no file left to read.
+
+Each section has the keys of the file, with those filled in that follow from others:
+`radio.bs_antennas`, `radio.ue_antennas`, `radio.combiner` and `network.wrap_shift_m`. An operator's
+`bs` and `ue` list every sector and every UE singly.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -19,18 +24,9 @@ from mmnet.topology.roster import Roster, change_points
 class Topology:
     """A network and the settings of a run on it.
 
-    Each section has the keys of the file, with those filled in that follow from others:
-    `radio.bs_antennas`, `radio.ue_antennas`, `radio.combiner` and `network.wrap_shift_m`. An
-    operator's `bs` and `ue` list every sector and every UE singly.
-
     Attributes:
         name: names the run folders.
-        scheduler: None if every UE has a stream of its own in every interval.
-        stated: the file as it was written, over which further settings are laid.
-        stated_paths: the path table as it was written, before BSs were split into sectors.
-        tracks: by UE id, the tracks of `mobility.file`.
-        source: what error messages call the topology.
-        folder: where a setting that names another file looks for it.
+        roster: its `operators`, `bs.ids` and `ue.ids` are the names, in the order of every array.
     """
 
     name: str
@@ -41,17 +37,17 @@ class Topology:
     penalty: schema.PenaltySettings
     cloud: schema.CloudSettings
     traffic: schema.TrafficSettings
-    scheduler: schema.SchedulerSettings | None
+    scheduler: schema.SchedulerSettings | None  # None if every UE always has a stream
     mobility: schema.MobilitySettings
     operators: tuple[schema.Operator, ...]
     links: tuple[schema.LinkLoss, ...]
     faults: tuple[schema.Fault, ...]
-    stated: schema.TopologyFile
-    stated_paths: NamedPaths | None = None
+    stated: schema.TopologyFile  # as it was written; further settings are laid over this
+    stated_paths: NamedPaths | None = None  # before BSs were split into sectors
     path_table: PathTable | None = None
-    tracks: Mapping[str, Track] = field(default_factory=dict)
-    source: str = "topology"
-    folder: Path = Path()
+    tracks: Mapping[str, Track] = field(default_factory=dict)  # by UE id
+    source: str = "topology"  # what error messages call it
+    folder: Path = Path()  # where a setting that names another file looks for it
 
     @cached_property
     def roster(self) -> Roster:

@@ -40,3 +40,14 @@ def test_a_frame_is_rendered_as_text_or_as_a_map():
     assert (image.dtype, image.shape[2], image.min() < 50 < image.mean()) == (np.uint8, 3, True)
     with pytest.raises(mmnet.InputError, match="render_mode: must be 'ansi'"):
         mmnet.make_env(SHORT, render_mode="human")
+
+
+def test_under_adaptive_spectrum_the_last_entry_of_an_action_chooses_the_slices():
+    env = mmnet.make_env(mmnet.load_topology(SHORT, settings={"radio.spectrum": "adaptive"}))
+    _, info = env.reset(seed=1)
+    action = env.action_of({**info["plan"], "coordinate": [["bs1", "ue6"]], "spectrum": "shared"})
+    plans = [env.step(np.append(action[:-1], bit))[-1]["plan"] for bit in (0, 1)]
+    assert [(plan["spectrum"], len(plan["coordinate"])) for plan in plans] == [
+        ("shared", 1),
+        ("exclusive", 0),
+    ]
