@@ -117,7 +117,8 @@ class HybridController:
                     self._turn = turn._replace(intervals=left) if left > 0 else None
                 return
         if frame.kind is FrameKind.OPERATION and frame.plan != self.operating_plan:
-            planner = next(p for p in self._planners if p.spectrum == frame.plan.spectrum)
+            # The plan that the bus runs before any schedule has no spectrum.
+            planner = max(self._planners, key=lambda p: p.spectrum == frame.plan.spectrum)
             state = planner.problem.state(frame.plan)
             offsets_db = self._availability.handovers.offsets_db(state)
             self._begin_anew(Contender(planner, state, offsets_db))

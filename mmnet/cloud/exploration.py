@@ -33,7 +33,7 @@ class Explorer(Protocol):
         """Yield the states whose rates the round measures, once its surveys are over."""
 
     def probe(self, problem: Problem, operating: Ints) -> Ints | None:
-        """Return a state to break a long stretch of operation with, if there is cause."""
+        """Return a state to interrupt a long operation with, if there is cause."""
 
 
 class Thompson:

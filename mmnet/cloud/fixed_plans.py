@@ -18,9 +18,9 @@ class FixedPlans:
         self.operating_plan = plans[0]
 
     def next_frame(self, start: int) -> Frame:
-        stretch = span_at(self._changes, start)
-        stop = min(start + self._frame_intervals, stretch.stop, self._run_intervals)
-        self.operating_plan = self._plans[stretch.start]
+        span = span_at(self._changes, start)
+        stop = min(start + self._frame_intervals, span.stop, self._run_intervals)
+        self.operating_plan = self._plans[span.start]
         return Frame(FrameKind.OPERATION, start, stop - start, self.operating_plan)
 
     def observe(self, frame: Frame, measurements: Measurements) -> None:

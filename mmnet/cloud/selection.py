@@ -1,6 +1,7 @@
 """Choosing which plan goes on trial, what it must prove there, and how long the trial is."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from mmnet.cloud.search.objective import utility
 from mmnet.cloud.spectrum import no_operator_worse_off, operator_utilities, operators_ues
 from mmnet.cloud.user_rates import UserRates
 from mmnet.mac.plan import Plan
-from mmnet.ndarrays import Floats, Ints
+from mmnet.ndarrays import Floats
 
 _PERTURBATIONS_PER_BS = 2.0  # halved after each search that gains little, down to the larger of:
 _FEWEST_PERTURBATIONS, _FEWEST_PERTURBATIONS_PER_BS = 6, 0.25
@@ -56,6 +57,7 @@ class Selection:
         self._user_rates, self._history = user_rates, history
         self._briefing = briefing = planners[0].briefing
         self._guarantee = len(planners) > 1 and briefing.cloud.no_operator_worse_off
+        self._outage = briefing.handover.outage_intervals
         self._perturbations_per_bs = _PERTURBATIONS_PER_BS
         self._noise: float | None = None  # the variance of a trial's gain, times its intervals
         self._tried: dict[tuple[Plan, bytes], Gain] = {}  # by plan and by a claim's UEs
@@ -76,37 +78,18 @@ class Selection:
         if self._briefing.moving:
             self._tried.clear()
         candidates = self._search([operating, *self._last, *explored])
-        outage = self._briefing.handover.outage_intervals
-        if outage:
-            planner = operating.planner
-            candidates += [
-                self._predicted(planner, *planner.with_fewer_handovers(operating.state, least))
-                for least in (_CHANGES_PER_TRIAL * outage / max(tenure, 1), np.inf)
-            ]
-        comparisons = [(c, self._comparison(operating, c)) for c in candidates]
-
-        def worth(pair: tuple[Contender, Comparison]) -> float:
-            cost = _CHANGES_PER_TRIAL * outage * _moved(operating, pair[0])
-            return float(self._promise(operating, *pair)[0] * tenure - cost)
-
-        comparisons.sort(key=worth, reverse=True)
-        self._last = [comparisons[0][0]]
-        for challenger, comparison in (*self._retreats(operating), *comparisons):
-            promise = self._promise(operating, challenger, comparison)
-            weight = comparison.problem.weight
-            shares = [weight[claim.ues].sum() for claim in comparison.claims]
-            gain = float((promise * np.sqrt(shares)).min())  # fewer UEs average less noise away
-            noise = (
-                self._noise or 2 * _RATE_VARIANCE * weight @ weight / self._lengths.granted_share
-            )
-            least_error = np.sqrt(noise / self._lengths.longest_trial(elapsed))
-            if gain < max(_LEAST_GAIN, _LEAST_SIGMAS * least_error):
-                continue
-            moved = _moved(operating, challenger)
-            looks = self._lengths.trial(gain, noise, elapsed, handovers=bool(moved))
-            # A pair of frames changes the plan 1.5 times, and half of the pairs are run on average.
-            changes = 1 + 0.75 * sum(map(len, looks))
-            if promise[0] * tenure > moved * changes * outage:
+        cost = _CHANGES_PER_TRIAL * self._outage / max(tenure, 1)  # of handing every UE over
+        for least_gain in (cost, np.inf) if cost else ():
+            state, rates_gbps = operating.planner.with_fewer_handovers(operating.state, least_gain)
+            candidates.append(Contender(operating.planner, state))
+            self.forecasts[candidates[-1].plan] = rates_gbps
+        ranked = sorted(
+            ((candidate, self._comparison(operating, candidate)) for candidate in candidates),
+            key=lambda pair: cost * _moved(operating, pair[0]) - self._promise(operating, *pair)[0],
+        )
+        self._last = [ranked[0][0]]
+        for challenger, comparison in (*self._retreats(operating), *ranked):
+            if looks := self._lay_out(operating, challenger, comparison, elapsed, tenure):
                 return Proposal(challenger, comparison, looks)
         return None
 
@@ -127,26 +110,41 @@ class Selection:
         """Forget the gains that were measured over the plan that has given way."""
         self._tried.clear()
 
+    def predicted_utility(self, contender: Contender) -> float:
+        """Return the utility that the last search predicted for a plan; infinite if it did not."""
+        rates_gbps = self.forecasts.get(contender.plan)
+        return (
+            np.inf if rates_gbps is None else float(utility(contender.planner.problem, rates_gbps))
+        )
+
+    def _lay_out(
+        self,
+        operating: Contender,
+        challenger: Contender,
+        comparison: Comparison,
+        elapsed: int,
+        tenure: int,
+    ) -> list[list[int]] | None:
+        """Return the looks of a trial, or None if it could show nothing or would not pay."""
+        lengths, weight = self._lengths, comparison.problem.weight
+        promise = self._promise(operating, challenger, comparison)
+        shares = [weight[claim.ues].sum() for claim in comparison.claims]
+        gain = float((promise * np.sqrt(shares)).min())  # fewer UEs average less noise away
+        noise = self._noise or float(2 * _RATE_VARIANCE * weight @ weight / lengths.granted_share)
+        if gain < max(_LEAST_GAIN, _LEAST_SIGMAS * np.sqrt(noise / lengths.longest_trial(elapsed))):
+            return None
+        moved = _moved(operating, challenger)
+        looks = lengths.trial(gain, noise, elapsed, handovers=bool(moved))
+        # A pair of frames changes the plan 1.5 times, and half of the pairs are run on average.
+        changes = 1 + 0.75 * sum(map(len, looks))
+        return looks if promise[0] * tenure > moved * changes * self._outage else None
+
     def _search(self, known: list[Contender]) -> list[Contender]:
-        """Return each planner's best plan, then the known ones, and predict the rates of all."""
+        """Return each planner's best plan and the known ones but the first; predict them all."""
         self.forecasts, found = {}, []
         for planner in self._planners:  # under a guarantee the exclusive one is the first
             own = [contender for contender in known if contender.planner is planner]
-            for contender in own:
-                contender.state = planner.fit(contender.state)
-
-            def search(
-                weight: Floats | None, planner: Planner = planner, own: list[Contender] = own
-            ) -> tuple[Contender, Floats]:
-                fewest = max(
-                    _FEWEST_PERTURBATIONS / planner.problem.bs_count, _FEWEST_PERTURBATIONS_PER_BS
-                )
-                effort = max(self._perturbations_per_bs, fewest)
-                rates_gbps = planner.search([c.state for c in own], effort, weight)
-                best = Contender(planner, planner.best)
-                self.forecasts.update(zip((c.plan for c in (best, *own)), rates_gbps, strict=True))
-                return best, rates_gbps[0]
-
+            search = partial(self._best_plan, planner, own)
             if self._guarantee and planner.spectrum == "shared":
                 fair = no_operator_worse_off(planner.problem, self._own_slice_gbps, search)
                 found += [] if fair is None else [fair]
@@ -157,16 +155,17 @@ class Selection:
             self._perturbations_per_bs /= 2
         return [*found, *known[1:]]
 
-    def _predicted(self, planner: Planner, state: Ints, rates_gbps: Floats) -> Contender:
-        self.forecasts[planner.plan(state)] = rates_gbps
-        return Contender(planner, state)
-
-    def predicted_utility(self, contender: Contender) -> float:
-        """Return the utility that the last search predicted for a plan; infinite if it did not."""
-        rates_gbps = self.forecasts.get(contender.plan)
-        return (
-            np.inf if rates_gbps is None else float(utility(contender.planner.problem, rates_gbps))
-        )
+    def _best_plan(
+        self, planner: Planner, known: list[Contender], operator_weight: Floats | None
+    ) -> tuple[Contender, Floats]:
+        for contender in known:
+            contender.state = planner.fit(contender.state)
+        fewest = max(_FEWEST_PERTURBATIONS / planner.problem.bs_count, _FEWEST_PERTURBATIONS_PER_BS)
+        effort = max(self._perturbations_per_bs, fewest)
+        rates_gbps = planner.search([c.state for c in known], effort, operator_weight)
+        best = Contender(planner, planner.best)
+        self.forecasts.update(zip((c.plan for c in (best, *known)), rates_gbps, strict=True))
+        return best, rates_gbps[0]
 
     @property
     def _own_slice_gbps(self) -> Floats:

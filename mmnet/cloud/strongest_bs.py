@@ -8,6 +8,7 @@ from mmnet.cloud.association import carry_over
 from mmnet.cloud.blocked_links import BlockedLinks, usable
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.handover import Handovers
+from mmnet.cloud.problem import SERVED
 from mmnet.mac.frames import Frame, FrameKind, Measurements
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.topology.roster import span_at
@@ -39,8 +40,10 @@ class StrongestBs:
             plan = Plan.of(
                 np.where(tracked, plan.serving, self._attached[self._span.start].serving)
             )
-        problem = usable(briefing.problem.at(start), handovers.snr_db, self._links.blocked)
-        state = carry_over(problem, problem.state(plan), handovers.snr_db)
+        state = briefing.problem.state(plan)
+        preference = np.where(state == SERVED, handovers.snr_db.max() + 1, handovers.snr_db)
+        problem = usable(briefing.problem.at(start), preference, self._links.blocked)
+        state = carry_over(problem, state, preference)
         self.operating_plan = problem.plan(handovers.follow(problem, state))
         stop = min(handovers.next_report(start), self._span.stop)
         intervals = briefing.frame_intervals(start, stop - start)

@@ -110,11 +110,12 @@ def objection(briefing: Briefing, interval: int, plan: Plan, blocked: Bools) -> 
         if slot < 0 or not (problem.may_serve if serves else problem.may_coordinate)[ue, slot]:
             verb = "serve" if serves else "be told about"
             return f"{roster.bs.ids[bs]!r} may not {verb} {roster.ue.ids[ue]!r}"
-    servable = usable(problem, briefing.log_snr, blocked)
     in_reach = (problem.may_serve & ~problem.by_slot(blocked, True)).any(axis=1)
     served = in_reach & (state == SERVED).any(axis=1)
-    if served.sum() < servable.covered.sum():
-        return f"no BS serves {roster.ue.ids[(servable.covered & ~served).argmax()]!r}"
+    if (served != in_reach).any():
+        servable = usable(problem, briefing.log_snr, blocked).covered
+        if served.sum() < servable.sum():
+            return f"no BS serves {roster.ue.ids[(servable & ~served).argmax()]!r}"
     if (load := problem.load(state)).max() > problem.capacity:
         return (
             f"{roster.bs.ids[load.argmax()]!r} has {load.max()} UEs for {problem.streams} streams"

@@ -169,3 +169,70 @@ def test_students_tail_agrees_with_scipy(degrees):
     t = np.array([-3, -0.2, 0, 1.3, 2.5, 9])
     ours = [upper_tail(value, degrees) for value in t]
     np.testing.assert_allclose(ours, stats.t.sf(t, degrees), rtol=1e-4)
+
+
+def trial_of(pairs, independent=False, comparison=EQUAL, intervals=1000):
+    """Return a trial after pairs of frames, each given as the rates of the two plans."""
+    trial = Trial(comparison, intervals, 0.9)
+    for number, pair in enumerate(pairs):
+        trial.begin_pair(len(pair[0]))
+        for arm, rates in zip(Arm, pair, strict=True):
+            flag = independent[number] if isinstance(independent, list) else independent
+            trial.record(arm, len(rates), measured(rates), flag)
+    return trial
+
+
+def steady(intervals, challenger=2.0):
+    return np.ones((intervals, 10)), np.full((intervals, 10), challenger)
+
+
+def test_one_frame_with_a_memory_keeps_all_frames_whole():
+    for flags in ([True, True, False, True], [False, True, True, True]):
+        assert trial_of([steady(20)] * 4, flags).look()[1][0].degrees == pytest.approx(3)
+
+
+def test_a_long_pair_among_short_ones_counts_as_few_batches():
+    assert trial_of([steady(10)] * 3 + [steady(100)]).look()[1][0].degrees < 1
+
+
+def test_a_look_that_could_not_pass_keeps_its_share_of_the_level():
+    pairs = [steady(10, factor) for factor in (1.1, 1.4, 1.2, 1.5)]
+    p_value = trial_of(pairs).look()[1][0].p_value(0)
+    trial = trial_of(pairs[:2], intervals=round(0.1 * 30 / p_value))
+    assert not trial.look()[0]
+    for operating, challenger in pairs[2:]:
+        trial.begin_pair(10)
+        trial.record(Arm.OPERATING, 10, measured(operating), False)
+        trial.record(Arm.CHALLENGER, 10, measured(challenger), False)
+    assert trial.look()[0]
+
+
+def test_a_ue_heard_in_one_batch_only_is_not_measured():
+    pairs = [steady(10, 1.0) for _ in range(4)]
+    for _, challenger in pairs:
+        challenger[:, 0] = np.nan
+    pairs[0][1][:, 0] = 100
+    assert trial_of(pairs).look()[1][0][:2] == pytest.approx((0, 0))
+
+
+def test_a_claim_is_about_the_throughput_of_its_own_ues():
+    predicted = np.stack([np.ones(10), np.full(10, 3.0)])
+    comparison = Comparison(PROBLEM, [Claim(BLUE, 0.5)], predicted, np.square, EVERYONE)
+    assert comparison.predicted_margins == pytest.approx([np.log(3) - 0.5])
+    gain = trial_of([steady(10)] * 4, comparison=comparison).look()[1][0]
+    assert gain.mean == pytest.approx(np.log(4))
+
+
+def test_a_steadier_plan_gains_nothing_from_the_logarithm_of_a_short_mean():
+    rng = np.random.default_rng(0)
+    pairs = ((rng.exponential(1, (6, 10)), np.ones((6, 10))) for _ in range(150))
+    means = [trial_of([pair], independent=True).look()[1][0].mean for pair in pairs]
+    assert abs(np.mean(means)) < 0.035  # it would be 0.085 without the jackknife
+
+
+def test_a_frame_may_come_in_parts():
+    trial = Trial(EQUAL, 20, 0.9)
+    trial.begin_pair(20)
+    for arm in (*Arm, *Arm):
+        trial.record(arm, 10, measured(np.ones((10, 10))), True)
+    assert trial.look()[1][0].degrees == pytest.approx(19)

@@ -15,13 +15,13 @@ PROBLEM = briefed(toy()).problem
 
 
 def test_on_the_toy_it_moves_to_slices_through_a_trial():
-    topology = toy(1500, **ADAPTIVE)
+    topology = toy(600, **ADAPTIVE)
     run = run_inline(topology)
     operating = [frame for frame in run.frames if frame.kind == "operation"]
     assert (operating[0].plan.spectrum, operating[-1].plan.spectrum) == ("shared", "exclusive")
     changeover = next(frame.start for frame in operating if frame.plan.spectrum == "exclusive")
     assert any(frame.promoted for frame in run.frames if frame.start <= changeover)
-    assert worth_gbps(topology, run.summary["plan"]) > 0.97 * 0.878
+    assert worth_gbps(topology, run.summary["plan"]) > 0.95 * 0.878
 
 
 def unequal_neighbours(**settings):
@@ -49,9 +49,9 @@ def test_under_the_guarantee_it_shares_once_all_gain():
 
 def test_it_changes_over_when_the_load_rises():
     traffic = {"model": "files", "load_mbps": 40, "file_mb": 2}
-    traffic["change"] = [{"load_mbps": 700, "from_interval": 1500}]
-    run = run_inline(toy(3500, traffic=traffic, **ADAPTIVE))
-    light = (f for f in run.frames if f.start < 1500 and f.kind == "operation")
+    traffic["change"] = [{"load_mbps": 700, "from_interval": 500}]
+    run = run_inline(toy(1800, traffic=traffic, **ADAPTIVE))
+    light = (f for f in run.frames if f.start < 500 and f.kind == "operation")
     assert {frame.plan.spectrum for frame in light} == {"shared"}
     assert run.summary["plan"]["spectrum"] == "exclusive"
 

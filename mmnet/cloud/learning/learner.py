@@ -10,14 +10,20 @@ from mmnet.ndarrays import Bools, Ints
 
 
 class RateLearner(Protocol):
+    """A model of the rates of every plan, on one spectrum, that learns from frames."""
+
     @property
     def wants_covariance(self) -> bool:
         """Whether BSs should report the covariance of their CSI in the next frame."""
 
     def update(self, state: Ints, measurements: Measurements, changed: Bools) -> bool:
-        """The paper's Update. Earlier data on the UEs marked `changed` no longer hold.
+        """The paper's Update. Return whether the learner itself saw the network change.
 
-        Return whether the learner itself saw the network change.
+        Args:
+            state: the frame's plan, shaped (UEs, slots).
+            measurements: what was heard of it. A frame may be only a few intervals long, and one
+                on another spectrum has CSI but no rates.
+            changed: the UEs whose earlier rates no longer hold, shaped (UEs,).
         """
 
     def objective(self, problem: Problem, keep: Sequence[Ints]) -> Objective:

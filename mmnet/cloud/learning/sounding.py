@@ -12,30 +12,46 @@ _LOWEST_SINR_OF_NOTE = 7.0  # ln: a link this far under the UE's signal hardly m
 
 
 class Questions(NamedTuple):
-    """Variants of links that are worth measuring, and how much."""
+    """Links that are worth measuring. Every array is shaped (questions,).
+
+    Attributes:
+        ue: the link's UE.
+        slot: the link's slot.
+        own_slot: the slot on which the UE must be served meanwhile, since its beam follows that.
+        worth: how much the answer could matter; only its order among the questions counts.
+    """
 
     ue: Ints
     slot: Ints
-    own_slot: Ints  # the slot on which the UE must be served meanwhile
+    own_slot: Ints
     worth: Floats
 
 
 def relevance(
-    problem: Problem, best: Ints, hopeful: Floats, log_array_gain: float, ue: Ints, slot: Ints
+    problem: Problem, best: Ints, optimistic: Floats, log_array_gain: float, ue: Ints, slot: Ints
 ) -> Floats:
-    """Return how much each link could matter, as interferer or server, at its `hopeful` gain."""
-    own = (hopeful * (best == SERVED)).sum(axis=1)[ue]
-    harmless = np.maximum(own + log_array_gain - _LOWEST_SINR_OF_NOTE, 0)
-    as_interferer = np.logaddexp(0, hopeful[ue, slot] - harmless)
+    """Return how much each of some links could matter, as an interferer or as a server.
+
+    Args:
+        problem: the links.
+        best: the best state known.
+        optimistic: a high estimate of each link's ln SNR, shaped like a state.
+        log_array_gain: the ln of the antennas of a BS times those of a UE.
+        ue: the links' UEs, shaped (links,) as the result is.
+        slot: their slots.
+    """
+    own = (optimistic * (best == SERVED)).sum(axis=1)[ue]
+    negligible = np.maximum(own + log_array_gain - _LOWEST_SINR_OF_NOTE, 0)
+    as_interferer = np.logaddexp(0, optimistic[ue, slot] - negligible)
     as_interferer *= np.where(problem.load(best)[problem.bs[ue, slot]] > 0, 1, 0.5)
-    as_server = 3 * promise(best, hopeful, ue, slot) * problem.may_serve[ue, slot]
+    as_server = 3 * promise(best, optimistic, ue, slot) * problem.may_serve[ue, slot]
     return np.maximum(as_interferer, as_server)
 
 
-def promise(best: Ints, hopeful: Floats, ue: Ints, slot: Ints) -> Floats:
-    """Return roughly how likely each link is to serve its UE in the end."""
-    own = (hopeful * (best == SERVED)).sum(axis=1)[ue]
-    rival = 0.6 * np.exp(0.4 * np.minimum(hopeful[ue, slot] - own, 0))
+def promise(best: Ints, optimistic: Floats, ue: Ints, slot: Ints) -> Floats:
+    """Return roughly how likely each link is to serve its UE in the end; see `relevance`."""
+    own = (optimistic * (best == SERVED)).sum(axis=1)[ue]
+    rival = 0.6 * np.exp(0.4 * np.minimum(optimistic[ue, slot] - own, 0))
     return np.where(best[ue, slot] == SERVED, 1, rival)
 
 
