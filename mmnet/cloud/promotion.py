@@ -125,6 +125,7 @@ class Trial:
         self._alpha_per_interval = (1 - confidence) / intervals
         self._samples: list[_Sample] = []
         self._independent = True
+        self._scheduled = False
         self._pair = range(0)
         self._clock = [0, 0]
         self._spent_until = 0
@@ -145,6 +146,7 @@ class Trial:
         A frame is split among batches only if every frame's intervals were `independent`.
         """
         self._independent &= independent and measured.batch_count is not None
+        self._scheduled |= measured.load is not None
         start, middle = self._clock[arm], (self._pair.start + self._pair.stop) / 2
         self._clock[arm] += intervals
         if self._independent:
@@ -180,12 +182,16 @@ class Trial:
     def _estimate(self, batches: Floats, claim: Claim) -> Gain:
         comparison, count = self.comparison, batches[:, :, 0]
         weight = comparison.problem.weight * claim.ues
-        heard = (count.sum(axis=0) >= _LEAST_INTERVALS) & ((count > 0).sum(0) >= _LEAST_BATCHES)
+        heard, expected = _often(count), comparison.expected
         measured = heard.all(axis=0)
         silenced = heard[Arm.OPERATING] & ~count[:, Arm.CHALLENGER].any(axis=0)
+        if self._scheduled:  # a UE that had no data under a plan was idle, and not silenced
+            with_data = batches[:, :, 2] + batches[:, :, 3]
+            silenced &= with_data[:, Arm.CHALLENGER].any(axis=0)
+            expected = expected & _often(with_data).all(axis=0)
         if (
             weight[silenced].any()
-            or weight[measured].sum() <= _LEAST_WEIGHT * weight[comparison.expected].sum()
+            or weight[measured].sum() <= _LEAST_WEIGHT * weight[expected].sum()
         ):
             return UNKNOWN
         # A UE that was not measured counts with its predicted loss, never with a predicted gain.
@@ -201,6 +207,11 @@ class Trial:
             float((n - 1) * without_one.var()),
             float(size.sum() ** 2 / (size**2).sum()) - 1,  # unequal batches count as fewer
         )
+
+
+def _often(intervals: Floats) -> Bools:
+    """Mark, by arm and UE, where intervals shaped (batches, arms, UEs) suffice for a rate."""
+    return (intervals.sum(axis=0) >= _LEAST_INTERVALS) & ((intervals > 0).sum(0) >= _LEAST_BATCHES)
 
 
 def _sums(measured: Measurements) -> Floats:

@@ -38,6 +38,7 @@ def at_mean_traffic(measurements: Measurements, state: Ints, model: LoadedRates)
     scale = mean_gbps / np.maximum(np.maximum(expected_gbps, mean_gbps), 1e-12)
     error = scale * (load.period_rate_sum_gbps[heard] - count * expected_gbps)
     rate_sum_gbps = (count * mean_gbps + error).sum(axis=0)
-    # The model's mean has the waits for a grant in it.
-    load = replace(load, busy_intervals=load.granted_intervals)
+    # The model's mean has the waits for a grant in it. A UE that got nothing stays as it was.
+    busy = np.where(measurements.count > 0, load.granted_intervals, load.busy_intervals)
+    load = replace(load, busy_intervals=busy)
     return replace(measurements, rate_sum_gbps=rate_sum_gbps, load=load)

@@ -18,7 +18,7 @@ from mmnet.cloud.learning.link_table import LinkTable
 from mmnet.cloud.load.mean_field_arrays import DIRECT, LOSS, NULLED, Layout
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem
 from mmnet.ndarrays import Floats, Ints
-from mmnet.phy.rate_map import RateMap, nats
+from mmnet.phy.rate_map import RateMap
 
 _NO_POWER = 1e-12
 # Rayleigh fading's power, at the middles of 128 equally likely ranges.
@@ -163,11 +163,13 @@ def _two_ue_precoding(samples: Samples, streams: Ints, noise: Floats, nulls: boo
     Alone, the stream with the reported channel v is sent along v^H. With a second row u, RZF sends
     it along w = v^H - u^H (u v^H) / (|u|^2 + 1).
     """
-    true, reported = (np.ascontiguousarray(h.transpose(2, 0, 1)) for h in samples)
+    true = reported = np.ascontiguousarray(samples.true.transpose(2, 0, 1))
+    if samples.reported is not samples.true:
+        reported = np.ascontiguousarray(samples.reported.transpose(2, 0, 1))
     norm = power(reported).sum(axis=2) + _NO_POWER  # (samples, variants)
     beams = reported[:, streams].conj() / np.sqrt(norm[:, streams, None])
     received = beams @ true.swapaxes(1, 2)  # (samples, streams, variants)
-    overlap = received if samples.reported is samples.true else beams @ reported.swapaxes(1, 2)
+    overlap = received if reported is true else beams @ reported.swapaxes(1, 2)
     own = np.arange(len(streams)), streams
     direct = power(received) / noise
     signal = direct[:, *own][..., None]
@@ -188,4 +190,5 @@ def _two_ue_precoding(samples: Samples, streams: Ints, noise: Floats, nulls: boo
 
 def _log_rayleigh_mean(powers: Floats) -> Floats:
     """Return ln m, where Rayleigh fading of mean m has these samples' mean ln(1 + power)."""
-    return np.interp(np.log(nats(powers).mean(axis=0) + _NO_POWER), _LOG_RAYLEIGH_NATS, _LOG_MEANS)
+    nats = np.log(1 + powers).mean(axis=0)
+    return np.interp(np.log(nats + _NO_POWER), _LOG_RAYLEIGH_NATS, _LOG_MEANS)
