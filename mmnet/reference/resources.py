@@ -21,7 +21,7 @@ from mmnet.topology.network import Topology
 
 _COMPLEX_BYTES = 8
 _PROGRAM_BYTES, _TORCH_BYTES, _CHILDREN_BYTES = 250e6, 250e6, 150e6
-_OPEN_INTERVALS = 500  # that the bus keeps in flight, and that a BS keeps the CSI of
+_OPEN_INTERVALS, _OPEN_BLOCKS = 500, 50  # in flight on the bus; a BS keeps as many reports
 _COVARIANCE_STORE_BYTES = 2**29  # the learner forgets the oldest beyond this
 _RAY_CACHE_BYTES = 400e6  # and the 3GPP channel beyond this
 _TRAINING_FRAMES = 300  # of a typical run in which no UE moves
@@ -161,7 +161,7 @@ class _RunSize:
             MemoryPart(
                 f"the CSI and the precoders of {self._reported:,} links of {antennas} antennas",
                 self._in_flight_bytes(copies),
-                f"lower run.block and cloud.operation_intervals, or {fewer_antennas}",
+                f"lower {fewer_antennas} or cloud.operation_intervals",
             ),
             MemoryPart(
                 f"the rates of {self._ues:,} UEs in one frame",
@@ -210,7 +210,8 @@ class _RunSize:
 
     def _in_flight_bytes(self, copies: int) -> float:
         topology, vector = self._topology, _COMPLEX_BYTES * self._antennas
-        intervals = min(max(2 * topology.run.block, _OPEN_INTERVALS), self._frame)
+        block = topology.run.block
+        intervals = min(max(2 * block, _OPEN_INTERVALS), _OPEN_BLOCKS * block, self._frame)
         if topology.scheduler is not None:
             intervals = min(intervals, topology.scheduler.period_intervals)
         pilots = vector if topology.radio.combiner == "beam" else 16 * self._channel.paths

@@ -18,8 +18,8 @@ range_m = 200
 [[operator]]
 name = "one"
 budget = 30000
-grid = { sites = 37, spacing_m = 400, sectors = 12 }
-random_ues = [{ count = 19556 }]
+grid = { sites = 37, spacing_m = 400, sectors = 5 }
+random_ues = [{ count = 19815 }]
 """
 
 

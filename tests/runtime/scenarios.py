@@ -84,7 +84,7 @@ def random_topology(seed):
                 "intervals": intervals,
                 "interval_ms": pick(1, 20) if moving and not traffic else 1,
                 "seed": seed,
-                "block": pick(1, 3, 10, 250),
+                "block": pick(1, 3, 10, 10, 250, 250),
             },
             "radio": {
                 "bs_antennas": antennas,

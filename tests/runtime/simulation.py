@@ -56,6 +56,7 @@ class Invariants:
         self._total_spent = self._spent.sum(axis=0)
         self._fates = {kind: np.zeros((intervals, 3), int) for kind in ("csi", "grant", "power")}
         self._delivered = {}  # by kind, start and link, so that a duplicate counts once
+        self._delivered_count = Counter()  # by kind
         self._frames_checked = 0
         run.bus.observe(self._note)
         run.on_delivery = self._note_delivery
@@ -67,14 +68,16 @@ class Invariants:
             by_start[start:] = 0
         self._total_spent = self._spent.sum(axis=0)
         frame = len(self._run.records)
-        self._delivered = {key: n for key, n in self._delivered.items() if key[1] < frame}
+        for key in [key for key in self._delivered if key[1] == frame]:
+            self._delivered_count[key[0]] -= self._delivered.pop(key)
 
     def check(self):
         assert (self._total_spent <= self._budget * (1 + 1e-9)).all(), "overspend"
         for kind in ("csi", "grant"):
             sent, lost, refused = self._fates[kind].sum(axis=0)
-            delivered = sum(n for key, n in self._delivered.items() if key[0] == kind)
-            assert sent == delivered + lost + refused, f"a {kind} message went astray"
+            assert sent == self._delivered_count[kind] + lost + refused, (
+                f"a {kind} message went astray"
+            )
         if self._topology.traffic.files and self._frames_checked < len(self._run.records):
             self._frames_checked = len(self._run.records)
             self._check_queues()
@@ -129,12 +132,17 @@ class Invariants:
         return np.arange(span.start - span.start % period, span.stop, period) >= span.start
 
     def _note_delivery(self, message, epoch):
-        if isinstance(message, CsiReport | Grant):
-            key = message.kind, len(self._run.records), message.start, message.bs, message.ue
-            self._delivered[key] = 1
+        if not isinstance(message, CsiReport | Grant):
+            return
+        key, count = (
+            (message.kind, len(self._run.records), message.start, message.bs, message.ue),
+            1,
+        )
         if isinstance(message, CsiReport):
             heard = True if message.heard is None else message.heard
-            self._delivered[key] = (self._new_reports(message) & heard).sum()
+            count = (self._new_reports(message) & heard).sum()
+        self._delivered_count[message.kind] += count - self._delivered.get(key, 0)
+        self._delivered[key] = count
 
 
 def simulate(seed):
