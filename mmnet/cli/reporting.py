@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from mmnet.cli.options import JsonOption, run_or_newest
-from mmnet.cli.output import print_json, printable
+from mmnet.cli.output import print_json, printable, say
+from mmnet.cli.progress import progress_bar
 
 app = typer.Typer()
 
@@ -33,15 +34,22 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Write one HTML page on the runs, and each figure as PDF and PNG."""
-    from mmnet.report.answer import caveats, headline, sentences
+    from mmnet.report.sentences import caveats, key_figures, sentences
     from mmnet.report.writing import write_report
 
     run_dirs = run_dirs or [run_or_newest(None)]
-    written = write_report(
-        run_dirs, out, not no_oracle, lambda news: print(printable(news), file=sys.stderr)
-    )
+    said: set[str] = set()
+    with progress_bar() as bar:
+
+        def show(done: int, total: int, doing: str) -> None:
+            bar(done, total, doing)
+            if doing not in said and not sys.stderr.isatty():  # a log gets no bar
+                said.add(doing)
+                say(doing)
+
+        written = write_report(run_dirs, out, not no_oracle, show)
     if as_json:
-        figures, runs = list(map(str, written.figures)), list(map(headline, written.runs))
+        figures, runs = list(map(str, written.figures)), list(map(key_figures, written.runs))
         print_json({"format": 1, "page": str(written.page), "figures": figures, "runs": runs})
         return
     for run in written.runs:

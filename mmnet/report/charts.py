@@ -20,20 +20,23 @@ from mmnet.report.figures.style import (
     series_style,
     styled,
 )
-from mmnet.report.findings import Findings, Reference
+from mmnet.report.rate_history import RateHistory
+from mmnet.report.run_data import RunData
 from mmnet.report.series import draw_overlaid
 
 _MOST_POINTS = 800  # of one kind of frame, over all runs
 
 
 @styled()
-def rate_distribution(runs: Sequence[Findings]) -> Figure:
-    def staircase(series: Findings | Reference) -> tuple[Floats, Floats]:
+def rate_distribution(runs: Sequence[RunData]) -> Figure:
+    """Return the distribution of the UEs' rates or user throughputs, beside the references'."""
+
+    def staircase(series: RateHistory) -> tuple[Floats, Floats]:
         shares = np.linspace(0, 1, len(series.ue_gbps) + 1)
         return np.repeat(np.sort(series.ue_gbps), 2), np.repeat(shares, 2)[1:-1]
 
-    figure = new_figure()
-    axes = figure.add_subplot(xlabel="mean rate (Gbit/s)", ylabel="share of UEs at or below it")
+    figure, measure = new_figure(), " or ".join(sorted({run.measure for run in runs}))
+    axes = figure.add_subplot(xlabel=f"{measure} (Gbit/s)", ylabel="share of UEs at or below it")
     entries = draw_overlaid(axes, runs, staircase)
     axes.set(xlim=(0, 1.04 * axes.dataLim.xmax or 1), ylim=(0, 1.02))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -42,7 +45,8 @@ def rate_distribution(runs: Sequence[Findings]) -> Figure:
 
 
 @styled()
-def cost_against_budget(runs: Sequence[Findings]) -> Figure:
+def cost_against_budget(runs: Sequence[RunData]) -> Figure:
+    """Return each operator's mean and peak cost, as a share of its budget."""
     names = list(dict.fromkeys(name for run in runs for name in run.topology.roster.operators))
     figure = new_figure(height_in=max(0.6 + len(names) * (0.12 + 0.13 * len(runs)), 1.6))
     axes = figure.add_subplot(xlabel="cost, as a share of the budget")
@@ -69,7 +73,8 @@ def cost_against_budget(runs: Sequence[Findings]) -> Figure:
 
 
 @styled()
-def messages_by_kind(runs: Sequence[Findings]) -> Figure:
+def messages_by_kind(runs: Sequence[RunData]) -> Figure:
+    """Return the count and the bytes of each kind of message."""
     tallies = [run.summary["messages"] for run in runs]
     kinds = sorted(
         {kind for tally in tallies for kind in tally},
@@ -97,12 +102,13 @@ def messages_by_kind(runs: Sequence[Findings]) -> Figure:
 
 
 @styled()
-def predicted_against_measured(runs: Sequence[Findings]) -> Figure:
+def predicted_against_measured(runs: Sequence[RunData]) -> Figure:
+    """Return a point for each UE and frame, or for a random sample of them in a long run."""
     figure = new_figure(height_in=3.0)
     axes = figure.add_subplot(xlabel="predicted rate (Gbit/s)", ylabel="measured rate (Gbit/s)")
     entries: list[Artist] = []
     for number, run in enumerate(runs):
-        predicted, measured, training = run.forecasts
+        predicted, measured, training = run.predictions
         colour, marker, *_ = series_style(number)
         for chosen, size, opacity in (training, 3, 0.3), (~training, 11, 0.9):
             points = np.flatnonzero(chosen)
@@ -124,7 +130,7 @@ def predicted_against_measured(runs: Sequence[Findings]) -> Figure:
     equal = axes.axline((0, 0), slope=1, color=INK, linewidth=0.6, label="equal")
     colour = GREY if len(runs) > 1 else series_style(0).colour
     entries.append(_dot("operation frame", colour, "o", markersize=3.5))
-    if any(run.forecasts.training.any() for run in runs):
+    if any(run.predictions.training.any() for run in runs):
         entries.append(_dot("training frame", colour, "o", markersize=2, alpha=0.4))
     legend_below(figure, [*entries, equal])
     return figure

@@ -1,14 +1,14 @@
 """The learning curve, above lanes that show what happened when."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
-from mmnet.mac.frames import FrameKind
+from mmnet.mac.frames import Frame, FrameKind
 from mmnet.report.figures.style import (
     GREY,
     INK,
@@ -18,13 +18,15 @@ from mmnet.report.figures.style import (
     series_style,
     styled,
 )
-from mmnet.report.findings import LONG_RUN, Findings
+from mmnet.report.rate_history import LONG_RUN
+from mmnet.report.run_data import RunData
 from mmnet.report.series import draw_overlaid
 from mmnet.topology.schema import Fault
 
 _CURVE_IN, _LANE_IN = 2.5, 0.29
 _MOST_FAULT_LANES = 5  # in all; beyond this a run's faults share one
-_LINEAR_UNTIL = 1000
+_LINEAR_UNTIL = 100
+_EARLY = 0.2  # of the run
 _MISHAPS = ("died", "hung", "resumed")
 
 
@@ -37,7 +39,8 @@ class _Lane(NamedTuple):
 
 
 @styled()
-def learning_curve(runs: Sequence[Findings], width_in: float) -> Figure:
+def learning_curve(runs: Sequence[RunData], width_in: float) -> Figure:
+    """Return the geometric mean over time, of the runs and of their references."""
     crowded = sum(len(run.topology.faults) for run in runs) > _MOST_FAULT_LANES
     lanes = [(n, lane) for n, run in enumerate(runs) for lane in _lanes(run, crowded)]
     figure = new_figure(width_in, _CURVE_IN + _LANE_IN * len(lanes))
@@ -49,7 +52,7 @@ def learning_curve(runs: Sequence[Findings], width_in: float) -> Figure:
         runs,
         lambda series: (np.repeat(series.curve.edges, 2)[1:-1], np.repeat(series.curve.gbps, 2)),
     )
-    rates.set_ylabel("geometric mean rate (Gbit/s)")
+    rates.set_ylabel("geometric mean (Gbit/s)")
     for row, (number, lane) in enumerate(lanes):
         owner = f"{plain_text(runs[number].label, 16)}: " * (len(runs) > 1)
         _draw_lane(
@@ -59,21 +62,21 @@ def learning_curve(runs: Sequence[Findings], width_in: float) -> Figure:
         bottom.set(ylim=(len(lanes), 0), yticks=[])
         bottom.spines["left"].set_visible(False)
         bottom.grid(False)
-    _time_axis(bottom, max(run.intervals for run in runs))
+    _time_axis(bottom, runs)
     legend_below(figure, entries)
     return figure
 
 
-def _lanes(run: Findings, crowded: bool) -> Iterator[_Lane]:
-    training: list[tuple[int, int]] = []
-    for frame in (frame for frame in run.frames if frame.kind is FrameKind.TRAINING):
-        joined = bool(training) and training[-1][1] == frame.start
-        training.append((training.pop()[0] if joined else frame.start, frame.stop))
+def _lanes(run: RunData, crowded: bool) -> Iterator[_Lane]:
+    training = _spans(frame for frame in run.frames if frame.kind is FrameKind.TRAINING)
     promotions = [frame.start for frame in run.frames if frame.promoted]
     if training or promotions:
         yield _Lane(
             "training frames" + ", promotions ▼" * bool(promotions), training, promotions, "v"
         )
+    if run.topology.radio.spectrum == "adaptive":
+        shared = (frame for frame in run.frames if frame.plan.spectrum != "exclusive")
+        yield _Lane("the band is shared", _spans(shared))
     if changes := [change for change in run.topology.changes[1:] if change < run.intervals]:
         yield _Lane("the network changes", moments=changes, marker="D")
     faults: dict[str, list[tuple[int, int]]] = {}
@@ -121,14 +124,44 @@ def _draw_lane(axes: Axes, row: int, lane: _Lane, colour: str) -> None:
     )
 
 
-def _time_axis(axes: Axes, intervals: int) -> None:
-    if intervals > LONG_RUN:
-        axes.set_xscale("symlog", linthresh=_LINEAR_UNTIL, linscale=0.6)
-        axes.set_xticks([0, *(_LINEAR_UNTIL * 10**decade for decade in range(7))])
-        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        axes.set_xlabel(f"interval (logarithmic from {_LINEAR_UNTIL:,})")
+def _spans(frames: Iterable[Frame]) -> list[tuple[int, int]]:
+    """Return the start and the stop of each unbroken series of frames."""
+    spans: list[tuple[int, int]] = []
+    for frame in frames:
+        joined = bool(spans) and spans[-1][1] == frame.start
+        spans.append((spans.pop()[0] if joined else frame.start, frame.stop))
+    return spans
+
+
+def linear_time_axis(axes: Axes, intervals: int) -> None:
+    """Show a run's intervals evenly along x."""
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.set(xlabel="interval", xlim=(0, intervals))
+
+
+def _time_axis(axes: Axes, runs: Sequence[RunData]) -> None:
+    """Stretch the start of the axis if the cloud did most of its learning there."""
+    intervals = max(run.intervals for run in runs)
+    linear_time_axis(axes, intervals)
+    promotions = [frame.start for run in runs for frame in run.frames if frame.promoted]
+    early = bool(promotions) and np.median(promotions) < _EARLY * intervals
+    if intervals <= LONG_RUN and not (early and intervals >= 10 * _LINEAR_UNTIL):
+        return
+    # A logarithm would leave no room for what happens late in the run.
+    if any(intervals * _EARLY < at < intervals for run in runs for at in _events(run)):
+        axes.set_xscale("function", functions=(lambda x: np.sqrt(np.maximum(x, 0)), np.square))
+        axes.set_xlabel("interval (square-root scale)")
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-        axes.xaxis.set_major_formatter("{x:,.0f}")
-        axes.set_xlabel("interval")
+        axes.set_xscale("symlog", linthresh=_LINEAR_UNTIL, linscale=0.5)
+        axes.set_xlabel(f"interval (logarithmic from {_LINEAR_UNTIL:,})")
+    decades = [_LINEAR_UNTIL * 10**decade for decade in range(8)]
+    ticks = [tick for tick in decades if tick < intervals / 1.8]
+    ticks = ticks if axes.get_xscale() == "symlog" else ticks[-2:]
+    axes.set_xticks([0, *ticks, intervals])
+    axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.set_xlim(0, intervals)
+
+
+def _events(run: RunData) -> list[int]:
+    return [*run.topology.changes, *(fault.from_interval for fault in run.topology.faults)]

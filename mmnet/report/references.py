@@ -1,29 +1,40 @@
-"""What a run is held against: closest BS and the Oracle, on the true channel and with no fault."""
+"""What a run is held against: closest BS, strongest BS and the Oracle, with no fault.
+
+At full buffer, and with UEs that stand still, a plan has a steady rate, which is sampled once for
+each stage. Queues and moving UEs have a past. Each reference is then a whole run of its own, with
+the same files, movement and fading, and it pays for its handovers.
+"""
 
 import json
-from collections.abc import Callable, Hashable
-from dataclasses import astuple, dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import astuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mmnet.channel.links import Links
 from mmnet.mac.plan import Plan
+from mmnet.mac.plan_file import plan_from_names
 from mmnet.ndarrays import Floats
 from mmnet.process_settings import keep_freed_memory, one_blas_thread
 from mmnet.reference.baselines import baseline_plan
-from mmnet.reference.disclosure import true_problem
 from mmnet.reference.downlink import Downlink
 from mmnet.reference.evaluation import SAMPLES
+from mmnet.reference.lossless_run import LosslessRun
 from mmnet.reference.oracle import oracle_plan
+from mmnet.report.rate_history import RateHistory, Stage, run_history, steady_history
+from mmnet.runtime.inline import run_inline
 from mmnet.topology.network import Topology
-from mmnet.topology.roster import span_at
+from mmnet.topology.reader import with_settings
 from mmnet.topology.writer import topology_document
 
-Tell = Callable[[str], None]  # gets a line on what is taking time
+StepProgress = Callable[[int, int, str], None]  # steps done, steps in all, and what is being done
+
+TITLES = {"closest": "closest BS", "strongest": "strongest BS", "oracle": "Oracle"}
 
 _UE_SAMPLES = 200_000  # errors average out over the UEs, so larger networks need fewer samples
 _MIN_SAMPLES = 1000
-# These steer the cloud's learning, and change neither reference.
+# These steer the cloud's learning, and change no reference.
 _LEARNING_KEYS = (
     "policy",
     "learner",
@@ -36,64 +47,91 @@ _LEARNING_KEYS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """A stretch of a run in which the network does not change. Arrays are by UE."""
+class Reference(NamedTuple):
+    """What another policy would have given.
 
-    start: int
-    stop: int
-    weight: Floats  # in the geometric mean; 0 for a UE that is away or out of coverage
-    closest_plan: Plan
-    closest_gbps: Floats | None
-    oracle_gbps: Floats | None
+    Attributes:
+        history: Its rates over the run.
+        final_gbps: Each UE's `plan_rate_gbps` under its last plan; None if UEs move.
+    """
+
+    history: RateHistory
+    final_gbps: Floats | None
 
 
 class References:
-    """Works out the stages of runs, searching only once for runs on the same network."""
+    """Works out the references of runs, and each only once for runs on the same network."""
 
-    def __init__(self, oracle: bool, tell: Tell) -> None:
-        self._oracle, self._tell = oracle, tell
-        self._known: dict[Hashable, tuple[Floats, Floats | None]] = {}
+    def __init__(self, oracle: bool, progress: StepProgress = lambda *_: None) -> None:
+        self._names = [name for name in TITLES if oracle or name != "oracle"]
+        self._progress = progress
+        self._plans: dict[Hashable, Plan] = {}
+        self._plan_gbps: dict[Hashable, Floats] = {}
+        self._replays: dict[Hashable, Reference] = {}
 
-    def stages(self, topology: Topology, intervals: int, with_rates: bool) -> list[Stage]:
-        """Cut the first `intervals` of a run at each change of the network."""
-        links, network = Links.of(topology), network_key(topology)
-        starts = [start for start in topology.changes if start < max(intervals, 1)]
-        stages = []
-        for number, start in enumerate(starts, 1):
-            closest = baseline_plan(links, "closest", start)
-            if with_rates and (network, start) not in self._known:
-                part = f", stage {number} of {len(starts)}" if len(starts) > 1 else ""
-                self._known[network, start] = self._rates(topology, closest, start, part)
-            rates = self._known[network, start] if with_rates else (None, None)
-            stop = min(span_at(topology.changes, start).stop, intervals)
-            stages.append(Stage(start, stop, true_problem(links).at(start).weight, closest, *rates))
-        return stages
+    def of(self, topology: Topology, stages: Sequence[Stage]) -> dict[str, Reference]:
+        """Return the references for a run of these stages, by their names in `TITLES`."""
+        work = self._replayed if topology.moving or topology.traffic.files else self._steady
+        references = {}
+        for done, name in enumerate(self._names):
+            doing = f"Evaluating {TITLES[name]} on {topology.name}"
+            if name == "oracle":
+                doing = f"Searching for the Oracle of {topology.name}; --no-oracle skips this"
+            self._progress(done, len(self._names), doing)
+            references[name] = work(topology, stages, name)
+        return references
 
-    def _rates(
-        self, topology: Topology, closest: Plan, start: int, part: str
-    ) -> tuple[Floats, Floats | None]:
-        closest_gbps = plan_rate_gbps(topology, closest, start)
-        if not self._oracle:
-            return closest_gbps, None
-        self._tell(f"Searching for the Oracle of {topology.name}{part}; --no-oracle skips this")
-        with one_blas_thread():
-            best = oracle_plan(topology, start)
-        return closest_gbps, plan_rate_gbps(topology, best, start)
+    def plan_rate_gbps(self, topology: Topology, plan: Plan, interval: int) -> Floats:
+        """Return each UE's mean rate or user throughput under a plan, shaped (UEs,).
 
+        The network is held as it stands in that interval. All plans meet the same fading and files.
+        """
+        key = network_key(topology), interval, plan
+        if key not in self._plan_gbps:
+            if topology.radio.spectrum == "adaptive":
+                topology = topology.on_spectrum(plan.spectrum or "shared")
+            samples = int(np.clip(_UE_SAMPLES / max(len(plan.serving), 1), _MIN_SAMPLES, SAMPLES))
+            keep_freed_memory()
+            with one_blas_thread():
+                run = LosslessRun(topology, held_at=interval)
+                run.advance(Downlink(topology, interval), plan, samples)
+            self._plan_gbps[key] = run.user_rate_gbps
+        return self._plan_gbps[key]
 
-def plan_rate_gbps(topology: Topology, plan: Plan, interval: int) -> Floats:
-    """Return each UE's mean rate. All plans on one network see the same fading."""
-    samples = int(np.clip(_UE_SAMPLES / max(len(plan.serving), 1), _MIN_SAMPLES, SAMPLES))
-    keep_freed_memory()
-    with one_blas_thread():
-        return Downlink(topology, interval).mean_rate_gbps(plan, samples)
+    def _steady(self, topology: Topology, stages: Sequence[Stage], name: str) -> Reference:
+        gbps = [
+            self.plan_rate_gbps(topology, self._plan(topology, name, stage.start), stage.start)
+            for stage in stages
+        ]
+        return Reference(steady_history(topology, stages, gbps), gbps[-1])
+
+    def _plan(self, topology: Topology, name: str, interval: int) -> Plan:
+        if name != "oracle":
+            return baseline_plan(Links.of(topology), name, interval)
+        key = network_key(topology), interval
+        if key not in self._plans:
+            with one_blas_thread():
+                self._plans[key] = oracle_plan(topology, interval)
+        return self._plans[key]
+
+    def _replayed(self, topology: Topology, stages: Sequence[Stage], name: str) -> Reference:
+        last = stages[-1]
+        key = network_key(topology), last.stop, name
+        if key not in self._replays:
+            settings = {"cloud.policy": name, "run.intervals": last.stop, "fault": []}
+            run, final_gbps = run_inline(with_settings(topology, settings), baselines=False), None
+            if not topology.moving:
+                plan = plan_from_names(run.summary["plan"], topology.roster)
+                final_gbps = self.plan_rate_gbps(topology, plan, last.start)
+            self._replays[key] = Reference(run_history(run, stages), final_gbps)
+        return self._replays[key]
 
 
 def network_key(topology: Topology) -> Hashable:
     """Return what is equal for runs that have the same references."""
     tables = topology_document(topology)
-    tables |= {"name": None, "fault": None, "run": topology.run.seed}
+    tables |= {"name": None, "fault": None, "run": [topology.run.seed, topology.run.interval_ms]}
     tables["cloud"] |= dict.fromkeys(_LEARNING_KEYS)
-    paths = () if topology.path_table is None else astuple(topology.path_table)
-    return json.dumps(tables, sort_keys=True), *(column.tobytes() for column in paths)
+    arrays = [*(astuple(topology.path_table) if topology.path_table else ())]
+    arrays += [array for track in topology.tracks.values() for array in track]
+    return json.dumps(tables, sort_keys=True), *(array.tobytes() for array in arrays)

@@ -9,15 +9,20 @@ from matplotlib.lines import Line2D
 
 from mmnet.ndarrays import Floats, Ints
 from mmnet.report.figures.style import INK, plain_text, series_style
-from mmnet.report.findings import Findings, Reference
+from mmnet.report.rate_history import RateHistory
+from mmnet.report.references import TITLES
+from mmnet.report.run_data import RunData
 
-Trace = Callable[[Findings | Reference], tuple[Floats | Ints, Floats]]
+Trace = Callable[[RateHistory], tuple[Floats | Ints, Floats]]
 
-_CLOSEST: dict[str, Any] = {"label": "closest BS", "linestyle": (0, (1, 1.5)), "linewidth": 1.0}
-_ORACLE: dict[str, Any] = {"label": "Oracle", "linestyle": (0, (5, 2)), "linewidth": 0.9}
+_REFERENCE_STYLES: dict[str, dict[str, Any]] = {
+    "closest": {"linestyle": (0, (1, 1.5)), "linewidth": 1.0},
+    "strongest": {"linestyle": (0, (5, 1.5, 1, 1.5)), "linewidth": 0.9, "alpha": 0.55},
+    "oracle": {"linestyle": (0, (5, 2)), "linewidth": 0.9},
+}
 
 
-def draw_overlaid(axes: Axes, runs: Sequence[Findings], trace: Trace) -> list[Artist]:
+def draw_overlaid(axes: Axes, runs: Sequence[RunData], trace: Trace) -> list[Artist]:
     """Draw the x and y that `trace` takes from each, and return the entries of a legend.
 
     Runs are solid and references broken. References that all runs share are black; others take
@@ -26,20 +31,17 @@ def draw_overlaid(axes: Axes, runs: Sequence[Findings], trace: Trace) -> list[Ar
     entries: list[Artist] = []
     for number, run in enumerate(runs):
         style = _run_style(number) if len(runs) > 1 else {"color": series_style(number).colour}
-        entries += axes.plot(*trace(run), label=plain_text(run.label), zorder=3, **style)
+        entries += axes.plot(*trace(run.history), label=plain_text(run.label), zorder=3, **style)
     # Of the runs on one network, the longest has references for all the others' intervals.
-    longest = {
-        run.network: run for run in sorted(runs, key=lambda run: run.intervals) if run.closest
-    }
+    by_length = sorted(runs, key=lambda run: run.intervals)
+    longest = {run.network: run for run in by_length if run.references}
     shared = len({run.network for run in runs}) == 1
-    for kind, found in (
-        (_CLOSEST, [(run, run.closest) for run in longest.values() if run.closest]),
-        (_ORACLE, [(run, run.oracle) for run in longest.values() if run.oracle]),
-    ):
-        for run, reference in found:
+    for name, kind in _REFERENCE_STYLES.items():
+        found = [run for run in longest.values() if name in run.references]
+        for run in found:
             own = _run_style(runs.index(run)) | {"markerfacecolor": "white", "markevery": [0, -1]}
-            axes.plot(*trace(reference), **kind, **({"color": INK} if shared else own))
-        entries += [Line2D([], [], color=INK, **kind)] * bool(found)
+            axes.plot(*trace(run.references[name]), **kind, **({"color": INK} if shared else own))
+        entries += [Line2D([], [], color=INK, label=TITLES[name], **kind)] * bool(found)
     return entries
 
 

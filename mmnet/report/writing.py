@@ -6,44 +6,46 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mmnet.errors import InputError
-from mmnet.report.exhibits import exhibits
 from mmnet.report.figures.style import render
-from mmnet.report.findings import Findings, examine
 from mmnet.report.folder import PAGE_FILE, ReportFolder
 from mmnet.report.page import page
-from mmnet.report.references import References, Tell
+from mmnet.report.page_figures import page_figures
+from mmnet.report.references import References, StepProgress
+from mmnet.report.run_data import RunData, read_run_data
 from mmnet.store.run_folder import open_run
 
 _DEFAULT_FOLDER = "report"
+_DRAWING = "Drawing the figures"
 
 
 class Report(NamedTuple):
+    """The files that were written, and the runs that they are about."""
+
     page: Path
     figures: list[Path]
-    runs: list[Findings]
+    runs: list[RunData]
 
 
 def write_report(
     run_dirs: Sequence[Path],
     out: Path | None = None,
     oracle: bool = True,
-    tell: Tell = lambda _: None,
+    progress: StepProgress = lambda *_: None,
 ) -> Report:
     """Write into `out`; by default `report/`, inside a lone run's folder or else here."""
     opened = [open_run(path) for path in run_dirs]
-    labels, references = _labels(run_dirs), References(oracle, tell)
+    labels, references = _labels(run_dirs), References(oracle, progress)
     folder = ReportFolder(out or (run_dirs[0] if len(run_dirs) == 1 else Path()) / _DEFAULT_FOLDER)
-    # Each run is let go once it is examined, so that only one run's rates are in memory.
-    runs = [examine(opened.pop(0), label, references) for label in labels]
-    tell("Drawing the figures")
-    shown = exhibits(runs)
-    figures = {exhibit.name: exhibit.figure for exhibit in shown}
-    figures |= {f"{exhibit.name}-wide": exhibit.wide for exhibit in shown if exhibit.wide}
-    files = {
-        f"{name}.{kind}": render(figure, kind)
-        for name, figure in figures.items()
-        for kind in ("pdf", "png")
-    }
+    # Each run is let go once it is read, so that only one run's rates are in memory.
+    runs = [read_run_data(opened.pop(0), label, references) for label in labels]
+    progress(0, 1, _DRAWING)
+    shown = page_figures(runs)
+    figures = {own.name: own.figure for own in shown}
+    figures |= {f"{own.name}-wide": own.wide for own in shown if own.wide}
+    files = {}
+    for done, (name, figure) in enumerate(figures.items(), 1):
+        files |= {f"{name}.{kind}": render(figure, kind) for kind in ("pdf", "png")}
+        progress(done, len(figures) + 1, _DRAWING)  # the page is the last step
     folder.replace({**files, PAGE_FILE: page(runs, shown).encode(errors="replace")})
     return Report(folder.path / PAGE_FILE, [folder.path / name for name in files], runs)
 

@@ -1,8 +1,8 @@
 import pytest
 
 import mmnet
-from mmnet.report.findings import examine
 from mmnet.report.references import References
+from mmnet.report.run_data import read_run_data
 from mmnet.store.run_folder import open_run
 
 
@@ -20,9 +20,9 @@ def make_run(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def findings():
-    references = References(oracle=False, tell=print)
-    return lambda folder: examine(open_run(folder), folder.name, references)
+def run_data():
+    references = References(oracle=False)
+    return lambda folder: read_run_data(open_run(folder), folder.name, references)
 
 
 @pytest.fixture(scope="session")

@@ -24,7 +24,7 @@ def test_the_command_writes_a_self_contained_page_and_its_figures(learnt):
     assert set(re.findall(r'src(?:set)?="([^,]*)', html)) == {"data:image/svg+xml;base64"}
     linked = [str(folder / name) for name in re.findall(r'href="([^"]*)', html)]
     assert sorted(linked) == sorted(printed["figures"]) == sorted(map(str, folder.glob("*.p??")))
-    assert len(linked) == 16
+    assert len(linked) == 20
     (run,) = printed["runs"]
     end, summary = run["at_the_end_gbps"], mmnet.open_run(learnt).summary
     assert end["plan"] == pytest.approx(mmnet.evaluate("toy", summary["plan"]).geometric_mean_gbps)
@@ -32,7 +32,7 @@ def test_the_command_writes_a_self_contained_page_and_its_figures(learnt):
     assert run["operators"]["red"]["closest_cost"] == 5
 
 
-def test_runs_with_one_name_are_told_apart(fixed, tmp_path, monkeypatch):
+def test_runs_with_one_name_are_reported_apart(fixed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for parent in "ab":
         shutil.copytree(fixed, f"{parent}/run")
@@ -43,12 +43,12 @@ def test_runs_with_one_name_are_told_apart(fixed, tmp_path, monkeypatch):
     assert str(tmp_path) not in (tmp_path / "report/report.html").read_text("utf-8")
 
 
-def test_users_text_is_escaped(make_run, findings):
-    run = findings(make_run("<i>{run}", {"name": "<u>", "operator.0.name": '<script>"&'}))
+def test_users_text_is_escaped(make_run, run_data):
+    run = run_data(make_run("<i>{run}", {"name": "<u>", "operator.0.name": '<script>"&'}))
     for runs in [run], [run, run]:
         html = page(runs, [])
         assert not re.search("<i>|<u>|<script>", html)
-        assert "&lt;script&gt;&quot;&amp;" in html
+        assert "&lt;script&gt;&#34;&amp;" in html
 
 
 def test_bad_input_is_refused_before_anything_is_written(fixed, tmp_path):

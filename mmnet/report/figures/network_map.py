@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.path import Path as Outline
@@ -30,13 +31,17 @@ from mmnet.report.figures.style import (
     styled,
     write_figure,
 )
+from mmnet.topology.geometry import Geometry
 from mmnet.topology.network import Topology
+from mmnet.topology.roster import Roster
 
 _MOST_LABELS = 40  # beyond this only BSs are named, and then nothing
 _MOST_OPERATORS_LISTED = 12
 _ROOMY_NODES = 60  # beyond this the marks shrink
 _FLATTEST, _TALLEST = 0.4, 1.4  # height over width
 _BS_PT, _UE_PT, _SECTOR_PT = 7.5, 3.6, 19.0
+_CHANGED_PT, _KEPT_ALPHA = 1.5, 0.3
+_TALLEST_IN = 4.2
 _WEDGE_DEG = 65  # the beam width of a `sector` element
 _COORDINATION: dict[str, Any] = {"color": INK, "linestyle": (0, (2.5, 1.5))}
 
@@ -48,22 +53,78 @@ def save_map(topology: Topology, path: str | Path, plan: Plan | None = None) -> 
 
 @styled()
 def map_figure(
-    topology: Topology, plan: Plan | None = None, interval: int | None = None, title: str = ""
+    topology: Topology,
+    plan: Plan | None = None,
+    interval: int | None = None,
+    title: str = "",
+    other: Plan | None = None,
 ) -> Figure:
-    """Return the map with its legend, one column wide and as tall as the network needs."""
-    width_m, height_m = np.ptp(extent_m(topology), axis=0)
-    figure = new_figure(COLUMN_IN, 0.75 + 3.0 * height_m / width_m)
+    """Return `draw_map` with its legend, one column wide and as tall as the network needs."""
+    figure = new_figure(*map_size_in(topology, COLUMN_IN))
     axes = figure.add_subplot(title=title)
-    legend_below(figure, draw_map(axes, topology, plan, interval))
+    legend_below(figure, draw_map(axes, topology, plan, interval, other))
     return figure
 
 
 @styled()
+def gain_map_figure(
+    topology: Topology, gain: Floats, interval: int, title: str, width_in: float
+) -> Figure:
+    """Return the map with each UE coloured by its gain, shaped (UEs,). NaN leaves a UE out."""
+    figure = new_figure(*map_size_in(topology, width_in, room_in=1.3))
+    axes, known = figure.add_subplot(title=title), np.isfinite(gain)
+    draw_stations(axes, topology, topology.roster.bs.present(interval), scale=0.6)
+    size_pt = np.clip(22 * width_in / np.sqrt(known.sum() + 40), 3, 9) * 0.6 + 1.5
+    octaves = np.log2(np.maximum(1 + gain, 1e-3))  # so that half and double are as far from none
+    for operator in range(len(topology.operators)):
+        own = known & (topology.roster.ue.operator == operator)
+        dots = axes.scatter(
+            *topology.geometry_at(interval).ue.xy_m[own].T,
+            size_pt**2,
+            octaves[own],
+            marker=series_style(operator).marker,
+            cmap="BrBG",
+            norm=Normalize(-1, 1),
+            edgecolors=INK,
+            linewidths=0.3,
+            zorder=4,
+        )
+    frame_map(axes, extent_m(topology))
+    bar = figure.colorbar(dots, ax=axes, extend="both", shrink=0.7, pad=0.02)
+    bar.set_ticks(
+        np.log2([0.5, 0.75, 1, 1.5, 2]).tolist(), labels=["-50%", "-25%", "0", "+50%", "+100%"]
+    )
+    return figure
+
+
+def map_size_in(
+    topology: Topology, width_in: float, more_m: Floats | None = None, room_in: float = 0.5
+) -> tuple[float, float]:
+    """Return the width and the height of a map's figure, of whose width labels take `room_in`."""
+    width_m, height_m = np.ptp(extent_m(topology, more_m), axis=0)
+    return width_in, 0.75 + min((width_in - room_in) * height_m / width_m, _TALLEST_IN)
+
+
+@styled()
 def draw_map(
-    axes: Axes, topology: Topology, plan: Plan | None = None, interval: int | None = None
+    axes: Axes,
+    topology: Topology,
+    plan: Plan | None = None,
+    interval: int | None = None,
+    other: Plan | None = None,
+    more_m: Floats | None = None,
 ) -> list[Artist]:
-    """Draw the nodes present in `interval`, or all, and return the entries of a legend."""
-    roster = topology.roster
+    """Draw a network, and return the entries of a legend.
+
+    Args:
+        axes: Where to draw.
+        topology: The network.
+        plan: Its links are drawn.
+        interval: The nodes are drawn as they are then. None draws all, where they start.
+        other: A plan to tell `plan` from. The links that both have are faint, unless all are.
+        more_m: Further points that the map must take in, shaped (points, 2).
+    """
+    roster, geometry = topology.roster, topology.geometry_at(interval or 0)
     stations, users = (
         np.ones(len(members), bool) if interval is None else members.present(interval)
         for members in (roster.bs, roster.ue)
@@ -75,15 +136,15 @@ def draw_map(
         plan = plan.among(stations, users)
         silent = stations & ~np.isin(np.arange(len(stations)), plan.serving)
         unserved = users & (plan.serving == UNSERVED)
-        links = _draw_links(axes, topology, plan, scale)
+        links = _draw_links(axes, topology, geometry, plan, other, scale)
     draw_stations(axes, topology, stations, silent, scale)
     for operator in range(len(roster.operators)):
         own = users & (roster.ue.operator == operator)
-        _draw_nodes(
-            axes, topology.geometry.ue.xy_m[own], unserved[own], operator, _UE_PT * scale, 4
-        )
-    _name_nodes(axes, topology, stations, users, scale)
-    frame_map(axes, extent_m(topology))
+        _draw_nodes(axes, geometry.ue.xy_m[own], unserved[own], operator, _UE_PT * scale, 4)
+    # The names of a mast's sectors would hide the links that leave it.
+    unnamed = _sectors(topology) & (plan is not None)
+    _name_nodes(axes, roster, geometry, stations & ~unnamed, users, scale)
+    frame_map(axes, extent_m(topology, geometry.ue.xy_m if more_m is None else more_m))
     return [*_node_legend(topology, silent.any(), unserved.any()), *links]
 
 
@@ -132,29 +193,39 @@ def _wedge(facing_deg: float) -> Outline:
     return Outline(corners, closed=True)
 
 
-def extent_m(topology: Topology) -> Floats:
-    """Return two corners around every node that is ever there, so that all its maps align."""
-    xy_m = np.concatenate([topology.geometry.bs.xy_m, topology.geometry.ue.xy_m])
+def extent_m(topology: Topology, more_m: Floats | None = None) -> Floats:
+    """Return two corners around every node's start and `more_m`, so that all its maps align."""
+    more_m = np.zeros((0, 2)) if more_m is None else more_m
+    xy_m = np.concatenate([topology.geometry.bs.xy_m, topology.geometry.ue.xy_m, more_m])
     low_m, high_m = xy_m.min(axis=0), xy_m.max(axis=0)
     width_m, height_m = high_m - low_m + max(0.16 * (high_m - low_m).max(), 2.0)
     size_m = np.array([max(width_m, height_m / _TALLEST), max(height_m, width_m * _FLATTEST)])
     return (low_m + high_m + [-size_m, size_m]) / 2
 
 
-def _draw_links(axes: Axes, topology: Topology, plan: Plan, scale: float) -> list[Artist]:
+def _draw_links(
+    axes: Axes, topology: Topology, geometry: Geometry, plan: Plan, other: Plan | None, scale: float
+) -> list[Artist]:
     bs, ue = plan.csi_links.T
-    ue_m = topology.geometry.ue.xy_m[ue]
+    ue_m = geometry.ue.xy_m[ue]
     # With wrap-around, a link may come from a copy of its BS that lies beyond the network's edge.
-    ends = np.stack([ue_m - topology.geometry.offset_m[bs, ue], ue_m], axis=1)
+    ends = np.stack([ue_m - geometry.offset_m[bs, ue], ue_m], axis=1)
     serves = plan.serving[ue] == bs
-    colours = [
-        series_style(operator).colour for operator in topology.roster.bs.operator[bs[serves]]
-    ]
-    width = 0.9 * np.sqrt(scale)
-    axes.add_collection(LineCollection(list(ends[serves]), colors=colours, linewidth=width))
+    colours = [series_style(operator).colour for operator in topology.roster.bs.operator[bs]]
+    width, alpha = np.full(len(bs), 0.9 * np.sqrt(scale)), np.ones(len(bs))
+    if other is not None and plan.on_spectrum(None) != other.on_spectrum(None):
+        kept = other.serving[ue] == bs
+        width[serves & ~kept], alpha[serves & kept] = _CHANGED_PT, _KEPT_ALPHA
+    inks = to_rgba_array(colours, alpha)[serves] if len(bs) else []
+    axes.add_collection(LineCollection(list(ends[serves]), colors=inks, linewidth=width[serves]))
     entries: list[Artist] = [Line2D([], [], color=GREY, linewidth=0.9, label="serves")]
+    if (alpha < 1).any():
+        entries = [Line2D([], [], color=GREY, linewidth=0.9, alpha=0.45, label="serves in both")]
+        if (alpha[serves] == 1).any():
+            entries.append(Line2D([], [], color=GREY, linewidth=_CHANGED_PT, label="only here"))
     if not serves.all():
-        axes.add_collection(LineCollection(list(ends[~serves]), linewidth=width, **_COORDINATION))
+        nulls = LineCollection(list(ends[~serves]), linewidth=width[~serves], **_COORDINATION)
+        axes.add_collection(nulls)
         entries.append(Line2D([], [], linewidth=0.9, label="coordinates", **_COORDINATION))
     return entries
 
@@ -182,12 +253,11 @@ def _draw_nodes(
 
 
 def _name_nodes(
-    axes: Axes, topology: Topology, stations: Bools, users: Bools, scale: float
+    axes: Axes, roster: Roster, geometry: Geometry, stations: Bools, users: Bools, scale: float
 ) -> None:
-    roster = topology.roster
     present = np.concatenate([stations, users])
     ids = np.array([*roster.bs.ids, *roster.ue.ids], object)[present]
-    xy_m = np.concatenate([topology.geometry.bs.xy_m, topology.geometry.ue.xy_m])[present]
+    xy_m = np.concatenate([geometry.bs.xy_m, geometry.ue.xy_m])[present]
     radius_pt = np.repeat([_BS_PT, _UE_PT], [stations.sum(), users.sum()]) * scale / 2
     named = next(count for count in (len(ids), stations.sum(), 0) if count <= _MOST_LABELS)
     labels = {node: plain_text(ids[node], 14) for node in range(named)}

@@ -129,7 +129,7 @@ def legend_below(figure: Figure, handles: Sequence[Artist] | None = None) -> Non
     if handles is None:
         found = (handle for axes in figure.axes for handle in _labelled(axes))
         handles = list({handle.get_label(): handle for handle in found}.values())
-    for columns in range(min(len(handles), 6), 0, -1):
+    for columns in range(min(len(handles), 7), 0, -1):
         legend = figure.legend(handles=handles, loc="outside lower center", ncols=columns)
         box = legend.get_window_extent()
         if box.width <= figure.bbox.width * 0.98 or columns == 1:
