@@ -57,10 +57,8 @@ def test_the_sentences_give_each_operators_gain_and_cost(learnt, run_data):
     for cost, (name, own) in zip(run.cost.T, run.summary["operators"].items(), strict=True):
         gain = own["gain_over_closest"]
         verb = "gained" if gain > 0 else "lost"
-        assert (
-            f"{name} {verb} {abs(gain):.1%} against closest BS and paid {cost.mean():.4g} an interval"
-            in text
-        )
+        paid = f"paid {cost.mean():.4g} an interval"
+        assert f"{name} {verb} {abs(gain):.1%} against closest BS and {paid}" in text
 
 
 def test_training_promotions_and_faults_are_marked(learnt, run_data):

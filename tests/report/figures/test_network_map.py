@@ -8,10 +8,12 @@ from matplotlib.collections import LineCollection, PathCollection
 from mmnet.errors import InputError
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.reference.baselines import closest_plan
-from mmnet.report.figures.network_map import map_figure, save_map
+from mmnet.report.figures.network_map import gain_map_figure, map_figure, save_map
 from mmnet.report.figures.point_labels import PointLabels
-from mmnet.report.figures.style import look, render, styled
+from mmnet.report.figures.style import _fallback_font, render, series_style, styled
 from mmnet.topology.reader import load_topology
+
+DEJAVU = matplotlib.get_data_path() + "/fonts/ttf/DejaVuSans.ttf"
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -82,7 +84,7 @@ def test_a_bad_file_name_is_refused(tmp_path, name, cause):
 
 
 def test_series_differ_without_colour():
-    assert len({(look(n).marker, look(n).dashes) for n in range(40)}) == 40
+    assert len({series_style(n)[1:3] for n in range(40)}) == 40
 
 
 def test_a_sector_is_a_wedge_that_opens_where_it_faces():
@@ -95,3 +97,27 @@ def test_a_sector_is_a_wedge_that_opens_where_it_faces():
         [0, 1],
         [0, -1],
     ]
+
+
+def test_a_map_marks_the_links_that_another_plan_lacks():
+    toy = load_topology("toy")
+    before = closest_plan(toy)
+    serving = before.named(toy.roster)["serving"] | {"ue1": "bs2"}
+    after = plan_from_names({"serving": serving}, toy.roster)
+    (links,) = map_figure(toy, after, other=before).axes[0].findobj(LineCollection)
+    (opaque,) = np.flatnonzero(links.get_colors()[:, 3] == 1)
+    assert links.get_segments()[opaque][1].tolist() == toy.geometry.ue.xy_m[0].tolist()
+
+
+def test_half_and_double_the_rate_are_the_ends_of_the_gain_maps_colours():
+    gain = np.array([-0.5, 1, 0, np.nan, 0, *[0] * 5])
+    *_, blue, _ = gain_map_figure(load_topology("toy"), gain, 0, "", 3.5).axes[0].collections
+    assert blue.norm(blue.get_array()).tolist() == [0, 1, 0.5, 0.5]
+
+
+def test_a_script_that_no_font_has_gets_one_warning(caplog, monkeypatch):
+    monkeypatch.setattr(matplotlib.font_manager.fontManager, "ttflist", [])
+    monkeypatch.setattr(matplotlib.font_manager, "findfont", lambda _: DEJAVU)
+    assert [_fallback_font(character) for character in "é𒀀𒀁"] == [None] * 3
+    (warning,) = caplog.messages
+    assert "no installed font has the CUNEIFORM characters" in warning
