@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-import mmnet
 from mmnet.cli import (
     auditing,
     covering,
@@ -44,7 +43,9 @@ app.add_typer(hosts.app)
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"mmnet {mmnet.__version__}")
+        from importlib import metadata
+
+        print(f"mmnet {metadata.version('mmnet')}")
         raise typer.Exit
 
 

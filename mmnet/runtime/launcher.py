@@ -20,6 +20,7 @@ from mmnet.runtime.inline import drive
 from mmnet.runtime.logs import Log, describe, log_failure, open_log
 from mmnet.runtime.pace import check_pace
 from mmnet.runtime.placement import choose_placement, process_specs
+from mmnet.runtime.process.baselines import BaselineProcess
 from mmnet.runtime.process.bus_process import RunLayout
 from mmnet.runtime.process.interrupts import Interrupts, interrupts_deferred
 from mmnet.runtime.process.process_run import run_processes
@@ -40,7 +41,7 @@ from mmnet.store.manifest import (
 from mmnet.store.model_revision import correction_warnings, under_this_revision
 from mmnet.store.run_folder import RunFolder, read_folder
 from mmnet.store.stored_frames import stored_frames
-from mmnet.store.summary import Ending, Status, summarise
+from mmnet.store.summary import Ending, Status, Summary, summarise
 from mmnet.store.totals import Totals
 from mmnet.topology.network import Topology
 
@@ -155,6 +156,7 @@ class _Run:
     tcp: TcpListener | None
     needs: Resources
     warnings: tuple[str, ...] = ()
+    baselines: BaselineProcess | None = None
 
     @classmethod
     def prepare(
@@ -199,10 +201,10 @@ class _Run:
         self._warn_of_disk(stored)
         status: Status = "failed"
         cause = "the bus stopped before the run's end"
-        with Interrupts() as interrupts:
+        with Interrupts() as interrupts, ExitStack() as stack:
             try:
                 try:
-                    self._execute(stored, progress or (lambda _: None), log)
+                    self._execute(stored, progress or (lambda _: None), log, stack)
                 finally:
                     interrupts.armed = False
             except KeyboardInterrupt as interrupt:
@@ -212,7 +214,7 @@ class _Run:
             except Exception as error:
                 cause = describe(error)
                 log_failure(log, error)
-            return self._close(writer, stored.manifest, status, cause, log)
+            return self._close(writer, stored.manifest, status, cause, log, interrupts)
 
     def _warn_of_disk(self, stored: RunFolder) -> None:
         """Only warn, since a run that fills the disk ends in order and can be resumed."""
@@ -225,12 +227,17 @@ class _Run:
                 *(stored.path, size_text(needed), size_text(free)),
             )
 
-    def _execute(self, stored: RunFolder, progress: Progress, log: Log) -> None:
+    def _execute(self, stored: RunFolder, progress: Progress, log: Log, stack: ExitStack) -> None:
         topology, first = self.topology, stored.archive.intervals
         progress(first)
         if first == topology.run.intervals:  # only the summary was lost
             return
         if self.placement != "inline":
+            if _has_slow_baselines(topology):
+                own_log = open_log(stored.path / LOGS, "baselines")
+                let_go = self.tcp.bound.close if self.tcp else lambda: None
+                self.baselines = BaselineProcess(topology, self.plugins, own_log, let_go)
+                stack.callback(self.baselines.close)
             specs = process_specs(topology.roster, self.placement)
             layout = RunLayout(stored, specs, self.pace, self.remote, self.tcp)
             run_processes(layout, self.factory, progress, log)
@@ -244,7 +251,13 @@ class _Run:
             drive(topology, self.factory, record, stored.history(), self.pace)
 
     def _close(
-        self, writer: FolderWriter, manifest: Manifest, status: Status, cause: str | None, log: Log
+        self,
+        writer: FolderWriter,
+        manifest: Manifest,
+        status: Status,
+        cause: str | None,
+        log: Log,
+        interrupts: Interrupts,
     ) -> RunFolder:
         writer.free_reserve()
         archive = Archive(writer.folder, self.topology)
@@ -255,17 +268,34 @@ class _Run:
         wall_s = time.monotonic() - self.began
         ending = Ending(status, cause, wall_s, self.placement, self.processes, self.warnings)
         totals = Totals.of(self.topology, stored_frames(archive))
-        try:
-            summary = summarise(totals, ending, self.plugins)
-        except Exception as error:  # a user's plug-in, which may be just what ended the run
-            log_failure(log, error)
-            summary = summarise(totals, ending, None)
+        summary = self._summary(totals, ending, log, interrupts)
         try:
             writer.write(SUMMARY_FILE, summary)
         except InputError as error:
             summary |= {"status": "failed", "cause": cause or str(error)}
         log.info(summary["status"], cause=summary["cause"], interval=archive.intervals)
         return RunFolder(archive, manifest, summary)
+
+    def _summary(self, totals: Totals, ending: Ending, log: Log, interrupts: Interrupts) -> Summary:
+        """Summarise the run, without the baselines if they fail or Ctrl-C cuts them short."""
+        try:
+            try:
+                known = None
+                interrupts.armed = _has_slow_baselines(self.topology)
+                if self.baselines is not None:
+                    known = self.baselines.result() if ending.status == "complete" else None
+                    self.baselines.close()
+                return summarise(totals, ending, self.plugins, known)
+            finally:
+                interrupts.armed = False
+        except (Exception, KeyboardInterrupt) as error:  # a plug-in may be what ended the run
+            log_failure(log, error)
+            return summarise(totals, ending, None)
+
+
+def _has_slow_baselines(topology: Topology) -> bool:
+    """Say whether they take time in proportion to the run, and not a moment's sample."""
+    return topology.traffic.files or topology.moving
 
 
 def _given(plugins: Plugins) -> list[str]:

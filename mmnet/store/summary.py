@@ -42,7 +42,12 @@ class Ending(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def summarise(totals: Totals, ending: Ending, plugins: Plugins | None) -> Summary:
+def summarise(
+    totals: Totals,
+    ending: Ending,
+    plugins: Plugins | None,
+    baselines: Mapping[str, Floats] | None = None,
+) -> Summary:
     """Return the contents of `summary.json`.
 
     Args:
@@ -50,10 +55,11 @@ def summarise(totals: Totals, ending: Ending, plugins: Plugins | None) -> Summar
         ending: How it ended.
         plugins: Those that it ran with. None says that its precoder or scheduler cannot be called,
             and leaves the baselines and `below_min_rate` as None.
+        baselines: What `baseline_rates` gives for these intervals, if that is already known.
     """
     topology, roster, tally = totals.topology, totals.topology.roster, totals.tally
     intervals = max(totals.intervals, 1)
-    rates = _UserRates(totals, plugins)
+    rates = _UserRates(totals, plugins, baselines)
     mean_gbps, load = totals.rate_sum_gbps / intervals, rates.load
     operators = {}
     for index, operator in enumerate(topology.operators):
@@ -110,7 +116,9 @@ def summarise(totals: Totals, ending: Ending, plugins: Plugins | None) -> Summar
 class _UserRates:
     """What the utility counts of each UE: its user throughput, or its mean rate while present."""
 
-    def __init__(self, totals: Totals, plugins: Plugins | None) -> None:
+    def __init__(
+        self, totals: Totals, plugins: Plugins | None, baselines: Mapping[str, Floats] | None
+    ) -> None:
         topology, roster, intervals = totals.topology, totals.topology.roster, totals.intervals
         self.covered = ever_covered(topology, intervals)
         self.load: LoadMeasures | None = None
@@ -127,8 +135,8 @@ class _UserRates:
         self._counted = self.covered & ~np.isnan(self._gbps)
         self._weight = np.array([o.weight for o in topology.operators])[roster.ue.operator]
         self._rate_map = RateMap.of(topology.radio, len(roster.operators))
-        self._baselines: Mapping[str, Floats] = {}
-        if plugins is not None and self._counted.any():
+        self._baselines: Mapping[str, Floats] = baselines or {}
+        if baselines is None and plugins is not None and self._counted.any():
             self._baselines = baseline_rates(topology, intervals, plugins, BASELINES)
 
     def means(self, ues: Bools) -> Summary:
