@@ -17,12 +17,14 @@ from mmnet.topology.validation import plain
 
 
 def wrong(name: str, expected: str, value: object) -> InputError:
+    """Return the error for an argument that is not what was expected."""
     simple = isinstance(value, str | Real | None)
     found = excerpt(value) if simple else f"of type {type(value).__name__}"
     return InputError(f"{name}: must be {expected}, not {found}")
 
 
 def path_argument(name: str, value: object, expected: str = "a path") -> Path:
+    """Take a file's or a folder's path, as text or as a path object."""
     if not isinstance(value, str | PathLike) or not value or "\0" in str(value):
         raise wrong(name, expected, value)
     return Path(value)
@@ -37,12 +39,14 @@ def count_argument(name: str, value: object, least: int) -> int:
 
 
 def keyed_argument(name: str, value: object, example: str) -> dict[str, Any]:
+    """Take a dict whose keys are text."""
     if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
         raise wrong(name, f"a dict with text keys, such as {example}", value)
     return dict(value)
 
 
 def names_argument(name: str, value: object) -> list[str]:
+    """Take a list of names."""
     if not isinstance(value, list | tuple) or not all(isinstance(item, str) for item in value):
         raise wrong(name, "a list of names", value)
     return list(value)
@@ -60,6 +64,7 @@ def topology_argument(value: object, settings: object = None) -> Topology:
 def plugin_arguments(
     policy: object = None, learner: object = None, precoder: object = None, scheduler: object = None
 ) -> Plugins:
+    """Take a user's own objects, each of which may be None."""
     given = {"cloud.policy": policy, "cloud.learner": learner, "radio.precoder": precoder}
     for key, value in {**given, "scheduler.policy": scheduler}.items():
         name = key.partition(".")[2] if key in given else "scheduler"

@@ -22,6 +22,7 @@ class Members:
 
     @classmethod
     def of(cls, nodes_by_operator: Sequence[Sequence[Node]]) -> "Members":
+        """List the nodes of each operator in turn."""
         nodes = [node for group in nodes_by_operator for node in group]
         return cls(
             tuple(node.id for node in nodes),
@@ -35,9 +36,11 @@ class Members:
 
     @cached_property
     def index(self) -> dict[str, int]:
+        """Each node's place in the roster, by its id."""
         return {node_id: index for index, node_id in enumerate(self.ids)}
 
     def present(self, interval: int) -> Bools:
+        """Mark the nodes that are in the network in that interval, shaped (nodes,)."""
         return (self.from_interval <= interval) & (interval < self.until_interval)
 
 
@@ -51,6 +54,7 @@ class Roster:
 
     @classmethod
     def of(cls, operators: Sequence[Operator]) -> "Roster":
+        """List the nodes of operators that have been laid out."""
         return cls(
             tuple(operator.name for operator in operators),
             Members.of([operator.bs for operator in operators]),

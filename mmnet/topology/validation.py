@@ -102,6 +102,7 @@ def inner_table(table: type[SchemaTable], key: str) -> type[SchemaTable] | None:
 
 
 def is_list(table: type[SchemaTable], key: str) -> bool:
+    """Return whether the key holds a list."""
     return get_origin(table.model_fields[key].annotation) is tuple
 
 

@@ -1,25 +1,13 @@
-import re
 import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-import typer
 
 from mmnet.cli import app
+from tests.surface import commands
 
-
-def commands(group, path=()):
-    for name, command in group.commands.items():
-        if hasattr(command, "commands"):
-            yield from commands(command, (*path, name))
-        else:
-            yield " ".join((*path, name)), command
-
-
-COMMANDS = dict(commands(typer.main.get_command(app)))
-MANUAL = (Path(__file__).parents[2] / "docs" / "commands.md").read_text()
+COMMANDS = dict(commands())
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -30,18 +18,6 @@ def test_each_help_has_an_example_whose_flags_exist(name, capsys):
     flags = {flag for parameter in COMMANDS[name].params for flag in parameter.opts}
     used = {word for word in shlex.split(COMMANDS[name].epilog) if word.startswith("--")}
     assert used <= flags
-
-
-def test_the_manual_lists_each_command_with_exactly_its_flags():
-    rows = re.findall(
-        r"^\| `([a-z]+(?: [a-z]+)?)[^`]*` \|(.*)$", MANUAL.split("\n## ")[0], re.MULTILINE
-    )
-    listed = {name: set(re.findall(r"`(--[a-z-]+)", rest)) for name, rest in rows}
-    actual = {
-        name: {flag for p in command.params for flag in p.opts if flag.startswith("--")}
-        for name, command in COMMANDS.items()
-    }
-    assert listed == actual
 
 
 @pytest.mark.parametrize(

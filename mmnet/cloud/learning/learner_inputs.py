@@ -37,6 +37,7 @@ class LearnerBriefing:
 
     @classmethod
     def of(cls, briefing: Briefing) -> Self:
+        """Restate the cloud's own briefing by BS and UE."""
         problem, radio = briefing.problem, briefing.radio
         snr_db = np.full((problem.bs_count, len(problem.bs)), -np.inf)
         ue, slot = np.nonzero(problem.exists)
@@ -82,6 +83,7 @@ class FrameStatistics:
 
     @classmethod
     def of(cls, measured: Measurements, bs_count: int) -> Self:
+        """Restate a frame's measurements by BS and UE."""
         reports = np.zeros((bs_count, len(measured.count)), int)
         power_db, snr_db = np.full((2, *reports.shape), np.nan)
         covariance = {}

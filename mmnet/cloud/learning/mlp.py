@@ -65,6 +65,7 @@ class Mlp:
         return torch.nn.Sequential(*layers[:-1], torch.nn.Softplus())
 
     def update(self, association: Bools, coordination: Bools, rate_gbps: Floats) -> None:
+        """Add a frame to its plan's averaged sample, and train."""
         features = _inputs(association[None], coordination[None])[0]
         key = features.tobytes()
         _, sums = self._samples.pop(key, (features, np.zeros((2, len(rate_gbps)))))
@@ -79,10 +80,12 @@ class Mlp:
         self._train(inputs, rates, STEPS_PER_FRAME)
 
     def forget(self, ues: Bools) -> None:
+        """Drop what was measured of the marked UEs."""
         for _, sums in self._samples.values():
             sums[:, ues] = 0
 
     def predict(self, association: Bools, coordination: Bools) -> Floats:
+        """Return each UE's rate in Gbit/s under each plan, shaped (plans, UEs)."""
         with torch.no_grad():
             features = torch.from_numpy(_inputs(association, coordination)).float()
             return self.network(features).numpy() * self._unit_gbps
