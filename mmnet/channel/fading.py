@@ -118,17 +118,24 @@ class ChannelState:
 
     def rays(self, links: Ints) -> PanelRays:
         """Return the links' rays as the panels see them."""
-        radio, rays, ends = self._topology.radio, self.links.rays(links), self.links.ends(links)
-        power = rays.power * self._snr[links, None].astype(rays.power.dtype)
+        radio, snr = self._topology.radio, self._snr[links, None]
+        # All but the BS's end is worked out once for the sectors of a site.
+        _, first, site = np.unique(self.links.pair[links], return_index=True, return_inverse=True)
+        rays = self.links.rays(links[first])
+        power = rays.power[site] * snr.astype(rays.power.dtype)
         if rays.angles_deg is None:
             level = np.zeros((len(links), 2, power.shape[1]), np.float32)
             return PanelRays(np.sqrt(power[:, None]).astype(np.float32), level, level)
-        leaving = antenna_gains.departures(ends, rays.angles_deg)
-        arriving = antenna_gains.arrivals(ends, rays.angles_deg, radio.ue_panel.panels)
+        leaving = antenna_gains.departures(self.links.ends(links), rays.angles_deg[:2, site])
+        ends, panels = self.links.ends(links[first]), radio.ue_panel.panels
+        arriving = antenna_gains.arrivals(ends, rays.angles_deg, panels)
         power *= element_gain(radio.bs_panel, leaving)
-        amplitude = [np.sqrt(power * element_gain(radio.ue_panel, each)) for each in arriving]
-        parts = amplitude, leaving[1:], arriving[0][1:]
-        return PanelRays(*(np.stack(part, axis=1, dtype=np.float32) for part in parts))
+        at_ue = np.stack([element_gain(radio.ue_panel, each) for each in arriving], axis=1)
+        return PanelRays(
+            np.sqrt(power[:, None] * at_ue[site]).astype(np.float32, copy=False),
+            np.stack(leaving[1:], axis=1, dtype=np.float32),
+            np.stack(arriving[0][1:], axis=1, dtype=np.float32)[site],
+        )
 
     def ray_waves(self, links: Ints) -> waves.Waves:
         """Return one wave for each ray of TR 38.901, shaped (links, 2, rays).

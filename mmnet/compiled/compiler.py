@@ -1,3 +1,4 @@
+# mypy: disable-error-code="attr-defined, call-overload"
 """The one place that calls numba's compiler."""
 
 import re
@@ -12,7 +13,7 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from mmnet.compiled import disk_cache, lane_lowering  # noqa: F401  (it registers with numba)
+from mmnet.compiled import disk_cache, lane_lowering, lanes
 
 Function = Callable[..., Any]
 
@@ -33,7 +34,7 @@ def compile_kernel(
         _register(one, helpers[one])
     # numba notices a change only in the kernel's own file, so the others name the folder.
     sources = {Path(f.__code__.co_filename) for f in (function, *called)}
-    sources.update(Path(__file__).parent.glob("*.py"))
+    sources.update(Path(str(file)) for file in (__file__, lane_lowering.__file__, lanes.__file__))
     flags = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
 
     typed = [re.sub(r"const (\w+\[.*?])", r"\1.copy(readonly=True)", text) for text in signatures]
@@ -71,7 +72,7 @@ def _caching_in(folder: Path | None) -> Iterator[None]:
         numba.config.CACHE_DIR = before
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
+class _Notice(event.Listener):
     """Says why a first run is slow. numba raises the event only on a miss in the cache."""
 
     def on_start(self, _: object) -> None:

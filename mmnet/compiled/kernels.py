@@ -69,12 +69,7 @@ def inner_helper(function: F) -> F:
     return function
 
 
-def load_kernels(*packages: str) -> None:
-    """Load the kernels of the modules imported so far, so that forked children share them.
-
-    Args:
-        packages: If any are named, only the kernels in these, such as "mmnet.phy".
-    """
+def load_kernels() -> None:
+    """Load the kernels of the modules imported so far, so that forked children share them."""
     for marked in _kernels:
-        if marked.python.__module__.startswith(packages or ""):
-            _ = marked.compiled
+        _ = marked.compiled

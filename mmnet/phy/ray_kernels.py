@@ -5,7 +5,7 @@ import numpy as np
 from mmnet.channel.waves import Waves, scrambled, wave_phasor, wave_times
 from mmnet.compiled import inner_helper, kernel
 from mmnet.compiled.lane_math import phasor_pi, scratch, times
-from mmnet.compiled.lanes import LANES, Lanes, broadcast, load, store, store_some
+from mmnet.compiled.lanes import LANES, Lanes, broadcast, load, load_some, store, store_some
 from mmnet.ndarrays import Complexes, Floats, Ints
 from mmnet.phy.lane_kernels import ENTRY
 from mmnet.phy.path_kernels import (
@@ -72,13 +72,61 @@ def ray_channels(
             for group in range(groups):
                 ray = first + group * LANES
                 weight = _weight(amplitude, arrival, row, ray, pointing, link, shape)
-                _respond(weight, departure, row, ray, shape, responses, group * width)
+                rows, columns, entry = shape[0], shape[1], group * width
+                _respond(
+                    (weight, broadcast(0)), departure, row, ray, rows, columns, responses, entry
+                )
             for at in range(0, count, LANES):
                 _turn(waves, row, first, groups * LANES, load(clock, at), scramble, phasors)
                 _add_product(responses, phasors, groups, width, sums, at // LANES * width)
         for at in range(0, count, LANES):
             write_row(sums, at // LANES * width, channel, link, at)
     return channel
+
+
+@kernel(f"f4[:, ::1]({_TABLE}, {_TABLE}, {_TABLE}, const f4[:, ::1], UniTuple(i8, 4))")
+def covariance_lags(
+    amplitude: Floats,
+    departure: Floats,
+    arrival: Floats,
+    pointing: Floats,
+    shape: tuple[int, int, int, int],
+) -> Floats:
+    """Return R(m, n), the sum over rays of power exp(j π (m cos θ + n sin θ sin φ)).
+
+    The power is that behind the UE's beam. The lags run over 0 <= m < rows and |n| < columns. Those
+    with m > 0 are doubled, since they also stand for their conjugates at (-m, -n).
+
+    Args:
+        amplitude: with the next two, the `PanelRays` of some links of one UE.
+        departure: see `amplitude`.
+        arrival: see `amplitude`.
+        pointing: the UE's panel, and its beam's two direction cosines, shaped (1, 3).
+        shape: the BS's rows and columns, and the UE's.
+
+    Returns:
+        The real and the imaginary part of each lag in turn, shaped (links, 2 lags).
+    """
+    (links, _, rays), columns = amplitude.shape, 2 * shape[1] - 1
+    lags = np.empty((links, 2 * shape[0] * columns), np.float32)
+    terms, sums = scratch(lags.shape[1] * LANES), scratch(lags.shape[1] * LANES)
+    for link in range(links):
+        for entry in range(0, len(sums), LANES):
+            store(sums, entry, broadcast(0))
+        for ray in range(0, rays, LANES):
+            power = _weight(amplitude, arrival, link, ray, pointing, 0, shape)
+            power *= power
+            cosine, sine = phasor_pi((1 - shape[1]) * _of_rays(departure, link, 0, ray))
+            first = power * cosine, power * sine
+            _respond(first, departure, link, ray, shape[0], columns, terms, 0)
+            for entry in range(0, len(sums), LANES):
+                store(sums, entry, load(sums, entry) + load(terms, entry))
+        for value in range(lags.shape[1]):
+            total = np.float32(0)
+            for lane in range(LANES):
+                total += sums[value * LANES + lane]
+            lags[link, value] = total if value < 2 * columns else 2 * total
+    return lags
 
 
 @kernel(f"f4[:, ::1](const f4[:, ::1], const i8[::1], i8, {CELLS})")
@@ -92,7 +140,7 @@ def mean_powers(
     with the precoders' autocorrelation. A link then costs less than one of its rays would.
 
     Args:
-        covariance: `ray_links.covariance_lags` of all links, shaped (all links, 2 lags).
+        covariance: `covariance_lags` of all links, shaped (all links, 2 lags).
         links: each link's row of it, shaped (links,).
         rows: of the BS's panel.
         vectors: the precoders, as in `path_kernels`.
@@ -161,35 +209,40 @@ def _weight(
     shape: tuple[int, int, int, int],
 ) -> Lanes:
     """Return the amplitudes of 16 rays behind the UE's beam."""
-    _, panels, rays = amplitude.shape
     panel = int(pointing[link, 0])
-    horizontal = (1 - 2 * panel) * load(arrival, 2 * row * rays + ray)
-    vertical = load(arrival, (2 * row + 1) * rays + ray)
+    horizontal = (1 - 2 * panel) * _of_rays(arrival, row, 0, ray)
+    vertical = _of_rays(arrival, row, 1, ray)
     return (
-        load(amplitude, (row * panels + panel) * rays + ray)
+        _of_rays(amplitude, row, panel, ray)
         * row_pattern(broadcast(pointing[link, 1]), horizontal, shape[3])
         * row_pattern(broadcast(pointing[link, 2]), vertical, shape[2])
     )
 
 
 @inner_helper
+def _of_rays(table: Floats, row: int, part: int, ray: int) -> Lanes:
+    _, parts, rays = table.shape
+    return load_some(table, (row * parts + part) * rays + ray, rays - ray)
+
+
+@inner_helper
 def _respond(
-    weight: Lanes,
+    weight: tuple[Lanes, Lanes],
     departure: Floats,
     row: int,
     ray: int,
-    shape: tuple[int, int, int, int],
+    rows: int,
+    columns: int,
     responses: Floats,
     entry: int,
 ) -> None:
-    """Write the weighted responses of 16 rays, a ray in each lane, from `entry` on."""
-    rays = departure.shape[2]
-    across = phasor_pi(load(departure, 2 * row * rays + ray))
-    down = phasor_pi(load(departure, (2 * row + 1) * rays + ray))
-    real, imag = weight, broadcast(0)
-    for _ in range(shape[0]):
+    """Write a panel's weighted responses to 16 rays, a ray in each lane, from `entry` on."""
+    across = phasor_pi(_of_rays(departure, row, 0, ray))
+    down = phasor_pi(_of_rays(departure, row, 1, ray))
+    real, imag = weight
+    for _ in range(rows):
         x, y = real, imag
-        for _ in range(shape[1]):
+        for _ in range(columns):
             store(responses, entry, x)
             store(responses, entry + LANES, y)
             x, y = times(x, y, across[0], across[1])

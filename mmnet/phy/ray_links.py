@@ -7,14 +7,19 @@ from the link's covariance. In an interval in which that mean is faint, it stand
 
 import numpy as np
 
-from mmnet.antenna.linear_array import steering
 from mmnet.channel.fading import ChannelState, PanelRays
 from mmnet.compiled.lanes import LANES
 from mmnet.ndarrays import Bools, Complexes, Floats, Ints, batches, joined, runs
 from mmnet.phy.combiners import Combiners
-from mmnet.phy.ray_kernels import RAYS_AT_ONCE, channel_powers, mean_powers, ray_channels
+from mmnet.phy.ray_kernels import (
+    RAYS_AT_ONCE,
+    channel_powers,
+    covariance_lags,
+    mean_powers,
+    ray_channels,
+)
 from mmnet.phy.reception import ActiveLinks
-from mmnet.topology.schema import AntennaArray, RadioSettings
+from mmnet.topology.schema import RadioSettings
 
 # A link is faint below this share of its UE's steady background: the noise, and each other link's
 # mean up to _STEADY times the noise, which so many links together seldom fade below. To second
@@ -46,7 +51,7 @@ class RayLinks:
         self._covariance_for = np.full((ues, 3), np.nan, np.float32)  # each UE's pointing
         self._earlier: dict[tuple[int, bytes], Floats] = {}
         # Under Doppler fading the channel of a UE at rest stands still, so no mean describes it.
-        self._at_rest = state.doppler & ~state.wavelengths_per_interval.any(axis=1)
+        self._at_rest = (np.hypot(*state.wavelengths_per_interval.T) == 0) & state.doppler
 
     def beams(self, serving: Ints, intervals: Ints) -> Floats:
         new = np.unique(serving[np.isnan(self._held[serving])])
@@ -109,12 +114,12 @@ class RayLinks:
         table, scramble, parts = self._table, not self.state.doppler, []
         for some in batches(len(links), table.room) or [slice(0)]:
             chosen = table.rows(links[some]), pointing[some], self._shape, intervals, scramble
-            parts.append(ray_channels(*table.rays, table.waves, *chosen))
+            parts.append(ray_channels(*(*table.rays, table.waves, *chosen)))
         return joined(parts, axis=0)
 
     def _aim_covariance(self, ues: Ints, pointing: Floats) -> None:
         """Make `_covariance` that behind these UEs' beams."""
-        turned = (self._covariance_for[ues] != pointing).any(axis=1)
+        turned = np.flatnonzero((self._covariance_for[ues] != pointing).any(axis=1))
         for ue, aim in zip(ues[turned].tolist(), pointing[turned], strict=True):
             index, key = self.state.links.index[:, ue], (ue, aim.tobytes())
             links = index[index >= 0]
@@ -122,30 +127,8 @@ class RayLinks:
                 if len(self._earlier) * self._covariance[links].nbytes > _COVARIANCE_BYTES:
                     self._earlier.clear()
                 rays = self.state.rays(links)
-                power = self._combiners.amplitudes(rays, aim[:, None, None])[..., 0] ** 2
-                self._earlier[key] = covariance_lags(power, rays.departure, self._panel)
+                self._earlier[key] = covariance_lags(*rays, aim[None], self._shape)
             self._covariance[links], self._covariance_for[ue] = self._earlier[key], aim
-
-
-def covariance_lags(power: Floats, departure: Floats, panel: AntennaArray) -> Floats:
-    """Return R(m, n), the sum over rays of power exp(j π (m cos θ + n sin θ sin φ)).
-
-    The lags run over 0 <= m < rows and |n| < columns. Those with m > 0 are doubled, since they also
-    stand for their conjugates at (-m, -n).
-
-    Args:
-        power: each ray's mean power, shaped (links, rays).
-        departure: `PanelRays.departure`.
-        panel: the BS's panel.
-
-    Returns:
-        The real and the imaginary part of each lag in turn, shaped (links, 2 lags).
-    """
-    down = steering(departure[:, 1], panel.rows, power).transpose(1, 0, 2)
-    across = steering(departure[:, 0], panel.columns).transpose(1, 2, 0)
-    lags = np.concatenate([(down.conj() @ across)[..., :0:-1].conj(), down @ across], axis=2)
-    lags[:, 1:] *= 2
-    return lags.reshape(len(lags), -1).view(np.float32)
 
 
 class _RayTable:

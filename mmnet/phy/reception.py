@@ -76,7 +76,7 @@ class ActiveLinks(NamedTuple):
 
     def among(self, rows: slice) -> "ActiveLinks":
         """Return some of them."""
-        return ActiveLinks(*(column[rows] for column in self))
+        return ActiveLinks._make(column[rows] for column in self)
 
 
 class Reception(NamedTuple):

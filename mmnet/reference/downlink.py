@@ -64,9 +64,9 @@ class Downlink:
     def block(self, plan: Plan, start: int, count: int) -> Block:
         """Return what the plan gives under the fading of `count` intervals of a run."""
         on_air, links = self._on_air(plan), self.channel.links
-        measured, held = np.arange(start, start + count), None
-        if self.topology.radio.stale_csi:
-            measured = measured_intervals(self.topology.radio, measured)
+        measured = measured_intervals(self.topology.radio, np.arange(start, start + count))
+        held = None  # for each interval, the measurement that it rests on
+        if self.topology.radio.csi_period_intervals > 1:
             measured, held = np.unique(measured, return_inverse=True)
         beams, vectors = self._precode(on_air, measured)
         if held is not None:

@@ -1,4 +1,4 @@
-"""One interval of docs/model.md, loop by loop, in watts and double precision.
+"""One interval of docs/concepts/radio.md, loop by loop, in watts and double precision.
 
 It shares no code with `mmnet.phy`: it takes the drawn paths, and builds every matrix in full.
 """
