@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmnet.cloud.problem import Problem
-from mmnet.ndarrays import Bools, Floats
+from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.topology import schema
 from mmnet.topology.roster import span_at
 
@@ -52,6 +52,7 @@ class Briefing:
         file_bits: the size of a file; None under full-buffer traffic.
         handover: the rules for handovers.
         block_fading: whether the fading is drawn anew in every interval.
+        bs_site: the first BS on each BS's mast, shaped (BSs,); under `none` each BS itself.
     """
 
     run: schema.RunSettings
@@ -66,6 +67,7 @@ class Briefing:
     file_bits: float | None
     handover: HandoverRules
     block_fading: bool
+    bs_site: Ints
 
     @property
     def moving(self) -> bool:

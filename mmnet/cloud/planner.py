@@ -111,9 +111,10 @@ class Planner:
             problem = replace(problem, operator_weight=operator_weight)
         self._objective = objective = self.learner.objective(problem, states)
         start = max(states, key=objective.value)
-        if perturbations_per_bs and objective.costly is not None and len(start) <= FEW_UES:
+        if perturbations_per_bs and objective.costly is not None:
             self._searches_with_restarts -= 1
-            restarts = _RESTARTS if self._searches_with_restarts >= 0 else 0
+            restarts = _RESTARTS if len(start) <= FEW_UES else 1
+            restarts *= self._searches_with_restarts >= 0
             self.best = self._optimise(objective, start, perturbations_per_bs / 2, restarts)
         else:
             self.best = self._optimise(objective, start, perturbations_per_bs)

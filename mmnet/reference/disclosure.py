@@ -73,6 +73,7 @@ def briefing(links: Links, knowledge: str, interval: int | None = None) -> Brief
         file_bits=8e6 * topology.traffic.file_mb if topology.traffic.files else None,
         handover=_handover_rules(topology),
         block_fading=topology.channel.fading == "block",
+        bs_site=np.arange(len(snr_db)) if knowledge == "none" else links.geometry.bs.site,
     )
 
 

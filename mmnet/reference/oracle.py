@@ -1,9 +1,9 @@
 """The Oracle: the cloud's search, given the true channel.
 
-It works from coarse to fine. The `link-gain` formula, with the true gains and with constants
-fitted to true rates, is searched widely. Its best plans, and some others, go on to a search on
-samples of the true channel under the real precoder. Fresh samples then pick the winner, so that
-luck on the samples of the search does not.
+It works from coarse to fine. A wide search runs on a few samples of the true channel under the
+real precoder. Where angles are drawn anew in every interval, the `link-gain` formula is searched
+first, with the true gains and with constants fitted to true rates. The best plans are refined on
+more samples, and fresh ones pick the winner, so that luck on the samples of the search does not.
 """
 
 import numpy as np
@@ -19,6 +19,7 @@ from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.bcd import FEW_UES
 from mmnet.cloud.search.objective import Objective, utility
 from mmnet.cloud.search.optimiser import Optimiser
+from mmnet.compiled.lanes import LANES
 from mmnet.mac.plan import Plan
 from mmnet.mac.schedulers import SchedulingPolicy
 from mmnet.ndarrays import Ints
@@ -36,11 +37,13 @@ _SEARCH_FROM, _JUDGE_FROM = MAX_INTERVALS, 2 * MAX_INTERVALS
 _FITS = 4
 _FIT_SAMPLES = 500
 _DRAWS = 16
-_RESTARTS = (4, 4, 4)  # the best of each group is a finalist
+_RESTARTS = (4, 4, 4)  # under fixed angles; the best of each group is a finalist
+_RESTARTS_OF_MANY_UES = (1, 1)
+_POLISH = 0.01  # perturbations for each BS; any at all also bring the compound moves
 # Per-UE errors average out over the UEs, so larger networks need fewer samples.
 _WIDE_UE_SAMPLES = 1500
 _FINE_UE_SAMPLES = 20_000
-_JUDGE_UE_SAMPLES = 200_000
+_JUDGE_UE_SAMPLES = {False: 200_000, True: 30_000}  # by whether angles are fixed: rates vary less
 
 
 def oracle_plan(
@@ -77,33 +80,40 @@ class _Oracle:
             return loaded_oracle_plan(downlink, self._briefing, self._interval, scheduler)
         strongest = associate(self._problem, self._briefing.log_snr)
         assert strongest is not None, "the network was checked"
-        finalists = self._formula_optima(strongest)
-        directed, few = downlink.channel.links.topology.channel.traits.fixed_angles, self._few
-        if few or directed or not downlink.transmitter.shares_power_equally:
-            samples = max(_WIDE_UE_SAMPLES // self._ues, 48)
-            wide = self._sampled(samples, [strongest, *finalists])
-            finalists.append(
-                self._optimise(wide, max(finalists, key=wide.value), perturbations_per_bs=1)
-            )
-            # Under fixed angles the formula's plans may all lie in one poor basin, so search also
-            # starts from plans that owe nothing to it.
-            for restarts in _RESTARTS if few and directed else (0,):
-                finalists.append(self._optimise(wide, strongest, 0, restarts))
-            if few:  # a search fits the luck of its samples, so go on with more
-                wide = self._sampled(3 * samples, finalists)
-            finalists.append(
-                self._optimise(wide, max(finalists, key=wide.value), perturbations_per_bs=2)
-            )
-        fine = self._sampled(int(np.clip(_FINE_UE_SAMPLES / self._ues, 200, 2000)), finalists)
-        finalists = sorted(finalists, key=fine.value)[-3:]
-        finalists.append(self._optimise(fine, finalists[-1]))
-        samples = int(np.clip(_JUDGE_UE_SAMPLES / self._ues, 1000, 20_000))
+        directed = downlink.topology.channel.traits.fixed_angles
+        finalists = [strongest] if directed else self._formula_optima(strongest)
+        if (
+            directed
+            or self._few
+            or not downlink.transmitter.is_rzf
+            or self._briefing.radio.stale_csi
+        ):
+            finalists += self._sampled_optima(strongest, finalists, directed)
+        fine = self._sampled(int(np.clip(_FINE_UE_SAMPLES / self._ues, 96, 2000)), finalists)
+        finalists = sorted(finalists, key=fine.value)[-2:]
+        finalists.append(self._optimise(fine, finalists[-1], _POLISH if directed else 0))
+        samples = int(np.clip(_JUDGE_UE_SAMPLES[directed] / self._ues, 200, 20_000))
 
         def true_utility(plan: Plan) -> float:
             rates = downlink.mean_rate_gbps(plan, samples, _JUDGE_FROM)
             return float(utility(self._problem, downlink.rate_map.floored(rates)))
 
         return max(dict.fromkeys(map(self._problem.plan, finalists)), key=true_utility)
+
+    def _sampled_optima(self, strongest: Ints, known: list[Ints], directed: bool) -> list[Ints]:
+        """Return the best plans on a few samples, from fresh starts and from the `known` ones."""
+        samples = max(_WIDE_UE_SAMPLES // self._ues, 48)
+        wide = self._sampled(samples, [strongest, *known])
+        if directed:  # the optima lie far apart
+            groups = _RESTARTS if self._few else _RESTARTS_OF_MANY_UES
+            optima = [self._optimise(wide, strongest, 0.5, restarts) for restarts in groups]
+        else:
+            optima = [self._optimise(wide, max(known, key=wide.value), perturbations_per_bs=1)]
+            optima.append(self._optimise(wide, strongest))
+        if self._few:  # a search fits the luck of its samples, so go on with more
+            wide = self._sampled(3 * samples, [*known, *optima])
+        best = max([*known, *optima], key=wide.value)
+        return [*optima, self._optimise(wide, best, perturbations_per_bs=2)]
 
     def _formula_optima(self, state: Ints) -> list[Ints]:
         """Return the formula's best plans, and the best under draws from its posterior."""
@@ -125,6 +135,7 @@ class _Oracle:
     def _sampled(self, samples: int, keep: list[Ints]) -> Objective:
         downlink, briefing = self._downlink, self._briefing
         problem, background = prune(self._problem, briefing.log_snr, keep)
+        samples = -(-samples // LANES) * LANES
 
         def sample(bs: int, ues: Ints, slots: Ints, own_slots: Ints) -> Samples:
             serving = problem.bs[ues, own_slots]

@@ -1,5 +1,6 @@
 """The covariance and the level of each variant of a link whose CSI was paid for."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,7 @@ _FIELDS = np.dtype(
         ("frame", int),  # in which it was last measured
         ("count", float),  # of reports; older ones count less as the UE moves
         ("level", float),  # their mean ln |h|^2
+        ("log_mean", float),  # ln of their mean |h|^2
         ("freshness", float),  # 1 if the UE has not moved since they were made, falling to 0
         ("pairs", float),  # of reports from successive CSI periods
         ("escaped", float),  # the sum over those of 1 - |h^H g|^2 / (|h|^2 |g|^2)
@@ -70,6 +72,8 @@ class Covariances:
             assert report.covariance_sum is not None
             trace = float(report.covariance_sum.trace().real)
             if trace > 1e-20:  # a link with no path has no direction
+                earlier = (1 - weight) * math.exp(table["log_mean"][row])
+                table["log_mean"][row] = math.log(earlier + weight * trace / report.count)
                 recent = report.covariance_sum * (weight / trace)
                 self.matrices[row] = (1 - weight) * self.matrices[row] + recent
         if len(table) > self._most_rows:
@@ -82,7 +86,8 @@ class Covariances:
     def age(self, shift: Floats, retained: Floats) -> None:
         """Follow moving UEs; the arguments are those of `Evidence.age`."""
         table = self.table[:-1]
-        table["level"] += shift[table["ue"], table["slot"]]
+        for field in ("level", "log_mean"):
+            table[field] += shift[table["ue"], table["slot"]]
         for field in ("count", "freshness", "pairs", "escaped"):
             table[field] *= retained[table["ue"]]
         if (table["freshness"] < 0.02).any():

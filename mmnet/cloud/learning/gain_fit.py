@@ -19,6 +19,7 @@ from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.phy.rate_map import RateMap
 
 _FORMULA_ERROR = 0.03  # relative; more intervals of one plan do not average it away
+_SITE_CORRELATION = 0.8  # of the briefing's errors on the links from one mast to one UE
 _LEAST_SPREAD = 1.0 * NEPERS_PER_DB
 _TAIL_DEGREES = 4  # of the Student's t laws that keep one outlier from bending the rest
 _LONGEST_STEP = 2.0
@@ -101,6 +102,23 @@ class GainFit:
             own = own + noise
         strength = self._strength(own, constants)
         return Formula(self.codes, strength, own[:, -1].copy(), constants, self.rate_map)
+
+    def pooled_by_site(self) -> tuple[Floats, Floats]:
+        """Return `strength` and `variance`, with unmeasured links following their masts' others.
+
+        The BSs of a mast share their line of sight to a UE and their shadowing, which a map lacks.
+        """
+        problem, evidence = self._briefing.problem, self.evidence
+        measured = evidence.csi_count.any(axis=0) | (evidence.power_precision > _UNLISTED_BELOW**-2)
+        site = problem.by_slot(self._briefing.bs_site, problem.bs_count)
+        group = (site + (problem.bs_count + 1) * _rows(site)).ravel()
+        count, total = (
+            np.bincount(group, values.ravel())[group].reshape(site.shape)
+            for values in (measured, measured * self._own[:, :-1])
+        )
+        weight = _SITE_CORRELATION * (~measured & (count > 0) & (evidence.power_precision == 0))
+        shift = weight * (total / np.maximum(count, 1) - self._own[:, :-1])
+        return self.strength + shift, self.variance * (1 - weight**2)
 
     def add_csi(self, role: Ints, ue: Ints, slot: Ints, count: Floats, log_sum: Floats) -> None:
         """Add to the evidence, as `Evidence.add_csi`, and at once move links that had no CSI."""

@@ -12,6 +12,7 @@ from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.learning.power_tracker import PowerTracker
 from mmnet.cloud.learning.pruning import prune
 from mmnet.cloud.learning.sampled import SampledRates
+from mmnet.cloud.learning.shortfall import Shortfall
 from mmnet.cloud.learning.sounding import Questions, promise, relevance
 from mmnet.cloud.learning.spatial import SpatialMap
 from mmnet.cloud.load.load_planning import LoadPlanning, grants_vary
@@ -24,6 +25,9 @@ from mmnet.phy.transmitter import Transmitter
 
 _CHANGE_SIGMAS = 5.0
 _DIRECTED_CSI_MISMATCH = 1.5  # with fixed angles, CSI power depends on where the UE points
+_OPTIMISM = 2.0  # in standard deviations, for a link that was never measured
+_MOST_RELEVANCE = 3.0
+_FIRST_REPORTS = 3  # after these, a further report is worth half as much
 _KNOWN_VARIANCE = 0.25  # of a log gain: about 2 dB
 _KNOWN_COUNT = 15  # reports that fix a covariance well enough
 _LEAST_WORTH = 0.1
@@ -57,6 +61,7 @@ class LinkGain:
         self._fit = GainFit(briefing, noise_spread_db=10 if alone else 0.5)
         self._map = SpatialMap(briefing)
         self._tracker = PowerTracker(briefing)
+        self._shortfall = Shortfall(len(briefing.problem.bs))
         self._directed: bool | None = None
         self._alone = alone
         self._fitted = True
@@ -97,7 +102,6 @@ class LinkGain:
         jumped = ((level - expected) ** 2 > _CHANGE_SIGMAS**2 * variance) & ~moves[ue]
         self._forget(state, changed & ~moves, ue[jumped], slot[jumped])
 
-        self._add_throughput(state, measurements)
         spatial = [i for i, report in enumerate(reports) if report.covariance_sum is not None]
         if spatial:
             variants = ue[spatial], slot[spatial], own_slot[spatial]
@@ -106,6 +110,10 @@ class LinkGain:
             self._directed = self._map.directions_persist()
             if self._directed:
                 fit.csi_mismatch = _DIRECTED_CSI_MISMATCH
+        self._shortfall.observe(state, measurements)
+        # The formula knows nothing of beams, and would blame link gains for what they do.
+        if not self._directed or self._alone:
+            self._add_throughput(state, measurements)
         fit.add_csi(role, ue, slot, count, count * level)
         self._fitted = False
         return bool(jumped.any())
@@ -115,7 +123,7 @@ class LinkGain:
         formula = self._posterior().formula()
         if not self.samples_channels:
             return self._on_formula(problem, keep, formula)
-        strength = formula.strength
+        strength, _ = self._fit.pooled_by_site()
         problem, background = prune(problem, strength, keep)
         if self._alone:
             background += np.maximum(np.exp(formula.log_noise) - 1, 0)
@@ -123,7 +131,9 @@ class LinkGain:
         if self._grants_vary:
             return self._load_planning().on_samples(problem, strength, background, sampler)
         model = SampledRates(problem, strength, background, sampler, self._transmitter, rate_map)
-        return Objective(problem, model)
+        objective = Objective(problem, model)
+        self._shortfall.compare(objective, keep)
+        return objective
 
     def draw(self, problem: Problem, best: Ints, rng: np.random.Generator) -> Objective | None:
         """Return the objective under a formula drawn from the Laplace posterior.
@@ -140,23 +150,39 @@ class LinkGain:
 
         With `recheck` and sampled channels, also what is known least well.
         """
-        fit, radio = self._fit, self._briefing.radio  # as it is: CSI moves a gain without a refit
-        optimistic = fit.strength + np.sqrt(fit.variance)
-        servers = best == SERVED
-        if self.samples_channels:
-            problem, _ = prune(problem, optimistic, [best])
-            servers = problem.may_serve
-        ue, slot, own_slot = _variants(problem.may_coordinate, servers)
-        array_gain = np.log(radio.bs_antennas * radio.ue_antennas)
-        worth = relevance(problem, best, optimistic, array_gain, ue, slot)
-        if self.samples_channels:
-            count = self._counts(ue, slot, own_slot)
-            worth *= promise(best, optimistic, ue, own_slot) / (1 + count / _KNOWN_COUNT)
-            wanted = (count < _KNOWN_COUNT) & (worth > _LEAST_WORTH) | recheck
-        else:
-            variance = fit.variance[ue, slot]
-            worth *= variance
-            wanted = (variance > _KNOWN_VARIANCE) & (worth > _LEAST_WORTH) & (slot != own_slot)
+        fit = self._fit  # as it is, since CSI moves a gain without a refit
+        if not self.samples_channels:
+            ue, slot, own_slot = _variants(
+                problem.may_coordinate & (best != SERVED), best == SERVED
+            )
+            optimistic, variance = fit.strength + np.sqrt(fit.variance), fit.variance[ue, slot]
+            worth = self._relevance(problem, best, optimistic, ue, slot) * variance
+            wanted = (variance > _KNOWN_VARIANCE) & (worth > _LEAST_WORTH)
+            return Questions(ue[wanted], slot[wanted], own_slot[wanted], worth[wanted])
+        unmeasured = ~fit.evidence.csi_count.any(axis=0)
+        strength, variance = fit.pooled_by_site()
+        optimistic = strength + np.sqrt(variance) * np.where(unmeasured, _OPTIMISM, 1)
+        near, _ = prune(problem, strength, [best])
+        # A link that was pruned unmeasured may be far stronger than the briefing says.
+        far = problem.may_coordinate & unmeasured & ~near.may_coordinate
+        ue, slot = np.nonzero(problem.may_serve & ~near.may_serve)
+        ue, slot, own_slot = np.hstack(
+            [
+                _variants(near.may_coordinate, near.may_serve),
+                _variants(far & ~problem.may_serve, best == SERVED),
+                (ue, slot, slot),
+            ]
+        )
+        count = self._counts(ue, slot, own_slot)
+        worth = self._relevance(problem, best, optimistic, ue, slot).clip(max=_MOST_RELEVANCE)
+        worth *= promise(best, optimistic, ue, own_slot)
+        # A UE that gets less than predicted has an interferer that has not been measured.
+        current = best[ue, own_slot] == SERVED
+        worth += _MOST_RELEVANCE * self._shortfall.log_rate[ue] * (current & (count == 0))
+        wanted = (count < _KNOWN_COUNT) & (worth > _LEAST_WORTH) | recheck
+        # A first look teaches the most, and what is paid for should hold for the UE's present BS.
+        worth *= np.sqrt(variance[ue, slot]) * np.where(current | (slot == own_slot), 1, 0.4)
+        worth /= 1 + count / _FIRST_REPORTS
         return Questions(ue[wanted], slot[wanted], own_slot[wanted], worth[wanted])
 
     def suspicions(self, problem: Problem, operating: Ints) -> Questions:
@@ -198,6 +224,13 @@ class LinkGain:
             links |= (changed & ~links.any(axis=1))[:, None] & (state == IDLE)
             self._fit.forget(changed | links.any(axis=1), links)
             self._map.measured.forget(links)
+
+    def _relevance(
+        self, problem: Problem, best: Ints, log_gain: Floats, ue: Ints, slot: Ints
+    ) -> Floats:
+        radio = self._briefing.radio
+        array_gain = np.log(radio.bs_antennas * radio.ue_antennas)
+        return relevance(problem, best, log_gain, array_gain, ue, slot)
 
     def _counts(self, ue: Ints, slot: Ints, own_slot: Ints) -> Floats:
         """Return how many reports each of these variants has."""

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from mmnet.cloud.problem import COORDINATED, SERVED, Problem
+from mmnet.cloud.search.objective import strength_rank
 from mmnet.ndarrays import Bools, Floats, Ints
 
-_SERVERS = 4  # BSs that a narrowed problem lets serve each UE
+_SERVERS = 5  # BSs that a narrowed problem lets serve each UE
 _LINKS = 12  # and links that it keeps for each
 _BACKGROUND_SHARE = 0.2  # some BSs are silent, and most beams miss
 
@@ -15,12 +16,18 @@ _BACKGROUND_SHARE = 0.2  # some BSs are silent, and most beams miss
 def prune(problem: Problem, strength: Floats, keep: Sequence[Ints]) -> tuple[Problem, Floats]:
     """Cut a problem down to each UE's strongest links, and those that the states `keep` use.
 
-    Also return each UE's typical interference from the links that were cut.
+    Args:
+        problem: The problem.
+        strength: The natural log of each link's SNR, shaped (UEs, slots).
+        keep: At least one state.
+
+    Returns:
+        The smaller problem, and each UE's typical interference over the noise from the links that
+        were cut, shaped (UEs,).
     """
 
     def strongest(among: Bools, count: int) -> Bools:
-        rank = np.argsort(np.where(among, -strength, np.inf), axis=1, kind="stable").argsort(axis=1)
-        return among & (rank < count)
+        return among & (strength_rank(strength, among) < count)
 
     kept = np.stack(keep)
     servers = strongest(problem.may_serve, _SERVERS) | (kept == SERVED).any(axis=0)

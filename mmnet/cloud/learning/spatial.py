@@ -7,6 +7,7 @@ gain a link can say. A Gaussian channel with the measured covariance says both.
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmnet import draws
 from mmnet.antenna.linear_array import beam_pattern, phasor, power, steering
@@ -22,6 +23,7 @@ _UE_SAMPLES, _SAMPLE_RANGE = 2400, (48, 96)
 _SEQUENCES = 4093  # of white samples; a prime, so that any stride visits them all
 _SCATTERED_CORRELATION = -0.3042  # of neighbouring antennas under uniform angles: J0(pi)
 _JITTER = 1e-5  # added to a covariance of unit trace, to outweigh its rounding
+_RAYLEIGH_REPORTS = 20  # the weight of the prior that a variant has no steady part
 _LEAST_COHERENCE = 0.02  # a smaller squared correlation cannot be measured
 
 
@@ -103,7 +105,12 @@ class SpatialMap:
         own, share = self.measured.stacked(rows[known]), freshness[known, None, None]
         covariances = np.concatenate([guesses, share * own + (1 - share) * guesses[link[known]]])
         source = np.where(known, len(guesses) + np.cumsum(known) - 1, link)
-        channels = self._gaussian(bs, np.concatenate([link_ues, ues[known]]), covariances)
+        root, white = self._factors(bs, np.concatenate([link_ues, ues[known]]), covariances)
+        channels = root @ white
+        measured_part = slice(len(guesses), None)
+        _steady(
+            channels[measured_part], root[measured_part], white[measured_part], table[rows[known]]
+        )
         # The mean log power sets a measured level: it is what rates follow, and has no outliers.
         measured = table["level"][rows] - np.log(power(channels).sum(axis=1)).mean(axis=1)[source]
         guessed = strength[ues, slots] + np.log(self._array_gain(ues, slots, own_slots))
@@ -135,8 +142,8 @@ class SpatialMap:
         mean = weight @ self.measured.stacked(rows).reshape(len(rows), antennas**2)
         return mean.reshape(-1, antennas, antennas) + (1 - known[..., None]) * prior
 
-    def _gaussian(self, bs: int, ues: Ints, covariances: Complexes) -> Complexes:
-        """Return samples of unit mean power. A link keeps its white samples for the whole run."""
+    def _factors(self, bs: int, ues: Ints, covariances: Complexes) -> tuple[Complexes, Complexes]:
+        """Return the Cholesky factors, and white samples that each link keeps for good."""
         antennas = covariances.shape[1]
         # A uniform array looks the same from either end, which doubles the data.
         symmetric = (covariances + covariances[:, ::-1, ::-1].conj()) / 2
@@ -144,7 +151,7 @@ class SpatialMap:
         start, stride = draws.bits(bs * len(self._briefing.problem.bs) + ues, 0, 2).T[..., None]
         steps = (1 + stride % (_SEQUENCES - 1)) * np.arange(antennas, dtype=np.uint64)
         white = self._white[(start % _SEQUENCES + steps) % _SEQUENCES]
-        return np.linalg.cholesky(symmetric) @ white
+        return np.linalg.cholesky(symmetric), white
 
     @cached_property
     def _white(self) -> Complexes:
@@ -153,3 +160,21 @@ class SpatialMap:
         magnitude = np.sqrt(-np.log((np.arange(self._count, dtype=np.float32) + 0.5) / self._count))
         turns = phasor(2 * np.pi * rng.random(shape, np.float32))
         return rng.permuted(np.broadcast_to(magnitude, shape), axis=1) * turns
+
+
+def _steady(
+    channels: Complexes, root: Complexes, white: Complexes, measured: NDArray[np.void]
+) -> None:
+    """Let the strongest part of each channel fade only as much as its reports did.
+
+    A line of sight does not fade. The depth of fading is ln E|h|^2 - E ln |h|^2, and raising the
+    magnitude of a Rayleigh term to the power k scales its depth by about k^2.
+    """
+    norm = power(channels).sum(axis=1)
+    gaussian = np.maximum(np.log(norm.mean(axis=1)) - np.log(norm).mean(axis=1), 1e-3)
+    trust = measured["count"] / (measured["count"] + _RAYLEIGH_REPORTS)
+    share = ((measured["log_mean"] - measured["level"]) / gaussian).clip(0, 1)
+    k = np.sqrt(1 - trust * (1 - share)).astype(np.float32)[:, None]
+    first = white[:, 0] * np.abs(white[:, 0]) ** (k - 1)
+    first /= np.sqrt(power(first).mean(axis=1, keepdims=True))
+    channels += root[:, :, :1] * (first - white[:, 0])[:, None]

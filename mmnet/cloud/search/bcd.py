@@ -13,6 +13,7 @@ from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood, ues_around
 from mmnet.cloud.search.objective import Objective
 from mmnet.cloud.search.perturbation import perturb
+from mmnet.cloud.search.reattachment import reattachment_step
 from mmnet.cloud.search.steps import affordable, association_step, coordination_step
 from mmnet.ndarrays import Bools, Ints
 
@@ -23,6 +24,7 @@ _PERTURBATIONS_SCREENED = 4  # of up to this many, the one that lands best is fo
 _LEAST_PATIENCE = 6  # perturbations in a row that fail before the search ends
 _SUCCESS = 25  # least gains; for a typical UE that is 5% of its rate
 _LEAST_PASS_GAIN = 0.25  # least gains for each UE of a pass; about 0.05% of their rates
+_RESCUE_FROM = 0.5  # perturbations for each BS; a lighter search leaves UEs in outage be
 _RESTART_NOISE = 2.0  # on the log strength of each link and of each BS
 
 
@@ -45,24 +47,56 @@ class Search:
         Args:
             state: Where the search starts.
             perturbations_per_bs: The most jumps out of the local optimum, for each BS.
-            restarts: How many further searches start from random states.
+            restarts: How many further searches start afresh, from about the strongest BSs.
         """
-        found = [self._refine(state, perturbations_per_bs)]
-        if self.objective.costly is not None:
-            perturbations_per_bs = 0  # its time is better spent on further starts
-        found += [
-            self._refine(self._random_start(state), perturbations_per_bs) for _ in range(restarts)
+        if not (perturbations_per_bs or restarts):
+            return _last(state, self.descent(state))
+        costly = self.objective.costly is not None
+        starts = [
+            self._fresh_start(state, noise=number > 0 or not costly) for number in range(restarts)
         ]
-        return max(found, key=self.objective.value) if restarts else found[0]
+        if not costly:
+            found = [self._perturb(self._settle(s), perturbations_per_bs) for s in (state, *starts)]
+            return max(found, key=self.objective.value)
+        # A costly model's time goes to further starts, and only the best of them is perturbed.
+        found = [self._settle(state), *(self._settle(self._rescue(start)) for start in starts)]
+        state = max(found, key=self.objective.value)
+        if perturbations_per_bs >= _RESCUE_FROM and (rescued := self._rescue(state)) is not state:
+            state = max(state, self._settle(rescued), key=self.objective.value)
+        return self._perturb(state, perturbations_per_bs)
 
     def descent(self, state: Ints) -> Iterator[Ints]:
         """Yield each iterate of plain BCD, until a pass of both steps gains next to nothing."""
         return self._descent(state, self._cover(state), self._solver)
 
-    def _refine(self, state: Ints, perturbations_per_bs: float) -> Ints:
-        """Descend, and then perturb until that has been in vain for long."""
-        state = settled = _last(state, self.descent(state))
-        perturbations = int(np.ceil(perturbations_per_bs * len(self._stations)))
+    def _settle(self, state: Ints) -> Ints:
+        """Descend; on a costly model, go on for as long as the compound moves gain."""
+        objective = self.objective
+        state = _last(state, self.descent(state))
+        while objective.costly is not None:
+            if (better := reattachment_step(objective, state, objective.whole)) is None:
+                break
+            gain = objective.value(better) - objective.value(state)
+            if gain < _LEAST_PASS_GAIN * objective.least_gain * len(state):
+                return better
+            state = _last(better, self.descent(better))
+        return state
+
+    def _rescue(self, state: Ints) -> Ints:
+        """Descend as if there were no outage, where the rate map has one.
+
+        A UE in outage counts as the floor whatever a move does for it, so a descent on the true
+        rates never brings it back. Without the floor it counts most of all.
+        """
+        costly = self.objective.costly
+        if costly is None or (model := costly.without_outage()) is None:
+            return state
+        search = Search(Objective(self._problem, model), self._rng, self._solver)
+        return _last(state, search.descent(state))
+
+    def _perturb(self, state: Ints, perturbations_per_bs: float) -> Ints:
+        """Jump out of a local optimum many times; in a large network, until that is in vain."""
+        perturbations, start = int(np.ceil(perturbations_per_bs * len(self._stations))), state
         patience = left = max(perturbations // 4, _LEAST_PATIENCE)
         value = last_success = self.objective.value(state)
         for centre in np.resize(self._rng.permutation(self._stations), perturbations).tolist():
@@ -71,9 +105,9 @@ class Search:
             left -= 1
             if value > last_success + _SUCCESS * self.objective.least_gain:
                 left, last_success = patience, value
-            if not left and len(state) > self._area_ues:
+            if not left and len(state) > FEW_UES:
                 break
-        return state if state is settled else _last(state, self.descent(state))
+        return state if state is start else self._settle(state)
 
     def _descent(
         self,
@@ -119,16 +153,18 @@ class Search:
         ]
         landed = moves.applied(state, best)
         # Thousands of these small descents run, so they always use the fast solver.
-        descent = self._descent(landed, [area], greedy, perturbations[best].silenced, value)
+        descent = self._descent(landed, [area], greedy, perturbations[best].barred, value)
         landed = _last(landed, descent)
         better = objective.value(landed) > value + objective.least_gain
         return landed if better and self._problem.feasible(landed) else None
 
-    def _random_start(self, fallback: Ints) -> Ints:
-        problem, rng = self._problem, self._rng
-        noise = rng.standard_normal(problem.bs.shape) / 4
-        noise += problem.by_slot(rng.standard_normal(problem.bs_count), 0)
-        state = associate(problem, self.objective.model.strength + _RESTART_NOISE * noise)
+    def _fresh_start(self, fallback: Ints, noise: bool) -> Ints:
+        """Put each UE on its strongest BS, by strengths with noise or without."""
+        problem, rng, strength = self._problem, self._rng, self.objective.model.strength
+        if noise:
+            by_bs = problem.by_slot(rng.standard_normal(problem.bs_count), 0)
+            strength = strength + _RESTART_NOISE * (by_bs + rng.standard_normal(by_bs.shape) / 4)
+        state = associate(problem, strength)
         return fallback if state is None else state
 
     def _area(self, state: Ints, bs: int) -> Neighbourhood:

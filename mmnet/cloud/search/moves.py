@@ -34,12 +34,16 @@ class Moves:
 
     @classmethod
     def where(cls, differs: Bools, links: Ints, roles: Ints) -> "Moves":
-        """Build candidates that give `links` (n,) the `roles` (candidates, n) where marked."""
-        candidate, column = np.nonzero(differs)
+        """Build candidates that give `links` the `roles` where marked; all are (candidates, n).
+
+        One row of `links` serves for all candidates.
+        """
+        links = np.broadcast_to(links, differs.shape)
+        candidate, _ = np.nonzero(differs)
         edit = np.arange(len(candidate)) - np.searchsorted(candidate, candidate)
         link = np.full((len(differs), edit.max(initial=0) + 1), NO_EDIT, np.int64)
         role = np.zeros(link.shape, np.int8)
-        link[candidate, edit], role[candidate, edit] = links[column], roles[candidate, column]
+        link[candidate, edit], role[candidate, edit] = links[differs], roles[differs]
         return cls(link, role)
 
     @classmethod
@@ -49,6 +53,12 @@ class Moves:
         links = (ues[:, None] * slots + np.arange(slots)).ravel()
         roles = rows.reshape(len(rows), len(links))
         return cls.where(roles != state[ues].ravel(), links, roles)
+
+    @classmethod
+    def of_rows(cls, state: Ints, ue: Ints, rows: Ints) -> "Moves":
+        """Return the moves that each replace the row of one `ue`; `rows` is (candidates, slots)."""
+        slots = state.shape[1]
+        return cls.where(rows != state[ue], ue[:, None] * slots + np.arange(slots), rows)
 
     @classmethod
     def join(cls, parts: Sequence["Moves"]) -> "Moves":
@@ -70,6 +80,14 @@ class Moves:
     def merged(self) -> "Moves":
         """Return one candidate that makes all these moves, which must touch different links."""
         return Moves(self.link.reshape(1, -1), self.role.reshape(1, -1))
+
+    def beside(self, others: "Moves") -> "Moves":
+        """Return candidates that each make one of these moves and one of as many others."""
+        return Moves(np.hstack([self.link, others.link]), np.hstack([self.role, others.role]))
+
+    def ues(self, state: Ints, candidate: int) -> Ints:
+        """Return the UE of each edit of one candidate."""
+        return self.link[candidate, self.link[candidate] != NO_EDIT] // state.shape[1]
 
     def applied(self, state: Ints, candidate: int) -> Ints:
         """Return the state after one candidate's move."""

@@ -53,10 +53,28 @@ class IncrementalModel(Protocol):
 class CostlyModel(Protocol):
     """A rate model too slow to score every move. The search scores a shortlist instead."""
 
+    def without_outage(self) -> RateModel | None:
+        """Return the model with no lowest SINR and no floor, or None if it has neither."""
+
     def nulling_gain(self, state: Ints, area: Neighbourhood) -> Floats:
         """Return what a UE's log rate would gain without each link, shaped (`area.ues`, slots).
 
         A null gains no more than that, so the search need not score the links where it is small.
+        """
+
+    def joint_nulling_gain(
+        self, state: Ints, moves: Moves, ue: Ints, subsets: Bools
+    ) -> tuple[Ints, Floats]:
+        """Return what one UE's log rate would gain after each move without its worst interferers.
+
+        Args:
+            state: The state before the moves.
+            moves: Each leaves its UE served.
+            ue: The UE of each move.
+            subsets: Which of the n worst interferers are taken away, shaped (subsets, n).
+
+        Returns:
+            Their slots or -1, shaped (moves, n), and the gains, shaped (moves, subsets).
         """
 
 
@@ -128,7 +146,9 @@ class Objective:
         batch = max(_BATCH_VALUES // max(width, 1), 1)
         scores = np.concatenate(
             [
-                utility(self.problem, self._rates(state, area, moves[i : i + batch]), area.scored)
+                utility(
+                    self.problem, self.rates_after(state, area, moves[i : i + batch]), area.scored
+                )
                 for i in range(0, len(moves), batch)
             ]
         )
@@ -145,13 +165,14 @@ class Objective:
 
     def rates_gbps(self, state: Ints) -> Floats:
         """Return each UE's mean rate under the state, shaped (UEs,)."""
-        return self._rates(state, self.whole, STAY)[0]
+        return self.rates_after(state, self.whole, STAY)[0]
 
     def value(self, state: Ints) -> float:
         """Return the state's utility: the log of a geometric mean rate in Gbit/s."""
         return float(utility(self.problem, self.rates_gbps(state)))
 
-    def _rates(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
+    def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
+        """Return the rates in Gbit/s after each move, shaped (moves, `area.scored`)."""
         if self._incremental is not None:
             return self._incremental.rates_after(state, area, moves)
         return self.model.rates_gbps(state, area, moves.rows(state, area.ues))

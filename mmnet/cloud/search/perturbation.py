@@ -26,11 +26,11 @@ class Perturbation(NamedTuple):
 
     Attributes:
         rows: The neighbourhood's new rows, shaped (ues, slots).
-        silenced: The BSs that it switched off, shaped (BSs + 1,) for the spare slots.
+        barred: The links whose service would undo it, shaped like a state.
     """
 
     rows: Ints
-    silenced: Bools
+    barred: Bools
 
 
 def perturb(
@@ -75,7 +75,7 @@ def perturb(
         for ue, slot in zip(ues[takers], slots[takers], strict=True):
             hand_over(ue, slot)
     rows[(rows == COORDINATED) & (load[area.bs] == 0)] = IDLE
-    return Perturbation(rows, silenced)
+    return Perturbation(rows, silenced[problem.bs])
 
 
 def _neighbours(rng: np.random.Generator, area: Neighbourhood, centre: int, count: int) -> Ints:

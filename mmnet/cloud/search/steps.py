@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem
+from mmnet.cloud.search.displacement import Displacement
 from mmnet.cloud.search.knapsack import NO_STATION, Knapsack, Solver
 from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood
@@ -50,11 +51,11 @@ def association_step(
     area: Neighbourhood,
     barred: Bools | None = None,
 ) -> Ints | None:
-    """Move UEs between BSs, singly and in swaps, but to none of the BSs marked `barred`."""
+    """Move UEs between BSs, singly and in swaps, but onto none of the links marked `barred`."""
     problem = objective.problem
     allowed = area.may_serve & (state[area.ues] != SERVED)
     if barred is not None:
-        allowed &= ~barred[area.bs]
+        allowed &= ~barred[area.ues]
     if not allowed.any():
         return None
     moves, stations = _handovers(objective, state, area, allowed)
@@ -119,7 +120,7 @@ def coordination_step(
         worth, unscored = np.zeros(base.shape), new | coordinated & transmits
         for part in parts:  # they overlap, and a link is scored in the first that holds it
             rows = np.searchsorted(area.ues, part.ues)
-            worth[rows] += _link_worth(objective, state, part, unscored[rows])
+            worth[rows] += link_worth(objective, state, part, unscored[rows])
             unscored[rows] = False
     wanted = worth > np.where(coordinated, 0, objective.least_gain)
     if (wanted == coordinated).all():
@@ -150,7 +151,7 @@ def coordination_step(
     return best_move(objective, state, area, Moves.where(roles != state.take(links), links, roles))
 
 
-def _link_worth(objective: Objective, state: Ints, area: Neighbourhood, links: Bools) -> Floats:
+def link_worth(objective: Objective, state: Ints, area: Neighbourhood, links: Bools) -> Floats:
     """Return what the CSI of each marked link adds if all else stays as it is, and 0 elsewhere."""
     added = state[area.ues][links] == IDLE
     moves = Moves.of((area.links[links], np.where(added, COORDINATED, IDLE)))
@@ -167,25 +168,23 @@ def _screened_worth(
     A new link is scored only if its upper bound beats the least worth that must be dropped to pay
     for it, and if that bound is among the highest at its price.
     """
-    problem, worth = objective.problem, _link_worth(objective, state, area, kept)
+    problem, worth = objective.problem, link_worth(objective, state, area, kept)
     assert objective.costly is not None
     price, payer = problem.price[area.ues], problem.payer[area.ues]
     weight = problem.weight
     if problem.floor_gbps:
         weight = sensitivity(problem, objective.rates_gbps(state))
     bound = objective.costly.nulling_gain(state, area) * weight[area.ues, None]
-    for operator, room in enumerate(problem.tariff.limit - problem.cost(state)):
-        paid = kept & (payer == operator) & (price > 0)
-        order = np.argsort(worth[paid] / price[paid], kind="stable")
-        freed, lost = (np.cumsum([0, *values[paid][order]]) for values in (price, worth.clip(0)))
-        own = new & (payer == operator)
-        bound[own] -= np.interp(price[own] - room, freed, lost)
+    cost = price[new, None] * (payer[new, None] == np.arange(len(problem.tariff.budget)))
+    bound[new] -= Displacement(problem, state, area.links[kept], worth[kept]).loss(cost)
     new = new & (bound > objective.least_gain)
     shortlist = np.zeros_like(new)
     for level in np.unique(price[new]):
-        order = np.argsort(-bound * (new & (price == level)), axis=None, kind="stable")
+        order = np.argsort(
+            np.where(new & (price == level), -bound, np.inf), axis=None, kind="stable"
+        )
         shortlist.flat[order[: max(_SHORTLIST, len(area.ues) // 2)]] = True
-    return worth + _link_worth(objective, state, area, new & shortlist)
+    return worth + link_worth(objective, state, area, new & shortlist)
 
 
 def _exchanges(knapsack: Knapsack, kept: Bools, payer: Ints) -> list[Bools]:
