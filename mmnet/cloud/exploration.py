@@ -15,7 +15,7 @@ from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.ndarrays import Ints
 
 _SURVEYS = 24  # most frames of a round that measure links
-_DIRECTED_SURVEYS = 32
+_DIRECTED_SURVEYS = 32, 60  # with few UEs, and with many
 _DRAWS = (4, 4, 3, 3, 2, 2, 1)  # Thompson frames in the first rounds; the last figure holds on
 _PERTURBATIONS = 6  # in the search on a draw of a small network
 _EPSILON_FRAMES = (12, 24, 40)
@@ -45,7 +45,8 @@ class Thompson:
         self._rng = rng
 
     def survey(self, done: int, problem: Problem, best: Ints) -> Ints | None:
-        if done >= (_DIRECTED_SURVEYS if self._learner.samples_channels else _SURVEYS):
+        directed = _DIRECTED_SURVEYS[len(best) > FEW_UES]
+        if done >= (directed if self._learner.samples_channels else _SURVEYS):
             return None
         return survey(problem, best, self._learner.questions(problem, best))
 

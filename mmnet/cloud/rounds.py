@@ -23,7 +23,7 @@ from mmnet.cloud.user_rates import UserRates
 from mmnet.mac.frames import FrameKind
 from mmnet.ndarrays import Ints
 
-_SURVEYS_PER_SEARCH = 8  # in the first round, where the best plan moves most
+_SEARCH_AFTER_SURVEYS = 0, 8, 16, 32  # in the first round, where the best plan moves most
 _CONTENDERS = 4  # the last explored plans, which are considered for the trial too
 _ROUNDS_ON_BOTH_SPECTRA = 2  # later rounds pass over a spectrum that is this far behind:
 _HOPELESS_GAP = 0.15
@@ -127,7 +127,7 @@ class Rounds:
     def _explore(self, planner: Planner, number: int, explored: deque[Contender]) -> Iterator[Turn]:
         explorer = planner.explorer
         for done in count():
-            if number == 0 and done % _SURVEYS_PER_SEARCH == 0:
+            if number == 0 and done in _SEARCH_AFTER_SURVEYS:
                 planner.search()
             if (state := explorer.survey(done, planner.problem, planner.best)) is None:
                 break
