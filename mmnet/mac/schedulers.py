@@ -4,7 +4,7 @@ A scheduler is a function of a `GrantRequest` alone. All that it may remember is
 so a restarted or resumed BS grants just what an undisturbed one would have.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -143,7 +143,10 @@ class Scheduler:
 
 def _checked(answer: ArrayLike, request: GrantRequest) -> Ints:
     """Return a scheduler's answer as positions, or say which rule it breaks."""
-    chosen = np.asarray(list(answer) if isinstance(answer, set | range) else answer)
+    try:
+        chosen = np.asarray(list(answer) if isinstance(answer, set | Iterator) else answer)
+    except ValueError:  # lists of unequal lengths
+        chosen = np.asarray(None)
     count = len(request.ues)
     if chosen.ndim != 1 or (chosen.size and chosen.dtype.kind not in "iu"):
         rule = "it must return a list of positions in request.ues, as whole numbers"

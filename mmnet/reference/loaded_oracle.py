@@ -65,6 +65,8 @@ def loaded_oracle_plan(
         objective = planning.on_samples(pruned, briefing.log_snr, background, sampler)
         finalists.append(optimise(objective, max(finalists, key=objective.value), *effort))
     intervals = int(np.clip(_JUDGE_UE_SAMPLES / ues, 2000, 20_000))
+    if not topology.traffic.files:  # then only the fading is left to average out
+        intervals = max(intervals // 5, 1000)
 
     def true_utility(plan: Plan) -> float:
         run = LosslessRun(topology, scheduler, interval, _JUDGE_FROM)

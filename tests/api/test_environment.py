@@ -104,3 +104,16 @@ def test_what_is_no_action_is_refused(spoil, cause):
     env.reset(seed=0)
     with pytest.raises(mmnet.InputError, match=cause):
         env.step(spoil(env.action_space.sample()))
+
+
+def test_under_files_the_reward_is_user_throughput_and_idle_ues_do_not_count():
+    settings = {"traffic.model": "files", "run.intervals": 1500, "cloud.operation_intervals": 250}
+    topology = network(settings)
+    env, closest = mmnet.make_env(topology), mmnet.evaluate(topology, samples=1500)
+    assert env.reset(seed=1)[0] in env.observation_space
+    steps = [env.step(env.action_of(closest.plan)) for _ in range(6)]
+    assert all(observation in env.observation_space for observation, *_ in steps)
+    assert (steps[0][0]["busy_share"] == 0).any()
+    assert steps[-1][0]["load_gbps"].mean() == pytest.approx(0.1, rel=0.5)
+    rewards = [reward for _, reward, *_ in steps]
+    assert np.exp(np.mean(rewards)) == pytest.approx(closest.geometric_mean_gbps, rel=0.15)

@@ -164,6 +164,19 @@ def test_under_a_scheduler_a_wait_for_a_stream_counts_but_a_new_files_first_wait
     assert gain(busy=2, offered_bits=8e7) == pytest.approx(0)
 
 
+@pytest.mark.parametrize(("had_data", "gain"), [(False, 0.9 * np.log(2)), (True, 0.0)])
+def test_a_ue_that_is_not_heard_blocks_a_promotion_only_if_it_had_data(had_data, gain):
+    trial, ten, heard = Trial(EQUAL, 40, 0.9), np.full(10, 10), np.arange(10) > 0
+    for _ in range(4):
+        trial.begin_pair(10)
+        for arm, granted in ((Arm.OPERATING, EVERYONE), (Arm.CHALLENGER, heard)):
+            busy = ten * (granted | had_data)
+            load = LoadStatistics(EVERYONE, 0 * ten, 0, 0, busy, ten * granted, *[0] * 5)
+            rates = np.where(granted, 1.0 + arm, np.nan) * np.ones((10, 1))
+            trial.record(arm, 10, replace(measured(rates), load=load), False)
+    assert trial.look()[1][0].mean == pytest.approx(gain)
+
+
 @pytest.mark.parametrize("degrees", [2, 2.6, 7, 23])
 def test_students_tail_agrees_with_scipy(degrees):
     t = np.array([-3, -0.2, 0, 1.3, 2.5, 9])

@@ -45,3 +45,16 @@ def test_a_ue_that_is_left_out_or_null_is_not_served():
 def test_a_bad_plan_is_refused_with_the_key_and_the_cause(document, message):
     with pytest.raises(InputError, match=f"^mine: .*{message}"):
         plan_from_names(document, ROSTER, "mine")
+
+
+def test_a_plan_keeps_its_spectrum_and_has_none_unless_given():
+    plain, sliced = (
+        plan_from_names(NAMED | more, ROSTER) for more in ({}, {"spectrum": "exclusive"})
+    )
+    assert plain.named(ROSTER) == NAMED
+    assert bytes(plain) == plain.serving.tobytes() + plain.coordinate.tobytes()
+    assert sliced != plain
+    assert sliced.among(ROSTER.bs.present(0), ROSTER.ue.present(0)).spectrum == "exclusive"
+    assert sliced.named(ROSTER)["spectrum"] == "exclusive"
+    with pytest.raises(InputError, match="spectrum: must be 'shared' or 'exclusive'"):
+        plan_from_names(NAMED | {"spectrum": "adaptive"}, ROSTER)

@@ -44,7 +44,7 @@ from mmnet.compiled.lanes import LANES
 from mmnet.ndarrays import Bools, Floats, Ints
 
 # A tolerance, and the most rounds: for a state, and for the moves from it.
-_EXACT, _FEW_UES_MOVES, _MANY_UES_MOVES = (1e-5, 300), (2e-3, 20), (3e-2, 4)
+_EXACT, _FEW_UES_MOVES, _MANY_UES_MOVES = (1e-5, 300), (2e-3, 20), (0.1, 3)
 _FEW_UES = 30
 _HIGHEST_LOG = 28.0
 _FIT_POINTS = 64

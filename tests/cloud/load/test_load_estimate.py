@@ -13,7 +13,7 @@ def offer(estimate, rng, load_gbps, frames):
     none, seen = np.zeros(10), []
     for frame in range(frames):
         bits = FILE_BITS * rng.poisson(load_gbps * 1e6 * FRAME / FILE_BITS, 10)
-        if estimate.observe(LoadStatistics(np.ones(10, bool), bits, *[none] * 6), FRAME):
+        if estimate.observe(LoadStatistics(np.ones(10, bool), bits, *[none] * 9), FRAME):
             seen.append(frame)
     return seen
 
