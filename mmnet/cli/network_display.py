@@ -24,7 +24,10 @@ def print_network(inspection: "Inspection") -> None:
     )
     for section, keys in topology_document(topology).items():
         if isinstance(keys, dict):
-            stated = (f"{key}={value}" for key, value in keys.items() if value != [])
+            unused = topology.channel.ignored_keys(topology.moving) if section == "channel" else ()
+            stated = (
+                f"{k}={value}" for k, value in keys.items() if value != [] and k not in unused
+            )
             print(printable(f"{section:9} {'  '.join(stated)}"))
     print(f"{len(topology.links)} [[link]] and {len(topology.faults)} [[fault]] entries\n")
     print_table(

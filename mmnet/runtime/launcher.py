@@ -10,6 +10,7 @@ from pathlib import Path
 
 from mmnet.bus.records import FrameRecord
 from mmnet.bus.transport.sockets import TcpListener
+from mmnet.compiled import load_kernels
 from mmnet.errors import InputError
 from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
@@ -20,7 +21,7 @@ from mmnet.runtime.inline import drive
 from mmnet.runtime.logs import Log, describe, log_failure, open_log
 from mmnet.runtime.pace import check_pace
 from mmnet.runtime.placement import choose_placement, process_specs
-from mmnet.runtime.process.baselines import BaselineProcess
+from mmnet.runtime.process.baseline_process import BaselineProcess
 from mmnet.runtime.process.bus_process import RunLayout
 from mmnet.runtime.process.interrupts import Interrupts, interrupts_deferred
 from mmnet.runtime.process.process_run import run_processes
@@ -180,6 +181,8 @@ class _Run:
         needs = check_resources(topology, plan, plugins, inline=placement == "inline")
         stack.enter_context(one_blas_thread())
         factory = RoleFactory(topology, plan, plugins)
+        if placement != "inline":
+            load_kernels()  # once, for all the children
         tcp = None if listen is None else open_port(listen, topology.roster)
         if tcp is not None:
             stack.enter_context(tcp.bound)

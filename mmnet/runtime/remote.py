@@ -12,6 +12,7 @@ from mmnet.bus.transport.codec import WireError, decode, encode
 from mmnet.bus.transport.handshake import Charter, Join, Refusal
 from mmnet.bus.transport.keys import OperatorKey, read_launcher_key
 from mmnet.bus.transport.sockets import LinkError, RemoteLink, TcpListener
+from mmnet.compiled import load_kernels
 from mmnet.errors import InputError, suggestion
 from mmnet.process_settings import one_blas_thread
 from mmnet.runtime.logs import open_log
@@ -81,6 +82,7 @@ def join(
         why = f"the launcher speaks {error}" if isinstance(error, WireError) else error
         raise InputError(f"cannot join {address}: {why}") from None
     factory = NodeFactory(charter.settings())
+    load_kernels()  # once, for all the children
     completed = mmap.mmap(-1, 1)  # set by a child that hears the bus say so
 
     def job(number: int, addresses: tuple[str, ...]) -> Job:

@@ -35,6 +35,7 @@ def role_sources() -> dict[str, str]:
 
 
 def role_class(name: str) -> Any:
+    """Return the class of the role with this entry point's name, or raise InputError."""
     source = role_sources().get(name)
     if source is None:
         raise InputError(f"no package provides the role {name!r}; is mmnet installed?")
@@ -54,6 +55,7 @@ class NodeFactory:
         self._base_station, self._user = role_class("base_station"), role_class("user_equipment")
 
     def build(self, address: str) -> Role:
+        """Return a new role for the BS or the UE at this bus address."""
         kind, _, index = address.partition("/")
         if kind == "bs":
             return self._base_station(int(index), self._settings, self._transmitter)
@@ -70,6 +72,7 @@ class NetworkFactory(NodeFactory):
         link_model_of(topology.channel)  # so that its kernels are loaded before any fork
 
     def build(self, address: str) -> Role:
+        """Return a new role for the air, or for the node at this bus address."""
         return self._air(self._topology) if address == AIR else super().build(address)
 
 
@@ -82,4 +85,5 @@ class RoleFactory(NetworkFactory):
         super().__init__(topology, plugins)
 
     def build(self, address: str) -> Role:
+        """Return a new role for any bus address."""
         return self._cloud(self._new_controller()) if address == CLOUD else super().build(address)

@@ -26,7 +26,7 @@ Manifest = dict[str, Any]
 
 _REQUIRED = {"placement": str, "processes": int, "plugins": list, "versions": dict}
 # Folders of mmnet 0.1 lack these keys.
-_DEFAULTS = {"model_revision": 1, "corrections": [], "file_bytes": {}}
+_DEFAULTS: Manifest = {"model_revision": 1, "corrections": [], "file_bytes": {}}
 
 
 def new_manifest(topology: Topology, topology_files: Iterable[Path]) -> Manifest:

@@ -20,7 +20,8 @@ class _Correction(NamedTuple):
 _CORRECTIONS = (
     _Correction(
         2,
-        "the clusters of a link have unequal powers, and the BSs of a site share their draws",
+        "the clusters of a link have unequal powers, the BSs of a site share their draws, and the "
+        "loss stays physical at any height",
         lambda topology: topology.channel.model in ("umi", "nyu"),
     ),
     _Correction(

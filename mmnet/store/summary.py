@@ -124,7 +124,7 @@ class _UserRates:
         self.load: LoadMeasures | None = None
         self._totals, self._ids = totals, roster.ue.ids
         self._stay = _stay(roster.ue, intervals)
-        self._gbps = totals.rate_sum_gbps / np.maximum(self._stay, 1)
+        self._gbps: Floats = totals.rate_sum_gbps / np.maximum(self._stay, 1)
         if topology.traffic.files and topology.scheduler is not None:
             period = topology.scheduler.period_intervals
             queues = Queues(FileArrivals.of(topology), period, totals.queues)

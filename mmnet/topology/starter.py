@@ -86,8 +86,8 @@ def _lines(text: str) -> Iterator[tuple[str, str, str, str]]:
 
 def _described(line: str, section: str, key: str) -> str:
     table = inner_table(TopologyFile, section) if section else TopologyFile
-    field = table and table.model_fields.get(key)
-    if not field or not field.description:
+    field = None if table is None else table.model_fields.get(key)
+    if field is None or not field.description:
         return line
     if len(line) > _LONGEST_COMMENTED:
         return f"# {field.description}\n{line}"

@@ -55,9 +55,9 @@ class Heartbeat:
         """The system's id of the thread that does the child's work, or 0 before there is one."""
         return self._counters[2]
 
-    @thread.setter
-    def thread(self, native_id: int) -> None:
-        self._counters[2] = native_id
+    def note_thread(self) -> None:
+        """Say that the calling thread does the child's work."""
+        self._counters[2] = threading.get_native_id()
 
     @property
     def orphaned(self) -> bool:
@@ -189,7 +189,7 @@ def _on_new_thread(work: Callable[[Heartbeat], None], heartbeat: Heartbeat) -> N
     errors: list[BaseException] = []
 
     def start() -> None:
-        heartbeat.thread = threading.get_native_id()
+        heartbeat.note_thread()
         try:
             work(heartbeat)
         except BaseException as error:

@@ -10,7 +10,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from mmnet.compiled import load_kernels
 from mmnet.process_settings import thread_limiter
 from mmnet.runtime.logs import Log
 from mmnet.runtime.process.children import Child, Heartbeat
@@ -53,7 +52,6 @@ class Supervisor:
 
     def __init__(self, report: Callable[[Job, str, str], None]) -> None:
         """`report` gets the job, "died" or "hung", and the details, before any restart."""
-        load_kernels()  # once, for all the children
         self._limit_threads = thread_limiter()
         self.children: dict[Job, Child] = {}
         self._report = report

@@ -107,7 +107,8 @@ class Auditor:
         self._full_csi = Alternative(prices, self._links_with_a_path)
         self._oracle: Alternative | None = None
         if (plan := oracle_plan) is not None:
-            self._oracle = Alternative(prices, lambda _: (*plan.csi_links.T, plan.serving))
+            bs, ue = plan.csi_links.T
+            self._oracle = Alternative(prices, lambda _: (bs, ue, plan.serving))
 
     def note(self, problems: Iterable[str]) -> None:
         """Keep these problems, as far as there is room."""

@@ -37,7 +37,7 @@ class HandoverCheck:
         last = [plan for _, stop, plan in log.departures if stop == frame.stop] or [frame.plan]
         serving = last[0].serving
         moved = (serving != self._server) & (serving != UNSERVED) & (self._server != UNSERVED)
-        for ue in np.flatnonzero(moved):
+        for ue in np.flatnonzero(moved).tolist():
             yield f"interval {frame.start}: {ues.ids[ue]} changed its BS with no handover"
         self._server = np.where(serving == UNSERVED, self._server, serving)
         recent = (*self._unfinished, *inside)
@@ -147,7 +147,8 @@ class QueueCheck:
             yield f"interval {frame.start}: the frame has no record of the queues"
             return
         lost = queues.delivered_bits + self.waiting_bits != self.offered_bits
-        for ue in np.flatnonzero(lost | (queues.offered_files * file_bits != self.offered_bits)):
+        miscounted = queues.offered_files * file_bits != self.offered_bits
+        for ue in np.flatnonzero(lost | miscounted).tolist():
             yield (
                 f"interval {frame.stop}: {ids[ue]} was offered {self.offered_bits[ue]:,} bits and "
                 f"has {self.waiting_bits[ue]:,} waiting, but its queue records "

@@ -11,7 +11,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmnet.compiled import load_kernels
 from mmnet.ndarrays import Floats
 from mmnet.plugins import Plugins
 from mmnet.process_settings import thread_limiter
@@ -36,7 +35,6 @@ class BaselineProcess:
         # The last row is set once the others are. An exit status may be lost to another's `wait`.
         shape = len(BASELINES) + 1, len(topology.roster.ue)
         self._gbps = np.frombuffer(mmap.mmap(-1, 8 * shape[0] * shape[1])).reshape(shape)
-        load_kernels()
         limit_threads = thread_limiter()
 
         def work(_: Heartbeat) -> None:

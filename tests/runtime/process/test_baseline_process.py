@@ -22,7 +22,7 @@ def test_baselines_from_their_own_process_are_those_of_an_inline_run(lost, tmp_p
     monkeypatch.setattr("mmnet.store.summary.baseline_rates", noting)
     if lost:
         monkeypatch.setattr(
-            "mmnet.runtime.process.baselines.baseline_rates", lambda *_: os._exit(0)
+            "mmnet.runtime.process.baseline_process.baseline_rates", lambda *_: os._exit(0)
         )
     summary = launch(TOPOLOGY, out=tmp_path, placement="operator").summary
     for key in ("digest", "operators", "strongest_geometric_mean_gbps"):
