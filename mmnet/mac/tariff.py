@@ -59,7 +59,7 @@ class Tariff:
             np.array([operator.budget for operator in topology.operators]),
             power_report_price,
             power_report_price * _most_moving_ues(topology),
-            topology.scheduler and max_streams(topology.scheduler, topology.radio),
+            max_streams(topology.scheduler, topology.radio) if topology.scheduler else None,
         )
 
     @property
