@@ -48,6 +48,7 @@ def doppler_waves(keys: draws.Keys, shift: Floats, moves: Bools, epoch: range) -
         turns = np.rint(shift * len(epoch) - fraction / _TURN) + fraction / _TURN
         shift = np.where(moves, turns / len(epoch), shift)
     rate = np.rint(shift % 1 * _TURN).astype(np.int64)
+    # This is 0 but for the rounding of the rate, which would add up over millions of epochs.
     phase += moves * (epoch.start // len(epoch) * fraction - epoch.start * rate)
     return np.stack([phase, rate], axis=-2).astype(np.uint32)
 

@@ -44,6 +44,7 @@ class PathLinks:
         )
 
     def beams(self, serving: Ints, intervals: Ints) -> Floats:
+        """Return the sines that the UEs point at, or else the numbers of their beams."""
         if self._has_sines:
             return combiner(self.paths(serving, intervals), self._radio)
         rays = self._rays.of(serving)
@@ -53,14 +54,17 @@ class PathLinks:
         return strongest(rays.amplitude[..., None] ** 2 * fading[:, None])
 
     def channels(self, links: Ints, serving: Ints, beams: Floats, intervals: Ints) -> Complexes:
+        """Return the effective channels, summed over all paths."""
         return path_channels(*self._for_kernels(links, serving, beams, intervals))
 
     def pieces(self, links: int, intervals: int) -> tuple[int, int]:
+        """Take all intervals, and as many links as keep their paths in the cache."""
         return max(_VALUES_AT_ONCE // (self._rays.amplitude.shape[2] * intervals), 16), intervals
 
     def powers(
         self, active: ActiveLinks, beams: Floats, vectors: Complexes, intervals: Ints
     ) -> Floats:
+        """Return each link's signal and interference, summed over all paths."""
         paths = self._for_kernels(active.links, active.serving, beams[active.ends[:, 1]], intervals)
         return path_powers(*paths, vectors, active.cells)
 

@@ -54,6 +54,7 @@ class RayLinks:
         self._at_rest = (np.hypot(*state.wavelengths_per_interval.T) == 0) & state.doppler
 
     def beams(self, serving: Ints, intervals: Ints) -> Floats:
+        """Return the numbers of the UEs' beams, which hold throughout the state."""
         new = np.unique(serving[np.isnan(self._held[serving])])
         for some in batches(len(new), min(_LINKS_AT_ONCE, self._table.room)):
             rows = self._table.rows(new[some])
@@ -61,6 +62,7 @@ class RayLinks:
         return self._held[serving, None].repeat(len(intervals), axis=1)
 
     def channels(self, links: Ints, serving: Ints, beams: Floats, intervals: Ints) -> Complexes:
+        """Return the effective channels, summed over all rays."""
         parts = [
             self._sum(links, self._pointing(beams[:, held.start], serving), intervals[held])
             for held in runs(beams)
@@ -68,12 +70,13 @@ class RayLinks:
         return joined(parts)
 
     def pieces(self, links: int, intervals: int) -> tuple[int, int]:
-        # Whether a link is faint depends on its UE's others, so all go together.
+        """Take all links together, since whether one is faint depends on its UE's others."""
         return max(links, 1), LANES * max(_VALUES_AT_ONCE // max(links, 1), 1)
 
     def powers(
         self, active: ActiveLinks, beams: Floats, vectors: Complexes, intervals: Ints
     ) -> Floats:
+        """Return each link's signal and interference, with faint links at their mean."""
         ue = active.ends[:, 1]
         serving = np.full(len(beams), -2)
         serving[ue] = active.serving

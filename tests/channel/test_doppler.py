@@ -88,6 +88,17 @@ def test_the_channel_does_not_jump_when_a_ue_steps_on(model, step):
     assert across < 0.15  # a new draw would give 0.8
 
 
+def test_phases_meet_at_an_epochs_end_even_late_in_the_longest_run():
+    edge, moves = 999_999_900, np.array(True)
+    shifts = np.random.default_rng(0).uniform(-0.4, 0.4, (2, len(KEYS), 20))
+    angles = []
+    for shift, first in zip(shifts, (edge - 100, edge), strict=True):
+        some = waves.doppler_waves(KEYS, shift, moves, range(first, first + 100))
+        assert abs(some[:, 1].astype(np.int32) / 2**32 - shift).max() <= 0.5 / 100
+        angles.append(some[:, 0] + some[:, 1] * np.uint32(edge))
+    assert abs((angles[0] - angles[1]).astype(np.int32) / 2**32).max() < 1e-6
+
+
 def test_a_moving_ues_fading_does_not_repeat_from_step_to_step():
     topology = masts("umi", 20, channel__fading="doppler", mobility__model="straight")
     gains = unit_gains(topology, np.arange(0, 500, 100))

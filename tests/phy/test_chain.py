@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+import mmnet
 from mmnet.channel.fading import ChannelState
 from mmnet.mac.plan import Plan
 from mmnet.phy import ray_links
-from mmnet.phy.chain import Chain
+from mmnet.phy.chain import Chain, OnAir
 from mmnet.phy.receiver import measure, measured_intervals
 from mmnet.reference.downlink import Downlink
 from mmnet.topology.reader import load_topology
@@ -148,6 +149,48 @@ def test_a_links_mean_power_is_that_of_its_rays_through_the_precoders(monkeypatc
     amplitude, at_ue, at_bs = rays_of(state, bs, ue)
     through = amplitude[side] * (weights.conj() @ at_ue[side]) * (vectors @ at_bs)
     assert caused[state.links.index[bs, ue]] == pytest.approx((abs(through) ** 2).sum(), rel=1e-3)
+
+
+def test_no_mean_stands_for_a_link_whose_csi_is_reported(monkeypatch):
+    downlink, plan = planned(masts(), "full")
+    monkeypatch.setattr(ray_links, "FAINT", np.inf)
+    powers = downlink.block(plan, 0, 3).powers
+    monkeypatch.setattr(ray_links, "FAINT", 0)
+    assert np.array_equal(powers, downlink.block(plan, 0, 3).powers)
+
+
+@pytest.mark.parametrize(("combiner", "shows_paths"), [("path", True), ("beam", False)])
+def test_pilots_hold_the_paths_themselves_where_one_sine_describes_them(combiner, shows_paths):
+    one = np.array([0])
+    pilots = Chain(masts("umi", radio={"combiner": combiner})).pilots(one, one, one, INTERVALS)
+    assert (pilots.combined is None) == (pilots.gain.shape[1] > 0) == shows_paths
+
+
+@pytest.mark.parametrize("model", ["umi", "3gpp-umi"])
+def test_links_come_and_go_within_a_block_as_ues_move(model):
+    fast = {"mobility__speed_kmh": 500, "mobility__step_intervals": 200, "channel__range_m": 110}
+    topology = masts(model, **MOVING | fast)
+    links = np.array([[0, 0], [0, 1], [0, 2], [3, 3], [3, 4], [3, 5]])
+    vectors = dict.fromkeys((0, 3), np.full((3, 6, 202), 18**-0.5, np.complex64))
+
+    def received(start, count):
+        on_air, some = (
+            OnAir(links[:, 0], links, links),
+            {n: v[..., :count] for n, v in vectors.items()},
+        )
+        return Chain(topology).receive(on_air, np.zeros((6, count), np.float32), some, start).powers
+
+    whole = received(199, 202)
+    assert not np.array_equal(whole[..., 0] > 0, whole[..., -1] > 0)
+    assert np.array_equal(whole[..., -1:], received(400, 1))
+
+
+def test_a_run_gives_the_rates_of_evaluate():
+    stale = {"radio__csi_period_intervals": 4, "radio__csi_delay_intervals": 2}
+    run = {"cloud__policy": "closest", "run__intervals": 30, "run__block": 7}
+    topology = masts(radio__csi_error_db=-20, **DOPPLER, **stale, **run)
+    expected = mmnet.evaluate(topology, samples=30).geometric_mean_gbps
+    assert mmnet.run(topology).summary["geometric_mean_gbps"] == pytest.approx(expected, rel=1e-6)
 
 
 def test_a_ue_at_rest_under_doppler_fading_gets_no_mean_in_place_of_its_channel(monkeypatch):

@@ -15,7 +15,7 @@ def test_the_3gpp_map_is_attenuated_cut_off_and_capped():
 
 def test_shannons_formula_is_precise_at_any_sinr_on_an_operators_slice():
     rate_map = RateMap.of(RadioSettings(spectrum="exclusive"), operators=4)
-    signal = np.array([1e-9, 1, 1e9], np.float32)
+    signal = np.array([1e-9, 1, 1e9, 4.1e7], np.float32)
     expected = 0.05 * np.log1p(signal.astype(float) / 4) / np.log(2)
     assert rate_map.gbps(signal, np.float32(3)) == pytest.approx(expected, rel=1e-6, abs=0)
 

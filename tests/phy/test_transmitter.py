@@ -79,6 +79,14 @@ def test_each_further_rf_chain_takes_the_best_beam_that_is_left():
     assert power == pytest.approx(by_beam[-3:].sum(axis=0), rel=1e-4)
 
 
+def test_the_default_codebook_has_four_beams_for_each_dft_beam():
+    default, stated = (
+        Transmitter(RadioSettings(rf_chains=2, codebook_bits=bits)).precode(gaussian(2), 2)
+        for bits in (None, 5)
+    )
+    assert np.array_equal(default, stated)
+
+
 def test_a_planar_codebook_shares_its_bits_between_the_planes():
     panel = BsArray(rows=4, columns=8)
     horizontal, vertical = planar_codebook(panel, 7)
