@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator
 
-from benchmarks import baseline, learning, speed
+from benchmarks import control, kernel_rate, learners, learning, sionna_pipeline_umi, speed
 from benchmarks.results import Result
 from mmnet.process_settings import keep_freed_memory, one_blas_thread
 
@@ -13,6 +13,8 @@ Benchmark = Callable[[], Iterator[Result]]
 GROUPS: dict[str, dict[str, Benchmark]] = {
     "speed": {
         "evaluate": speed.evaluate,
+        "evaluate-umi": sionna_pipeline_umi.evaluate_umi,
+        "kernel": kernel_rate.kernel_rate,
         "launch": speed.launch,
         "literal": speed.literal,
         "scale": speed.scale,
@@ -25,16 +27,21 @@ GROUPS: dict[str, dict[str, Benchmark]] = {
         "manhattan": learning.manhattan,
         "recovery": learning.recovery,
         "geometry": learning.geometry,
-        "mlp": baseline.side_by_side,
+        "promotions": control.promotions,
+        "early": control.early,
+        "spectrum": control.spectrum,
+        "movement": control.movement,
+        "learners": learners.side_by_side,
+        "graph": learners.graph_on_manhattan,
     },
 }
 ALL = {name: benchmark for group in GROUPS.values() for name, benchmark in group.items()}
-ON_REQUEST: dict[str, Benchmark] = {"mlp-grid": baseline.grid}
+ON_REQUEST: dict[str, Benchmark] = {"mlp-grid": learners.grid}
 
 
 def main() -> int:
     known = ALL | ON_REQUEST
-    listing = [f"  {name:10} {benchmark.__doc__}" for name, benchmark in known.items()]
+    listing = [f"  {name:12} {benchmark.__doc__}" for name, benchmark in known.items()]
     parser = argparse.ArgumentParser(
         "scripts/benchmark",
         description="Measure the speed and learning targets. Run it on an idle machine.",
@@ -50,7 +57,7 @@ def main() -> int:
     with one_blas_thread():
         for name in names or ALL:
             for result in known[name]():
-                print(f"{name:10} {result}", flush=True)
+                print(f"{name:12} {result}", flush=True)
                 missed |= not result.met
     return int(missed)
 

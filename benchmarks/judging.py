@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from multiprocessing import get_context
+from statistics import mean
 from typing import NamedTuple, TypeVar
 
-from mmnet.mac.frames import FrameKind
+from mmnet.channel.links import Links
 from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
+from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.evaluation import evaluate_plan
 from mmnet.reference.oracle import oracle_plan
 from mmnet.runtime.inline import run_inline
@@ -25,10 +27,11 @@ class Score(NamedTuple):
     """Shares are of the Oracle's geometric mean rate."""
 
     share: float  # of the operating plan at the end
+    run_share: float  # of the rates that users got over the whole run, training and faults included
     closest_share: float
+    strongest_share: float
     oracle_gbps: float
-    run_gain: float  # of the whole run over closest BS, training included
-    intervals_to_95: float  # from when the operating plan stays at 95%; infinite if never
+    run_gain: float  # of the whole run over strongest BS
     cpu_s: float
 
 
@@ -38,7 +41,7 @@ def judge(topology: Topology, oracle: Plan | None = None) -> Score:
     samples = _UE_SAMPLES // len(topology.roster.ue)
 
     @cache
-    def worth_gbps(plan: Plan | None) -> float:
+    def worth_gbps(plan: Plan) -> float:
         return evaluate_plan(topology, plan, samples, end).geometric_mean_gbps
 
     began = time.process_time()
@@ -46,16 +49,24 @@ def judge(topology: Topology, oracle: Plan | None = None) -> Score:
     cpu_s = time.process_time() - began
     oracle_gbps = worth_gbps(oracle or oracle_plan(topology, end))
     final_gbps = worth_gbps(plan_from_names(run.summary["plan"], topology.roster))
-    reached = float("inf")
-    for frame in reversed(run.frames):
-        if frame.kind is FrameKind.OPERATION:
-            if frame.start < topology.changes[-1] or worth_gbps(frame.plan) < 0.95 * oracle_gbps:
-                break
-            reached = frame.start
-    shares = final_gbps / oracle_gbps, worth_gbps(None) / oracle_gbps
-    return Score(*shares, oracle_gbps, run.summary["gain_over_closest"], reached, cpu_s)
+    baselines = (baseline_plan(Links.of(topology, end), n, end) for n in ("closest", "strongest"))
+    rates_gbps = final_gbps, run.summary["geometric_mean_gbps"], *map(worth_gbps, baselines)
+    share, run_share, closest, strongest = (rate / oracle_gbps for rate in rates_gbps)
+    gain = run.summary["gain_over_strongest"]
+    return Score(share, run_share, closest, strongest, oracle_gbps, gain, cpu_s)
+
+
+def describe(scores: list[Score]) -> str:
+    """Return the mean and the lowest share, beside those of the whole run and the baselines."""
+    means = Score(*map(mean, zip(*scores, strict=True)))
+    return (
+        f"mean {means.share:.1%}, lowest {min(score.share for score in scores):.1%} (whole run "
+        f"{means.run_share:.1%}, strongest BS {means.strongest_share:.1%}, closest BS "
+        f"{means.closest_share:.1%})"
+    )
 
 
 def on_all_cores(work: Callable[[Case], Answer], cases: Iterable[Case]) -> list[Answer]:
+    """Return each case's answer, worked out in as many processes as there are cores."""
     with ProcessPoolExecutor(mp_context=get_context("fork")) as pool:
         return list(pool.map(work, cases))

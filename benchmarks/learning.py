@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from statistics import mean
 
-from benchmarks.judging import Score, judge, on_all_cores
+from benchmarks.judging import Score, describe, judge, on_all_cores
 from benchmarks.networks import ANTENNAS, hidden_losses, standard_model
 from benchmarks.results import Result
 from mmnet.reference.oracle import oracle_plan
@@ -24,19 +24,19 @@ def toy() -> Iterator[Result]:
         ("roaming", {"cloud.roaming": True}, 0.81, 0.98),
         ("20% of CSI lost", drop, 0.551, 0.95),
     ):
-        verdicts = _judge_all(load_topology("toy", {**settings, "run.seed": s}) for s in SEEDS)
-        yield _oracle(label, verdicts, 0.99 * best_known_gbps)
-        yield _shares(label, verdicts, target)
+        scores = _judge_all(load_topology("toy", {**settings, "run.seed": s}) for s in SEEDS)
+        yield _oracle(label, scores, 0.99 * best_known_gbps)
+        yield _shares(label, scores, target)
         if settings is not drop:
-            gain = min(verdict.run_gain for verdict in verdicts)
-            yield Result(f"{label}, whole run", f"{gain:+.1%} or more", "over closest BS", gain > 0)
+            gain = min(score.run_gain for score in scores)
+            yield Result(f"{label}, whole run", f"{gain:+.1%} or more", "over strongest", gain > 0)
 
 
 def hidden() -> Iterator[Result]:
     """Twenty networks with 8 dB of unknown loss on each link, after 2,000 intervals"""
-    verdicts = _judge_all(with_settings(hidden_losses(n), _length(2000)) for n in range(20))
-    yield _shares("20 networks", verdicts, 0.93)
-    average = mean(verdict.share for verdict in verdicts)
+    scores = _judge_all(with_settings(hidden_losses(n), _length(2000)) for n in range(20))
+    yield _shares("20 networks", scores, 0.93)
+    average = mean(score.share for score in scores)
     yield Result("their mean", f"{average:.1%}", "97%", average >= 0.97)
 
 
@@ -55,16 +55,16 @@ def recovery() -> Iterator[Result]:
     )
     yield _shares("UEs join Manhattan", _judge_all(joins), 0.97)
     for name in ("toy", "manhattan", "munich"):
-        verdicts = on_all_cores(_blocked, (load_topology(name, {"run.seed": s}) for s in SEEDS))
-        yield _shares(f"a link of {name} is blocked", verdicts, 0.97)
+        scores = on_all_cores(_blocked, (load_topology(name, {"run.seed": s}) for s in SEEDS))
+        yield _shares(f"a link of {name} is blocked", scores, 0.97)
 
 
 def geometry() -> Iterator[Result]:
     """Fixed angles: Munich, and random umi and nyu networks, after 10,000 intervals"""
     length = _length(10_000)
-    verdicts = _judge_all(load_topology("munich", {**length, "run.seed": s}) for s in SEEDS)
-    yield _oracle("Munich", verdicts, 1.03)
-    yield _shares("Munich", verdicts, 0.93)
+    scores = _judge_all(load_topology("munich", {**length, "run.seed": s}) for s in SEEDS)
+    yield _oracle("Munich", scores, 1.03)
+    yield _shares("Munich", scores, 0.93)
     for model in ("umi", "nyu"):
         networks = (with_settings(standard_model(model, seed), length) for seed in SEEDS)
         yield _shares(f"4 {model} networks", _judge_all(networks), 0.93)
@@ -87,14 +87,12 @@ def _judge_all(networks: Iterable[Topology]) -> list[Score]:
     return on_all_cores(judge, networks)
 
 
-def _oracle(label: str, verdicts: list[Score], least_gbps: float) -> Result:
-    rates = [verdict.oracle_gbps for verdict in verdicts]
+def _oracle(label: str, scores: list[Score], least_gbps: float) -> Result:
+    rates = [score.oracle_gbps for score in scores]
     measured = f"{min(rates):.3f} to {max(rates):.3f} Gbit/s"
     return Result(f"{label}, Oracle", measured, f"{least_gbps:.3f}", min(rates) >= least_gbps)
 
 
-def _shares(label: str, verdicts: list[Score], least: float) -> Result:
-    shares = [verdict.share for verdict in verdicts]
-    closest = mean(verdict.closest_share for verdict in verdicts)
-    measured = f"mean {mean(shares):.1%}, lowest {min(shares):.1%} (closest BS {closest:.1%})"
-    return Result(label, measured, f"each {least:.0%}", min(shares) >= least)
+def _shares(label: str, scores: list[Score], least: float) -> Result:
+    met = min(score.share for score in scores) >= least
+    return Result(label, describe(scores), f"each {least:.0%}", met)

@@ -38,7 +38,7 @@ def evaluate() -> Iterator[Result]:
         our_rate, their_rate = _SAMPLES / np.median(times_s, axis=0)
         measured = f"{our_rate:,.0f} against {their_rate:,.0f} intervals/s (batch {best})"
         ratio = our_rate / their_rate
-        yield Result(f"toy {label}", f"{measured}, {ratio:.1f} times", "3 times", ratio >= 3)
+        yield Result(f"toy {label}", f"{measured}, {ratio:.1f} times", "10 times", ratio >= 10)
 
 
 def launch() -> Iterator[Result]:
