@@ -215,7 +215,7 @@ def _drawn(topology: Topology, building: str) -> tuple[dict[str, Floats], dict[s
         **{f"rays' {name}": torch.rad2deg(by_rays[name.lower()]) for name in _ANGLE_SPREADS},
         "rays' DS": 1e9 * metrics.delay_spread_from_rays(rays, lsp, scenario, None, True, False),
     }
-    ours = {"condition": drawn.condition, "loss": drawn.loss_db, **drawn.parameters}
+    ours: dict[str, Any] = {"condition": drawn.condition, "loss": drawn.loss_db, **drawn.parameters}
     ours |= {name: np.log10(ours[name]) for name in ("DS", *_ANGLE_SPREADS)}
     ours |= {f"rays' {n}": values for n, values in spreads_of(links.rays(slice(None))).items()}
     other_walls = (ue.indoor & (ue.high_loss != (building == "high")))[links.ue]

@@ -57,6 +57,7 @@ def nearest_beam(sine: Floats, bits: int) -> Floats:
 
 
 def power(amplitude: Complexes) -> Floats:
+    """Return the squared magnitude of each amplitude."""
     return amplitude.real**2 + amplitude.imag**2
 
 

@@ -174,4 +174,5 @@ def bandwidth_hz(radio: schema.RadioSettings, operators: int) -> float:
 
 
 def noise_dbm(radio: schema.RadioSettings, operators: int) -> float:
+    """Return a UE's noise: -174 dBm/Hz over its bandwidth, plus its noise figure."""
     return -174 + 10 * float(np.log10(bandwidth_hz(radio, operators))) + radio.noise_figure_db

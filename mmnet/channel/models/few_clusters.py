@@ -33,9 +33,11 @@ class _FewClusters(ChannelModel):
         """Return the pairs' loss and its statistics, by state."""
 
     def nominal_loss_db(self, pairs: Pairs) -> Floats:
+        """Return the law's mean in dB over LOS and NLOS."""
         return self.law(pairs).mean_db
 
     def clusters(self, pairs: Pairs, surroundings: Surroundings) -> Clusters:
+        """Draw each pair's state, its shadowing and its clusters, the strongest first."""
         law, fields = self.law(pairs), _fields(pairs, surroundings)
         los = fields.uniform("los", _STATE_CORRELATION_M) < law.los_probability
         loss_db = law.shadowed_db(los, fields.normal("shadowing", _SHADOWING_CORRELATION_M)[0])
@@ -62,9 +64,11 @@ class Nyu(_FewClusters):
     """The New York measurements at 28 and 73 GHz, in which a long link may have no path."""
 
     def law(self, pairs: Pairs) -> path_loss.Law:
+        """Return the loss of table I."""
         return path_loss.nyu(pairs.distance_m, self.settings.frequency_ghz)
 
     def has_path(self, pairs: Pairs, surroundings: Surroundings) -> Bools:
+        """Mark the pairs that are not in outage."""
         chance = 1 - path_loss.nyu_outage_probability(pairs.distance_m)
         found = chance > 1e-9
         unit = _fields(pairs, surroundings).among(found).uniform("outage", _STATE_CORRELATION_M)
@@ -76,6 +80,7 @@ class Umi(_FewClusters):
     """The street-canyon loss of TR 38.901, with the clusters of `nyu`."""
 
     def law(self, pairs: Pairs) -> path_loss.Law:
+        """Return the loss of TR 38.901, table 7.4.1-1."""
         heights_m = pairs.bs_height_m, pairs.ue_height_m
         return path_loss.umi(pairs.distance_m, self.settings.frequency_ghz, *heights_m)
 

@@ -13,6 +13,7 @@ from mmnet.topology.path_table import PathTable
 
 class _LogDistance(ChannelModel):
     def nominal_loss_db(self, pairs: Pairs) -> Floats:
+        """Return the loss of `path_loss_1m_db` and `path_loss_exponent`."""
         law = self.settings
         return log_distance_db(pairs.distance_m, law.path_loss_1m_db, law.path_loss_exponent)
 
@@ -21,12 +22,14 @@ class Scatter(_LogDistance):
     """The paper's channel: equal paths, whose angles are drawn anew in every interval."""
 
     def clusters(self, pairs: Pairs, surroundings: Surroundings) -> Clusters:
+        """Share the nominal loss equally among `paths` rays."""
         paths = self.settings.paths
         gain = 10 ** (-self.nominal_loss_db(pairs) / 10)
         power = np.repeat(gain[:, None] / paths, paths, axis=1)
         return Clusters(Rays(power, None, np.zeros(len(pairs), bool)))
 
     def origins(self, bs: BsGeometry, surroundings: Surroundings) -> Ints:
+        """Every BS has rays of its own."""
         return np.arange(len(bs.xy_m))
 
 
@@ -34,6 +37,7 @@ class Traced(_LogDistance):
     """One ray for each row of a path table, the strongest first."""
 
     def clusters(self, pairs: Pairs, surroundings: Surroundings) -> Clusters:
+        """Gather the pairs' rows of the path table."""
         table = _table(surroundings)
         index = np.full(pairs.geometry.distance_m.shape, -1)
         index[pairs.bs, pairs.ue] = np.arange(len(pairs))
@@ -48,6 +52,7 @@ class Traced(_LogDistance):
         return Clusters(Rays(power, angles_deg, np.zeros(len(pairs), bool)))
 
     def has_path(self, pairs: Pairs, surroundings: Surroundings) -> Bools:
+        """Mark the pairs that have a row in the path table."""
         table = _table(surroundings)
         listed = np.zeros(pairs.geometry.distance_m.shape, bool)
         listed[table.bs, table.ue] = True

@@ -62,6 +62,7 @@ class Scenario(ChannelModel):
         """Return table 7.5-7 or 7.5-8."""
 
     def nominal_loss_db(self, pairs: Pairs) -> Floats:
+        """Return the mean in dB over LOS and NLOS, and indoors over both kinds of wall."""
         indoor = pairs.geometry.ue.indoor[pairs.ue]
         both_walls_db = path_loss.building_loss_db(
             self.settings.frequency_ghz, np.array([False, True]), np.full(2, _MEAN_DEPTH_M)
@@ -69,9 +70,11 @@ class Scenario(ChannelModel):
         return self.law(pairs, indoor * _MEAN_DEPTH_M, None).mean_db + indoor * both_walls_db.mean()
 
     def loss_db(self, pairs: Pairs, surroundings: Surroundings) -> Floats:
+        """Draw only the loss (steps 2 and 3), which costs far less than the clusters."""
         return self._propagation(pairs, surroundings.seed).loss_db
 
     def clusters(self, pairs: Pairs, surroundings: Surroundings) -> Clusters:
+        """Draw the LOS ray and the clusters (steps 2 to 8)."""
         return draw_clusters(self.large_scale(pairs, surroundings.seed), self.conditions)
 
     def large_scale(self, pairs: Pairs, seed: int) -> LargeScale:
@@ -137,13 +140,16 @@ class UrbanMicro(Scenario):
 
     @property
     def conditions(self) -> tuple[tables.Condition, ...]:
+        """UMi's columns of table 7.5-6."""
         return tables.umi_conditions(self.settings.frequency_ghz)
 
     def law(self, pairs: Pairs, indoor_m: Floats, fields: SiteFields | None) -> path_loss.Law:
+        """Return UMi's row of table 7.4.1-1, which rests on no draw."""
         heights_m = pairs.bs_height_m, pairs.ue_height_m
         return path_loss.umi(pairs.distance_m, self.settings.frequency_ghz, *heights_m, indoor_m)
 
     def departure_zenith(self, pairs: Pairs, los: Bools) -> tables.DepartureZenith:
+        """Return table 7.5-8."""
         rise_m = pairs.ue_height_m - pairs.bs_height_m
         return tables.umi_departure_zenith(los, pairs.distance_m, rise_m)
 
@@ -153,9 +159,11 @@ class UrbanMacro(Scenario):
 
     @property
     def conditions(self) -> tuple[tables.Condition, ...]:
+        """UMa's columns of table 7.5-6."""
         return tables.uma_conditions(self.settings.frequency_ghz)
 
     def law(self, pairs: Pairs, indoor_m: Floats, fields: SiteFields | None) -> path_loss.Law:
+        """Return UMa's row of table 7.4.1-1; without `fields`, the environment is 1 m high."""
         heights_m = pairs.bs_height_m, pairs.ue_height_m
         environment_m = 1.0 if fields is None else _environment_height_m(pairs, fields)
         return path_loss.uma(
@@ -163,6 +171,7 @@ class UrbanMacro(Scenario):
         )
 
     def departure_zenith(self, pairs: Pairs, los: Bools) -> tables.DepartureZenith:
+        """Return table 7.5-7."""
         frequency_ghz = self.settings.frequency_ghz
         return tables.uma_departure_zenith(los, pairs.distance_m, pairs.ue_height_m, frequency_ghz)
 
