@@ -27,7 +27,7 @@ _LOG_MEANS = np.linspace(-30, 30, 241)
 _LOG_RAYLEIGH_NATS = np.log(np.log1p(np.exp(_LOG_MEANS)[:, None] * _RAYLEIGH).mean(axis=1))
 
 
-class Pairs:
+class StreamPairs:
     """Numbers the pairs of a problem, stream by stream.
 
     Attributes:
@@ -83,7 +83,7 @@ class Couplings(NamedTuple):
     rate_gbps: Callable[[Floats], Floats]
 
 
-def formula_couplings(pairs: Pairs, formula: Formula, busy_share: float) -> Couplings:
+def formula_couplings(pairs: StreamPairs, formula: Formula, busy_share: float) -> Couplings:
     """Read the couplings off the formula, for a channel with no lasting directions.
 
     Args:
@@ -126,7 +126,7 @@ def formula_couplings(pairs: Pairs, formula: Formula, busy_share: float) -> Coup
 
 
 def sampled_couplings(
-    pairs: Pairs, sampler: Sampler, noise: Floats, rate_map: RateMap, nulls: bool
+    pairs: StreamPairs, sampler: Sampler, noise: Floats, rate_map: RateMap, nulls: bool
 ) -> Couplings:
     """Work the couplings out on samples of the channels, for two UEs at a time.
 

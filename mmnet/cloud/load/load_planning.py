@@ -8,7 +8,7 @@ from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.cells import Sampler
 from mmnet.cloud.learning.formula import Formula
 from mmnet.cloud.learning.pruning import prune
-from mmnet.cloud.load.couplings import Couplings, Pairs, formula_couplings, sampled_couplings
+from mmnet.cloud.load.couplings import Couplings, StreamPairs, formula_couplings, sampled_couplings
 from mmnet.cloud.load.loaded_rates import LoadedRates, OfferedLoad
 from mmnet.cloud.load.queueing import FileQueue
 from mmnet.cloud.problem import Problem
@@ -42,7 +42,7 @@ class LoadPlanning:
         """Return the objective of a problem, pruned so that the states `keep` remain in it."""
         if not problem.covered.any():
             return Objective(problem, formula)
-        pairs = Pairs(prune(problem, formula.strength, keep)[0])
+        pairs = StreamPairs(prune(problem, formula.strength, keep)[0])
         couplings = formula_couplings(pairs, formula, self._busy_share)
         return self._objective(pairs, couplings, formula.strength)
 
@@ -50,12 +50,12 @@ class LoadPlanning:
         self, problem: Problem, strength: Floats, background: Floats, sampler: Sampler
     ) -> Objective:
         """Return the objective of a pruned problem; the arguments are those of `SampledRates`."""
-        pairs, noise = Pairs(problem), 1 + self._busy_share * background
+        pairs, noise = StreamPairs(problem), 1 + self._busy_share * background
         nulls = self._radio.precoder != "mrt"
         couplings = sampled_couplings(pairs, sampler, noise, self._rate_map, nulls)
         return self._objective(pairs, couplings, strength)
 
-    def _objective(self, pairs: Pairs, couplings: Couplings, strength: Floats) -> Objective:
+    def _objective(self, pairs: StreamPairs, couplings: Couplings, strength: Floats) -> Objective:
         rows, floor_gbps = self._radio.streams, self._rate_map.floor_gbps
         model = LoadedRates(pairs, couplings, strength, rows, self._offered, floor_gbps)
         return Objective(pairs.problem, model)

@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmnet.cloud.load.couplings import Couplings, Pairs
+from mmnet.cloud.load.couplings import Couplings, StreamPairs
 from mmnet.cloud.load.mean_field_arrays import (
     DIRECT,
     LOWEST_LOG,
@@ -81,7 +81,7 @@ class LoadedRates:
 
     def __init__(
         self,
-        pairs: Pairs,
+        pairs: StreamPairs,
         couplings: Couplings,
         strength: Floats,
         most_rows: int,

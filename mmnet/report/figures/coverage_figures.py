@@ -89,9 +89,13 @@ def sinr_map_figure(coverage: Coverage) -> Figure:
         if maps_db is None:
             _draw_ues(axes, coverage, number, colours)
         else:
-            edges_m = tuple(corners_m.T.ravel())
-            style = {"cmap": colours.cmap, "norm": colours.norm, "interpolation": "nearest"}
-            axes.imshow(maps_db[number], origin="lower", extent=edges_m, **style)
+            (west_m, south_m), (east_m, north_m) = corners_m
+            axes.imshow(
+                colours.to_rgba(maps_db[number]),
+                origin="lower",
+                extent=(west_m, east_m, south_m, north_m),
+                interpolation="nearest",
+            )
         draw_stations(axes, topology, topology.roster.bs.present(interval), scale=0.3)
         frame_map(axes, corners_m)
     label = "SINR outdoors (dB)" if positional else "SINR at the UEs (dB)"
@@ -103,7 +107,7 @@ def _draw_ues(axes: Axes, coverage: Coverage, operator: int, colours: ScalarMapp
     ues = coverage.topology.roster.ue
     present = ues.present(coverage.interval)
     own = ues.operator[present] == operator
-    xy_m = coverage.topology.geometry.ue.xy_m[present][own]
+    east_m, north_m = coverage.topology.geometry_at(coverage.interval).ue.xy_m[present][own].T
     sinr_db = coverage.levels.sinr_db[: present.sum()][own]
     faces = colours.to_rgba(sinr_db)  # a UE out of coverage stays hollow
-    axes.scatter(*xy_m.T, s=16, facecolors=faces, edgecolors="black", linewidths=0.3, zorder=4)
+    axes.scatter(east_m, north_m, 16, faces, edgecolors="black", linewidths=0.3, zorder=4)
