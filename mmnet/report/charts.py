@@ -20,8 +20,8 @@ from mmnet.report.figures.style import (
     series_style,
     styled,
 )
-from mmnet.report.rate_history import RateHistory
 from mmnet.report.run_data import RunData
+from mmnet.report.run_rates import RunRates
 from mmnet.report.series import draw_overlaid
 
 _MOST_POINTS = 800  # of one kind of frame, over all runs
@@ -31,7 +31,7 @@ _MOST_POINTS = 800  # of one kind of frame, over all runs
 def rate_distribution(runs: Sequence[RunData]) -> Figure:
     """Return the distribution of the UEs' rates or user throughputs, beside the references'."""
 
-    def staircase(series: RateHistory) -> tuple[Floats, Floats]:
+    def staircase(series: RunRates) -> tuple[Floats, Floats]:
         shares = np.linspace(0, 1, len(series.ue_gbps) + 1)
         return np.repeat(np.sort(series.ue_gbps), 2), np.repeat(shares, 2)[1:-1]
 

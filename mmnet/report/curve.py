@@ -18,8 +18,8 @@ from mmnet.report.figures.style import (
     series_style,
     styled,
 )
-from mmnet.report.rate_history import LONG_RUN
 from mmnet.report.run_data import RunData
+from mmnet.report.run_rates import LONG_RUN
 from mmnet.report.series import draw_overlaid
 from mmnet.topology.schema import Fault
 

@@ -22,7 +22,7 @@ from mmnet.reference.downlink import Downlink
 from mmnet.reference.evaluation import SAMPLES
 from mmnet.reference.lossless_run import LosslessRun
 from mmnet.reference.oracle import oracle_plan
-from mmnet.report.rate_history import RateHistory, Stage, run_history, steady_history
+from mmnet.report.run_rates import RunRates, Stage, run_history, steady_history
 from mmnet.runtime.inline import run_inline
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import with_settings
@@ -55,7 +55,7 @@ class Reference(NamedTuple):
         final_gbps: Each UE's `plan_rate_gbps` under its last plan; None if UEs move.
     """
 
-    history: RateHistory
+    history: RunRates
     final_gbps: Floats | None
 
 

@@ -13,15 +13,15 @@ from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.reference.baselines import closest_plan
-from mmnet.report.rate_history import (
-    RateHistory,
+from mmnet.report.references import References, network_key
+from mmnet.report.run_rates import (
+    RunRates,
     column_means,
     queues_at,
     run_history,
     stages_of,
     utility_gbps,
 )
-from mmnet.report.references import References, network_key
 from mmnet.store.events import Event
 from mmnet.store.manifest import SUMMARY_FILE
 from mmnet.store.run_folder import RunFolder
@@ -92,8 +92,8 @@ class RunData:
     handovers: list[Handover]
     closest_plan: Plan
     final_plan: Plan
-    history: RateHistory
-    references: Mapping[str, RateHistory]
+    history: RunRates
+    references: Mapping[str, RunRates]
     final_gbps: Mapping[str, float]
     final_gain: Floats | None
     timeline: Timeline | None

@@ -9,11 +9,11 @@ from matplotlib.lines import Line2D
 
 from mmnet.ndarrays import Floats, Ints
 from mmnet.report.figures.style import INK, plain_text, series_style
-from mmnet.report.rate_history import RateHistory
 from mmnet.report.references import TITLES
 from mmnet.report.run_data import RunData
+from mmnet.report.run_rates import RunRates
 
-Trace = Callable[[RateHistory], tuple[Floats | Ints, Floats]]
+Trace = Callable[[RunRates], tuple[Floats | Ints, Floats]]
 
 _REFERENCE_STYLES: dict[str, dict[str, Any]] = {
     "closest": {"linestyle": (0, (1, 1.5)), "linewidth": 1.0},

@@ -44,7 +44,9 @@ def write_report(
     figures |= {f"{own.name}-wide": own.wide for own in shown if own.wide}
     files = {}
     for done, (name, figure) in enumerate(figures.items(), 1):
-        files |= {f"{name}.{kind}": render(figure, kind) for kind in ("pdf", "png")}
+        files[f"{name}.pdf"] = render(figure, "pdf")
+        figure.set_layout_engine("none")  # the layout takes most of the time, so it is kept
+        files[f"{name}.png"] = render(figure, "png")
         progress(done, len(figures) + 1, _DRAWING)  # the page is the last step
     folder.replace({**files, PAGE_FILE: page(runs, shown).encode(errors="replace")})
     return Report(folder.path / PAGE_FILE, [folder.path / name for name in files], runs)

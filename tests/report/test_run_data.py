@@ -14,8 +14,8 @@ from mmnet.report import references, timelines
 from mmnet.report.curve import learning_curve
 from mmnet.report.page import page
 from mmnet.report.page_figures import page_figures
-from mmnet.report.rate_history import Steps, stages_of
 from mmnet.report.run_data import read_run_data
+from mmnet.report.run_rates import Steps, stages_of
 from mmnet.report.sentences import caveats, sentences
 from mmnet.store.run_folder import open_run
 
@@ -75,7 +75,7 @@ def test_training_promotions_and_faults_are_marked(learnt, run_data):
 
 def test_a_million_intervals_make_a_short_curve_that_still_shows_the_start(fixed):
     run = open_run(fixed)
-    run.rate_gbps = np.broadcast_to(np.float32(0.5), (10**6, 10))
+    vars(run)["rate_gbps"] = np.broadcast_to(np.float32(0.5), (10**6, 10))
     found = read_run_data(run, "long", references.References(oracle=False))
     assert len(found.history.curve.gbps) < 100
     assert found.history.curve.edges[1] <= 100

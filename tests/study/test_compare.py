@@ -1,4 +1,5 @@
 import json
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from mmnet.plugins import Plugins
 from mmnet.reference.evaluation import evaluate_plan
 from mmnet.report.figures.study_figures import gain_figure
 from mmnet.study.batch import runs
+from mmnet.study.batch.estimates import Estimate
 from mmnet.study.compare import CompareStudy
 from mmnet.topology.reader import load_topology, with_settings
 from tests.study.two_cells import two_cells
@@ -145,7 +147,7 @@ def test_roaming_is_held_against_exclusive_spectrum_without_it():
 
 def test_the_table_fits_80_columns_whatever_the_names(lopsided, capsys):
     renamed = [replace(r, operators={"東京" * 50: r.operators["red"]}) for r in lopsided.results]
-    assert "東京…" in printed(replace(lopsided, results=renamed[:2]), capsys).replace(" ", "")
+    assert "東京東 …" in printed(replace(lopsided, results=renamed[:2]), capsys)
 
 
 def test_seeds_share_the_oracles_search_only_on_one_network():
@@ -184,12 +186,16 @@ def test_under_files_the_measures_are_of_user_throughput(varied):
 
 
 def test_the_gain_is_drawn_and_judged_for_each_operator(varied, capsys):
+    varied = deepcopy(varied)
     panels = {axes.get_title(): axes for axes in gain_figure(varied).axes}
     gains = [shared(point, "closest").operators["red"].gain[MEAN] for point in varied.points]
     line, _, (bars,) = panels["red"].containers[0].lines
     assert line.get_xydata().tolist() == [[200, gains[0].mean], [3000, gains[1].mean]]
     assert bars.get_segments()[1][:, 1] == pytest.approx([gains[1].low, gains[1].high])
-    assert "does not pay at" in printed(varied, capsys).partition("For red, sharing")[2]
+    for point, (low, high) in zip(varied.points, [(0.1, 0.3), (-0.3, -0.1)], strict=True):
+        gain = Estimate((low + high) / 2, 0.1, 2, low, high)
+        shared(point, "closest").operators["red"].gain[MEAN] = gain
+    assert "For red, sharing pays at 200; it does not pay at 3000." in printed(varied, capsys)
     json.dumps(varied.document(), allow_nan=False)
 
 
@@ -204,5 +210,5 @@ def test_an_interrupted_comparison_does_only_what_is_missing(tmp_path):
     finished = compare(two_cells(), progress=seen.append, **options)
     assert (finished.resumed, [update.done for update in seen]) == (4, [4, 5, 6])
     assert len((tmp_path / "compare.csv").read_text().splitlines()) == 1 + 6 * 3
-    with pytest.raises(InputError, match="differs in: policies"):
+    with pytest.raises(InputError, match="differs in: .*policies"):
         compare(two_cells(), **options | {"policies": ["strongest"]})

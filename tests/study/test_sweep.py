@@ -82,7 +82,7 @@ def test_a_journal_cut_in_mid_line_is_continued(done, folder):
         ({"settings": {"radio.tx_power_dbm": 30}}, "topology"),
         ({"vary": VARY | {"fault.0.probability": [0, 0.4]}}, "vary"),
         ({"settings": {"radio.csi_period_intervals": 2}}, "topology"),
-        ({"settings": {"radio.combiner": "beam"}}, "topology"),
+        ({"settings": {"traffic.model": "files"}}, "topology"),
         ({"seeds": 1}, "seeds"),
         ({"plugins": Plugins(policy=lambda view: view.plan)}, "plugins"),
     ],

@@ -42,9 +42,11 @@ class PointLabels(Artist):
         self.set_in_layout(False)
 
     def get_children(self) -> list[Artist]:
+        """Return the labels, so that a search of the figure for text finds them."""
         return list(self._texts.values())
 
     def draw(self, renderer: RendererBase) -> None:
+        """Put each label in the best free place around its point, and draw it."""
         centres = self._frame.transData.transform(self._points)
         point_px = np.asarray(renderer.points_to_pixels(1.0), float)
         radii = self._radius_pt * point_px

@@ -43,7 +43,7 @@ class Steps(NamedTuple):
     edges: Sequence[int]
 
 
-class RateHistory(NamedTuple):
+class RunRates(NamedTuple):
     """The rates of a run or of a reference; under file traffic they are user throughput.
 
     Attributes:
@@ -75,7 +75,7 @@ def utility_gbps(topology: Topology, ue_gbps: Floats, weight: Floats) -> float:
     return geometric_mean(ue_gbps, weight, floor_gbps)
 
 
-def run_history(run: RunFolder | InlineRun, stages: Sequence[Stage]) -> RateHistory:
+def run_history(run: RunFolder | InlineRun, stages: Sequence[Stage]) -> RunRates:
     """Return what the UEs of a run got, in windows of time."""
     topology = run.topology
     if topology.traffic.files and stages[-1].stop:
@@ -83,15 +83,15 @@ def run_history(run: RunFolder | InlineRun, stages: Sequence[Stage]) -> RateHist
     windows = list(_windows(topology, stages, _SHORTEST_WINDOW))
     by_stage = (column_means(run.rate_gbps[stage.start : stage.stop]) for stage in stages)
     gbps = [utility_gbps(topology, column_means(run.rate_gbps[a:b]), w) for a, b, w in windows]
-    return RateHistory(_steps(gbps, windows), _while_covered(stages, by_stage))
+    return RunRates(_steps(gbps, windows), _while_covered(stages, by_stage))
 
 
 def steady_history(
     topology: Topology, stages: Sequence[Stage], ue_gbps: Sequence[Floats]
-) -> RateHistory:
+) -> RunRates:
     """Return the history of mean rates that hold through each stage, each shaped (UEs,)."""
     gbps = [utility_gbps(topology, own, s.weight) for own, s in zip(ue_gbps, stages, strict=True)]
-    return RateHistory(_steps(gbps, stages), _while_covered(stages, ue_gbps))
+    return RunRates(_steps(gbps, stages), _while_covered(stages, ue_gbps))
 
 
 def queues_at(run: RunFolder | InlineRun, edges: Sequence[int]) -> Iterator[Queues]:
@@ -110,7 +110,7 @@ def column_means(rows: Floats) -> Floats:
     return rows.sum(axis=0, dtype=float) / max(len(rows), 1)
 
 
-def _throughput_history(run: RunFolder | InlineRun, stages: Sequence[Stage]) -> RateHistory:
+def _throughput_history(run: RunFolder | InlineRun, stages: Sequence[Stage]) -> RunRates:
     """Take each UE's mean throughput over the files that it finished in a window."""
     topology, arrivals = run.topology, FileArrivals.of(run.topology)
     files_per_interval = max(float(arrivals.mean_files.sum(axis=-1).mean()), 1e-9)
@@ -125,7 +125,7 @@ def _throughput_history(run: RunFolder | InlineRun, stages: Sequence[Stage]) -> 
         gbps.append(utility_gbps(topology, own_gbps, window.weight) or np.nan)
     ue_gbps = queues.user_throughput_gbps()
     counted = np.any([stage.weight > 0 for stage in stages], axis=0) & ~np.isnan(ue_gbps)
-    return RateHistory(_steps(gbps, windows), ue_gbps[counted])
+    return RunRates(_steps(gbps, windows), ue_gbps[counted])
 
 
 def _windows(topology: Topology, stages: Sequence[Stage], shortest: int) -> Iterator[Stage]:
