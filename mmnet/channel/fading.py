@@ -14,9 +14,10 @@ import numpy as np
 from mmnet import draws
 from mmnet.antenna.panel import element_gain
 from mmnet.channel import antenna_gains, waves
+from mmnet.channel.band import noise_dbm
 from mmnet.channel.fading_kernels import rayleigh_gains, uniform_sines
 from mmnet.channel.links import Links
-from mmnet.channel.path_loss import LIGHT_M_PER_S, noise_dbm
+from mmnet.channel.path_loss import LIGHT_M_PER_S
 from mmnet.ndarrays import Bools, Complexes, Floats, Ints, runs
 from mmnet.topology.network import Topology
 from mmnet.topology.roster import change_points

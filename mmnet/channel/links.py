@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from mmnet.antenna.panel import Direction
-from mmnet.channel import antenna_gains, path_loss
+from mmnet.channel import antenna_gains, band
 from mmnet.channel.models import model_of
 from mmnet.channel.models.base import Surroundings
 from mmnet.channel.pairs import Pairs
@@ -54,7 +54,7 @@ class Links:
         surroundings = Surroundings(
             topology.channel_seed, topology.roster.ue.ids, topology.path_table
         )
-        return cls.within(topology, geometry, surroundings, path_loss.in_range(topology, geometry))
+        return cls.within(topology, geometry, surroundings, band.in_range(topology, geometry))
 
     @classmethod
     def within(

@@ -5,9 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mmnet.ndarrays import Bools, Floats
-from mmnet.topology import schema
-from mmnet.topology.geometry import Geometry
-from mmnet.topology.network import Topology
 
 LIGHT_M_PER_S = 299_792_458.0
 _LOWEST_UE_M = 1.5  # for which TR 38.901 gives a loss
@@ -151,28 +148,3 @@ def _street_los_probability(outdoor_m: Floats, decay_m: float) -> Floats:
     """Return 1 up to 18 m, and then 18/d + exp(-d / decay) (1 - 18/d)."""
     near = 18 / np.maximum(outdoor_m, 18)
     return near + np.exp(-outdoor_m / decay_m) * (1 - near)
-
-
-def in_band(topology: Topology) -> Bools:
-    """Mark the (BS, UE) pairs that use the same spectrum."""
-    same_operator = topology.roster.bs.operator[:, None] == topology.roster.ue.operator
-    return same_operator | (topology.radio.spectrum != "exclusive")
-
-
-def in_range(topology: Topology, geometry: Geometry | None = None) -> Bools:
-    """Mark the (BS, UE) pairs that neither the band nor `range_m` keeps apart.
-
-    Without `geometry`, the nodes are where they start.
-    """
-    distance_m = (geometry or topology.geometry).distance_m
-    return in_band(topology) & (distance_m <= (topology.channel.range_m or np.inf))
-
-
-def bandwidth_hz(radio: schema.RadioSettings, operators: int) -> float:
-    """Return the bandwidth that each UE uses."""
-    return radio.bandwidth_mhz * 1e6 / (operators if radio.spectrum == "exclusive" else 1)
-
-
-def noise_dbm(radio: schema.RadioSettings, operators: int) -> float:
-    """Return a UE's noise: -174 dBm/Hz over its bandwidth, plus its noise figure."""
-    return -174 + 10 * float(np.log10(bandwidth_hz(radio, operators))) + radio.noise_figure_db

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from mmnet.channel.path_loss import bandwidth_hz
+from mmnet.channel.band import bandwidth_hz
 from mmnet.ndarrays import Floats
 from mmnet.topology.schema import RadioSettings
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mmnet import draws
 from mmnet.antenna.panel import beam_gain, element_gain
-from mmnet.channel import antenna_gains, path_loss
+from mmnet.channel import antenna_gains, band
 from mmnet.channel.links import Links
 from mmnet.channel.models.base import Surroundings
 from mmnet.ndarrays import Bools, Floats, Ints
@@ -116,7 +116,7 @@ def ue_levels(links: Links, ue_operator: Ints, interval: int = 0) -> UeLevels:
     topology, power_dbm = links.topology, links.geometry.bs.tx_power_dbm
     bss = topology.roster.bs
     gain = 10 ** (-links.isotropic_loss_db(interval) / 10) * bss.present(interval)[:, None]
-    noise_dbm = path_loss.noise_dbm(topology.radio, len(topology.operators))
+    noise_dbm = band.noise_dbm(topology.radio, len(topology.operators))
     over_noise = 10 ** ((power_dbm - noise_dbm) / 10)[:, None]
     by_panel = over_noise * gain * _antenna_gains(links, topology.radio)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmnet import draws
-from mmnet.channel import path_loss
+from mmnet.channel import band
 from mmnet.channel.links import NO_LINK, Links
 from mmnet.channel.nominal import nominal_power_dbm
 from mmnet.cloud.briefing import Briefing, HandoverRules
@@ -37,8 +37,8 @@ def briefing(links: Links, knowledge: str, interval: int | None = None) -> Brief
     """
     topology = links.topology
     radio, operators = topology.radio, len(topology.operators)
-    noise_dbm, in_band = path_loss.noise_dbm(radio, operators), path_loss.in_band(topology)
-    reachable = path_loss.in_range(topology, links.geometry)
+    noise_dbm, in_band = band.noise_dbm(radio, operators), band.in_band(topology)
+    reachable = band.in_range(topology, links.geometry)
     if knowledge == "none":
         snr_db = np.where(in_band, _GUESSED_SNR_DB, -np.inf)
     elif knowledge == "map":
@@ -65,7 +65,7 @@ def briefing(links: Links, knowledge: str, interval: int | None = None) -> Brief
         radio=radio,
         cloud=topology.cloud.model_copy(update={"knowledge": knowledge}),
         problem=problem,
-        bandwidth_hz=path_loss.bandwidth_hz(radio, operators),
+        bandwidth_hz=band.bandwidth_hz(radio, operators),
         log_snr=problem.by_slot(snr_db * np.log(10) / 10, 0),
         aod=aod,
         aoa=aoa,

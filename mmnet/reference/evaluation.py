@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmnet.channel.path_loss import noise_dbm
+from mmnet.channel.band import noise_dbm
 from mmnet.errors import InputError
 from mmnet.mac.load_measures import LoadMeasures, OperatorLoad, load_measures
 from mmnet.mac.plan import NamedPlan, Plan
