@@ -31,14 +31,16 @@ def study_progress(title: str) -> Iterator[Progress]:
     with progress_bar() as bar:
 
         def show(update: Update) -> None:
-            nonlocal resumed
+            nonlocal began, resumed
             done, total = update.done, update.total
-            resumed = done if resumed is None else resumed
+            if resumed is None:
+                resumed = done
+                say(f"{title}: {done} of {total} runs")
+            if done == resumed:  # what comes before the runs says nothing of their pace
+                began = time.monotonic()
             left = time_left(time.monotonic() - began, done - resumed, total - done)
             bar(done, total, left or title)
-            if done == resumed:
-                say(f"{title}: {done} of {total} runs")
-            elif done % -(-total // _MOST_LINES) == 0:
+            if done > resumed and done % -(-total // _MOST_LINES) == 0:
                 say(f"[{done}/{total}] " + "; ".join(filter(None, [_latest_run(update), left])))
 
         yield show

@@ -162,7 +162,7 @@ def test_a_run_of_an_older_model_and_the_summarys_warnings_are_caveats(run_data)
 
 
 def test_strongest_bs_stands_beside_closest_bs(make_run, run_data):
-    run = run_data(make_run("loss", {"link": [{"bs": "bs1", "ue": "ue1", "extra_loss_db": 40}]}))
+    run = run_data(make_run("loss", {"link": [{"bs": "bs1", "ue": "ue5", "extra_loss_db": 40}]}))
     strongest = mmnet.load_topology(run.topology, settings={"cloud.policy": "strongest"})
     expected = mmnet.evaluate(strongest, mmnet.run(strongest).summary["plan"]).geometric_mean_gbps
     assert run.final_gbps["strongest"] == pytest.approx(expected)

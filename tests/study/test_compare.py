@@ -208,7 +208,8 @@ def test_an_interrupted_comparison_does_only_what_is_missing(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         compare(two_cells(), progress=interrupt, **options)
     finished = compare(two_cells(), progress=seen.append, **options)
-    assert (finished.resumed, [update.done for update in seen]) == (4, [4, 5, 6])
+    assert (finished.resumed, [update.seed for update in seen[-2:]]) == (4, [2, 2])
+    assert [update.done for update in seen if update.outcome] == [5, 6]
     assert len((tmp_path / "compare.csv").read_text().splitlines()) == 1 + 6 * 3
     with pytest.raises(InputError, match="differs in: topology, policies"):
         compare(two_cells(), **options | {"policies": ["strongest"]})

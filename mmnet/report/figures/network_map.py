@@ -78,8 +78,10 @@ def gain_map_figure(
     octaves = np.log2(np.maximum(1 + gain, 1e-3))  # so that half and double are as far from none
     for operator in range(len(topology.operators)):
         own = known & (topology.roster.ue.operator == operator)
+        east_m, north_m = topology.geometry_at(interval).ue.xy_m[own].T
         dots = axes.scatter(
-            *topology.geometry_at(interval).ue.xy_m[own].T,
+            east_m,
+            north_m,
             size_pt**2,
             octaves[own],
             marker=series_style(operator).marker,

@@ -73,7 +73,7 @@ def gain_figure(comparison: VariedComparison) -> Figure:
     columns = [None, *operators[:_MOST_OPERATORS]]
     figure = new_figure(PAGE_IN, 4.4)
     figure.suptitle(_heading(comparison), fontsize=8)
-    upper, lower = figure.subfigures(2)
+    upper, lower = figure.subfigures(2, squeeze=False).flat
     rows = (band.subplots(1, len(columns), sharey=True) for band in (upper, lower))
     for operator, top, bottom in zip(columns, *rows, strict=True):
         policies: dict[str, Curve] = {}
@@ -130,12 +130,11 @@ def _draw_estimates(
         found = (curve.get(value_text(value)) for value in values)
         ends = [(e.mean, e.low, e.high) if e else (None, None, None) for e in found]
         mean, low, high = np.array(ends, float).T
-        bars = axes.errorbar(
+        axes.errorbar(
             x, mean, [mean - low, high - mean], label=label, capsize=2, elinewidth=0.7, **style
         )
-        if (unbounded := np.isnan(high) & ~np.isnan(low)).any():
-            ink = {"colors": bars.lines[0].get_color(), "linewidth": 0.7, "linestyles": ":"}
-            axes.vlines(x[unbounded], 0, 1, transform=axes.get_xaxis_transform(), **ink)
+        for place in x[np.isnan(high) & ~np.isnan(low)]:  # an interval with no upper end
+            axes.axvline(place, color=style["color"], linewidth=0.7, linestyle=":")
     axes.set_xlabel(plain_text(key, 36))
     _mark_values(axes, values, numeric)
 

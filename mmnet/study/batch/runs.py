@@ -87,7 +87,7 @@ def run_cases(
         folder: Where finished runs are kept, if anywhere.
         workers: How many local processes to use; by default one a core.
         cluster: The address of a Dask scheduler, to be used in place of local processes.
-        progress: Called once at the start, and then after each run.
+        progress: Called at the start, after the Oracle's shared searches, and after each run.
     """
     check_workers(workers)
     if cluster is not None and workers is not None:
@@ -113,6 +113,8 @@ def run_cases(
         report(Update(len(outcomes), total))
         unfinished = {index: cases[index] for index, _ in missing}
         plans = _shared_oracle_plans(unfinished, seeds, run)
+        if plans:
+            report(Update(len(outcomes), total))
         jobs = {
             (index, seed): partial(measure, topology, seed, cases[index].plugins, plans.get(index))
             for (index, seed), topology in missing.items()
