@@ -56,9 +56,11 @@ class HybridController:
 
     @property
     def operating_plan(self) -> Plan:
+        """The plan that last passed its trial, with the handovers and repairs since."""
         return self._rounds.operating.plan
 
     def next_frame(self, start: int) -> Frame:
+        """Return the next frame of the running turn, or a short check on a silent part."""
         self._move_to(start)
         operating = self._rounds.operating
         self._keep_up(operating)
@@ -89,6 +91,7 @@ class HybridController:
         return frame
 
     def observe(self, frame: Frame, measurements: Measurements) -> None:
+        """Learn from a frame, and begin the rounds anew if the network has changed."""
         self._move_to(frame.start)
         self._lengths.observe(frame, measurements)
         self._account(frame, measurements)

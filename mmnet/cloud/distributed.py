@@ -21,9 +21,11 @@ class Distributed:
 
     @property
     def operating_plan(self) -> Plan:
+        """The operators' operating plans together."""
         return Plan.merge(operator.operating_plan for operator in self._operators)
 
     def next_frame(self, start: int) -> Frame:
+        """Join the operators' frames. The frame ends when the shortest of them does."""
         frames = [operator.next_frame(start) for operator in self._operators]
         training = any(frame.kind is FrameKind.TRAINING for frame in frames)
         predicted = [f.predicted_gbps for f in frames if f.predicted_gbps is not None]
@@ -38,5 +40,6 @@ class Distributed:
         )
 
     def observe(self, frame: Frame, measurements: Measurements) -> None:
+        """Give the frame to each operator."""
         for operator in self._operators:
             operator.observe(frame, measurements)

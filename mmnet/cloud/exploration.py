@@ -45,12 +45,14 @@ class Thompson:
         self._rng = rng
 
     def survey(self, done: int, problem: Problem, best: Ints) -> Ints | None:
+        """Measure the links that the learner asks about, until it has no more questions."""
         directed = _DIRECTED_SURVEYS[len(best) > FEW_UES]
         if done >= (directed if self._learner.samples_channels else _SURVEYS):
             return None
         return survey(problem, best, self._learner.questions(problem, best))
 
     def round(self, number: int, start: int, problem: Problem, best: Ints) -> Iterator[Ints]:
+        """Yield the best plan of each draw from the posterior."""
         learner = self._learner
         perturbations_per_bs = _PERTURBATIONS / problem.bs_count if len(best) <= FEW_UES else 0
         for _ in range(_in_round(_DRAWS, number)):
@@ -64,6 +66,7 @@ class Thompson:
                 yield state
 
     def probe(self, problem: Problem, operating: Ints) -> Ints | None:
+        """Measure the unreported links that have changed before."""
         return survey(problem, operating, self._learner.suspicions(problem, operating))
 
 
@@ -85,6 +88,7 @@ class EpsilonGreedy:
         self._frame_intervals = frame_intervals
 
     def survey(self, done: int, problem: Problem, best: Ints) -> None:
+        """Return None: the paper measures no link for its own sake."""
         return None
 
     def epsilon(self, interval: int) -> float:
@@ -92,6 +96,7 @@ class EpsilonGreedy:
         return self._first_epsilon * _EPSILON_DECAY ** (interval // _EPSILON_DECAY_INTERVALS)
 
     def round(self, number: int, start: int, problem: Problem, best: Ints) -> Iterator[Ints]:
+        """Yield random plans and best ones."""
         for frame in range(_in_round(_EPSILON_FRAMES, number)):
             if self._rng.random() < self.epsilon(start + frame * self._frame_intervals):
                 yield random_state(problem, self._rng)
@@ -100,6 +105,7 @@ class EpsilonGreedy:
                 yield best
 
     def probe(self, problem: Problem, operating: Ints) -> None:
+        """Return None: operation is never interrupted."""
         return None
 
 

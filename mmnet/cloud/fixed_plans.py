@@ -18,10 +18,12 @@ class FixedPlans:
         self.operating_plan = plans[0]
 
     def next_frame(self, start: int) -> Frame:
+        """Return a frame of the plan that holds in that interval."""
         span = span_at(self._changes, start)
         stop = min(start + self._frame_intervals, span.stop, self._run_intervals)
         self.operating_plan = self._plans[span.start]
         return Frame(FrameKind.OPERATION, start, stop - start, self.operating_plan)
 
     def observe(self, frame: Frame, measurements: Measurements) -> None:
+        """Take up the plan that ran, and ignore what was measured."""
         self.operating_plan = frame.plan

@@ -24,6 +24,7 @@ class OwnPolicy:
         self.operating_plan = standing_plan(briefing, 0, None, self._links.blocked)
 
     def next_frame(self, start: int) -> Frame:
+        """Ask the policy, and raise InputError if its plan may not run."""
         briefing, blocked = self._briefing, self._links.blocked
         roster, source = briefing.problem.roster, f"the policy's plan for interval {start}"
         view = CloudView(briefing, start, self.operating_plan, self._measured, blocked)
@@ -34,5 +35,6 @@ class OwnPolicy:
         return Frame(FrameKind.OPERATION, start, briefing.frame_intervals(start), plan)
 
     def observe(self, frame: Frame, measurements: Measurements) -> None:
+        """Keep the frame's plan and measurements for the next view."""
         self.operating_plan, self._measured = frame.plan, measurements
         self._links.observe(measurements.csi, measurements.power)

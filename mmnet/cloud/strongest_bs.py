@@ -33,6 +33,7 @@ class StrongestBs:
         self.operating_plan = attached[0]
 
     def next_frame(self, start: int) -> Frame:
+        """Make the handovers that are due, and run until the next power reports."""
         briefing, handovers, plan = self._briefing, self._handovers, self.operating_plan
         if start not in self._span:
             self._span = span_at(self._changes, start)
@@ -50,6 +51,7 @@ class StrongestBs:
         return Frame(FrameKind.OPERATION, start, intervals, self.operating_plan)
 
     def observe(self, frame: Frame, measurements: Measurements) -> None:
+        """Take in the frame's power reports."""
         self.operating_plan = frame.plan
         self._handovers.observe(measurements.power)
         self._links.observe((), measurements.power)

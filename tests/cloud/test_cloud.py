@@ -70,7 +70,7 @@ def test_it_learns_hidden_losses_at_every_level_of_knowledge(knowledge):
 @pytest.mark.parametrize("knowledge", ["map", "none"])
 @pytest.mark.parametrize("learner", ["link-gain", "mlp"])
 def test_hidden_losses_reach_the_cloud_only_through_messages(learner, knowledge):
-    clear = toy(400, cloud__knowledge=knowledge, cloud__learner=learner)
+    clear = toy(200, cloud__knowledge=knowledge, cloud__learner=learner)
     lossy = with_settings(clear, {"link": HIDDEN})
     briefings = (asdict(controller_factory(topology).args[0]) for topology in (clear, lossy))
     np.testing.assert_equal(*briefings)
