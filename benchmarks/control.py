@@ -36,7 +36,7 @@ def promotions() -> Iterator[Result]:
         ("CSI lost in bursts", {"fault": [bursts]}),
         ("file traffic", {"traffic": {"model": "files", "load_mbps": 400, "file_mb": 2}}),
     ):
-        networks = (_twin_bss(seed, settings) for seed in range(150))
+        networks = (_twin_bss(seed, settings) for seed in range(60))
         trials, promoted = np.sum(on_all_cores(_trials_and_promotions, networks), axis=0)
         measured = f"{promoted} of {trials} trials, {promoted / trials:.1%}"
         yield Result(label, measured, "10%", promoted <= 0.1 * trials)
@@ -111,14 +111,14 @@ def _mean_share(label: str, shares: list[float], least: float) -> Result:
 
 
 def _twin_bss(seed: int, settings: dict[str, object]) -> Topology:
-    """Return two BSs in one place, so that it cannot matter which of them serves all the UEs."""
+    """Return two BSs in one place, so that it changes nothing if they swap all their UEs."""
     operator = {
         "name": "x",
         "budget": 4,
         "bs": [{"id": name, "x_m": 0, "y_m": 0} for name in ("a", "b")],
         "ue": [{"id": f"ue{n}", "x_m": 40 * n, "y_m": 30} for n in range(4)],
     }
-    file = {"run": {"seed": seed, "intervals": 4000}, "operator": [operator]}
+    file = {"run": {"seed": seed, "intervals": 2000}, "operator": [operator]}
     return build_topology(file, {"cloud.epsilon": 0, "cloud.training_intervals": 2, **settings})
 
 

@@ -89,7 +89,6 @@ class EpsilonGreedy:
 
     def survey(self, done: int, problem: Problem, best: Ints) -> None:
         """Return None: the paper measures no link for its own sake."""
-        return None
 
     def epsilon(self, interval: int) -> float:
         """Return the chance of a random plan in that interval."""
@@ -106,7 +105,6 @@ class EpsilonGreedy:
 
     def probe(self, problem: Problem, operating: Ints) -> None:
         """Return None: operation is never interrupted."""
-        return None
 
 
 def random_state(problem: Problem, rng: np.random.Generator) -> Ints:
