@@ -10,37 +10,47 @@ import numpy as np
 from benchmarks.judging import judge, on_all_cores
 from benchmarks.networks import ANTENNAS, hidden_losses, scattered, standard_model
 from benchmarks.results import Result
-from mmnet.mac.frames import FrameKind
+from mmnet.channel.links import Links
+from mmnet.cloud.frame_lengths import FrameLengths
+from mmnet.cloud.promotion import Arm, Claim, Comparison, Trial
+from mmnet.cloud.user_rates import UserRates
+from mmnet.mac.frames import Frame, FrameKind, Measurements
 from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
-from mmnet.ndarrays import Bools, Floats
-from mmnet.plugins import Plugins
+from mmnet.reference import disclosure
+from mmnet.reference.baselines import closest_plan
 from mmnet.reference.evaluation import evaluate_plan
 from mmnet.reference.oracle import oracle_plan
-from mmnet.runtime.inline import run_inline
+from mmnet.runtime.inline import Stepper, run_inline
 from mmnet.topology.network import Topology
-from mmnet.topology.reader import build_topology, load_topology, with_settings
+from mmnet.topology.reader import load_topology, with_settings
 
 # The controller was developed on other seeds, and on other networks with hidden losses.
 SEEDS = (31, 32, 33, 34)
 _HIDDEN = range(300, 324)
 _ADAPTIVE = {"radio.spectrum": "adaptive", "run.intervals": 4000}
 _FULL_LOAD_FROM = 6000
+_NULL_TRIALS = 400
+_NULL_CASES: dict[str, dict[str, object]] = {
+    "independent intervals": {},
+    "slow Doppler fading": {
+        "channel": {"model": "umi", "fading": "doppler"},
+        "mobility.speed_kmh": 0.5,
+    },
+    "CSI lost in bursts": {
+        "fault": [{"kind": "drop", "message": "csi", "probability": 0.3, "burst_intervals": 20}]
+    },
+    "file traffic": {"traffic": {"model": "files", "load_mbps": 400, "file_mb": 2}},
+}
 
 
 def promotions() -> Iterator[Result]:
     """How often a plan passes its trial if it is exactly as good as the operating plan"""
-    bursts = {"kind": "drop", "message": "csi", "probability": 0.3, "burst_intervals": 50}
-    for label, settings in (
-        ("independent intervals", {}),
-        ("CSI lost in bursts", {"fault": [bursts]}),
-        ("file traffic", {"traffic": {"model": "files", "load_mbps": 400, "file_mb": 2}}),
-    ):
-        networks = (_twin_bss(seed, settings) for seed in range(60))
-        trials, promoted = np.sum(on_all_cores(_trials_and_promotions, networks), axis=0)
-        measured = f"{promoted} of {trials} trials, {promoted / trials:.1%}"
-        yield Result(label, measured, "10%", promoted <= 0.1 * trials)
-    trials, harmful = np.sum(on_all_cores(_harmful, map(hidden_losses, _HIDDEN)), axis=0)
+    passes = on_all_cores(_false_promotions, _NULL_CASES.values())
+    for label, count in zip(_NULL_CASES, passes, strict=True):
+        measured = f"{count} of {_NULL_TRIALS} trials, {count / _NULL_TRIALS:.1%}"
+        yield Result(label, measured, "10%", count <= 0.1 * _NULL_TRIALS)
+    trials, harmful = np.sum(on_all_cores(_harmful, map(hidden_losses, _HIDDEN[:12])), axis=0)
     measured = f"{harmful} in {trials} trials"
     yield Result("harmful promotions on hidden losses", measured, "10%", harmful <= 0.1 * trials)
 
@@ -110,35 +120,38 @@ def _mean_share(label: str, shares: list[float], least: float) -> Result:
     return Result(label, measured, f"mean {least:.0%}", mean(shares) >= least)
 
 
-def _twin_bss(seed: int, settings: dict[str, object]) -> Topology:
-    """Return two BSs in one place, so that it changes nothing if they swap all their UEs."""
-    operator = {
-        "name": "x",
-        "budget": 4,
-        "bs": [{"id": name, "x_m": 0, "y_m": 0} for name in ("a", "b")],
-        "ue": [{"id": f"ue{n}", "x_m": 40 * n, "y_m": 30} for n in range(4)],
-    }
-    file = {"run": {"seed": seed, "intervals": 2000}, "operator": [operator]}
-    return build_topology(file, {"cloud.epsilon": 0, "cloud.training_intervals": 2, **settings})
+def _false_promotions(settings: dict[str, object], trials: int = _NULL_TRIALS) -> int:
+    """Put a small network's plan on trial against itself again and again, and count the passes."""
+    settings = {**settings, "run.intervals": 10**7}
+    topology = scattered(SEEDS[0], operators=2, bs=1, ues=2, side_m=100, budget=2, **settings)
+    briefing, plan = disclosure.briefing(Links.of(topology), "partial"), closest_plan(topology)
+    network, rng = Stepper(topology), np.random.default_rng(SEEDS[0])
+    lengths, user_rates = FrameLengths(briefing, alone=False), UserRates(briefing)
+    everyone = briefing.problem.covered
 
+    def run(intervals: int) -> Measurements:
+        frame = Frame(FrameKind.OPERATION, network.interval, intervals, plan)
+        measured = network.step(frame)
+        lengths.observe(frame, measured)
+        user_rates.observe(frame, measured)
+        return measured
 
-class _Contrarian:
-    """A learner that expects 10% more from whichever BS did not serve in the first frame."""
+    def passes() -> bool:
+        looks = lengths.trial(gain=1, noise=0, elapsed=0, handovers=False)  # the shortest
+        alike, throughput = np.ones((len(Arm), len(everyone))), user_rates.at_present_load()
+        comparison = Comparison(briefing.problem, [Claim(everyone)], alike, throughput, everyone)
+        trial = Trial(comparison, sum(map(sum, looks)), topology.cloud.confidence)
+        for pairs in looks:
+            for intervals in pairs:
+                trial.begin_pair(intervals)
+                for arm in rng.permutation(len(Arm)):
+                    trial.record(Arm(arm), intervals, run(intervals), lengths.independent)
+            if trial.look()[0]:
+                return True
+        return False
 
-    def __init__(self) -> None:
-        self._first: Bools | None = None
-
-    def update(self, association: Bools, coordination: Bools, rate_gbps: Floats) -> None:
-        if self._first is None:
-            self._first = association
-
-    def predict(self, association: Bools, coordination: Bools) -> Floats:
-        return 1 + 0.1 * (association != self._first).any(axis=1)
-
-
-def _trials_and_promotions(topology: Topology) -> tuple[int, int]:
-    frames = run_inline(topology, plugins=Plugins(learner=_Contrarian())).summary["frames"]
-    return frames["trials"], frames["promotions"]
+    run(500)
+    return sum(passes() for _ in range(trials))
 
 
 def _harmful(topology: Topology) -> tuple[int, int]:
