@@ -14,6 +14,8 @@ from mmnet.report.figures.network_map import gain_map_figure, map_figure
 from mmnet.report.figures.style import COLUMN_IN, PAGE_IN, plain_text
 from mmnet.report.run_data import RunData
 
+_FEW_UES = 40  # so many fit a map of one column
+
 
 class PageFigure(NamedTuple):
     """A figure and its place on the page.
@@ -59,7 +61,9 @@ def _rates(runs: Sequence[RunData]) -> Iterator[PageFigure]:
         )
         each = "Each UE's mean rate over the time in which it was in coverage."
         if any(run.topology.traffic.files for run in runs):
-            curve += " Under file traffic, a UE counts with the files that it finished in a window."
+            curve += (
+                " Under file traffic, a UE counts with the files that it finished or waited for."
+            )
             each = "Each UE's user throughput under file traffic: the mean speed of its downloads."
         if any(run.references and _replayed(run) for run in runs):
             curve += (
@@ -124,7 +128,8 @@ def _maps(run: RunData, owner: str) -> Iterator[PageFigure]:
             f"{(gain > 0).sum()} gain and {(gain < 0).sum()} lose."
         )
         draw = partial(gain_map_figure, topology, gain, last, f"Who gains{owner}")
-        yield PageFigure("Plans", "map-gains", caption, *_both_widths(draw))
+        wide = draw(PAGE_IN) if len(gain) > _FEW_UES else None
+        yield PageFigure("Plans", "map-gains", caption, draw(COLUMN_IN), wide)
 
 
 def _plan_caption(run: RunData, plan: Plan, interval: int) -> str:

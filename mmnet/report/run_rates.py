@@ -111,7 +111,11 @@ def column_means(rows: Floats) -> Floats:
 
 
 def _throughput_history(run: RunFolder | InlineRun, stages: Sequence[Stage]) -> RunRates:
-    """Take each UE's mean throughput over the files that it finished in a window."""
+    """Take each UE's mean throughput over the files that it finished in a window.
+
+    A UE whose file waited through the whole window counts with that file's speed so far. Without
+    this, a plan that starves some UEs would look as good as one that serves them.
+    """
     topology, arrivals = run.topology, FileArrivals.of(run.topology)
     files_per_interval = max(float(arrivals.mean_files.sum(axis=-1).mean()), 1e-9)
     shortest = max(round(_FILES_IN_A_WINDOW / files_per_interval), _SHORTEST_WINDOW)
@@ -122,7 +126,11 @@ def _throughput_history(run: RunFolder | InlineRun, stages: Sequence[Stage]) -> 
         after = np.array([state.throughput_sum_gbps, state.delivered_bits // arrivals.file_bits])
         (sum_gbps, files), before = after - before, after
         own_gbps = sum_gbps / np.where(files > 0, files, np.nan)
-        gbps.append(utility_gbps(topology, own_gbps, window.weight) or np.nan)
+        stuck = (files == 0) & (queues.waiting_bits > 0) & (state.head_interval <= window.start)
+        head_gbps = queues.user_throughput_gbps() * state.offered_files - state.throughput_sum_gbps
+        own_gbps[stuck] = head_gbps[stuck]
+        known = (window.weight[~np.isnan(own_gbps)] > 0).any()
+        gbps.append(utility_gbps(topology, own_gbps, window.weight) if known else np.nan)
     ue_gbps = queues.user_throughput_gbps()
     counted = np.any([stage.weight > 0 for stage in stages], axis=0) & ~np.isnan(ue_gbps)
     return RunRates(_steps(gbps, windows), ue_gbps[counted])

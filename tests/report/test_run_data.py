@@ -213,3 +213,11 @@ def test_a_lane_shows_when_the_band_was_shared(make_run, run_data):
     (span,) = lanes.collections[0].get_paths()
     assert span.get_extents().intervalx.tolist() == [0, run.frames[0].stop]
     assert run.final_gbps["plan"] > 1.05 * run.final_gbps["closest"]  # on its own slice
+
+
+def test_a_starved_ue_pulls_the_curve_of_user_throughput_down(make_run, run_data):
+    blocked = [{"bs": "bs1", "ue": "ue1", "extra_loss_db": 60}]
+    settings = {"traffic.model": "files", "traffic.file_mb": 1, "link": blocked}
+    run = run_data(make_run("starved", settings))
+    assert run.summary["user_throughput_gbps"]["ue1"] < 1e-3
+    assert run.history.curve.gbps[-1] < 0.6 * np.median(run.history.ue_gbps)

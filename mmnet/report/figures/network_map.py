@@ -73,8 +73,9 @@ def gain_map_figure(
     """Return the map with each UE coloured by its gain, shaped (UEs,). NaN leaves a UE out."""
     figure = new_figure(*map_size_in(topology, width_in, room_in=1.3))
     axes, known = figure.add_subplot(title=title), np.isfinite(gain)
-    draw_stations(axes, topology, topology.roster.bs.present(interval), scale=0.6)
-    size_pt = np.clip(22 * width_in / np.sqrt(known.sum() + 40), 3, 9) * 0.6 + 1.5
+    bs_m = topology.geometry.bs.xy_m[topology.roster.bs.present(interval)]
+    axes.plot(bs_m[:, 0], bs_m[:, 1], "+", color=GREY, markersize=5, label="BS")
+    size_pt = np.clip(15 * width_in / np.sqrt(len(gain) + 40), 3, 7)
     octaves = np.log2(np.maximum(1 + gain, 1e-3))  # so that half and double are as far from none
     for operator in range(len(topology.operators)):
         own = known & (topology.roster.ue.operator == operator)
@@ -91,8 +92,12 @@ def gain_map_figure(
             linewidths=0.3,
             zorder=4,
         )
+        if operator < _MOST_OPERATORS_LISTED:
+            name, marker = topology.roster.operators[operator], series_style(operator).marker
+            axes.plot([], [], marker, color=INK, mfc="white", label=f"UE of {plain_text(name)}")
+    legend_below(figure)
     frame_map(axes, extent_m(topology))
-    bar = figure.colorbar(dots, ax=axes, extend="both", shrink=0.7, pad=0.02)
+    bar = figure.colorbar(dots, ax=axes, extend="both", shrink=0.8, pad=0.02)
     bar.set_ticks(
         np.log2([0.5, 0.75, 1, 1.5, 2]).tolist(), labels=["-50%", "-25%", "0", "+50%", "+100%"]
     )
@@ -217,7 +222,7 @@ def _draw_links(
     width, alpha = np.full(len(bs), 0.9 * np.sqrt(scale)), np.ones(len(bs))
     if other is not None and plan.on_spectrum(None) != other.on_spectrum(None):
         kept = other.serving[ue] == bs
-        width[serves & ~kept], alpha[serves & kept] = _CHANGED_PT, _KEPT_ALPHA
+        width[serves & ~kept], alpha[serves & kept] = _CHANGED_PT * scale**0.5, _KEPT_ALPHA
     inks = to_rgba_array(colours, alpha)[serves] if len(bs) else []
     axes.add_collection(LineCollection(list(ends[serves]), colors=inks, linewidth=width[serves]))
     entries: list[Artist] = [Line2D([], [], color=GREY, linewidth=0.9, label="serves")]
