@@ -1,8 +1,8 @@
 """What a run will need of memory and disk, estimated from its topology before anything is built.
 
 Each part is a count of the largest arrays, times the bytes that one element takes in all its
-copies. Those factors were fitted to the peak memory of runs in which that part was the largest.
-The estimate is meant to err on the high side, by up to a factor of two.
+copies. Those factors are round numbers, read off the code that holds the arrays, and are meant to
+err on the high side.
 """
 
 import os
