@@ -48,7 +48,7 @@ def study_progress(title: str) -> Iterator[Progress]:
 
 def _latest_run(update: Update) -> str:
     if update.labels is None or update.outcome is None:
-        return ""
+        return "done"
     result = "failed"
     if not isinstance(update.outcome, Failure):
         gbps = update.outcome[0][GEOMETRIC_MEAN]

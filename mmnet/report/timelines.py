@@ -65,8 +65,9 @@ def rates_over_time(run: RunData, timeline: Timeline, width_in: float) -> Figure
         _name_operators(axes, run)
     if 0 < len(run.handovers) <= _MOST_HANDOVERS_MARKED:
         intervals, rows, *_ = np.array(run.handovers).T
-        mark = {"markerfacecolor": "white", "markeredgecolor": INK, "markeredgewidth": 0.4}
-        axes.plot(intervals, rows, "o", markersize=2 + named, label="handover", **mark)
+        axes.plot(
+            intervals, rows, "o", ms=2 + named, mfc="white", mec=INK, mew=0.4, label="handover"
+        )
     axes.grid(False)
     linear_time_axis(axes, run.intervals)
     legend_below(figure)
@@ -100,7 +101,6 @@ def tracks(run: RunData, width_in: float) -> Figure:
     entries.append(Line2D([], [], color=GREY, linewidth=0.9, label="track"))
     if 0 < len(run.handovers) <= _MOST_HANDOVERS_MARKED:
         at_m = np.array([topology.geometry_at(h.interval).ue.xy_m[h.ue] for h in run.handovers])
-        mark = {"color": INK, "markersize": 4, "markeredgewidth": 0.5, "zorder": 3.5}
-        entries += axes.plot(*at_m.T, "|", label="handover", **mark)
+        entries += axes.plot(*at_m.T, "|", color=INK, ms=4, mew=0.5, zorder=3.5, label="handover")
     legend_below(figure, entries)
     return figure

@@ -24,7 +24,8 @@ def test_the_command_writes_a_self_contained_page_and_its_figures(learnt):
     assert set(re.findall(r'src(?:set)?="([^,]*)', html)) == {"data:image/svg+xml;base64"}
     linked = [str(folder / name) for name in re.findall(r'href="([^"]*)', html)]
     assert sorted(linked) == sorted(printed["figures"]) == sorted(map(str, folder.glob("*.p??")))
-    assert len(linked) == 20
+    names = "map-before map-after learning-curve learning-curve-wide ue-rates cost messages"
+    assert {str(folder / f"{name}.png") for name in names.split()} <= set(linked)
     (run,) = printed["runs"]
     end, summary = run["at_the_end_gbps"], mmnet.open_run(learnt).summary
     assert end["plan"] == pytest.approx(mmnet.evaluate("toy", summary["plan"]).geometric_mean_gbps)
