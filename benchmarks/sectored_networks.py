@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mmnet.ndarrays import Complexes
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import build_topology
 
@@ -43,3 +44,28 @@ def sectored(seed: int, sites: int = 3, side_m: float = 300, **settings: Any) ->
     ]
     sections = {"run": {"seed": seed}, "radio": _RADIO, "channel": {"model": "3gpp-umi"}}
     return build_topology({"format": 1, **sections, "operator": tables}, settings)
+
+
+def site_list(seed: int, **settings: Any) -> Topology:
+    """Return what `import sites` makes of 32 poles of three operators within 250 m of a centre."""
+    rng = np.random.default_rng(seed)
+    tables = []
+    for name, poles, budget in (("a", 4, 342), ("b", 14, 1142), ("c", 14, 1142)):
+        places = _in_disc(rng, poles, 250)
+        ues = np.repeat(places, 3) + _in_disc(rng, 3 * poles, 75)
+        bs, ue = (
+            [{"id": f"{name}-{kind}{i}", "x_m": z.real, "y_m": z.imag} for i, z in enumerate(some)]
+            for kind, some in (("bs", places.tolist()), ("ue", ues.tolist()))
+        )
+        tables.append({"name": name, "budget": budget, "bs": bs, "ue": ue})
+    sections = {
+        "run": {"seed": seed},
+        "radio": {"bs_antennas": 16, "ue_antennas": 4},
+        "channel": {"model": "umi", "range_m": 450},
+        "cloud": {"cell_radius_m": 150},
+    }
+    return build_topology({"format": 1, **sections, "operator": tables}, settings)
+
+
+def _in_disc(rng: np.random.Generator, count: int, radius_m: float) -> Complexes:
+    return radius_m * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))

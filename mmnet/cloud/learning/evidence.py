@@ -14,7 +14,7 @@ MOST_OBSERVATIONS = 96  # of each UE; the oldest is replaced, so that a fit neve
 _LOG_POWER_VARIANCE = np.array([4.0, 1.2])  # of one report: on another link, on a serving one
 
 
-class Throughput(NamedTuple):
+class Observations(NamedTuple):
     """What each UE measured under each of the plans that the formula can tell apart for it.
 
     Attributes:
@@ -45,7 +45,7 @@ class Evidence:
         self._gbps_per_nat = rate_map.gbps_per_nat
         ues, slots = codes.problem.bs.shape
         shape = ues, MOST_OBSERVATIONS
-        self._throughput = Throughput(
+        self._throughput = Observations(
             np.zeros((*shape, slots), np.int32), np.zeros(shape, int), *np.zeros((2, *shape))
         )
         self._slot_keys = draws.bits(0, 0, slots).view(np.int64)
@@ -56,10 +56,10 @@ class Evidence:
         self.power, self.power_precision = np.zeros((2, ues, slots))
 
     @property
-    def throughput(self) -> Throughput:
+    def throughput(self) -> Observations:
         """The observations, without the places that no UE has used."""
         used = np.flatnonzero(self._added.any(axis=0)).max(initial=-1) + 1
-        return Throughput(*(array[:, :used] for array in self._throughput))
+        return Observations(*(array[:, :used] for array in self._throughput))
 
     def add_throughput(self, state: Ints, count: Floats | Ints, rate_sum_gbps: Floats) -> None:
         """Add what the UEs measured under one state; both arrays are shaped (UEs,)."""

@@ -14,6 +14,7 @@ _SPREADS_DB = {"full": (1, 0.1), "partial": (1, 0.1), "map": (6, 5), "none": (12
 
 
 def link_spread(briefing: Briefing) -> float:
+    """Return how far one link's log gain may be from the briefing's, as a standard deviation."""
     return _SPREADS_DB[briefing.cloud.knowledge][0] * NEPERS_PER_DB
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmnet.cloud.briefing import Briefing
-from mmnet.cloud.learning.evidence import Evidence, Throughput, log_power_variance
+from mmnet.cloud.learning.evidence import Evidence, Observations, log_power_variance
 from mmnet.cloud.learning.fit_kernel import denominator_terms
 from mmnet.cloud.learning.formula import Codes, Constant, Formula
 from mmnet.cloud.learning.formula_prior import NEPERS_PER_DB, constants_prior, link_spread
@@ -234,7 +234,7 @@ class GainFit:
         right -= precision * (self.constants - self._constants_mean)
         return _System(diagonal, border, np.column_stack([matrix, right]))
 
-    def _throughput_rows(self, data: Throughput) -> Floats:
+    def _throughput_rows(self, data: Observations) -> Floats:
         """Linearise the formula about each observation, and scale that to unit variance.
 
         Returns:

@@ -82,14 +82,19 @@ class LinkGain:
         stale = radio.csi_period_intervals + radio.csi_delay_intervals > 1
         return bool(self._directed) or stale or not self._transmitter.shares_power_equally
 
+    @property
+    def has_panels(self) -> bool:
+        """Whether it samples the channels of planar or directional panels."""
+        return self.samples_channels and self._briefing.radio.bs_array is not None
+
     def update(self, state: Ints, measurements: Measurements, changed: Bools) -> bool:
         """See `RateLearner`. The links of moving UEs always drift, which is not a change."""
         problem, fit, moves = self._briefing.problem, self._fit, self._briefing.handover.moves
         if measurements.power:
-            movement = self._tracker.update(measurements.power)
-            fit.evidence.age(movement.shift, movement.retained)
-            self._map.measured.age(movement.shift, movement.retained)
-            fit.add_power(movement.ues, self._tracker.listed, self._tracker.log_gain)
+            drift = self._tracker.update(measurements.power)
+            fit.evidence.age(drift.shift, drift.retained)
+            self._map.measured.age(drift.shift, drift.retained)
+            fit.add_power(drift.ues, self._tracker.listed, self._tracker.log_gain)
 
         reports = [r for r in measurements.csi if problem.slot[r.bs, r.ue] >= 0]
         bs, ue, count = np.array([(r.bs, r.ue, r.count) for r in reports], int).reshape(-1, 3).T

@@ -22,7 +22,7 @@ _LARGEST = (10 * NEPERS_PER_DB) ** 2  # of one link, so that a lost line of sigh
 _DECORRELATION = (6 * NEPERS_PER_DB) ** 2
 
 
-class Movement(NamedTuple):
+class Drift(NamedTuple):
     """What one frame's power reports changed.
 
     Attributes:
@@ -51,7 +51,7 @@ class PowerTracker:
         self.log_gain = np.full(briefing.log_snr.shape, np.nan)
         self._drift = np.zeros(briefing.log_snr.shape)  # shifts since the UE's evidence last faded
 
-    def update(self, reports: Sequence[PowerMeasurement]) -> Movement:
+    def update(self, reports: Sequence[PowerMeasurement]) -> Drift:
         """Take in a frame's reports, which are in order of time."""
         before, listed_before = self.log_gain.copy(), self.listed.copy()
         ues = np.zeros(len(before), bool)
@@ -69,4 +69,4 @@ class PowerTracker:
         change = squares / np.maximum(seen.sum(axis=1), 1)
         change[change < _NOTICED] = 0
         self._drift[change > 0] = 0
-        return Movement(ues, shift, np.exp(-change / _DECORRELATION))
+        return Drift(ues, shift, np.exp(-change / _DECORRELATION))

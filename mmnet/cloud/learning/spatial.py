@@ -89,7 +89,7 @@ class SpatialMap:
             if coherence is not None:
                 kept = coherence[ues, None].astype(np.float32)
                 true = np.sqrt(kept) * measured + np.sqrt(1 - kept) * np.roll(measured, 1, axis=2)
-            ids = [(str(bs), str(ue)) for ue in ues.tolist()]
+            ids = [] if radio.csi_error_db is None else [(str(bs), str(ue)) for ue in ues]
             return Samples(true, reported_csi(measured, radio, 0, ids, intervals))
 
         return sample
@@ -112,10 +112,12 @@ class SpatialMap:
             channels[measured_part], root[measured_part], white[measured_part], table[rows[known]]
         )
         # The mean log power sets a measured level: it is what rates follow, and has no outliers.
-        measured = table["level"][rows] - np.log(power(channels).sum(axis=1)).mean(axis=1)[source]
+        measured = table["level"][rows] - np.log(_squared_norm(channels)).mean(axis=1)[source]
         guessed = strength[ues, slots] + np.log(self._array_gain(ues, slots, own_slots))
         level = freshness * measured + (1 - freshness) * guessed
-        return channels[source] * np.exp(level / 2).astype(np.float32)[:, None, None]
+        channels = channels[source]
+        channels.view(np.float32)[:] *= np.exp(level / 2).astype(np.float32)[:, None, None]
+        return channels
 
     def _array_gain(self, ues: Ints, slots: Ints, own_slots: Ints) -> Floats:
         """Guess the mean |h|^2 of variants over their links' gains."""
@@ -162,6 +164,13 @@ class SpatialMap:
         return rng.permuted(np.broadcast_to(magnitude, shape), axis=1) * turns
 
 
+def _squared_norm(channels: Complexes) -> Floats:
+    """Return |h|^2, shaped (variants, samples), in one pass over the channels."""
+    parts = channels.view(np.float32)
+    sums = np.einsum("vns,vns->vs", parts, parts)
+    return sums[:, 0::2] + sums[:, 1::2]
+
+
 def _steady(
     channels: Complexes, root: Complexes, white: Complexes, measured: NDArray[np.void]
 ) -> None:
@@ -170,7 +179,7 @@ def _steady(
     A line of sight does not fade. The depth of fading is ln E|h|^2 - E ln |h|^2, and raising the
     magnitude of a Rayleigh term to the power k scales its depth by about k^2.
     """
-    norm = power(channels).sum(axis=1)
+    norm = _squared_norm(channels)
     gaussian = np.maximum(np.log(norm.mean(axis=1)) - np.log(norm).mean(axis=1), 1e-3)
     trust = measured["count"] / (measured["count"] + _RAYLEIGH_REPORTS)
     share = ((measured["log_mean"] - measured["level"]) / gaussian).clip(0, 1)

@@ -24,6 +24,7 @@ _PERTURBATIONS_SCREENED = 4  # of up to this many, the one that lands best is fo
 _LEAST_PATIENCE = 6  # perturbations in a row that fail before the search ends
 _SUCCESS = 25  # least gains; for a typical UE that is 5% of its rate
 _LEAST_PASS_GAIN = 0.25  # least gains for each UE of a pass; about 0.05% of their rates
+_ROUGH_PASS_GAIN = 0.03  # where a quick search of a large network on a costly model ends
 _RESCUE_FROM = 0.5  # perturbations for each BS; a lighter search leaves UEs in outage be
 _RESTART_NOISE = 2.0  # on the log strength of each link and of each BS
 
@@ -46,11 +47,14 @@ class Search:
 
         Args:
             state: Where the search starts.
-            perturbations_per_bs: The most jumps out of the local optimum, for each BS.
+            perturbations_per_bs: The most jumps out of the local optimum, for each BS. With none
+                and no restart the search is a quick one: plain BCD.
             restarts: How many further searches start afresh, from about the strongest BSs.
         """
         if not (perturbations_per_bs or restarts):
-            return _last(state, self.descent(state))
+            rough = self.objective.costly is not None and len(state) > FEW_UES
+            passes = self._descent(state, self._cover(state), self._solver, rough=rough)
+            return _last(state, passes)
         costly = self.objective.costly is not None
         starts = [
             self._fresh_start(state, noise=number > 0 or not costly) for number in range(restarts)
@@ -116,11 +120,14 @@ class Search:
         solver: Solver,
         barred: Bools | None = None,
         to_beat: float = -np.inf,
+        rough: bool = False,
     ) -> Iterator[Ints]:
         """Yield BCD's iterates; give up once a pass like the last would not reach `to_beat`."""
         objective = self.objective
         value = objective.value(state)
         enough = _LEAST_PASS_GAIN * objective.least_gain * sum(len(area.ues) for area in areas)
+        enough = _ROUGH_PASS_GAIN if rough else enough
+        barred = np.zeros(state.shape, bool) if barred is None else barred
         moved = np.ones(len(state), bool)  # the UEs whose rows the last pass changed
         while moved.any():
             before = state

@@ -14,7 +14,7 @@ NO_STATION = -1
 class Knapsack:
     """Choose the items of most value that fit in every budget and touch no BS twice."""
 
-    value: Floats  # (items,) all positive
+    value: Floats  # (items,) all positive, in utility
     cost: Floats  # (items, operators)
     room: Floats  # (operators,)
     stations: Ints  # (items, n) BSs, or NO_STATION; values add up only if these differ

@@ -10,6 +10,8 @@ from mmnet.ndarrays import Ints
 
 
 class Optimiser:
+    """The search, under a solver's name and with its own random draws."""
+
     def __init__(self, solver: str, rng: np.random.Generator) -> None:
         self._exhaustive = solver == "exhaustive"
         self._solver = greedy
@@ -22,7 +24,10 @@ class Optimiser:
     def __call__(
         self, objective: Objective, start: Ints, perturbations_per_bs: float = 0, restarts: int = 0
     ) -> Ints:
-        """Return a feasible state that is no worse than `start`, and tells no silent BS."""
+        """Return a feasible state that is no worse than `start`, and gives no silent BS any CSI.
+
+        The other arguments are those of `Search.optimise`.
+        """
         if self._exhaustive:
             state = exhaustive(objective, start)
         else:

@@ -40,7 +40,7 @@ def relaxed(knapsack: Knapsack) -> list[Bools]:
 
 
 def _solve(knapsack: Knapsack, share: cp.Variable) -> Floats | None:
-    """Return each item's share, or None if HiGHS ended without a feasible point."""
+    """Return each item's share, or None if HiGHS ended without a useful point."""
     constraints = [knapsack.cost.T @ share <= knapsack.room]
     stations = np.setdiff1d(knapsack.stations, NO_STATION)
     if len(stations):
@@ -53,4 +53,5 @@ def _solve(knapsack: Knapsack, share: cp.Variable) -> Floats | None:
             program.solve(solver=cp.HIGHS, **_OPTIONS)
     except cp.SolverError:
         return None
-    return share.value if program.status in (cp.OPTIMAL, cp.USER_LIMIT) else None
+    found = program.status in (cp.OPTIMAL, cp.USER_LIMIT) and share.value is not None
+    return share.value if found and share.value.max() > 0.5 else None

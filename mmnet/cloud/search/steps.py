@@ -18,6 +18,7 @@ from mmnet.cloud.search.objective import Objective, sensitivity
 from mmnet.ndarrays import Bools, Floats, Ints
 
 _SHORTLIST = 12  # moves of each kind that a costly model scores
+_HOPELESS_LOSS = 0.5  # in the log rate of one UE
 _EXCHANGES = 3  # the best links to add that are each tried against the weakest to drop
 
 
@@ -49,16 +50,17 @@ def association_step(
     solver: Solver,
     state: Ints,
     area: Neighbourhood,
-    barred: Bools | None = None,
+    barred: Bools,
 ) -> Ints | None:
-    """Move UEs between BSs, singly and in swaps, but onto none of the links marked `barred`."""
+    """Move UEs between BSs, singly and in swaps, but onto none of the links marked `barred`.
+
+    On a costly model it also marks there the handovers that lose much, for later passes to skip.
+    """
     problem = objective.problem
-    allowed = area.may_serve & (state[area.ues] != SERVED)
-    if barred is not None:
-        allowed &= ~barred[area.ues]
+    allowed = area.may_serve & (state[area.ues] != SERVED) & ~barred[area.ues]
     if not allowed.any():
         return None
-    moves, stations = _handovers(objective, state, area, allowed)
+    moves, stations = _handovers(objective, state, area, allowed, barred)
     cost, room = moves.cost(problem, state), problem.tariff.limit - problem.cost(state)
     fits = np.flatnonzero((cost <= room).all(axis=1))
     gains = objective.gains(state, area, moves[fits])
@@ -73,7 +75,7 @@ def association_step(
 
 
 def _handovers(
-    objective: Objective, state: Ints, area: Neighbourhood, allowed: Bools
+    objective: Objective, state: Ints, area: Neighbourhood, allowed: Bools, barred: Bools
 ) -> tuple[Moves, Ints]:
     """Return the moves that fit the BSs' streams, and the two BSs that each one touches.
 
@@ -89,6 +91,7 @@ def _handovers(
     handovers = Moves.of((left, IDLE), (joined, SERVED))
     if objective.costly is not None:
         gains = objective.gains(state, area, handovers)
+        barred.ravel()[joined[gains < -_HOPELESS_LOSS * problem.weight[area.ues[ue]]]] = True
         nulled = plain[np.argsort(-gains[plain], kind="stable")[:_SHORTLIST]]
         pairs = np.argsort(-gains[first] - gains[second], kind="stable")[:_SHORTLIST]
         plain, first, second = (

@@ -11,7 +11,7 @@ from tests.cloud.networks import briefed, scattered
 SAMPLES = 32
 
 
-@pytest.mark.parametrize("precoder", ["rzf", "zf"])
+@pytest.mark.parametrize("precoder", ["rzf", "zf", "mrt"])
 def test_on_true_samples_it_gives_the_true_rates_of_any_neighbour(precoder):
     settings = {"channel__model": "umi", "channel__range_m": 130, "radio__precoder": precoder}
     topology = scattered(2, (5, 5), (9, 9), budget=300, side_m=400, **settings)

@@ -106,3 +106,13 @@ def test_the_binary_program_is_exact_and_every_solver_keeps_the_limits(seed):
     for solver in SOLVERS.values():
         assert all(map(allowed, solver(sack)))
         assert max(sack.value @ chosen for chosen in solver(sack)) > 0.7 * best
+
+
+@pytest.mark.parametrize("solver", [programs.binary, programs.relaxed])
+def test_a_program_that_stops_at_its_limit_still_gives_a_selection_that_fits(solver, monkeypatch):
+    limits = {"simplex_iteration_limit": 0, "mip_max_nodes": 0, "presolve": "off"}
+    monkeypatch.setattr(programs, "_OPTIONS", {**programs._OPTIONS, **limits})
+    rng = np.random.default_rng(0)
+    cost, stations = rng.uniform(0, 5, (40, 2)), np.full((40, 1), NO_STATION)
+    selections = solver(Knapsack(rng.uniform(1, 9, 40), cost, np.array([20.0, 20.0]), stations))
+    assert all(chosen.any() and (chosen @ cost <= 20).all() for chosen in selections)
