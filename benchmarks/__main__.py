@@ -4,7 +4,15 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator
 
-from benchmarks import control, kernel_rate, learners, learning, sionna_pipeline_umi, speed
+from benchmarks import (
+    control,
+    kernel_rate,
+    learners,
+    learning,
+    real_networks,
+    sionna_pipeline_umi,
+    speed,
+)
 from benchmarks.results import Result
 from mmnet.process_settings import keep_freed_memory, one_blas_thread
 
@@ -18,6 +26,10 @@ GROUPS: dict[str, dict[str, Benchmark]] = {
         "launch": speed.launch,
         "literal": speed.literal,
         "scale": speed.scale,
+        "real-time": real_networks.real_time,
+        "city": real_networks.city,
+        "compare": real_networks.compare_munich,
+        "dense": real_networks.dense,
         "long": speed.long_run,
         "start-up": speed.start_up,
     },
@@ -27,6 +39,7 @@ GROUPS: dict[str, dict[str, Benchmark]] = {
         "manhattan": learning.manhattan,
         "recovery": learning.recovery,
         "geometry": learning.geometry,
+        "sectors": real_networks.sectors,
         "promotions": control.promotions,
         "early": control.early,
         "spectrum": control.spectrum,

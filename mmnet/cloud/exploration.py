@@ -15,7 +15,8 @@ from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.ndarrays import Ints
 
 _SURVEYS = 24  # most frames of a round that measure links
-_DIRECTED_SURVEYS = 32, 60  # with few UEs, and with many
+_DIRECTED_SURVEYS = 32
+_SECTOR_SURVEYS = 60  # a map says little of the many links that miss a panel's main lobe
 _DRAWS = (4, 4, 3, 3, 2, 2, 1)  # Thompson frames in the first rounds; the last figure holds on
 _PERTURBATIONS = 6  # in the search on a draw of a small network
 _EPSILON_FRAMES = (12, 24, 40)
@@ -46,8 +47,8 @@ class Thompson:
 
     def survey(self, done: int, problem: Problem, best: Ints) -> Ints | None:
         """Measure the links that the learner asks about, until it has no more questions."""
-        directed = _DIRECTED_SURVEYS[len(best) > FEW_UES]
-        if done >= (directed if self._learner.samples_channels else _SURVEYS):
+        most = _DIRECTED_SURVEYS if self._learner.samples_channels else _SURVEYS
+        if done >= (_SECTOR_SURVEYS if self._learner.has_panels and len(best) > FEW_UES else most):
             return None
         return survey(problem, best, self._learner.questions(problem, best))
 

@@ -7,17 +7,18 @@ PROGRAM = f"""
 import resource
 resource.setrlimit(resource.RLIMIT_AS, ({CAP_BYTES}, {CAP_BYTES}))
 import numpy as np
-from mmnet.cloud.association import associate
+from mmnet.cloud.association import preferred_servers
 from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.search.bcd import Search
 from mmnet.cloud.search.objective import Objective
 from tests.cloud.networks import briefed, scattered
 
-briefing = briefed(scattered(1, (140, 140), (400, 400), budget=2400, side_m=2000), "map")
+network = scattered(1, (140, 140), (400, 400), budget=2400, side_m=2000, radio__bs_antennas=16)
+briefing = briefed(network, "map")
 problem, fit, rng = briefing.problem, GainFit(briefing), np.random.default_rng(0)
 assert problem.bs.shape == (800, 280)
 for _ in range(30):
-    state = associate(problem, briefing.log_snr + 0.3 * rng.standard_normal((800, 280)))
+    state = preferred_servers(problem, briefing.log_snr + rng.standard_normal((800, 280)))
     fit.evidence.add_throughput(state, np.full(800, 25), rng.uniform(1, 9, 800))
 fit.refit(1)
 objective = Objective(problem, fit.formula(rng))
