@@ -49,6 +49,7 @@ class HybridController:
         self._user_rates = user_rates
         self._restricted_to: Problem | None = None
         self._restrict()
+        self._turn: Turn | None = None  # what is left of the running one
         self._trial: Trial | None = None
         self._chosen: tuple[Frame, Turn] | None = None  # the frame that is running, if it is ours
         # The paper's Initialize: the strongest BS, or with no knowledge any, and no coordination.
@@ -177,4 +178,4 @@ class HybridController:
         self._rounds = Rounds(
             self._planners, operating, self._lengths, self._user_rates, handovers, self._rng
         )
-        self._turn: Turn | None = None
+        self._turn = None

@@ -8,10 +8,11 @@ batch holds all UEs and consecutive intervals, so correlation among UEs and in t
 error as it should. Look k, after n_k of at most N intervals, passes if
 
     gain / error > the upper alpha_k quantile of Student's t,
-    alpha_k = (1 - confidence) (n_k - n_{k-1}) / N.
+    alpha_k = (2 / 3) (1 - confidence) (n_k - n_{k-1}) / N.
 
-The alpha_k add up to 1 - confidence at most (alpha spending; Lan and DeMets 1983), which bounds
-the chance that a plan that is no better passes at any look.
+The sum of the alpha_k bounds the chance that a plan that is no better passes at any look (alpha
+spending; Lan and DeMets 1983). A third of the level is held back, since Student's law is only an
+approximation for few batches of skewed rates.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,6 +28,7 @@ from mmnet.cloud.student import upper_tail
 from mmnet.mac.frames import Measurements, batch_edges
 from mmnet.ndarrays import Bools, Floats
 
+_SPENT_SHARE = 2 / 3
 _MOST_BATCHES = 24
 _LEAST_DEGREES = 2.0  # of freedom; with fewer, a look is passed over and spends nothing
 # A UE is measured under a plan once it has this many intervals, in this many batches.
@@ -122,7 +124,7 @@ class Trial:
 
     def __init__(self, comparison: Comparison, intervals: int, confidence: float) -> None:
         self.comparison = comparison
-        self._alpha_per_interval = (1 - confidence) / intervals
+        self._alpha_per_interval = _SPENT_SHARE * (1 - confidence) / intervals
         self._samples: list[_Sample] = []
         self._independent = True
         self._scheduled = False
@@ -183,7 +185,7 @@ class Trial:
         comparison, count = self.comparison, batches[:, :, 0]
         weight = comparison.problem.weight * claim.ues
         heard, expected = _often(count), comparison.expected
-        measured = heard.all(axis=0)
+        measured: Bools = heard[Arm.OPERATING] & heard[Arm.CHALLENGER]
         silenced = heard[Arm.OPERATING] & ~count[:, Arm.CHALLENGER].any(axis=0)
         if self._scheduled:  # a UE that had no data under a plan was idle, and not silenced
             with_data = batches[:, :, 2] + batches[:, :, 3]

@@ -73,9 +73,8 @@ def pass_rate(factors, trials=20, **how):
 )
 def test_a_plan_that_is_no_better_passes_within_the_stated_level(how, confidence, trials):
     trade = np.r_[np.full(5, 1.3), np.full(5, 1 / 1.3)]  # some UEs gain what the others lose
-    passes = round(trials * pass_rate((1, trade), trials, confidence=confidence, **how))
-    # The bounds allow for the simulation's own chance. `benchmarks/control.py` runs more trials.
-    assert 0.3 * (1 - confidence) * trials < passes <= stats.binom.ppf(0.9, trials, 1 - confidence)
+    rate = pass_rate((1, trade), trials, confidence=confidence, **how)
+    assert 0.2 * (1 - confidence) < rate <= 1 - confidence
 
 
 def test_the_batches_of_one_frame_would_mislead_where_intervals_are_correlated():
@@ -109,8 +108,8 @@ def test_each_look_spends_its_own_share_of_the_level():
         return passed, gain.p_value(0)
 
     p_value = second_look(0.9)[1]
-    assert second_look(1 - 8.1 * p_value)[0]
-    assert not second_look(1 - 7.9 * p_value)[0]
+    assert second_look(1 - 12.1 * p_value)[0]
+    assert not second_look(1 - 11.9 * p_value)[0]
 
 
 def test_two_pairs_of_frames_prove_nothing():
@@ -211,7 +210,7 @@ def test_a_long_pair_among_short_ones_counts_as_few_batches():
 def test_a_look_that_could_not_pass_keeps_its_share_of_the_level():
     pairs = [steady(10, factor) for factor in (1.1, 1.4, 1.2, 1.5)]
     p_value = trial_of(pairs).look()[1][0].p_value(0)
-    trial = trial_of(pairs[:2], intervals=round(0.1 * 30 / p_value))
+    trial = trial_of(pairs[:2], intervals=round(0.1 * 20 / p_value))
     assert not trial.look()[0]
     for operating, challenger in pairs[2:]:
         trial.begin_pair(10)
