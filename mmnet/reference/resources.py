@@ -203,7 +203,7 @@ class _RunSize:
         if topology.channel.traits.tr38901:
             caches = min(channel.links * 25_000, _RAY_CACHE_BYTES)
         elif topology.channel.fading == "doppler":
-            path_bytes += 1500
+            path_bytes += 3000
         states = 3 if topology.moving else 1  # delayed CSI needs the steps before
         pairs = 60 * self._bss * self._ues + 100 * channel.links
         return pairs + states * (channel.stored_paths * path_bytes + caches)
