@@ -4,8 +4,10 @@ Name some of `CHECKS` as arguments to run only those.
 """
 
 import json
+import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from importlib import resources
 from typing import Any
 
@@ -19,7 +21,13 @@ from sionna.phy.mimo import rzf_precoding_matrix
 
 from benchmarks.calibration import large_scale, pooled, spreads_of
 from benchmarks.results import Result
-from benchmarks.sionna_system import sionna_channel, sionna_rates_gbps
+from benchmarks.sionna_system import (
+    Channels,
+    channels_from_rays,
+    sionna_channel,
+    sionna_rates_gbps,
+    whole_channels,
+)
 from mmnet.antenna.elements import ELEMENT_PATTERNS
 from mmnet.antenna.panel import element_gain, in_panel_frame, response
 from mmnet.channel.links import Links
@@ -227,7 +235,7 @@ def _drawn(topology: Topology, building: str) -> tuple[dict[str, Floats], dict[s
     return sides
 
 
-def check_rates() -> Iterator[Result]:
+def check_rates(draw: Channels) -> Iterator[Result]:
     """End to end: 21 sectors with 4 x 8 panels serve their closest of 63 UEs with RZF."""
     rng, quartiles = np.random.default_rng(1), (25, 50, 75)
     for scenario in _SCENARIOS:
@@ -237,7 +245,7 @@ def check_rates() -> Iterator[Result]:
             plan = closest_plan(network)
             evaluation = evaluate_plan(network, plan, FADING_SAMPLES)
             rates_gbps[0, number] = [evaluation.rate_gbps[ue] for ue in network.roster.ue.ids]
-            rates_gbps[1, number] = sionna_rates_gbps(network, plan.serving, FADING_SAMPLES)
+            rates_gbps[1, number] = sionna_rates_gbps(network, plan.serving, FADING_SAMPLES, draw)
         ours, theirs = np.percentile(rates_gbps, quartiles, axis=(1, 2)).T
         resampled = rates_gbps[:, rng.integers(DROPS, size=(1000, DROPS))]
         again = np.percentile(resampled, quartiles, axis=(2, 3))
@@ -275,13 +283,14 @@ def _at_most(what: str, difference: float, limit: float) -> Result:
     return Result(what, f"differs by at most {difference:.2g}", f"{limit:.2g}", difference <= limit)
 
 
-CHECKS = {
+CHECKS: dict[str, Callable[[], Iterator[Result]]] = {
     "rzf": check_rzf,
     "antennas": check_antennas,
     "tables": check_tables,
     "draws": check_draws,
     "delay-spread": check_serving_delay_spread,
-    "rates": check_rates,
+    "rates-from-rays": partial(check_rates, channels_from_rays),
+    "rates": partial(check_rates, whole_channels),
 }
 
 
@@ -289,6 +298,7 @@ def main(names: list[str]) -> bool:
     """Print each result as it comes, and return whether all were met."""
     if unknown := set(names) - set(CHECKS):
         sys.exit(f"no such check: {', '.join(sorted(unknown))}; there are {', '.join(CHECKS)}")
+    logging.getLogger("mmnet").setLevel(logging.ERROR)  # every drop would warn of Shannon's rates
     met = True
     for name in names or CHECKS:
         sionna.phy.config.seed = 1

@@ -1,5 +1,6 @@
 """A network of mmnet's, set up as a system-level channel of Sionna's, and the rates on it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import torch
 from sionna.phy.channel.tr38901 import PanelArray, UMa, UMi
 from sionna.phy.mimo import rzf_precoding_matrix
 
+from mmnet.antenna.panel import element_gain, in_panel_frame, response
 from mmnet.ndarrays import Floats, Ints
 from mmnet.topology.network import Topology
 
@@ -51,8 +53,42 @@ def sionna_channel(
     return channel
 
 
+def whole_channels(topology: Topology, bss: Ints, samples: int) -> torch.Tensor:
+    """Return Sionna's narrowband channels of one site's BSs, as (BSs, samples, UEs, antennas)."""
+    paths, _ = sionna_channel(topology, bss)(samples, _SAMPLES_PER_S)
+    rows: torch.Tensor = paths[0, :, 0].sum(dim=-2).permute(1, 3, 0, 2)
+    return rows
+
+
+def channels_from_rays(topology: Topology, bss: Ints, samples: int) -> torch.Tensor:
+    """Return the same from Sionna's losses and rays, but through our panels, in far less time."""
+    channel = sionna_channel(topology, bss[:1], panels=False)
+    lsp, scenario = channel.sample_lsp(), channel._scenario
+    rays = channel._ray_sampler(lsp)
+    k = (scenario.los * lsp.k_factor)[..., None]
+    per_cluster = scenario.rays_per_cluster
+    shares = torch.cat([k, rays.powers.repeat_interleave(per_cluster, -1) / per_cluster], -1)
+    power = (shares / (k + 1) * (lsp.sf * 10 ** (-lsp.pathloss / 10))[..., None])[0, 0].numpy()
+    azimuth_deg, zenith_deg = (
+        torch.cat([direct_deg[..., None], torch.rad2deg(spread).flatten(3)], -1)[0, 0].numpy()
+        for direct_deg, spread in ((scenario.los_aod, rays.aod), (scenario.los_zod, rays.zod))
+    )
+    turns = torch.rand(len(power), samples, power.shape[1], generator=channel.torch_rng)
+    fading = torch.exp(2j * torch.pi * turns).numpy()
+    bs, panel, rows = topology.geometry.bs, topology.radio.bs_panel, []
+    for facing_deg in zip(bs.boresight_deg[bss], bs.downtilt_deg[bss], strict=True):
+        seen = in_panel_frame(azimuth_deg, zenith_deg, *facing_deg)
+        amplitude = np.sqrt(power * element_gain(panel, seen))
+        responses = response(panel, seen.horizontal, seen.vertical, amplitude)
+        rows.append((fading @ responses.transpose(1, 2, 0)).swapaxes(0, 1))
+    return torch.tensor(np.array(rows))
+
+
+Channels = Callable[[Topology, Ints, int], torch.Tensor]
+
+
 @torch.inference_mode()
-def sionna_rates_gbps(topology: Topology, serving: Ints, samples: int) -> Floats:
+def sionna_rates_gbps(topology: Topology, serving: Ints, samples: int, draw: Channels) -> Floats:
     """Return each UE's mean Shannon rate under RZF in one band; `serving` gives its BS."""
     radio, site = topology.radio, topology.geometry.bs.site
     noise_dbm = -174 + 10 * np.log10(radio.bandwidth_mhz * 1e6) + radio.noise_figure_db
@@ -60,8 +96,7 @@ def sionna_rates_gbps(topology: Topology, serving: Ints, samples: int) -> Floats
     signal, received = torch.zeros(2, samples, len(serving), dtype=torch.float64)
     for first in np.unique(site[serving]):  # sites are independent, and one at a time needs 1 GB
         bss = np.intersect1d(np.flatnonzero(site == first), serving)
-        paths, _ = sionna_channel(topology, bss)(samples, _SAMPLES_PER_S)
-        rows = amplitude * paths[0, :, 0].sum(dim=-2).permute(1, 3, 0, 2).to(torch.complex128)
+        rows = amplitude * draw(topology, bss, samples).to(torch.complex128)
         for bs, channel in zip(bss, rows, strict=True):  # (samples, UEs, antennas)
             own = np.flatnonzero(serving == bs)
             vectors = rzf_precoding_matrix(channel[:, own], float(len(own)), "double")
