@@ -155,6 +155,6 @@ def test_a_ue_whose_links_were_all_blocked_is_served_again():
         {"bs": bs, "ue": "ue1", "extra_loss_db": 300, "until_interval": 600}
         for bs in ("bs1", "bs2")
     ]
-    run = run_inline(two_cells_each(1100, [], link=walls))
+    run = run_inline(two_cells_each(1600, [], link=walls))
     assert UNSERVED in used(run, 400, 600)
     assert "ue1" in run.summary["plan"]["serving"]
