@@ -98,7 +98,8 @@ def formula_couplings(pairs: StreamPairs, formula: Formula, busy_share: float) -
     tail, knee = np.exp(formula.constants[[Constant.TAIL, Constant.KNEE]]).tolist()
     most_links = max(int(np.diff(links.first).max()), 1)
     n = np.arange(min(problem.streams, most_links) + 1)
-    alone, null = cell_code(1, 1, codes.loads), cell_code(1, 0, codes.loads) * (most_links > 1)
+    # What one served UE, and one further UE's CSI, add to a link's code.
+    alone, null = cell_code(np.array([1, most_links > 1]), np.array([1, 0]), codes.loads).tolist()
     loss = signal[alone + SERVED] - signal[alone + null + SERVED]
     log_share = signal[n * alone + SERVED] - signal[alone + SERVED] + loss * (n - 1)
     crowding = interference[n * alone + IDLE] - interference[alone + IDLE]
