@@ -6,6 +6,7 @@ or plans that were fixed beforehand: the Oracle's is found here, never in the cl
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from importlib import import_module
 
 import numpy as np
 
@@ -44,6 +45,10 @@ def controller_factory(
         briefing = disclosure.briefing(links, topology.cloud.knowledge)
         return partial(OwnPolicy, briefing, plugins.policy)
     elif policy in ("hybrid", "distributed"):
+        if topology.scheduler is not None:
+            # Its kernel is then loaded before the fork. A cloud that waited for another launch to
+            # compile it would look hung.
+            import_module("mmnet.cloud.load.mean_field")
         build = controller_builder.hybrid if policy == "hybrid" else controller_builder.distributed
         return partial(build, disclosure.briefing(links, topology.cloud.knowledge), plugins)
     elif policy == "strongest" and topology.moving:
