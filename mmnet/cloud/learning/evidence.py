@@ -59,7 +59,7 @@ class Evidence:
     def throughput(self) -> Observations:
         """The observations, without the places that no UE has used."""
         used = np.flatnonzero(self._added.any(axis=0)).max(initial=-1) + 1
-        return Observations(*(array[:, :used] for array in self._throughput))
+        return Observations._make(array[:, :used] for array in self._throughput)
 
     def add_throughput(self, state: Ints, count: Floats | Ints, rate_sum_gbps: Floats) -> None:
         """Add what the UEs measured under one state; both arrays are shaped (UEs,)."""

@@ -1,5 +1,7 @@
 """The sums of the `link-gain` formula after each of many moves, compiled."""
 
+from typing import Any
+
 import numpy as np
 
 from mmnet.cloud.problem import IDLE, SERVED
@@ -8,10 +10,11 @@ from mmnet.ndarrays import Floats, Ints
 
 
 @helper
-def cell_code(members: Ints, served: Ints, loads: int) -> Ints:
+def cell_code(members: Any, served: Any, loads: int) -> Any:
     """Return a BS's part of its links' codes, from the UEs whose CSI it has and those it serves.
 
     UEs beyond the `loads - 1` that it can serve at once wait for a grant, and do not count.
+    The counts are integers, or arrays by BS.
     """
     waiting = np.maximum(served - (loads - 1), 0)
     return 3 * ((members - waiting) * loads + served - waiting)
@@ -89,7 +92,7 @@ def sum_terms(
 
 
 @helper
-def _code_of(roles: Ints, first: int, stop: int, loads: int) -> Ints:
+def _code_of(roles: Ints, first: int, stop: int, loads: int) -> Any:
     members = served = np.int64(0)
     for link in range(first, stop):
         members += roles[link] != IDLE

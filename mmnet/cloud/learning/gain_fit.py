@@ -69,7 +69,7 @@ class GainFit:
         self._own = np.zeros((ues, slots + 1))  # offsets from the briefing, then ln noise
         self._variance = self._prior_variance()  # of `_own`, given the constants
         self._joint = np.zeros((ues, 0), np.int64)  # the columns of `_own` in each UE's block
-        self._joint_covariance = np.zeros((ues, 0, 0))
+        self._joint_covariance: Floats = np.zeros((ues, 0, 0))
         self._shared_covariance = np.diag(self._constants_spread**2)
         self._coupling = np.zeros((*self._own.shape, len(Constant)))  # how `_own` follows them
 

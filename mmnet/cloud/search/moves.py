@@ -112,7 +112,7 @@ class Moves:
         operators = len(problem.tariff.budget)
         account = problem.payer.take(self.link) + operators * np.arange(len(self))[:, None]
         cost = np.bincount(account.ravel(), added.ravel(), len(self) * operators)
-        return cost.reshape(-1, operators)
+        return cost.reshape(-1, operators).astype(float, copy=False)
 
 
 STAY = Moves(np.full((1, 1), NO_EDIT, np.int64), np.zeros((1, 1), np.int8))
