@@ -11,7 +11,9 @@ from mmnet.mac.plan import UNSERVED
 
 _SURVEY_REPORTS = 8  # of each link; one that needs more is surveyed again
 _LONGEST_SURVEY = 100
-_FIRST_OPERATION = 2  # this and the next are in exploring frames (`cloud.training_intervals`)
+# A UE reports only while it is granted, so under a light load the surveys could fill a whole run.
+_SURVEY_TIME_FIRST, _SURVEY_TIME_LATER = 3000, 500  # the most intervals in one round
+_FIRST_OPERATION = 2  # this and the next are in exploring frames
 _LONGEST_OPERATION = 800
 _OPERATION_GROWTH = 1.8
 _PROBE_EVERY = 40
@@ -90,10 +92,14 @@ class FrameLengths:
         """The longest that the cloud operates without a look at links that may have changed."""
         return _PROBE_EVERY * self.exploring
 
+    def surveying(self, number: int) -> int:
+        """Return for how long the round with this number, from 0, may go on measuring links."""
+        return _SURVEY_TIME_LATER if number else _SURVEY_TIME_FIRST
+
     def operation(self, rounds: int) -> int:
         """Return how long to operate after that many rounds."""
         frames = _FIRST_OPERATION * _OPERATION_GROWTH ** min(rounds, 100)
-        return self._whole(min(frames, _LONGEST_OPERATION) * self._unit)
+        return self._whole(min(frames, _LONGEST_OPERATION) * self.exploring)
 
     def longest_trial(self, elapsed: int) -> int:
         """Return the most intervals for each plan in a trial, that long after the rounds began."""

@@ -7,7 +7,7 @@ first and thins out.
 
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from itertools import count, islice
+from itertools import count, islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -125,8 +125,8 @@ class Rounds:
         return not best + _HOPELESS_GAP < self.selection.predicted_utility(self.operating) < np.inf
 
     def _explore(self, planner: Planner, number: int, explored: deque[Contender]) -> Iterator[Turn]:
-        explorer = planner.explorer
-        for done in count():
+        explorer, until = planner.explorer, self._now + self._lengths.surveying(number)
+        for done in takewhile(lambda _: self._now < until, count()):
             if number == 0 and done in _SEARCH_AFTER_SURVEYS:
                 planner.search()
             if (state := explorer.survey(done, planner.problem, planner.best)) is None:
