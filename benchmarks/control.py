@@ -12,7 +12,7 @@ from benchmarks.networks import ANTENNAS, hidden_losses, scattered, standard_mod
 from benchmarks.results import Result
 from mmnet.channel.links import Links
 from mmnet.cloud.frame_lengths import FrameLengths
-from mmnet.cloud.promotion import Arm, Claim, Comparison, Trial
+from mmnet.cloud.promotion.trial import Arm, Claim, Comparison, Trial
 from mmnet.cloud.user_rates import UserRates
 from mmnet.mac.frames import Frame, FrameKind, Measurements
 from mmnet.mac.plan import Plan

@@ -12,8 +12,8 @@ from benchmarks.networks import ANTENNAS, long_avenues
 from benchmarks.relay import relay_intervals_per_s
 from benchmarks.results import Result
 from mmnet.mac.frames import FrameKind
+from mmnet.reference.controller_factory import controller_factory
 from mmnet.reference.evaluation import evaluate_plan
-from mmnet.reference.policies import controller_factory
 from mmnet.runtime.inline import Stepper
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import load_topology, with_settings

@@ -20,11 +20,11 @@ from mmnet.api.actions import Actions
 from mmnet.api.arguments import plugin_arguments, topology_argument, wrong
 from mmnet.api.rendering import plan_as_image, plan_as_text
 from mmnet.channel.links import Links
-from mmnet.cloud.blocked_links import BlockedLinks, usable
+from mmnet.cloud.availability.blocked_links import BlockedLinks, usable
+from mmnet.cloud.policies.view import objection, standing_plan
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.objective import utility
 from mmnet.cloud.user_rates import UserRates
-from mmnet.cloud.view import objection, standing_plan
 from mmnet.errors import InputError
 from mmnet.gymnasium_registration import ENTRY_POINT, ENVIRONMENT_ID
 from mmnet.mac.frames import Frame, FrameKind, Measurements

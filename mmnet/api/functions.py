@@ -19,7 +19,7 @@ from mmnet.api.arguments import (
 )
 from mmnet.api.run_arrays import Run, run_arrays
 from mmnet.cloud.learning.matrices import Learner
-from mmnet.cloud.own_policy import Policy
+from mmnet.cloud.policies.own_policy import Policy
 from mmnet.errors import InputError, require_extra
 from mmnet.importers.draft import check_draft, write_draft
 from mmnet.importers.traces.sionna_rt import sionna_draft

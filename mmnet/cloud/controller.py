@@ -10,12 +10,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mmnet.cloud.availability import Availability
+from mmnet.cloud.availability.usable_links import Availability
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.frame_lengths import FrameLengths
 from mmnet.cloud.planner import Contender, Planner
 from mmnet.cloud.problem import Problem
-from mmnet.cloud.promotion import Trial
+from mmnet.cloud.promotion.trial import Trial
 from mmnet.cloud.rounds import Rounds, Turn
 from mmnet.cloud.user_rates import UserRates
 from mmnet.mac.frames import Frame, FrameKind, Measurements

@@ -8,13 +8,13 @@ import numpy as np
 from mmnet import draws
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.controller import HybridController
-from mmnet.cloud.distributed import Distributed
 from mmnet.cloud.exploration import EpsilonGreedy, Explorer, Thompson
 from mmnet.cloud.learning.learner import RateLearner
 from mmnet.cloud.learning.link_gain import LinkGain
 from mmnet.cloud.learning.matrices import MatrixLearner
 from mmnet.cloud.link_exploration import LinkExploration
 from mmnet.cloud.planner import Planner
+from mmnet.cloud.policies.distributed import Distributed
 from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.cloud.spectrum import SPECTRA, first_spectrum
 from mmnet.cloud.user_rates import UserRates

@@ -16,9 +16,9 @@ from mmnet.cloud.frame_lengths import FrameLengths
 from mmnet.cloud.handover import Handovers
 from mmnet.cloud.planner import Contender, Planner
 from mmnet.cloud.problem import Problem
-from mmnet.cloud.promotion import Arm, Trial
-from mmnet.cloud.rate_history import RateHistory
-from mmnet.cloud.selection import Proposal, Selection
+from mmnet.cloud.promotion.rate_history import RateHistory
+from mmnet.cloud.promotion.selection import Proposal, Selection
+from mmnet.cloud.promotion.trial import Arm, Trial
 from mmnet.cloud.user_rates import UserRates
 from mmnet.mac.frames import FrameKind
 from mmnet.ndarrays import Ints

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from mmnet.channel.links import Links
-from mmnet.cloud.strongest_bs import StrongestBs
+from mmnet.cloud.policies.strongest_bs import StrongestBs
 from mmnet.reference import disclosure
 from mmnet.reference.baselines import baseline_plan
 

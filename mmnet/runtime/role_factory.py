@@ -12,7 +12,7 @@ from mmnet.phy.chain import link_model_of
 from mmnet.phy.precoders import Precoder
 from mmnet.phy.transmitter import Transmitter
 from mmnet.plugins import NO_PLUGINS, Plugins
-from mmnet.reference.policies import controller_factory
+from mmnet.reference.controller_factory import controller_factory
 from mmnet.topology.network import Topology
 
 _GROUP = "mmnet.roles"

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from mmnet.mac.frames import FrameKind
+from mmnet.reference.controller_factory import controller_factory
 from mmnet.reference.oracle import oracle_plan
-from mmnet.reference.policies import controller_factory
 from mmnet.runtime.inline import Stepper, run_inline
 from mmnet.topology.reader import with_settings
 from tests.cloud.networks import scattered, toy, worth_gbps

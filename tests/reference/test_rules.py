@@ -8,7 +8,7 @@ from mmnet.errors import InputError
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.mac.tariff import Tariff
 from mmnet.reference.baselines import baseline_plan, closest_plan
-from mmnet.reference.policies import controller_factory
+from mmnet.reference.controller_factory import controller_factory
 from mmnet.topology.reader import load_topology
 
 CLOSEST = [0, 0, 1, 1, 0, 2, 2, 3, 3, 3]

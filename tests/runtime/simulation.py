@@ -33,7 +33,7 @@ from mmnet.bus.records import Tally
 from mmnet.errors import InputError
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.queues import Queues
-from mmnet.reference.policies import controller_factory
+from mmnet.reference.controller_factory import controller_factory
 from mmnet.store.archive import FRAMES_FILE, Archive, Recorder
 from mmnet.store.manifest import json_text
 from mmnet.store.summary import Ending, summarise

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from mmnet.cloud.rate_history import RateHistory
+from mmnet.cloud.promotion.rate_history import RateHistory
 from mmnet.mac.plan import Plan
-from tests.cloud.test_promotion import PROBLEM, measured
+from tests.cloud.promotion.test_trial import PROBLEM, measured
 
 OLD, NEW = Plan.of(np.zeros(10)), Plan.of(np.ones(10))
 

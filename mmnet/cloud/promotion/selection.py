@@ -8,8 +8,8 @@ import numpy as np
 
 from mmnet.cloud.frame_lengths import FrameLengths
 from mmnet.cloud.planner import Contender, Planner
-from mmnet.cloud.promotion import UNKNOWN, Claim, Comparison, Gain
-from mmnet.cloud.rate_history import RateHistory
+from mmnet.cloud.promotion.rate_history import RateHistory
+from mmnet.cloud.promotion.trial import UNKNOWN, Claim, Comparison, Gain
 from mmnet.cloud.search.objective import utility
 from mmnet.cloud.spectrum import no_operator_worse_off, operator_utilities, operators_ues
 from mmnet.cloud.user_rates import UserRates

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmnet.cloud.association import carry_over
-from mmnet.cloud.blocked_links import usable
+from mmnet.cloud.availability.blocked_links import usable
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.problem import SERVED
 from mmnet.cloud.spectrum import first_spectrum

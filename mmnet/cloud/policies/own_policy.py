@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from mmnet.cloud.blocked_links import BlockedLinks
+from mmnet.cloud.availability.blocked_links import BlockedLinks
 from mmnet.cloud.briefing import Briefing
-from mmnet.cloud.view import CloudView, objection, standing_plan
+from mmnet.cloud.policies.view import CloudView, objection, standing_plan
 from mmnet.errors import InputError
 from mmnet.mac.frames import Frame, FrameKind, Measurements
 from mmnet.mac.plan_file import plan_from_names

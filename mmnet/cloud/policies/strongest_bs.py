@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mmnet.cloud.association import carry_over
-from mmnet.cloud.blocked_links import BlockedLinks, usable
+from mmnet.cloud.availability.blocked_links import BlockedLinks, usable
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.handover import Handovers
 from mmnet.cloud.problem import SERVED

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from mmnet.cloud.promotion import Arm, Claim, Comparison, Trial
-from mmnet.cloud.student import upper_tail
+from mmnet.cloud.promotion.student import upper_tail
+from mmnet.cloud.promotion.trial import Arm, Claim, Comparison, Trial
 from mmnet.mac.frames import LoadStatistics, Measurements, batch_edges
 from mmnet.topology.reader import load_topology
 from tests.cloud.networks import briefed

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mmnet.cloud.association import carry_over
-from mmnet.cloud.blocked_links import BlockedLinks, usable
+from mmnet.cloud.availability.blocked_links import BlockedLinks, usable
+from mmnet.cloud.availability.outages import Outages
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.handover import Handovers
-from mmnet.cloud.outages import Outages
 from mmnet.cloud.problem import SERVED, Problem
 from mmnet.mac.frames import Frame, Measurements
 from mmnet.ndarrays import Floats, Ints

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmnet.cloud.problem import Problem
-from mmnet.cloud.promotion import UNKNOWN, Gain
+from mmnet.cloud.promotion.trial import UNKNOWN, Gain
 from mmnet.cloud.search.objective import LOWEST_RATE_GBPS, sensitivity, utility
 from mmnet.mac.frames import Measurements
 from mmnet.mac.plan import Plan

@@ -23,8 +23,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mmnet.cloud.problem import Problem
+from mmnet.cloud.promotion.student import upper_tail
 from mmnet.cloud.search.objective import utility
-from mmnet.cloud.student import upper_tail
 from mmnet.mac.frames import Measurements, batch_edges
 from mmnet.ndarrays import Bools, Floats
 

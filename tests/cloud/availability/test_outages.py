@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from mmnet.channel.links import Links
-from mmnet.cloud.outages import Outages
+from mmnet.cloud.availability.outages import Outages
 from mmnet.mac.frames import Frame, FrameKind, Measurements
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.plugins import Plugins
 from mmnet.reference import disclosure
-from mmnet.reference.policies import controller_factory
+from mmnet.reference.controller_factory import controller_factory
 from mmnet.runtime.inline import Stepper, run_inline
 from tests.cloud.networks import scattered, toy, worth_gbps
 

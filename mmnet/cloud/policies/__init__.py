@@ -1,0 +1,1 @@
+"""The controllers beside the joint learning one: fixed plans, handover rules and users' own."""

@@ -1,0 +1,1 @@
+"""Choosing a challenger, and testing whether it is better than the operating plan."""
