@@ -5,10 +5,12 @@ import sys
 from collections.abc import Callable, Iterator
 
 from benchmarks import (
+    commands,
     control,
     kernel_rate,
     learners,
     learning,
+    loaded,
     real_networks,
     sionna_pipeline_umi,
     speed,
@@ -27,6 +29,7 @@ GROUPS: dict[str, dict[str, Benchmark]] = {
         "literal": speed.literal,
         "scale": speed.scale,
         "real-time": real_networks.real_time,
+        "files": loaded.toy_speed,
         "city": real_networks.city,
         "compare": real_networks.compare_munich,
         "dense": real_networks.dense,
@@ -40,6 +43,7 @@ GROUPS: dict[str, dict[str, Benchmark]] = {
         "recovery": learning.recovery,
         "geometry": learning.geometry,
         "sectors": real_networks.sectors,
+        "load": loaded.learning,
         "promotions": control.promotions,
         "early": control.early,
         "spectrum": control.spectrum,
@@ -62,7 +66,10 @@ def main() -> int:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help="a benchmark, speed or learning")
-    names = [name for given in parser.parse_args().names for name in GROUPS.get(given, [given])]
+    parser.add_argument("--repeats", type=int, default=3, help="launches for each median")
+    arguments = parser.parse_args()
+    commands.REPEATS = max(arguments.repeats, 1)
+    names = [name for given in arguments.names for name in GROUPS.get(given, [given])]
     if unknown := [name for name in names if name not in known]:
         parser.error(f"no benchmark is called {unknown[0]!r}; --help lists them")
     keep_freed_memory()

@@ -6,12 +6,15 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 import psutil
 
 from mmnet.topology.network import Topology
 from mmnet.topology.writer import save_topology
+
+REPEATS = 3  # of a timed launch; `--repeats` sets it
 
 _MMNET = str(Path(sys.executable).with_name("mmnet"))
 _SAMPLE_EVERY_S = 0.5
@@ -23,9 +26,17 @@ class Usage(NamedTuple):
 
 
 def command_s(*arguments: str) -> float:
-    began = time.perf_counter()
-    subprocess.run([_MMNET, *arguments], check=True, stdout=subprocess.DEVNULL)
-    return time.perf_counter() - began
+    """Return the wall time of one command, run in an empty folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        subprocess.run([_MMNET, *arguments], check=True, cwd=folder, stdout=subprocess.DEVNULL)
+        return time.perf_counter() - began
+
+
+def launch_median(topology: Topology) -> tuple[float, float]:
+    """Return the median wall time of a launch in seconds, and its median peak memory in MB."""
+    runs = [launch_usage(topology) for _ in range(REPEATS)]
+    return median(run.wall_s for run in runs), median(max(run.memory_mb) for run in runs)
 
 
 def launch_usage(topology: Topology) -> Usage:

@@ -1,14 +1,13 @@
 """Speed and learning on the networks that users bring: traced, imported, sectored and large."""
 
 from collections.abc import Iterator
-from statistics import mean, median
+from statistics import mean
 
-from benchmarks.commands import command_s, launch_usage
-from benchmarks.judging import judge, on_all_cores
+from benchmarks.commands import command_s, launch_median
+from benchmarks.judging import describe, judge, on_all_cores
 from benchmarks.networks import scattered
 from benchmarks.results import Result
 from benchmarks.sectored_networks import sectored, site_list
-from benchmarks.speed import REPEATS
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import load_topology
 
@@ -23,18 +22,17 @@ def real_time() -> Iterator[Result]:
         ("32 BSs on umi", site_list(_SEEDS[0], **_LENGTH), 15),
         ("Manhattan, none", load_topology("manhattan", {**_LENGTH, "cloud.knowledge": "none"}), 15),
     ):
-        wall_s = median(launch_usage(topology).wall_s for _ in range(REPEATS))
+        wall_s = launch_median(topology)[0]
         yield Result(label, f"{wall_s:.1f} s", f"{target_s} s", wall_s <= target_s)
 
 
 def city() -> Iterator[Result]:
-    """`launch city` for 10,000 intervals, and with 19 sites for each operator (one run each)"""
-    wall_s, peak_mb = _usage(load_topology("city", _LENGTH))
+    """`launch city` for 10,000 intervals, and with 19 sites for each operator"""
+    wall_s, peak_mb = launch_median(load_topology("city", _LENGTH))
     yield Result("7 sites", f"{wall_s:.0f} s", "120 s", wall_s <= 120)
     yield Result("7 sites", f"{peak_mb:.0f} MB", "under 2,000", peak_mb < 2000)
-    for value, base, unit in zip(
-        _usage(_large_city()), (wall_s, peak_mb), ("s", "MB"), strict=True
-    ):
+    large = launch_median(_large_city())
+    for value, base, unit in zip(large, (wall_s, peak_mb), ("s", "MB"), strict=True):
         measured = f"{value:.0f} {unit}, {value / base:.1f} times as much"
         yield Result("19 sites", measured, "at most 4", value <= 4 * base)
 
@@ -46,8 +44,8 @@ def compare_munich() -> Iterator[Result]:
 
 
 def dense() -> Iterator[Result]:
-    """280 BSs and 800 UEs, all within range of each other, for 1,000 intervals (one run)"""
-    wall_s, peak_mb = _usage(
+    """280 BSs and 800 UEs, all within range of each other, for 1,000 intervals"""
+    wall_s, peak_mb = launch_median(
         scattered(_SEEDS[0], 2, 140, 400, 2000, 2400, **{"run.intervals": 1000})
     )
     yield Result("1,080 nodes", f"{peak_mb:.0f} MB, {wall_s:.0f} s", "3,000 MB", peak_mb < 3000)
@@ -57,9 +55,8 @@ def sectors() -> Iterator[Result]:
     """Ten random 3gpp-umi networks of 18 sectors and 54 UEs, after 5,000 intervals"""
     networks = (sectored(seed, **{"run.intervals": 5000}) for seed in _SEEDS)
     scores = on_all_cores(judge, networks)
-    shares, closest = [s.share for s in scores], mean(s.closest_share for s in scores)
-    measured = f"mean {mean(shares):.1%}, lowest {min(shares):.1%} (closest BS {closest:.1%})"
-    yield Result("10 networks", measured, "mean 97%", mean(shares) >= 0.97)
+    met = mean(score.share for score in scores) >= 0.97
+    yield Result("10 networks", describe(scores), "mean 97%", met)
 
 
 def _large_city() -> Topology:
@@ -74,9 +71,3 @@ def _large_city() -> Topology:
             f"{key}.budget": operator.budget * 19 / 7,
         }
     return load_topology("city", settings)
-
-
-def _usage(topology: Topology) -> tuple[float, float]:
-    """Return the wall time of one launch in seconds, and its peak memory in MB."""
-    usage = launch_usage(topology)
-    return usage.wall_s, max(usage.memory_mb)

@@ -67,12 +67,12 @@ def _ours(samples: int) -> tuple[float, float]:
 def _theirs(samples: int) -> tuple[float, float]:
     import torch
 
-    from benchmarks.sionna_system import sionna_rates_gbps
+    from benchmarks.sionna_system import sionna_rates_gbps, whole_channels
 
     torch.set_num_threads(1)
     topology = network()
     serving = closest_plan(topology).serving
-    return _measure(lambda: sionna_rates_gbps(topology, serving, samples), samples)
+    return _measure(lambda: sionna_rates_gbps(topology, serving, samples, whole_channels), samples)
 
 
 def _measure(work: Callable[[], object], samples: int) -> tuple[float, float]:

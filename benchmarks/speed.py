@@ -7,7 +7,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.commands import command_s, launch_usage
+from benchmarks.commands import command_s, launch_median, launch_usage
 from benchmarks.networks import ANTENNAS, long_avenues
 from benchmarks.relay import relay_intervals_per_s
 from benchmarks.results import Result
@@ -18,7 +18,6 @@ from mmnet.runtime.inline import Stepper
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import load_topology, with_settings
 
-REPEATS = 3
 _SAMPLES = 20_000
 _BATCHES = (100, 250, 500, 1000, 4000)
 _LONG_RUN = 1_000_000
@@ -45,18 +44,18 @@ def launch() -> Iterator[Result]:
     """The whole of `mmnet launch toy`"""
     for (label, antennas), target in zip(ANTENNAS.items(), (4, 2), strict=True):
         toy = load_topology("toy", antennas)
-        wall_s, _ = _median_usage(toy)
+        wall_s, _ = launch_median(toy)
         speed = _virtual_s(toy) / wall_s
         measured = f"{wall_s:.1f} s, {speed:.1f} times real time"
         yield Result(f"toy {label}", measured, f"{target} times", speed >= target)
 
 
 def literal() -> Iterator[Result]:
-    """The same with run.block = 1, against a bare ZeroMQ relay"""
-    toy = load_topology("toy", {"run.block": 1})
+    """The same with run.block = 1 and 4,000 intervals, against a bare ZeroMQ relay"""
+    toy = load_topology("toy", {"run.block": 1, "run.intervals": 4000})
     rates = [
-        (toy.run.intervals / launch_usage(toy).wall_s, relay_intervals_per_s(1, seconds=5))
-        for _ in range(REPEATS)
+        (toy.run.intervals / launch_usage(toy).wall_s, relay_intervals_per_s(1, seconds=3))
+        for _ in range(3)
     ]
     ours, relay = np.median(rates, axis=0)
     measured = f"{ours:.0f} against {relay:.0f} intervals/s, {ours / relay:.2f} of it"
@@ -67,11 +66,11 @@ def scale() -> Iterator[Result]:
     """Manhattan, and ten times Manhattan, for 10,000 intervals with learning on"""
     length = {"run.intervals": 10_000}
     manhattan = load_topology("manhattan", length)
-    wall_s, peak_mb = _median_usage(manhattan)
+    wall_s, peak_mb = launch_median(manhattan)
     speed = _virtual_s(manhattan) / wall_s
     yield Result("108 nodes", f"{wall_s:.1f} s, {speed:.1f} times real time", "1", speed >= 1)
     yield Result("108 nodes", f"{peak_mb:.0f} MB", "under 1,500", peak_mb < 1500)
-    large = _median_usage(with_settings(long_avenues(10), length))
+    large = launch_median(with_settings(long_avenues(10), length))
     for value, base, unit in zip(large, (wall_s, peak_mb), ("s", "MB"), strict=True):
         measured = f"{value:.0f} {unit}, {value / base:.1f} times as much"
         yield Result("1,080 nodes", measured, "at most 15", value <= 15 * base)
@@ -112,12 +111,6 @@ def _seconds(work: Callable[[], object]) -> float:
     began = time.perf_counter()
     work()
     return time.perf_counter() - began
-
-
-def _median_usage(topology: Topology) -> tuple[float, float]:
-    """Return the wall time in seconds, and the peak memory in MB."""
-    runs = [launch_usage(topology) for _ in range(REPEATS)]
-    return median(run.wall_s for run in runs), median(max(run.memory_mb) for run in runs)
 
 
 def _virtual_s(topology: Topology) -> float:

@@ -43,8 +43,8 @@ class LinkExploration:
         ue, slot = np.nonzero(problem.may_coordinate & unknown & (best != SERVED))
         hoped = self._learner.strength + _HOPED_GAIN * unknown
         worth = relevance(problem, best, hoped, self._log_array_gain, ue, slot)
-        ue, slot, worth = (values[worth > _LEAST_RELEVANCE] for values in (ue, slot, worth))
-        questions = Questions(ue, slot, (best == SERVED).argmax(axis=1)[ue], worth)
+        own_slot, wanted = (best == SERVED).argmax(axis=1)[ue], worth > _LEAST_RELEVANCE
+        questions = Questions(ue[wanted], slot[wanted], own_slot[wanted], worth[wanted])
         return survey(problem, best, questions) if done < _SURVEYS else None
 
     def round(self, number: int, start: int, problem: Problem, best: Ints) -> Iterator[Ints]:

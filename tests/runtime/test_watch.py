@@ -70,7 +70,7 @@ def test_a_stopped_monitor_changes_nothing_and_says_what_it_missed(mmnet, tmp_pa
 
 
 def test_the_documented_subscriber_works(live, mmnet):
-    page = (Path(__file__).parents[2] / "docs/protocol.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/protocol.md").read_text()
     script = re.search(r"```text\n(import sys, msgpack, zmq\n.*?)```", page, re.DOTALL)[1]
     assert len(script.splitlines()) <= 10
     address = mmnet.run("monitor", "--address").stdout.strip()

@@ -61,8 +61,8 @@ class GraphLearner:
         named = dict(self.network.named_parameters())
         self._weights = [value for name, value in named.items() if "." in name]
         levels = [self._csi_offset, *(value for name, value in named.items() if "." not in name)]
-        groups = [{"params": self._weights}, {"params": levels, "lr": GAIN_LEARNING_RATE}]
-        self._adam = torch.optim.Adam(groups, LEARNING_RATE, fused=True)
+        self._adam = torch.optim.Adam(self._weights, LEARNING_RATE, fused=True)
+        self._adam.add_param_group({"params": levels, "lr": GAIN_LEARNING_RATE})
         self._steps_due = 0
 
     def take_statistics(self, statistics: FrameStatistics) -> None:

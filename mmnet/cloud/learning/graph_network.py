@@ -69,7 +69,7 @@ class GraphNetwork(nn.Module):
         gain, p = self.gain, self.log_p.exp()
 
         # Many cells are alike, so the networks run once for each (n, m) that occurs.
-        codes, cell = (served.long() * _CELL_CODE + known.long()).unique(return_inverse=True)
+        codes, cell = torch.unique(served.long() * _CELL_CODE + known.long(), return_inverse=True)
         n, m = codes // _CELL_CODE, codes % _CELL_CODE
         features = torch.stack([n.clamp(min=1).log(), (m / self.bs_antennas).clamp(max=2)], dim=1)
         beam_gain = self.log_array_gain - features[:, 0] + self.signal(features)[:, 0]

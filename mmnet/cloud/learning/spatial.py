@@ -19,7 +19,7 @@ from mmnet.ndarrays import Complexes, Floats, Ints
 from mmnet.phy.receiver import measured_intervals, reported_csi
 
 # Search fits the luck of few samples, but in a large network that averages out over the UEs.
-_UE_SAMPLES, _SAMPLE_RANGE = 2400, (48, 96)
+_UE_SAMPLES, _SAMPLE_RANGE = 2400, (48, 288)
 _SEQUENCES = 4093  # of white samples; a prime, so that any stride visits them all
 _SCATTERED_CORRELATION = -0.3042  # of neighbouring antennas under uniform angles: J0(pi)
 _JITTER = 1e-5  # added to a covariance of unit trace, to outweigh its rounding

@@ -1,6 +1,7 @@
 """Choosing which plan goes on trial, what it must prove there, and how long the trial is."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -182,12 +183,17 @@ class Selection:
         self, operating: Contender, challenger: Contender, claims: list[Claim] | None = None
     ) -> Comparison:
         problem = operating.planner.problem
+        predicted_gbps = np.stack([self.forecasts[c.plan] for c in (operating, challenger)])
         if claims is None:
             claims = [Claim(problem.covered)]
+            below, still_below = problem.covered & (predicted_gbps < problem.floor_gbps)
+            if below.any() and not still_below.any():
+                # The floor's penalty is so steep that it drowns a trial in noise. So a plan that is
+                # expected to meet the floor has to prove that it lifts the UEs that were below it.
+                problem, claims = replace(problem, floor_gbps=0.0), [Claim(below)]
             if self._guarantee and challenger.planner.spectrum == "shared":
                 each = zip(operators_ues(problem), self._shortfall(operating), strict=True)
                 claims += [Claim(ues, float(least)) for ues, least in each if ues.any()]
-        predicted_gbps = np.stack([self.forecasts[c.plan] for c in (operating, challenger)])
         throughput, active = self._user_rates.at_present_load(), self._user_rates.active
         return Comparison(problem, claims, predicted_gbps, throughput, active)
 

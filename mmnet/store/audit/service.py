@@ -28,7 +28,7 @@ class HandoverCheck:
         self._server = np.full(len(roster.ue), UNSERVED)
 
     def problems(self, log: FrameLog) -> Iterator[str]:
-        """Yield each UE that changed its BS with no handover on record."""
+        """Yield each UE that changed its BS with no handover on record, if one takes time."""
         frame, ues = log.frame, self._ues
         inside = [h for h in log.handovers if 0 <= h.ue < len(ues) and h.interval < frame.stop]
         for handover in inside:
@@ -37,7 +37,8 @@ class HandoverCheck:
         last = [plan for _, stop, plan in log.departures if stop == frame.stop] or [frame.plan]
         serving = last[0].serving
         moved = (serving != self._server) & (serving != UNSERVED) & (self._server != UNSERVED)
-        for ue in np.flatnonzero(moved).tolist():
+        # The first release recorded no handovers, and there they took no time.
+        for ue in np.flatnonzero(moved & (self._length > 0)).tolist():
             yield f"interval {frame.start}: {ues.ids[ue]} changed its BS with no handover"
         self._server = np.where(serving == UNSERVED, self._server, serving)
         recent = (*self._unfinished, *inside)

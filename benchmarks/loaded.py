@@ -1,0 +1,42 @@
+"""The targets under file traffic: the toy's speed, and what the cloud learns at a given load."""
+
+from collections.abc import Iterator
+from statistics import mean
+
+from benchmarks.commands import launch_median
+from benchmarks.judging import describe, judge, on_all_cores
+from benchmarks.networks import hidden_losses
+from benchmarks.results import Result
+from mmnet.topology.reader import load_topology, with_settings
+
+_FILES = {"traffic.model": "files"}
+_NETWORKS = range(500, 504)  # the model of the load was developed on others
+# Networks with an odd number have the large arrays, which carry about five times as much.
+_LOADS_MBPS = {"light": (50, 250), "heavy": (250, 1000)}
+
+
+def toy_speed() -> Iterator[Result]:
+    """The whole of `mmnet launch toy` with files at 100 Mbit/s, in 17 processes"""
+    toy = load_topology("toy", _FILES)
+    wall_s, _ = launch_median(toy)
+    speed = toy.run.intervals / 1000 / wall_s
+    yield Result("toy with files", f"{wall_s:.1f} s, {speed:.1f} times real time", "1", speed >= 1)
+
+
+def learning() -> Iterator[Result]:
+    """The toy at 100 Mbit/s after 20,000 intervals, and hidden losses after 10,000"""
+    scores = on_all_cores(judge, (load_topology("toy", {**_FILES, "run.seed": s}) for s in (1, 4)))
+    rates_gbps = [score.share * score.oracle_gbps for score in scores]
+    measured = f"{min(rates_gbps):.3f} to {max(rates_gbps):.3f} Gbit/s; {describe(scores)}"
+    yield Result("the toy", measured, "1.60", min(rates_gbps) >= 1.6)
+    for label, loads_mbps in _LOADS_MBPS.items():
+        networks = (
+            with_settings(
+                hidden_losses(number),
+                {**_FILES, "traffic.load_mbps": loads_mbps[number % 2], "run.intervals": 10_000},
+            )
+            for number in _NETWORKS
+        )
+        scores = on_all_cores(judge, networks)
+        met = mean(score.share for score in scores) >= 0.97
+        yield Result(f"hidden losses, {label} load", describe(scores), "mean 97%", met)
