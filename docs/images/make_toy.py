@@ -1,4 +1,4 @@
-"""Remake toy.png from three figures of the toy's report: python docs/images/make_toy.py"""
+"""Remake toy.png from three figures of the tutorial's report: python docs/images/make_toy.py"""
 
 import tempfile
 from pathlib import Path
@@ -9,10 +9,13 @@ import mmnet
 from mmnet.report.writing import write_report
 
 with tempfile.TemporaryDirectory() as scratch:
-    run = Path(scratch, "learning cloud")
-    mmnet.run(mmnet.load_topology("toy", settings={"run.intervals": 4000}), out=run)
-    folder = write_report([run]).page.parent
-    names = "map-before", "map-after", "learning-curve"
+    drop = {"kind": "drop", "message": "csi", "probability": 0.2}
+    runs = {Path(scratch, "first"): [], Path(scratch, "lossy"): [drop]}
+    for run, faults in runs.items():
+        settings = {"run.intervals": 5000, "fault": faults}
+        mmnet.run(mmnet.load_topology("toy", settings=settings), out=run)
+    folder = write_report(list(runs), out=Path(scratch, "figures")).page.parent
+    names = "map-before-1", "map-after-1", "learning-curve"
     panels = [Image.open(folder / f"{name}.png").convert("RGB") for name in names]
 
 width, height = panels[0].width, max(panel.height for panel in panels)

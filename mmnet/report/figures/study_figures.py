@@ -27,7 +27,6 @@ from mmnet.study.sweep import Sweep
 
 _MOST_OPERATORS = 4  # the CSV has them all
 _MOST_TICKS = 7
-_WIDE_RATIO = 8  # positive values that span this factor get a logarithmic axis
 
 Curve = dict[str, Estimate | None]  # by the text of the key's value
 Curves = dict[str, dict[str, dict[str, Estimate | None]]]  # by label, first key's value and rate
@@ -165,9 +164,16 @@ def _mark_values(axes: Axes, values: list[Any], numeric: bool) -> None:
             axes.set_xticks(range(len(values)), labels, rotation=40, horizontalalignment="right")
         return
     places = np.array(values, float)
-    if values[0] > 0 and values[-1] >= _WIDE_RATIO * values[0]:
+    if values[0] > 0 and _least_gap(np.log(places)) > _least_gap(places):
         axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")  # their labels would run into each other
         places = np.log(places)
-    if len(values) == 1 or np.diff(places).min() >= np.ptp(places) / _MOST_TICKS:
+    if _least_gap(places) >= 1 / _MOST_TICKS:
         axes.set_xticks(values, [f"{value:g}" for value in values])
         axes.minorticks_off()
+
+
+def _least_gap(places: np.ndarray) -> float:
+    """Return the distance between the closest two of the sorted places, as a share of the axis."""
+    return float(np.diff(places).min() / np.ptp(places)) if len(places) > 1 else 1.0
