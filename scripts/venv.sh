@@ -10,15 +10,17 @@ ensure_venv() {
   local stamp=$venv/installed-$1.txt
   wanted | cmp -s - "$stamp" && return
   (
+    cd "$root"
     # Two first runs at once must not install over each other.
     if command -v flock >/dev/null; then flock 9; fi
     wanted | cmp -s - "$stamp" && exit
     echo "Setting up $venv; this takes a few minutes, once."
     [ -x "$venv/bin/pip" ] || "${PYTHON:-python3}" -m venv "$venv"
-    "$venv/bin/pip" install --quiet --disable-pip-version-check \
+    "$venv/bin/pip" install --quiet --disable-pip-version-check --no-compile \
       --constraint "$lock" --editable "$root[$1]"
-    # pip compiles what it copies, but not an editable checkout.
-    "$venv/bin/python" -m compileall -q "$root/mmnet" "$root/roles"
+    # Unlike pip, this uses every core, skips the libraries' own tests, and covers the checkout.
+    # A file that does not compile is never imported, so that is no failure.
+    "$venv/bin/python" -m compileall -qq -j 0 -x "^\.venv/.*/tests/" .venv/lib mmnet roles || true
     wanted >"$stamp"
   ) 9>"$root/.venv.lock" >&2 </dev/null
 }
