@@ -10,7 +10,6 @@ ensure_venv() {
   local stamp=$venv/installed-$1.txt
   wanted | cmp -s - "$stamp" && return
   (
-    cd "$root"
     # Two first runs at once must not install over each other.
     if command -v flock >/dev/null; then flock 9; fi
     wanted | cmp -s - "$stamp" && exit
@@ -20,7 +19,8 @@ ensure_venv() {
       --constraint "$lock" --editable "$root[$1]"
     # Unlike pip, this uses every core, skips the libraries' own tests, and covers the checkout.
     # A file that does not compile is never imported, so that is no failure.
-    "$venv/bin/python" -m compileall -qq -j 0 -x "^\.venv/.*/tests/" .venv/lib mmnet roles || true
+    "$venv/bin/python" -m compileall -qq -j 0 -x "/site-packages/.*/tests/" \
+      "$venv/lib" "$root/mmnet" "$root/roles" || true
     wanted >"$stamp"
   ) 9>"$root/.venv.lock" >&2 </dev/null
 }
