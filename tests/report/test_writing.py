@@ -12,7 +12,8 @@ from mmnet.report.folder import ReportFolder
 from mmnet.report.page import page
 from mmnet.report.writing import write_report
 
-pytestmark = pytest.mark.filterwarnings("error")
+# The oldest matplotlib that is allowed calls names that pyparsing has since deprecated.
+pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:matplotlib.*")
 
 
 def test_the_command_writes_a_self_contained_page_and_its_figures(learnt):

@@ -15,7 +15,8 @@ from mmnet.topology.reader import load_topology
 
 DEJAVU = matplotlib.get_data_path() + "/fonts/ttf/DejaVuSans.ttf"
 
-pytestmark = pytest.mark.filterwarnings("error")
+# The oldest matplotlib that is allowed calls names that pyparsing has since deprecated.
+pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:matplotlib.*")
 
 
 def hollow_points(axes):
