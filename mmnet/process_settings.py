@@ -1,15 +1,15 @@
 """Settings of the process that make many small NumPy calls fast, and their results repeatable."""
 
 import ctypes
+import gc
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from threadpoolctl import ThreadpoolController, threadpool_limits
-
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_ALLOCATIONS_BETWEEN_PASSES = 100_000  # net of those freed; Python's default is 700
 _THREAD_VARIABLES = tuple(f"{library}_NUM_THREADS" for library in ("OPENBLAS", "OMP", "MKL"))
 
 
@@ -26,12 +26,19 @@ def keep_freed_memory() -> None:
         libc().mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
+def collect_rarely() -> None:
+    """Spare the garbage collector most of its passes, since imports and messages make no cycles."""
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_PASSES)
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Limit BLAS here, and in children forked meanwhile: threads may change how sums round.
 
     The environment reaches the libraries that are first loaded meanwhile; those keep the limit.
     """
+    from threadpoolctl import threadpool_limits
+
     before = {name: os.environ.get(name) for name in _THREAD_VARIABLES}
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     try:
@@ -51,6 +58,8 @@ def thread_limiter() -> Callable[[], None]:
     OpenMP has a limit for each calling thread, so `one_blas_thread` does not reach a new one.
     Finding the libraries is slow, and is done here, once for all who call the function.
     """
+    from threadpoolctl import ThreadpoolController
+
     openmp = ThreadpoolController().select(user_api="openmp")
 
     def limit() -> None:

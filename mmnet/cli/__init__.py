@@ -1,5 +1,6 @@
 """The command line. Commands are thin, and import what they need only when they run."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -20,6 +21,7 @@ from mmnet.cli import (
 )
 from mmnet.cli.streams import guarded_streams
 from mmnet.errors import InputError
+from mmnet.process_settings import collect_rarely
 
 app = typer.Typer(
     help="Emulate spectrum sharing between mmWave mobile operators.",
@@ -64,9 +66,12 @@ def main() -> None:
     # The matrices are tiny and the processes many, so BLAS threads only get in each other's way.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    collect_rarely()
     try:
         with guarded_streams():
             app(prog_name="mmnet")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # or the interpreter would go through every object again as it exits

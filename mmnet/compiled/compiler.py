@@ -10,7 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy.ma  # noqa: F401  a first call imports it, which every forked child would do anew
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 from mmnet.compiled import disk_cache, lane_lowering, lanes
@@ -41,8 +44,16 @@ def compile_kernel(
 
     def build(folder: Path | None) -> Any:
         with _caching_in(folder), event.install_listener("numba:compile", _Notice()):
-            options = {"cache": folder is not None, "fastmath": flags, "error_model": "numpy"}
-            return numba.njit(typed, no_cfunc_wrapper=True, **options)(function)
+            options = {"fastmath": flags, "error_model": "numpy", "no_cfunc_wrapper": True}
+            dispatcher = numba.njit(**options)(function)
+            if numba.config.DISABLE_JIT:
+                return dispatcher
+            if folder is not None:
+                dispatcher._cache = _QuickCache(function)
+            for signature in typed:
+                dispatcher.compile(signature)
+            dispatcher.disable_compile()
+            return dispatcher
 
     return disk_cache.build_once(function.__name__, sources, numba.__version__, build)
 
@@ -70,6 +81,17 @@ def _caching_in(folder: Path | None) -> Iterator[None]:
         yield
     finally:
         numba.config.CACHE_DIR = before
+
+
+class _QuickCache(FunctionCache):
+    """numba's own cache first imports the whole compiler, and SciPy, which takes a second.
+
+    Stored machine code needs only the runtime, and a compilation imports the rest by itself.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
 
 class _Notice(event.Listener):

@@ -62,13 +62,10 @@ def combiner(serving: Paths, radio: RadioSettings) -> Floats:
     """
     if serving.combined is not None:
         return serving.combined.beam
-    strength = power(serving.gain)
-    best, beam = strength[:, 0], serving.aoa[:, 0]
-    for path in range(1, strength.shape[1]):
-        beam = np.where(strength[:, path] > best, serving.aoa[:, path], beam)
-        best = np.maximum(best, strength[:, path])
-    if beam.shape != best.shape:
-        beam = np.repeat(beam, best.shape[1], axis=1)
+    links, paths, count = serving.gain.shape
+    strongest = power(serving.gain).argmax(axis=1) if paths > 1 else np.zeros((links, count), int)
+    columns = np.arange(count) if serving.aoa.shape[2] > 1 else 0
+    beam = serving.aoa[np.arange(links)[:, None], strongest, columns]
     return beam if radio.codebook_bits is None else nearest_beam(beam, radio.codebook_bits)
 
 

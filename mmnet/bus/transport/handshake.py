@@ -39,12 +39,17 @@ class Welcome(Message):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Ready(Message):
-    """The process now runs these roles, new and with no memory, and subscribes to them."""
+    """The process now runs these roles, new and with no memory, and subscribes to them.
+
+    Attributes:
+        takes_bundles: the bus may send it several messages as one.
+    """
 
     kind = "ready"
     route = (PROCESS, BUS)
     token: str
     addresses: tuple[str, ...]
+    takes_bundles: bool = False
 
 
 @dataclass(frozen=True, slots=True, eq=False)

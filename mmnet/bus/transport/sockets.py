@@ -17,7 +17,8 @@ import zmq
 from zmq.utils import z85
 from zmq.utils.monitor import recv_monitor_message
 
-Parts = list[bytes]
+from mmnet.bus.transport.bundles import Parts
+
 _Socket = zmq.Socket[bytes]
 
 # pyzmq's own multipart calls do enum arithmetic for each part, which costs more than the sending.

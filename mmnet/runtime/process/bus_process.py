@@ -12,6 +12,7 @@ from mmnet.bus.message_checks import largest_message_bytes
 from mmnet.bus.messages import CLOUD, Message, directory
 from mmnet.bus.records import FrameRecord
 from mmnet.bus.router import Bus
+from mmnet.bus.transport.bundles import Parts, unbundled
 from mmnet.bus.transport.handshake import Ready
 from mmnet.bus.transport.sockets import Hub, Peer, TcpListener
 from mmnet.bus.transport.tap import Tap
@@ -81,19 +82,14 @@ class BusProcess:
             remove_sockets(self._sockets)  # the launcher may be past doing it
 
     def _poll(self) -> None:
-        bus, listener, hub = self._bus, self._listener, self._hub
+        bus, hub = self._bus, self._hub
         self._heartbeat.beat()
         paced = self._clock is not None and self._layout.pace is not None
         began, heard = time.monotonic(), False
-        for parts, peer in hub.receive(int(1000 * (PACE_STEP_S if paced else _WAKE_EVERY_S))):
-            if (read := listener.read(parts, peer)) is None:
-                continue
-            (message, epoch), heard = read, True
-            if isinstance(message, Ready):
-                self._register(message, peer)
-                continue
-            for out in bus.route(message, epoch):
-                listener.send(out, bus.epoch, parts if out is message else None)
+        for arrived, peer in hub.receive(int(1000 * (PACE_STEP_S if paced else _WAKE_EVERY_S))):
+            for parts in unbundled(arrived):
+                heard |= self._route(parts, peer)
+        self._listener.flush()
         bus.observe(self._tap.message if hub.watched else None)
         for _ in range(hub.refused_keys):
             bus.reject("unknown_key")
@@ -106,6 +102,18 @@ class BusProcess:
             self._silent_s = 0
         else:  # no one poll counts for much, in case this process was itself suspended
             self._note_silence(min(time.monotonic() - began, 2 * _WAKE_EVERY_S))
+
+    def _route(self, parts: Parts, peer: Peer | None) -> bool:
+        """Deal with one message, and return whether it came from a role or its process."""
+        if (read := self._listener.read(parts, peer)) is None:
+            return False
+        message, epoch = read
+        if isinstance(message, Ready):
+            self._register(message, peer)
+        else:
+            for out in self._bus.route(message, epoch):
+                self._listener.send(out, self._bus.epoch, parts if out is message else None)
+        return True
 
     def _register(self, ready: Ready, peer: Peer | None) -> None:
         self._read_commands()  # news of a cloud's death must come before its successor
@@ -153,6 +161,7 @@ class BusProcess:
     def _send(self, messages: list[Message]) -> None:
         for message in messages:
             self._listener.send(message, self._bus.epoch)
+        self._listener.flush()
 
     def _archive(self) -> Archive:
         return Archive(self._layout.stored.path, self._layout.stored.topology)

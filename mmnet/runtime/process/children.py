@@ -24,7 +24,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn
 
-from mmnet.process_settings import keep_freed_memory, libc
+from mmnet.process_settings import collect_rarely, keep_freed_memory, libc
 from mmnet.runtime.logs import Log, describe, log_failure
 from mmnet.runtime.process.interrupts import INTERRUPTS
 
@@ -169,6 +169,7 @@ def _run_child(
             libc().prctl(_PR_SET_PDEATHSIG, int(signal.SIGCONT if cleans_up else signal.SIGKILL))
         os.dup2(2, 1)  # what a plug-in prints must not land in the launcher's JSON
         gc.freeze()  # or the collector would copy every page that is shared with the parent
+        collect_rarely()
         keep_freed_memory()
         log.info("started", pid=os.getpid())
         _on_new_thread(work, heartbeat)

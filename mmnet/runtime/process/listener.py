@@ -6,14 +6,16 @@ speak only for those that it runs.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import metadata
 
 from mmnet.bus.message_checks import is_sane, largest_message_bytes
 from mmnet.bus.messages import Message
 from mmnet.bus.node_settings import NodeSettings
 from mmnet.bus.transport import handshake as h
+from mmnet.bus.transport.bundles import Bundler, Parts
 from mmnet.bus.transport.codec import WireError, decode, encode
-from mmnet.bus.transport.sockets import Hub, Parts, Peer
+from mmnet.bus.transport.sockets import Hub, Peer
 from mmnet.runtime.logs import Log
 from mmnet.runtime.placement import ProcessSpec
 from mmnet.topology.network import Topology
@@ -39,6 +41,8 @@ class Listener:
         self._max_bytes = largest_message_bytes(topology)
         self._registered: dict[ProcessSpec, tuple[str, Peer | None]] = {}  # token and peer
         self._peers: dict[str, Peer] = {}  # by address, for the nodes on other hosts
+        self._bundlers: dict[str, Bundler | None] = {}  # by address; a process has one for all
+        self._unflushed: set[Bundler] = set()
         self._logged = 0
 
     @property
@@ -47,9 +51,18 @@ class Listener:
         return len(self._registered) == len(self._specs)
 
     def send(self, message: Message, epoch: int, parts: Parts | None = None) -> None:
-        """Send a message on, as the bytes that it came in if those are given."""
-        peer = self._peers.get(message.receiver) if self._peers else None
-        self._hub.publish(parts or encode(message, epoch), peer)
+        """Send a message on by the next `flush`, as the bytes that it came in if they are given."""
+        receiver, parts = message.receiver, parts or encode(message, epoch)
+        if (bundler := self._bundlers.get(receiver)) is None:
+            self._hub.publish(parts, self._peers.get(receiver))
+        else:
+            bundler.add(parts)
+            self._unflushed.add(bundler)
+
+    def flush(self) -> None:
+        """Send what waits in bundles."""
+        while self._unflushed:
+            self._unflushed.pop().flush()
 
     def read(self, parts: Parts, peer: Peer | None) -> tuple[Message, int] | None:
         """Return a role's message or a process's `Ready`, with its epoch. Deal with all else."""
@@ -92,6 +105,8 @@ class Listener:
         self._registered[process] = ready.token, peer
         if peer is not None:
             self._peers.update(dict.fromkeys(process.addresses, peer))
+        bundler = Bundler(partial(self._hub.publish, peer=peer)) if ready.takes_bundles else None
+        self._bundlers.update(dict.fromkeys(process.addresses, bundler))
         self._answer(h.Start(), ready.token, peer)
         return process
 
@@ -119,6 +134,7 @@ class Listener:
         return h.Refusal(reason)
 
     def _answer(self, message: Message, token: str, peer: Peer | None) -> None:
+        self.flush()  # a new process tells by its `Start` which messages are not for it
         self._hub.publish(encode(message, to=h.process_address(token)), peer)
 
     def _reject(self, reason: str, detail: str, peer: Peer | None) -> None:

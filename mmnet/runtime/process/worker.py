@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 
 from mmnet.bus.messages import Message, Role
+from mmnet.bus.transport.bundles import Bundler, unbundled
 from mmnet.bus.transport.codec import decode, encode, topic
 from mmnet.bus.transport.handshake import (
     Goodbye,
@@ -34,29 +35,28 @@ def serve(
     token = secrets.token_hex(8)
     link = connect([topic(address) for address in (*roles, process_address(token))])
     deadline = time.monotonic() + patience_s
-    welcomed = started = False
+    replies, welcomed, started = Bundler(link.send), False, False
     while True:
         heartbeat.beat()
         if not welcomed:
             if time.monotonic() > deadline:
                 raise LinkError("the launcher does not answer")
             link.send(encode(Hello(token)))
-        parts = link.receive(_WAKE_EVERY_MS if welcomed else _HELLO_EVERY_MS)
-        if parts is None:
-            if heartbeat.orphaned:
-                return None
-            continue
-        message, epoch = decode(parts)
-        if (role := roles.get(message.receiver)) is not None:
-            replies: list[Message] = role.handle(message) if started else []
-            for reply in replies:
-                link.send(encode(reply, epoch))
-        elif isinstance(message, Welcome) and not welcomed:
-            welcomed = True
-            link.send(encode(Ready(token, tuple(roles))))
-        elif isinstance(message, Start):
-            started = True
-        elif isinstance(message, Refusal):
-            raise LinkError(message.reason)
-        elif isinstance(message, Goodbye):
-            return message
+        arrived = link.receive(_WAKE_EVERY_MS if welcomed else _HELLO_EVERY_MS)
+        if arrived is None and heartbeat.orphaned:
+            return None
+        for message, epoch in map(decode, unbundled(arrived) if arrived else ()):
+            if (role := roles.get(message.receiver)) is not None:
+                heartbeat.beat()
+                for reply in role.handle(message) if started else ():
+                    replies.add(encode(reply, epoch))
+            elif isinstance(message, Welcome) and not welcomed:
+                welcomed = True
+                link.send(encode(Ready(token, tuple(roles), takes_bundles=True)))
+            elif isinstance(message, Start):
+                started = True
+            elif isinstance(message, Refusal):
+                raise LinkError(message.reason)
+            elif isinstance(message, Goodbye):
+                return message
+        replies.flush()
