@@ -18,9 +18,10 @@ from numpy.typing import ArrayLike
 from mmnet import draws
 from mmnet.ndarrays import Floats
 
+GOLDEN_TURN = (math.sqrt(5) - 1) / 2  # its multiples fill a circle most evenly
+
 _SINUSOIDS = 64
 _AMPLITUDE = math.sqrt(2 / _SINUSOIDS)
-_GOLDEN_TURN = (math.sqrt(5) - 1) / 2
 
 
 def normal_fields(key: int, count: int, points: Floats) -> Floats:
@@ -87,5 +88,5 @@ def _waves(key: int) -> tuple[Floats, Floats, Floats]:
     strata = np.arange(_SINUSOIDS)
     quantile = (strata + unit[:_SINUSOIDS]) / _SINUSOIDS
     frequency = np.sqrt((1 - quantile) ** -2 - 1) / (2 * np.pi)
-    direction = 2 * np.pi * (_GOLDEN_TURN * strata + unit[-1])
+    direction = 2 * np.pi * (GOLDEN_TURN * strata + unit[-1])
     return frequency * np.cos(direction), frequency * np.sin(direction), unit[_SINUSOIDS:-1]

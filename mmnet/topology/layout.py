@@ -8,7 +8,7 @@ import numpy as np
 from mmnet import draws
 from mmnet.errors import InputError
 from mmnet.ndarrays import Floats
-from mmnet.random_fields import uniform_field
+from mmnet.random_fields import GOLDEN_TURN, uniform_field
 from mmnet.topology import hexagonal
 from mmnet.topology.geometry import UE_HEIGHT_M, offsets_m
 from mmnet.topology.schema import BsNode, Operator, RandomUes, TopologyFile, UeNode
@@ -89,7 +89,8 @@ def _random_ues(
     sites_m = np.array([(bs.x_m, bs.y_m) for bs in sites]).reshape(-1, 2)
     for index, group in enumerate(operator.random_ues):
         names = file.run.seed if group.seed is None else group.seed, operator.name, index
-        indoor = _uniform(*names, "indoor ues", group.count) < group.indoor
+        unit = _evenly_spread(*names, "indoor ues", group.count)
+        indoor, high_loss = unit < group.indoor, unit < group.indoor / 2
         facing_deg = 360 * _uniform(*names, "ue facing", group.count)
         xy_m = np.zeros((group.count, 2))
         unplaced = np.ones(group.count, bool)
@@ -111,17 +112,27 @@ def _random_ues(
         keys: dict[str, Any] = {name: getattr(group, name) for name in inherited}
         if file.mobility.model in ("waypoint", "straight"):
             keys["area_m"] = group.area_m
-        for (x_m, y_m), inside, faces_deg in zip(xy_m.tolist(), indoor, facing_deg, strict=True):
+        for rank, (x_m, y_m) in enumerate(xy_m.tolist()):
+            own = {"x_m": round(x_m, 3), "y_m": round(y_m, 3), "indoor": bool(indoor[rank]), **keys}
             if file.radio.ue_array is not None:
-                keys["boresight_deg"] = round(float(faces_deg), 1)
+                own["boresight_deg"] = round(float(facing_deg[rank]), 1)
+            if indoor[rank]:
+                own["building"] = "high-loss" if high_loss[rank] else "low-loss"
             node_id = f"{operator.name[:190]}-ue{len(placed) + 1}"
-            keys |= {"x_m": round(x_m, 3), "y_m": round(y_m, 3), "indoor": bool(inside)}
-            placed.append(UeNode.model_construct(id=node_id, **keys))
+            placed.append(UeNode.model_construct(id=node_id, **own))
     return placed
 
 
 def _uniform(seed: int, operator: str, group: int, purpose: str, count: int) -> Floats:
     return draws.uniform(draws.key(seed, purpose, operator, group), 0, count)
+
+
+def _evenly_spread(seed: int, operator: str, group: int, purpose: str, count: int) -> Floats:
+    """Return uniform draws, of which any range holds its share to within a few, for any count.
+
+    The kinds of building lie 20 dB apart, so chance in their shares would move every percentile.
+    """
+    return (_uniform(seed, operator, group, purpose, 1) + GOLDEN_TURN * np.arange(count)) % 1
 
 
 def _positions_m(group: RandomUes, operator: Operator, sites_m: Floats, key: int) -> Floats:

@@ -76,8 +76,8 @@ def test_ues_fill_a_grid_evenly_and_keep_their_outdoor_distance():
     assert nearest_m.max() == pytest.approx(200 / np.sqrt(3), rel=0.02)
     assert (nearest_m > 100).mean() == pytest.approx(1 - np.pi / np.sqrt(12), abs=0.02)
     assert (nearest_m - ue.indoor_depth_m).min() >= 10 - 0.01
-    assert ue.indoor.mean() == pytest.approx(0.8, abs=0.03)
-    assert ue.high_loss[ue.indoor].mean() == pytest.approx(0.5, abs=0.12)
+    assert ue.indoor.mean() == pytest.approx(0.8, abs=0.002)
+    assert ue.high_loss[ue.indoor].mean() == pytest.approx(0.5, abs=0.002)
     assert ue.indoor_depth_m[ue.indoor].mean() == pytest.approx(25 / 3, abs=1)
     assert ue.height_m[ue.indoor].mean() == pytest.approx(1.5 + 3 * 2.5, abs=0.4)
     assert set(ue.height_m[~ue.indoor]) == {1.5}
