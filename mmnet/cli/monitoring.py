@@ -34,7 +34,6 @@ def monitor(
 ) -> None:
     """Watch a live run's messages, or wait for a run to start. Filters may be repeated."""
     from mmnet.bus.messages import AIR, BUS, CLOUD
-    from mmnet.bus.transport.tap import KINDS
     from mmnet.cli.monitor_display import show_lines, show_table
     from mmnet.cli.output import say
     from mmnet.runtime.role_factory import role_class
@@ -42,7 +41,8 @@ def monitor(
     from mmnet.store.manifest import TOPOLOGY_FILE
     from mmnet.topology.reader import load_topology
 
-    _check("--kind", kinds or (), KINDS)
+    if kinds:
+        _check("--kind", kinds, _known_kinds())
     if top and (as_json or kinds or nodes or operators):
         raise InputError("--top shows the whole run as a table; it takes no filter and no --json")
     watcher = role_class("monitor")(kinds or (), nodes or (), operators or ())
@@ -63,6 +63,16 @@ def monitor(
     except KeyboardInterrupt:
         pass
     say(f"Saw {watcher.seen:,} messages and missed {watcher.missed:,}")
+
+
+def _known_kinds() -> list[str]:
+    """Return the kinds of notice. A role's own file may define a message, so all are loaded."""
+    from mmnet.bus.transport.tap import notice_kinds
+    from mmnet.runtime.role_factory import role_class, role_sources
+
+    for name in role_sources():
+        role_class(name)
+    return notice_kinds()
 
 
 def _check(option: str, given: Iterable[str], known: Collection[str]) -> None:

@@ -1,4 +1,4 @@
-# mypy: disable-error-code="attr-defined, call-overload"
+# mypy: disable-error-code="attr-defined, call-overload, no-untyped-call"
 """The one place that calls numba's compiler."""
 
 import re

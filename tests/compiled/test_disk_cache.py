@@ -35,6 +35,13 @@ def test_of_processes_that_start_together_one_compiles_and_says_so(tmp_path):
     assert "".join(notices).count("compiling") == 1
 
 
+def test_a_stored_kernel_loads_without_the_compiler(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM + 'print("numba.np.linalg" in sys.modules)')
+    command = [sys.executable, tmp_path / "program.py"]
+    first, second = (subprocess.run(command, capture_output=True, text=True) for _ in "ab")
+    assert (first.stdout, second.stdout) == ("42\nTrue\n", "42\nFalse\n")
+
+
 def built_in(source, build=lambda folder: folder):
     return disk_cache.build_once("one", [source], "1.0", build)
 

@@ -1,7 +1,9 @@
 import pytest
 
+from mmnet.bus.transport.tap import notice_kinds
 from mmnet.errors import InputError
 from mmnet.runtime.inline import run_inline
+from mmnet.runtime.launcher import launch
 from mmnet.runtime.placement import choose_placement, process_specs
 from mmnet.runtime.role_factory import role_sources
 from tests.runtime.harness import toy
@@ -15,6 +17,42 @@ class Silent(BaseStation):
     def handle(self, message):
         replies = super().handle(message)
         return [replace(r, vectors=0 * r.vectors) if type(r) is Precoders else r for r in replies]
+"""
+
+HUSHING_UE = """
+from dataclasses import dataclass
+from mmnet_roles.user_equipment import UserEquipment
+from mmnet.bus.messages import CsiReport, Message
+
+@dataclass(frozen=True, slots=True)
+class Hush(Message):
+    kind = "hush"
+    route = ("ue", "bs")
+    ue: int
+    bs: int
+    start: int
+
+class Hushing(UserEquipment):
+    def handle(self, message):
+        replies = super().handle(message)
+        return [Hush(r.ue, r.bs, r.start) for r in replies if type(r) is CsiReport] + replies
+"""
+
+HEEDING_BS = """
+from dataclasses import replace
+from hushing_ue import Hush
+from mmnet_roles.base_station import BaseStation
+from mmnet.bus.messages import Precoders
+
+class Heeding(BaseStation):
+    gain = 1
+
+    def handle(self, message):
+        self.gain *= type(message) is not Hush
+        return [
+            replace(r, vectors=self.gain * r.vectors) if type(r) is Precoders else r
+            for r in super().handle(message)
+        ]
 """
 
 
@@ -36,6 +74,17 @@ def test_a_users_package_replaces_a_role(install, tmp_path):
     (tmp_path / "silent_bs.py").write_text(SILENT_BS)
     install("silent", "base_station = silent_bs:Silent")
     assert not run_inline(toy(20)).rate_gbps.any()
+
+
+def test_a_new_message_takes_only_the_files_of_its_sender_and_its_receiver(install, tmp_path):
+    (tmp_path / "hushing_ue.py").write_text(HUSHING_UE)
+    (tmp_path / "heeding_bs.py").write_text(HEEDING_BS)
+    install("hush", "user_equipment = hushing_ue:Hushing\nbase_station = heeding_bs:Heeding")
+    summary = launch(toy(20), out=tmp_path / "run", placement="operator").summary
+    assert summary["messages"]["hush"]["count"] == summary["messages"]["csi"]["count"]
+    assert (summary["status"], max(summary["rate_gbps"].values())) == ("complete", 0)
+    assert "hush" in notice_kinds()
+    assert "hello" not in notice_kinds()
 
 
 def test_a_role_that_does_not_load_or_is_replaced_twice_is_refused(install):

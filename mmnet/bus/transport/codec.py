@@ -11,14 +11,13 @@ import enum
 import inspect
 import typing
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import msgpack
 import numpy as np
 
-from mmnet.bus import messages
-from mmnet.bus.messages import Message
-from mmnet.bus.transport import handshake
+from mmnet.bus.messages import MESSAGE_TYPES, Message
 from mmnet.ndarrays import Bools, Complexes, Floats, Ints
 
 VERSION = 1
@@ -26,6 +25,7 @@ VERSION = 1
 _Pack = Callable[[Any, list[bytes]], Any]
 _Unpack = Callable[[Any, Iterator[bytes]], Any]
 
+_PACKER = msgpack.Packer()  # making one takes longer than packing a header
 _DTYPES: dict[Any, tuple[str, ...]] = {
     Bools: ("|b1",),
     Ints: ("<i8", "<i4"),
@@ -42,6 +42,21 @@ class WireError(ValueError):
         self.reason = reason
 
 
+class _Coders(dict[type[Message], tuple[_Pack, _Unpack]]):
+    def __missing__(self, record: type[Message]) -> tuple[_Pack, _Unpack]:
+        return self.setdefault(record, _record_coder(record))
+
+
+_CODERS = _Coders()
+
+
+def prepare_coders() -> None:
+    """Make the coders of all messages now, so that forked children need not each make them."""
+    for record in MESSAGE_TYPES.values():
+        with suppress(Exception):  # a class that cannot be coded fails only if it is ever sent
+            _ = _CODERS[record]
+
+
 def topic(address: str) -> bytes:
     """Subscriptions match by prefix, so the closing slash keeps `ue/1` from getting `ue/10`."""
     return address.encode() + b"/"
@@ -49,9 +64,9 @@ def topic(address: str) -> bytes:
 
 def encode(message: Message, epoch: int = 0, to: str | None = None) -> list[bytes]:
     """Return a message's ZeroMQ parts. `to` is an address in place of its receiver's."""
-    name = type(message).__name__
-    parts = [topic(to or message.receiver), b""]
-    parts[1] = msgpack.packb((VERSION, name, epoch, _CODERS[name][0](message, parts)))
+    record, parts = type(message), [topic(to or message.receiver), b""]
+    fields = _CODERS[record][0](message, parts)
+    parts[1] = _PACKER.pack((VERSION, record.__name__, epoch, fields))
     return parts
 
 
@@ -63,7 +78,7 @@ def decode(parts: Sequence[bytes]) -> tuple[Message, int]:
         if version == VERSION:
             _, name, epoch, fields = header
             buffers = iter(parts[2:])
-            message = _CODERS[name][1](fields, buffers)
+            message = _CODERS[MESSAGE_TYPES[name]][1](fields, buffers)
             if type(epoch) is int and next(buffers, None) is None:
                 return message, epoch
     except (ValueError, TypeError, LookupError, OverflowError, StopIteration) as error:
@@ -85,16 +100,15 @@ def _coder(hint: Any) -> tuple[_Pack, _Unpack]:
     if typing.get_origin(hint) is typing.Literal:
         choices = {choice: choice for choice in typing.get_args(hint)}
         return (lambda value, _: value), (lambda raw, _: choices[raw])
+    if hint == tuple[int, ...]:  # the commonest, and so worth a way with no call for each item
+        return (lambda values, _: list(map(int, values))), _unpack_indices
     pack, unpack = _coder(typing.get_args(hint)[0])
     if typing.get_origin(hint) is tuple:
         return (
             lambda values, parts: [pack(value, parts) for value in values],
             lambda raws, buffers: tuple([unpack(raw, buffers) for raw in _exactly(list, raws)]),
         )
-    return (  # what is left is `X | None`
-        lambda value, parts: None if value is None else pack(value, parts),
-        lambda raw, buffers: None if raw is None else unpack(raw, buffers),
-    )
+    return pack, unpack  # what is left is `X | None`, and a record deals with the None
 
 
 def _exactly(expected: type, raw: Any) -> Any:
@@ -103,15 +117,21 @@ def _exactly(expected: type, raw: Any) -> Any:
     return raw
 
 
+def _unpack_indices(raw: Any, _: Iterator[bytes]) -> tuple[int, ...]:
+    if type(raw) is not list or not {int}.issuperset(map(type, raw)):
+        raise TypeError("expected a list of int")
+    return tuple(raw)
+
+
 def _array_coder(names: tuple[str, ...]) -> tuple[_Pack, _Unpack]:
     dtypes = {name: np.dtype(name) for name in names}
     name_of = {dtype: name for name, dtype in dtypes.items()}
 
     def pack(array: Any, parts: list[bytes]) -> Any:
-        if array.dtype not in name_of:
-            array = array.astype(names[0])
+        if (name := name_of.get(array.dtype)) is None:
+            name, array = names[0], array.astype(names[0])
         parts.append(array.tobytes())
-        return name_of[array.dtype], array.shape
+        return name, array.shape
 
     def unpack(raw: Any, buffers: Iterator[bytes]) -> Any:
         name, shape = raw
@@ -129,6 +149,7 @@ def _record_coder(record: Any) -> tuple[_Pack, _Unpack]:
     # Whole numbers and flags are most of the fields, so they skip the call to a coder.
     plain = [(at, hint) for at, hint in enumerate(types) if hint in (int, bool)]
     nested = [(at, *_coder(hint)) for at, hint in enumerate(types) if hint not in (int, bool)]
+    optional = {at for at, hint in enumerate(types) if type(None) in typing.get_args(hint)}
 
     def pack(value: Any, parts: list[bytes]) -> Any:
         fields = [getattr(value, name) for name in names]
@@ -136,7 +157,8 @@ def _record_coder(record: Any) -> tuple[_Pack, _Unpack]:
             if type(fields[at]) is not hint:
                 fields[at] = hint(fields[at])
         for at, pack_field, _ in nested:
-            fields[at] = pack_field(fields[at], parts)
+            if fields[at] is not None:
+                fields[at] = pack_field(fields[at], parts)
         return fields
 
     def unpack(fields: Any, buffers: Iterator[bytes]) -> Any:
@@ -147,16 +169,8 @@ def _record_coder(record: Any) -> tuple[_Pack, _Unpack]:
             if at < sent and type(fields[at]) is not hint:
                 raise TypeError(f"expected {hint.__name__}")
         for at, _, unpack_field in nested:
-            if at < sent:
+            if at < sent and (fields[at] is not None or at not in optional):
                 fields[at] = unpack_field(fields[at], buffers)
         return record(*fields)
 
     return pack, unpack
-
-
-_CODERS = {
-    name: _record_coder(value)
-    for module in (messages, handshake)
-    for name, value in vars(module).items()
-    if isinstance(value, type) and issubclass(value, Message) and value is not Message
-}

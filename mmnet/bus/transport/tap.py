@@ -13,12 +13,19 @@ import numpy as np
 from mmnet.bus import messages as m
 from mmnet.bus.records import CSI_FATES, FrameRecord
 from mmnet.bus.transport.codec import VERSION, WireError, topic
+from mmnet.bus.transport.handshake import PROCESS
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.topology.network import Topology
 
 Notice = dict[str, Any]
 FRAME = "frame"
-KINDS = (*m.KINDS, FRAME)
+
+
+def notice_kinds() -> list[str]:
+    """Return the kinds of all messages that have been defined so far, and that of a frame."""
+    types = (each for each in m.MESSAGE_TYPES.values() if hasattr(each, "route"))
+    own = (each.kind for each in types if PROCESS not in each.route)
+    return [*dict.fromkeys(own), FRAME]
 
 
 class Tap:

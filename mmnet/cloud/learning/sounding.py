@@ -62,23 +62,22 @@ def survey(problem: Problem, best: Ints, questions: Questions) -> Ints | None:
     the budgets goes to the coordination of `best`.
     """
     state = np.where(best == COORDINATED, IDLE, best).astype(np.int8)
-    own, load = (state == SERVED).argmax(axis=1), problem.load(state)
-    room, fee = problem.tariff.limit - problem.cost(state), problem.tariff.served_price
+    own, load = (state == SERVED).argmax(axis=1).tolist(), problem.load(state)
+    room, fee = (problem.tariff.limit - problem.cost(state)).tolist(), problem.tariff.served_price
     price = np.where(questions.slot == questions.own_slot, 0, problem.price[questions[:2]])
     # Dear links go first unless cheap ones are worth far more: those fit in the change.
     order = np.argsort(-questions.worth * (1 + price) ** 0.25, kind="stable")
+    columns = *questions[:3], price, problem.payer[questions[:2]]
     pinned: set[int] = set()
-    for ue, slot, own_slot, cost in zip(
-        *(a[order].tolist() for a in (*questions[:3], price)), strict=True
-    ):
+    for ue, slot, own_slot, cost, payer in zip(*(a[order].tolist() for a in columns), strict=True):
         moves = own_slot != own[ue]
-        if cost > room[problem.payer[ue, slot]] or (moves and ue in pinned):
+        if cost > room[payer] or (moves and ue in pinned):
             continue
         left = room.copy()
-        left[problem.payer[ue, slot]] -= cost
+        left[payer] -= cost
         left[problem.payer[ue, own[ue]]] += fee
         left[problem.payer[ue, own_slot]] -= fee
-        if left.min() < 0 or (moves and load[problem.bs[ue, own_slot]] >= problem.capacity):
+        if min(left) < 0 or (moves and load[problem.bs[ue, own_slot]] >= problem.capacity):
             continue
         load[problem.bs[ue, own[ue]]] -= 1
         load[problem.bs[ue, own_slot]] += 1

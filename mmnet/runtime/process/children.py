@@ -30,6 +30,7 @@ from mmnet.runtime.process.interrupts import INTERRUPTS
 
 _PR_SET_PDEATHSIG = 1
 _MAX_ERROR_BYTES = 4000  # a pipe takes that many without a reader
+_LOOK_AFTER_S = 0.3  # a waiting child turns its loop sooner, and reading its times is slow
 _BACKGROUND_CPU_S = 0.015  # one tick of the kernel's clock may be ZeroMQ's own thread
 
 
@@ -119,6 +120,9 @@ class Child:
         if self.heartbeat.beats != self._beats:
             self._beats, self._cpu_s = self.heartbeat.beats, None
             self.idle_s = self.busy_s = 0
+            return
+        if self._cpu_s is None and self.idle_s < _LOOK_AFTER_S:
+            self.idle_s += elapsed_s
             return
         before, (self._cpu_s, runnable) = self._cpu_s, self._processor_use()
         used_s = 0 if before is None else self._cpu_s - before

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from mmnet.bus.messages import AIR, BUS, CLOUD
+from mmnet.bus.transport.codec import prepare_coders
 from mmnet.bus.transport.sockets import LocalLink
 from mmnet.runtime.live import socket_folder
 from mmnet.runtime.logs import Log, open_log
@@ -44,6 +45,7 @@ def run_processes(
     def run_bus(heartbeat: Heartbeat) -> None:
         BusProcess(layout, sockets, commands, heartbeat, bus_log).run()
 
+    prepare_coders()
     with socket_folder(folder) as sockets:
         commands, to_bus = os.pipe()
         supervisor, bus_log = Supervisor(report), open_log(logs, BUS)

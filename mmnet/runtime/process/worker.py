@@ -4,7 +4,7 @@ import secrets
 import time
 from collections.abc import Callable, Iterable, Mapping
 
-from mmnet.bus.messages import Message, Role
+from mmnet.bus.messages import Role
 from mmnet.bus.transport.bundles import Bundler, unbundled
 from mmnet.bus.transport.codec import decode, encode, topic
 from mmnet.bus.transport.handshake import (
