@@ -1,6 +1,7 @@
 """`scripts/benchmark [NAME...]`: measure some targets, or all, and exit with 1 if one is missed."""
 
 import argparse
+import logging
 import sys
 from collections.abc import Callable, Iterator
 
@@ -72,6 +73,7 @@ def main() -> int:
     names = [name for given in arguments.names for name in GROUPS.get(given, [given])]
     if unknown := [name for name in names if name not in known]:
         parser.error(f"no benchmark is called {unknown[0]!r}; --help lists them")
+    logging.getLogger("mmnet").setLevel(logging.ERROR)  # or runs would warn of Shannon's rates
     keep_freed_memory()
     missed = False
     with one_blas_thread():

@@ -88,5 +88,6 @@ def _measure(work: Callable[[], object], samples: int) -> tuple[float, float]:
 def _in_a_new_process(
     work: Callable[[int], tuple[float, float]], samples: int
 ) -> tuple[float, float]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    # A spawned process would inherit the peak memory of this one.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         return pool.submit(work, samples).result()

@@ -13,13 +13,7 @@ ROOT = Path(__file__).parents[1]
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
     """Fill the kernels' cache, so that no test meets a first run's delay or its notice."""
-    modules = [
-        ".".join(source.relative_to(ROOT).with_suffix("").parts)
-        for source in ROOT.glob("mmnet/**/*.py")
-        if "\n@kernel(" in source.read_text(encoding="utf-8")
-    ]
-    code = f"import mmnet.compiled, {', '.join(modules)}; mmnet.compiled.load_kernels()"
-    subprocess.run([sys.executable, "-c", code], check=True)
+    subprocess.run([sys.executable, "-m", "tests.kernels"], cwd=ROOT, check=True)
 
 
 @pytest.fixture(autouse=True)

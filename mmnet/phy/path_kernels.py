@@ -1,6 +1,6 @@
 """Effective channels and received powers, compiled, for 16 intervals at a time.
 
-All but `add_up` take the paths of some links as these arguments:
+The main ones take the paths of some links as these arguments:
     gain: each path's amplitude, shaped (links, paths, intervals).
     aod: sin θ sin φ at the BS, in that shape or with one column for all intervals.
     elevation: cos θ at the BS, shaped (links, paths). A panel of one row ignores it.
@@ -42,6 +42,24 @@ _PATHS = (
 CELLS = "const c8[:, :, ::1], const i8[:, ::1]"
 
 Shape = tuple[int, int, int]
+
+
+@kernel("f4[:, ::1](const c8[:, :, ::1], const f4[:, :, ::1])")
+def strongest_arrivals(gain: Complexes, aoa: Floats) -> Floats:
+    """Return `aoa` of the first path with the most power, shaped (links, intervals)."""
+    links, paths, count = gain.shape
+    arrivals = np.empty((links, count), np.float32)
+    for link in range(links):
+        for at in range(0, count, LANES):
+            most, arrival = broadcast(-1), broadcast(0)
+            for path in range(paths):
+                real, imag = load_complex(gain, (link * paths + path) * count + at, count - at)
+                # `abs` stops a fused multiply-add, so that a near tie falls as it does in NumPy.
+                power = abs(real * real) + abs(imag * imag)
+                arrival = select(most < power, _angle(aoa, link, path, at), arrival)
+                most = select(most < power, power, most)
+            store_some(arrivals, link * count + at, count - at, arrival)
+    return arrivals
 
 
 @kernel(f"c8[:, :, ::1]({_PATHS})")

@@ -9,7 +9,7 @@ from mmnet import draws
 from mmnet.antenna.linear_array import nearest_beam, power
 from mmnet.channel.paths import Paths
 from mmnet.ndarrays import Complexes, Floats, Ints
-from mmnet.phy.path_kernels import path_channels
+from mmnet.phy.path_kernels import path_channels, strongest_arrivals
 from mmnet.topology.schema import RadioSettings
 
 
@@ -62,10 +62,8 @@ def combiner(serving: Paths, radio: RadioSettings) -> Floats:
     """
     if serving.combined is not None:
         return serving.combined.beam
-    links, paths, count = serving.gain.shape
-    strongest = power(serving.gain).argmax(axis=1) if paths > 1 else np.zeros((links, count), int)
-    columns = np.arange(count) if serving.aoa.shape[2] > 1 else 0
-    beam = serving.aoa[np.arange(links)[:, None], strongest, columns]
+    gain = np.ascontiguousarray(serving.gain, np.complex64)
+    beam = strongest_arrivals(gain, np.ascontiguousarray(serving.aoa, np.float32))
     return beam if radio.codebook_bits is None else nearest_beam(beam, radio.codebook_bits)
 
 

@@ -236,10 +236,11 @@ class _Run:
         if first == topology.run.intervals:  # only the summary was lost
             return
         if self.placement != "inline":
-            own_log = open_log(stored.path / LOGS, "baselines")
-            let_go = self.tcp.bound.close if self.tcp else lambda: None
-            self.baselines = BaselineProcess(topology, self.plugins, own_log, let_go)
-            stack.callback(self.baselines.close)
+            if _has_slow_baselines(topology):
+                own_log = open_log(stored.path / LOGS, "baselines")
+                let_go = self.tcp.bound.close if self.tcp else lambda: None
+                self.baselines = BaselineProcess(topology, self.plugins, own_log, let_go)
+                stack.callback(self.baselines.close)
             specs = process_specs(topology.roster, self.placement)
             layout = RunLayout(stored, specs, self.pace, self.remote, self.tcp)
             run_processes(layout, self.factory, progress, log)

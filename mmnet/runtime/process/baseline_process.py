@@ -1,7 +1,7 @@
 """Working out a run's baselines in a process of their own, while the run goes on.
 
-They do not depend on the run, which often waits on one role and leaves a core free. Under file
-traffic or movement they are whole runs of the radio, and can take as long as the run itself.
+Under file traffic or movement the baselines are whole runs of the radio, and would add a third to
+the time. They do not depend on the run, which mostly waits on one role and leaves a core free.
 """
 
 import mmap

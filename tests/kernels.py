@@ -1,0 +1,14 @@
+"""Run as a module, this fills the cache of compiled kernels."""
+
+from importlib import import_module
+from pathlib import Path
+
+from mmnet.compiled import load_kernels
+
+ROOT = Path(__file__).parents[1]
+
+if __name__ == "__main__":
+    for source in ROOT.glob("mmnet/**/*.py"):
+        if "\n@kernel(" in source.read_text(encoding="utf-8"):
+            import_module(".".join(source.relative_to(ROOT).with_suffix("").parts))
+    load_kernels()
