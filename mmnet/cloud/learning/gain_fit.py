@@ -121,12 +121,15 @@ class GainFit:
         return self.strength + shift, self.variance * (1 - weight**2)
 
     def add_csi(self, role: Ints, ue: Ints, slot: Ints, count: Floats, log_sum: Floats) -> None:
-        """Add to the evidence, as `Evidence.add_csi`, and at once move links that had no CSI."""
-        new = ~self.evidence.csi_count[:, ue, slot].any(axis=0)
+        """Add to the evidence, as `Evidence.add_csi`, and move the links' gains at once.
+
+        Their variances fall too, or the next survey would ask the same questions again.
+        """
+        before = self._csi_precision(role, self.evidence.csi_count[role, ue, slot])
         self.evidence.add_csi(role, ue, slot, count, log_sum)
-        variance = log_power_variance(role, count) + self.csi_mismatch**2
-        log_gain = log_sum / count - self.csi_offset[role]
-        self._filter((ue[new], slot[new]), log_gain[new], variance[new])
+        added = self._csi_precision(role, self.evidence.csi_count[role, ue, slot]) - before
+        variance = 1 / np.maximum(added, 1e-12)
+        self._filter((ue, slot), log_sum / count - self.csi_offset[role], variance)
 
     def add_power(self, ues: Bools, listed: Bools, log_gain: Floats) -> None:
         """Replace the last power reports of `ues`; the arrays are those of `PowerTracker`."""
@@ -165,6 +168,10 @@ class GainFit:
 
     def _strength(self, own: Floats, constants: Floats) -> Floats:
         return (self._briefing.log_snr + constants[Constant.LEVEL] + own[:, :-1]).clip(-40, 30)
+
+    def _csi_precision(self, role: Ints, count: Floats) -> Floats:
+        """Return one over the variance of the log gain that so many reports give."""
+        return (count > 0) / (log_power_variance(role, count) + self.csi_mismatch**2)
 
     def _filter(self, links: tuple[Ints, Ints], log_gain: Floats, variance: Floats) -> None:
         """Update single links as a Kalman filter would, which is much cheaper than a fit."""
@@ -216,7 +223,7 @@ class GainFit:
         evidence, role = self.evidence, np.arange(2)[:, None, None]
         count = evidence.csi_count
         csi = evidence.csi_log_sum / np.maximum(count, 1e-12) - self.csi_offset[role]
-        csi_weight = (count > 0) / (log_power_variance(role, count) + self.csi_mismatch**2)
+        csi_weight = self._csi_precision(role, count)
         weight = np.concatenate([csi_weight, evidence.power_precision[None]])
         weighted = weight * (np.concatenate([csi, evidence.power[None]]) - self.strength)
         slopes = np.zeros((3, len(Constant)))
