@@ -14,7 +14,7 @@ from mmnet.reference.oracle import oracle_plan
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import load_topology, with_settings
 
-_UNSEEN = range(400, 412)  # no learner was developed on these networks
+_UNSEEN = range(500, 512)  # no learner was developed on these networks
 _GRID = {"LEARNING_RATE": (3e-4, 1e-3, 3e-3, 1e-2), "STEPS_PER_FRAME": (15, 40)}
 _GRID_NETWORKS = (24, 25, 26, 27, 28, 30)
 

@@ -31,6 +31,9 @@ _FIRST_REPORTS = 3  # after these, a further report is worth half as much
 _KNOWN_VARIANCE = 0.25  # of a log gain: about 2 dB
 _KNOWN_COUNT = 15  # reports that fix a covariance well enough
 _LEAST_WORTH = 0.1
+# Under files a survey is long, and a UE that it puts on a poor BS builds up a queue. So it tries
+# only servers within about 7 dB of the present one.
+_LEAST_PROMISE_UNDER_FILES = 0.3
 _COHERENCE_INTERVALS = 25  # Doppler fading is taken to repeat itself for this long
 
 
@@ -180,11 +183,14 @@ class LinkGain:
         )
         count = self._counts(ue, slot, own_slot)
         worth = self._relevance(problem, best, optimistic, ue, slot).clip(max=_MOST_RELEVANCE)
-        worth *= promise(best, optimistic, ue, own_slot)
+        likely = promise(best, optimistic, ue, own_slot)
+        worth *= likely
         # A UE that gets less than predicted has an interferer that has not been measured.
         current = best[ue, own_slot] == SERVED
         worth += _MOST_RELEVANCE * self._shortfall.log_rate[ue] * (current & (count == 0))
         wanted = (count < _KNOWN_COUNT) & (worth > _LEAST_WORTH) | recheck
+        if self._briefing.file_bits is not None:
+            wanted &= likely > _LEAST_PROMISE_UNDER_FILES
         # A first look teaches the most, and what is paid for should hold for the UE's present BS.
         worth *= np.sqrt(variance[ue, slot]) * np.where(current | (slot == own_slot), 1, 0.4)
         worth /= 1 + count / _FIRST_REPORTS

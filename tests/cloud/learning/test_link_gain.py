@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
 
+from mmnet.cloud.association import associate
 from mmnet.cloud.exploration import random_state
 from mmnet.cloud.learning.evidence import MOST_OBSERVATIONS
 from mmnet.cloud.learning.formula_prior import NEPERS_PER_DB
 from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.learning.link_gain import LinkGain
+from mmnet.cloud.learning.sounding import survey
+from mmnet.cloud.problem import SERVED
 from mmnet.cloud.search.objective import Objective
 from mmnet.mac.frames import Frame, FrameKind
 from mmnet.phy.transmitter import Transmitter
@@ -38,6 +41,36 @@ def test_it_recovers_hidden_losses_and_takes_no_lost_report_for_a_weak_link(lost
     errors = errors_db([{"kind": "drop", "message": lost, "probability": 0.5}] if lost else [])
     assert abs(errors.mean()) < 1
     assert np.median(abs(errors)) < 1
+
+
+def surveys(topology, knowledge, most):
+    """Return the learner's surveys around the strongest BSs, with no fit in between."""
+    briefing, network = briefed(topology, knowledge), Stepper(topology)
+    learner, problem = LinkGain(briefing, Transmitter(topology.radio)), briefing.problem
+    best, states = associate(problem, briefing.log_snr), []
+    while len(states) < most:
+        if (state := survey(problem, best, learner.questions(problem, best))) is None:
+            break
+        frame = Frame(FrameKind.TRAINING, network.interval, 10, problem.plan(state), spatial=True)
+        learner.update(state, network.step(frame), np.zeros(len(state), bool))
+        states.append(state)
+    return briefing, best, states
+
+
+def test_surveys_move_on_from_links_that_they_have_measured_and_so_come_to_an_end():
+    *_, states = surveys(load_topology("toy", {"link": HIDDEN}), "map", most=60)
+    assert 5 < len(states) < 60
+
+
+def test_under_files_no_survey_puts_a_ue_on_a_far_weaker_bs():
+    def deepest_drop_db(settings):
+        stale = {"radio.csi_delay_intervals": 1}  # so the learner samples channels from the start
+        topology = load_topology("munich", {"channel.fading": "doppler", **stale, **settings})
+        briefing, best, (state,) = surveys(topology, "partial", most=1)
+        drop = briefing.log_snr[best == SERVED] - briefing.log_snr[state == SERVED]
+        return drop.max() / NEPERS_PER_DB
+
+    assert deepest_drop_db({"traffic.model": "files"}) < 8 < deepest_drop_db({})
 
 
 def test_the_fit_finds_the_gains_of_its_own_formula_from_throughput_alone():
