@@ -66,11 +66,12 @@ def test_under_files_no_survey_puts_a_ue_on_a_far_weaker_bs():
     def deepest_drop_db(settings):
         stale = {"radio.csi_delay_intervals": 1}  # so the learner samples channels from the start
         topology = load_topology("munich", {"channel.fading": "doppler", **stale, **settings})
-        briefing, best, (state,) = surveys(topology, "partial", most=1)
-        drop = briefing.log_snr[best == SERVED] - briefing.log_snr[state == SERVED]
-        return drop.max() / NEPERS_PER_DB
+        briefing, best, states = surveys(topology, "partial", most=25)
+        served = [briefing.log_snr[state == SERVED] for state in states]
+        return np.max(briefing.log_snr[best == SERVED] - served) / NEPERS_PER_DB
 
-    assert deepest_drop_db({"traffic.model": "files"}) < 8 < deepest_drop_db({})
+    files = {"traffic.model": "files", "traffic.load_mbps": 2000}
+    assert deepest_drop_db(files) < 8 < deepest_drop_db({})
 
 
 def test_the_fit_finds_the_gains_of_its_own_formula_from_throughput_alone():
