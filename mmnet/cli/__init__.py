@@ -1,6 +1,5 @@
 """The command line. Commands are thin, and import what they need only when they run."""
 
-import gc
 import os
 import sys
 from typing import Annotated
@@ -73,5 +72,3 @@ def main() -> None:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
-    finally:
-        gc.freeze()  # or the interpreter would go through every object again as it exits

@@ -44,7 +44,8 @@ def unbundled(parts: Parts) -> list[Parts]:
     if len(parts) == 3 and not parts[1]:
         try:
             messages = msgpack.unpackb(parts[2])
-            if {type(part) for message in messages for part in message} == {bytes}:
+            types = {type(part) for message in messages for part in message}
+            if types == {bytes} and len(messages) <= _MOST_MESSAGES:
                 return [list(message) for message in messages]
         except (ValueError, TypeError):
             pass

@@ -12,6 +12,7 @@ import inspect
 import typing
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from types import NoneType, UnionType
 from typing import Any
 
 import msgpack
@@ -44,6 +45,8 @@ class WireError(ValueError):
 
 class _Coders(dict[type[Message], tuple[_Pack, _Unpack]]):
     def __missing__(self, record: type[Message]) -> tuple[_Pack, _Unpack]:
+        if (first := MESSAGE_TYPES[record.__name__]) is not record:
+            raise TypeError(f"{first.__module__} already has a message called {record.__name__}")
         return self.setdefault(record, _record_coder(record))
 
 
@@ -102,13 +105,25 @@ def _coder(hint: Any) -> tuple[_Pack, _Unpack]:
         return (lambda value, _: value), (lambda raw, _: choices[raw])
     if hint == tuple[int, ...]:  # the commonest, and so worth a way with no call for each item
         return (lambda values, _: list(map(int, values))), _unpack_indices
-    pack, unpack = _coder(typing.get_args(hint)[0])
-    if typing.get_origin(hint) is tuple:
+    arguments = typing.get_args(hint)
+    if typing.get_origin(hint) is tuple and arguments[1:] == (...,):
+        pack, unpack = _coder(arguments[0])
         return (
             lambda values, parts: [pack(value, parts) for value in values],
             lambda raws, buffers: tuple([unpack(raw, buffers) for raw in _exactly(list, raws)]),
         )
-    return pack, unpack  # what is left is `X | None`, and a record deals with the None
+    if _is_optional(hint):
+        pack, unpack = _coder(arguments[0])
+        return (
+            lambda value, parts: None if value is None else pack(value, parts),
+            lambda raw, buffers: None if raw is None else unpack(raw, buffers),
+        )
+    raise TypeError(f"a message cannot carry a field of the type {hint}")
+
+
+def _is_optional(hint: Any) -> bool:
+    is_union = typing.get_origin(hint) in (typing.Union, UnionType)
+    return is_union and typing.get_args(hint)[1:] == (NoneType,)
 
 
 def _exactly(expected: type, raw: Any) -> Any:
@@ -149,7 +164,6 @@ def _record_coder(record: Any) -> tuple[_Pack, _Unpack]:
     # Whole numbers and flags are most of the fields, so they skip the call to a coder.
     plain = [(at, hint) for at, hint in enumerate(types) if hint in (int, bool)]
     nested = [(at, *_coder(hint)) for at, hint in enumerate(types) if hint not in (int, bool)]
-    optional = {at for at, hint in enumerate(types) if type(None) in typing.get_args(hint)}
 
     def pack(value: Any, parts: list[bytes]) -> Any:
         fields = [getattr(value, name) for name in names]
@@ -157,8 +171,7 @@ def _record_coder(record: Any) -> tuple[_Pack, _Unpack]:
             if type(fields[at]) is not hint:
                 fields[at] = hint(fields[at])
         for at, pack_field, _ in nested:
-            if fields[at] is not None:
-                fields[at] = pack_field(fields[at], parts)
+            fields[at] = pack_field(fields[at], parts)
         return fields
 
     def unpack(fields: Any, buffers: Iterator[bytes]) -> Any:
@@ -169,7 +182,7 @@ def _record_coder(record: Any) -> tuple[_Pack, _Unpack]:
             if at < sent and type(fields[at]) is not hint:
                 raise TypeError(f"expected {hint.__name__}")
         for at, _, unpack_field in nested:
-            if at < sent and (fields[at] is not None or at not in optional):
+            if at < sent:
                 fields[at] = unpack_field(fields[at], buffers)
         return record(*fields)
 

@@ -30,7 +30,10 @@ def test_small_messages_travel_together_and_a_large_one_is_not_copied():
     assert sent[1] is large
 
 
-@pytest.mark.parametrize("body", [b"\xc1", *map(msgpack.packb, (5, [], [[1]], [b"ab"], [[]]))])
+NO_BUNDLES = 5, [], [[1]], [b"ab"], [[]], [[b"air/", b"header"]] * 17
+
+
+@pytest.mark.parametrize("body", [b"\xc1", *map(msgpack.packb, NO_BUNDLES)])
 def test_what_only_looks_like_a_bundle_is_malformed(body):
     (parts,) = unbundled([b"air/", b"", body])
     with pytest.raises(WireError):

@@ -1,10 +1,12 @@
+from dataclasses import make_dataclass
+
 import msgpack
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mmnet.bus.messages import CsiReport, Outcome, Tick, ue_address
+from mmnet.bus.messages import CsiReport, Message, Outcome, Tick, ue_address
 from mmnet.bus.transport.codec import VERSION, WireError, decode, encode, topic
 from mmnet.mac.frames import CsiStatistics, Frame, FrameKind, Measurements
 from mmnet.mac.plan import Plan
@@ -85,3 +87,18 @@ def test_a_damaged_header_gives_a_report_or_a_wire_error(at, patch):
         return
     assert isinstance(message, CsiReport)
     assert message.channel.nbytes == len(buffer)
+
+
+@pytest.mark.parametrize(
+    ("name", "hint", "cause"),
+    [
+        ("Tick", int, "already has a message called Tick"),
+        ("WithPair", tuple[int, float], "cannot carry"),
+        ("WithEither", int | float, "cannot carry"),
+        ("WithTable", dict[str, int], "cannot carry"),
+    ],
+)
+def test_a_users_message_that_would_arrive_changed_is_refused(name, hint, cause):
+    own = make_dataclass(name, [("value", hint)], bases=(Message,))
+    with pytest.raises(TypeError, match=cause):
+        encode(own(1), to="air")
