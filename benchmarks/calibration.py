@@ -1,10 +1,13 @@
-"""The two calibrations of TR 38.901, clause 7.8, for UMi street canyon at 30 GHz.
+"""The two calibrations of TR 38.901, clause 7.8. `python -m benchmarks.calibration` runs them.
 
-`python -m benchmarks.calibration` runs them. The reference values are 3GPP's: the 5th, 50th and
-95th percentiles that the companies reported.
+The reference values are 3GPP's. `r1_165974.csv` has the mean, the lowest and the highest of what
+the companies reported in R1-165974, rounded from the `handoverlab` package's table of them.
 """
 
+import csv
 from collections.abc import Iterable, Iterator
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -23,11 +26,15 @@ from mmnet.topology.reader import load_topology
 PERCENTILES = (5, 50, 95)
 DROPS = 20
 
-# R1-165974, 21 companies. Each percentile has their mean, their lowest and their highest.
-LEVELS_DB = {
-    "coupling_loss_db": ((89.3, 88.0, 91.1), (132.4, 130.5, 135.2), (164.6, 162.2, 168.1)),
-    "sinr_db": ((-44.4, -48.1, -42.2), (-12.2, -15.3, -10.2), (17.5, 15.4, 18.3)),
-    "sir_db": ((-1.6, -2.0, -1.5), (7.5, 6.9, 8.3), (24.9, 23.9, 25.4)),
+# How each scenario differs from the shipped `calibration` (table 7.8-1).
+SCENARIOS: dict[str, dict[str, object]] = {
+    "umi": {},
+    "uma": {
+        "channel.model": "3gpp-uma",
+        "operator.one.grid.spacing_m": 500,
+        "operator.one.grid.height_m": 25,
+        "operator.one.random_ues.0.min_distance_m": 35,
+    },
 }
 # R1-165975, 19 companies: the serving link's RMS spreads, in ns and in degrees.
 SPREADS = {"DS": (19.5, 195, 792), "ASD": (5.9, 19.2, 78.4), "ZSD": (0.26, 0.87, 5.0)}
@@ -99,17 +106,31 @@ def _beam_gain(links: Links) -> Floats:
     return (power * links.clusters.mean_over_rays(links.pair, gain)).sum(axis=1)
 
 
-def check_levels(drops: int = DROPS) -> Iterator[Result]:
-    """The large-scale calibration, clause 7.8.1."""
-    levels = measure_coverage(load_topology("calibration"), drops).levels._asdict()
-    for name, quoted in LEVELS_DB.items():
-        ours, (mean, low, high) = np.percentile(levels[name], PERCENTILES), np.transpose(quoted)
-        yield Result(
-            f"Calibration, {name}",
-            f"{_listed(ours, '.1f')}, where the companies have {_listed(mean, '.1f')}",
-            "within 0.3 dB of their range, and 1.5 dB of their mean",
-            bool(((low - 0.3 <= ours) & (ours <= high + 0.3) & (abs(ours - mean) <= 1.5)).all()),
-        )
+def companies_db(scenario: str = "umi", frequency_ghz: int = 30) -> dict[str, Floats]:
+    """Return each level's mean, lowest and highest at the 5th to 95th percentile: (3, 19)."""
+    levels: dict[str, list[list[float]]] = {}
+    with Path(__file__).with_name("r1_165974.csv").open(encoding="utf-8") as file:
+        for name, ghz, level, _, *values in csv.reader(file):
+            if (name, ghz) == (scenario, str(frequency_ghz)):
+                levels.setdefault(level, []).append(list(map(float, values)))
+    return {level: np.array(rows) for level, rows in levels.items()}
+
+
+def check_levels(scenario: str = "umi", frequency_ghz: int = 30) -> Result:
+    """The large-scale calibration, clause 7.8.1, at all 57 points."""
+    settings = {**SCENARIOS[scenario], "channel.frequency_ghz": frequency_ghz}
+    found = measure_coverage(load_topology("calibration", settings), DROPS).document()
+    quoted = companies_db(scenario, frequency_ghz)
+    ours = np.concatenate([found[level] for level in quoted])
+    mean, low, high = np.hstack(list(quoted.values()))
+    outside_db, distance_db = np.maximum(low - ours, ours - high), np.abs(ours - mean).max()
+    return Result(
+        f"Calibration, {scenario} at {frequency_ghz} GHz",
+        f"{(outside_db <= 0).sum()} of {len(ours)} points in the companies' range, "
+        f"and at most {distance_db:.1f} dB from their mean",
+        "within 0.3 dB of their range, and 1.5 dB of their mean",
+        bool(outside_db.max() <= 0.3 and distance_db <= 1.5),
+    )
 
 
 def check_spreads(drops: int = DROPS) -> Iterator[Result]:
@@ -130,4 +151,5 @@ def _listed(values: Iterable[float], style: str) -> str:
 
 
 if __name__ == "__main__":
-    print(*check_levels(), *check_spreads(), sep="\n")
+    levels = (check_levels(*case) for case in product(SCENARIOS, (30, 70)))
+    print(*levels, *check_spreads(), sep="\n")

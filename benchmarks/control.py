@@ -12,7 +12,7 @@ from benchmarks.networks import ANTENNAS, hidden_losses, scattered, standard_mod
 from benchmarks.results import Result
 from mmnet.channel.links import Links
 from mmnet.cloud.frame_lengths import FrameLengths
-from mmnet.cloud.promotion.trial import Arm, Claim, Comparison, Trial
+from mmnet.cloud.promotion.trial import Arm, Comparison, Hypothesis, Trial
 from mmnet.cloud.user_rates import UserRates
 from mmnet.mac.frames import Frame, FrameKind, Measurements
 from mmnet.mac.plan import Plan
@@ -139,7 +139,9 @@ def _false_promotions(settings: dict[str, object], trials: int = _NULL_TRIALS) -
     def passes() -> bool:
         looks = lengths.trial(gain=1, noise=0, elapsed=0, handovers=False)  # the shortest
         alike, throughput = np.ones((len(Arm), len(everyone))), user_rates.at_present_load()
-        comparison = Comparison(briefing.problem, [Claim(everyone)], alike, throughput, everyone)
+        comparison = Comparison(
+            briefing.problem, [Hypothesis(everyone)], alike, throughput, everyone
+        )
         trial = Trial(comparison, sum(map(sum, looks)), topology.cloud.confidence)
         for pairs in looks:
             for intervals in pairs:

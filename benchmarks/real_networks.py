@@ -1,8 +1,9 @@
 """Speed and learning on the networks that users bring: traced, imported, sectored and large."""
 
 from collections.abc import Iterator
-from statistics import mean
+from statistics import mean, median
 
+from benchmarks import commands
 from benchmarks.commands import command_s, launch_median
 from benchmarks.judging import describe, judge, on_all_cores
 from benchmarks.networks import scattered
@@ -38,8 +39,8 @@ def city() -> Iterator[Result]:
 
 
 def compare_munich() -> Iterator[Result]:
-    """`mmnet compare munich` with its defaults (one run)"""
-    wall_s = command_s("compare", "munich")
+    """`mmnet compare munich` with its defaults"""
+    wall_s = median(command_s("compare", "munich") for _ in range(commands.REPEATS))
     yield Result("compare munich", f"{wall_s:.0f} s", "180 s", wall_s <= 180)
 
 

@@ -1,15 +1,18 @@
-"""Settings of the process that make many small NumPy calls fast, and their results repeatable."""
+"""The limits of the process, and settings that make small NumPy calls fast and repeatable."""
 
 import ctypes
 import gc
 import os
+import resource
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _ALLOCATIONS_BETWEEN_PASSES = 100_000  # net of those freed; Python's default is 700
+_MEMORY_LIMIT_FILES = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 _THREAD_VARIABLES = tuple(f"{library}_NUM_THREADS" for library in ("OPENBLAS", "OMP", "MKL"))
 
 
@@ -29,6 +32,16 @@ def keep_freed_memory() -> None:
 def collect_rarely() -> None:
     """Spare the garbage collector most of its passes, since imports and messages make no cycles."""
     gc.set_threshold(_ALLOCATIONS_BETWEEN_PASSES)
+
+
+def memory_limit_bytes() -> int:
+    """Return the machine's memory, or less if a container or `ulimit` allows less."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    for name in _MEMORY_LIMIT_FILES:
+        with suppress(OSError, ValueError):  # there is no such file, or it says "max"
+            limits.append(int(Path(name).read_text()))
+    return min(limit for limit in limits if limit > 0)
 
 
 @contextmanager

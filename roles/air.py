@@ -30,8 +30,9 @@ from mmnet.bus.messages import (
 from mmnet.bus.periods import period_starts
 from mmnet.mac.plan import UNSERVED
 from mmnet.ndarrays import Complexes, Floats, Ints
-from mmnet.phy.chain import Chain, OnAir
+from mmnet.phy.chain import Chain
 from mmnet.phy.receiver import measured_intervals
+from mmnet.phy.reception import OnAir
 from mmnet.topology.network import Topology
 
 

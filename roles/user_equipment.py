@@ -24,7 +24,7 @@ from mmnet.bus.messages import (
 from mmnet.bus.node_settings import NodeSettings
 from mmnet.bus.periods import by_interval, period_starts
 from mmnet.phy.rate_map import RateMap
-from mmnet.phy.receiver import measure, measured_intervals
+from mmnet.phy.receiver import measure, measured_intervals, strongest_bss
 
 
 class UserEquipment:
@@ -72,7 +72,7 @@ class UserEquipment:
         return Throughput(self._index, self._schedule.told[0], received.start, rate_gbps)
 
     def _report_power(self, reference: ReferencePower) -> PowerReport:
-        strongest = np.argsort(-reference.snr, kind="stable")[: self._settings.reported_bss]
-        heard = strongest[reference.snr[strongest] > 0]
-        snr_db = 10 * np.log10(reference.snr[heard])
-        return PowerReport(self._index, reference.start, tuple(heard.tolist()), snr_db)
+        with np.errstate(divide="ignore"):
+            snr_db = 10 * np.log10(reference.snr)
+        heard = strongest_bss(snr_db, self._settings.reported_bss)
+        return PowerReport(self._index, reference.start, tuple(heard.tolist()), snr_db[heard])

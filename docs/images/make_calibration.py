@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image  # comes with matplotlib
 
-from benchmarks.calibration import DROPS, LEVELS_DB, PERCENTILES, SPREADS, serving_spreads
+from benchmarks.calibration import DROPS, PERCENTILES, SPREADS, companies_db, serving_spreads
 from mmnet.reference.coverage import measure_coverage
 from mmnet.report.figures.coverage_figures import LEVEL_LABELS, cumulative, sinr_map_figure
 from mmnet.report.figures.style import INK, PAGE_IN, legend_below, look, new_figure, render, styled
@@ -27,10 +27,10 @@ def calibration_figure() -> Figure:
     top, bottom = figure.subplots(2, 3, sharey=True)
     companies = {"fmt": "o", "color": INK, "markersize": 2.5, "capsize": 3, "linewidth": 0.8}
     levels = measure_coverage(load_topology("calibration"), DROPS).levels._asdict()
-    for axes, (name, quoted) in zip(top, LEVELS_DB.items(), strict=True):
-        mean, low, high = np.transpose(quoted)
+    for axes, (name, quoted) in zip(top, companies_db().items(), strict=True):
+        mean, low, high = quoted
         axes.plot(*cumulative(levels[name]), **look(0).line)
-        points = axes.errorbar(mean, PERCENTILES, xerr=[mean - low, high - mean], **companies)
+        points = axes.errorbar(mean, range(5, 100, 5), xerr=[mean - low, high - mean], **companies)
         axes.set(xlabel=LEVEL_LABELS[name], xlim=np.percentile(levels[name], [0.2, 99.8]))
     spreads = serving_spreads()
     for axes, (name, (label, limits)) in zip(bottom, SPREAD_AXES.items(), strict=True):

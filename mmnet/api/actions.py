@@ -52,7 +52,7 @@ class Actions:
             elif not serves and (bs, ue) in self.link_index:
                 action[len(self.servers) + self.link_index[bs, ue]] = 1
             else:
-                verb, roster = "serve" if serves else "be told about", self._roster
+                verb, roster = "serve" if serves else "get the CSI of", self._roster
                 raise InputError(
                     f"plan: {roster.bs.ids[bs]!r} may not {verb} {roster.ue.ids[ue]!r}"
                 )

@@ -109,7 +109,7 @@ class Tally:
             getattr(self, name).update(counter)
 
 
-class Departure(NamedTuple):
+class PlanDeviation(NamedTuple):
     """Intervals in which the UEs, through a fault, reported by another plan than the frame's."""
 
     start: int
@@ -159,7 +159,7 @@ class FrameLog:
     frame: Frame
     chosen: bool
     operating_plan: Plan
-    departures: tuple[Departure, ...]
+    departures: tuple[PlanDeviation, ...]
     tally: Tally
     handovers: tuple[Handover, ...] = ()
     carryover: Carryover = field(default_factory=Carryover)

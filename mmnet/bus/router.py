@@ -16,7 +16,7 @@ from mmnet.bus.delivery import Observer
 from mmnet.bus.faults import NEVER
 from mmnet.bus.frame_run import FrameRun
 from mmnet.bus.message_checks import frame_problem, plan_problem
-from mmnet.bus.records import Carryover, Departure, FrameLog, FrameRecord, Handover, Tally
+from mmnet.bus.records import Carryover, FrameLog, FrameRecord, Handover, PlanDeviation, Tally
 from mmnet.bus.run_rules import RunRules
 from mmnet.bus.schedule_tracker import ScheduleTracker, Segment
 from mmnet.errors import InputError
@@ -178,7 +178,7 @@ class Bus:
     def _finish(self, run: FrameRun) -> None:
         frame, links = run.frame, run.frame.plan.on_spectrum(None)
         departures = tuple(
-            Departure(segment.start, segment.stop, segment.listening)
+            PlanDeviation(segment.start, segment.stop, segment.listening)
             for segment in self._segments
             if segment.listening != links
         )

@@ -73,7 +73,7 @@ class RunRules:
             max_streams=max_streams(topology.scheduler, radio),
             queues=queues,
             step=mobility.step_intervals if topology.moving else None,
-            moves=topology.movement.moves if topology.moving else np.zeros(len(roster.ue), bool),
+            moves=topology.moving_ues,
             reported_bss=mobility.reported_bss,
             handover=mobility.handover_intervals,
         )

@@ -10,8 +10,7 @@ from mmnet.topology.schema import RadioSettings
 
 def in_band(topology: Topology) -> Bools:
     """Mark the pairs that use the same spectrum, shaped (BSs, UEs)."""
-    same_operator = topology.roster.bs.operator[:, None] == topology.roster.ue.operator
-    return same_operator | (topology.radio.spectrum != "exclusive")
+    return topology.roster.same_operator | (topology.radio.spectrum != "exclusive")
 
 
 def in_range(topology: Topology, geometry: Geometry) -> Bools:

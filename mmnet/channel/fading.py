@@ -23,7 +23,7 @@ from mmnet.topology.network import Topology
 from mmnet.topology.roster import change_points
 
 # A moving UE's Doppler shifts hold for at least this long, which keeps them true to 5 Hz.
-_EPOCH_MS = 100
+_STRETCH_MS = 100
 
 
 class PanelRays(NamedTuple):
@@ -114,8 +114,8 @@ class ChannelState:
         self._snr = 10 ** ((power_dbm - channel.noise_dbm) / 10)
         self.doppler = self._topology.channel.fading == "doppler"
         step = self._topology.mobility.step_intervals
-        length = step * math.ceil(_EPOCH_MS / self._topology.run.interval_ms / step)
-        self._epoch = range(start - start % length, start - start % length + length)
+        length = step * math.ceil(_STRETCH_MS / self._topology.run.interval_ms / step)
+        self._stretch = range(start - start % length, start - start % length + length)
 
     def rays(self, links: Ints) -> PanelRays:
         """Return the links' rays as the panels see them."""
@@ -147,7 +147,7 @@ class ChannelState:
         keys = self._link_keys(links)
         if not self.doppler:
             return waves.random_waves(keys, self.links.clusters.rays_per_link)
-        bs, ue, first = self.links.bs[links], self.links.ue[links], self._epoch_links
+        bs, ue, first = self.links.bs[links], self.links.ue[links], self._stretch_links
         then, angles_deg = first.index[bs, ue], self.links.rays(links).angles_deg
         assert angles_deg is not None, "Doppler fading needs fixed angles"
         if first is not self.links:
@@ -155,7 +155,7 @@ class ChannelState:
         azimuth, zenith = np.radians(angles_deg[2:])
         east, north = self.wavelengths_per_interval[ue].T[..., None]
         shift = np.sin(zenith) * (east * np.cos(azimuth) + north * np.sin(azimuth))
-        return waves.doppler_waves(keys, shift, self._moves[ue, None], self._epoch)
+        return waves.doppler_waves(keys, shift, self._moves[ue, None], self._stretch)
 
     def path_gains(self, links: Ints, amplitude: Floats, intervals: Ints) -> Complexes:
         """Return complex Gaussian gains, shaped (links, paths, intervals).
@@ -180,13 +180,13 @@ class ChannelState:
     @cached_property
     def wavelengths_per_interval(self) -> Floats:
         """Each UE's velocity to the east and the north, shaped (UEs, 2)."""
-        topology, velocity_mps = self._topology, self._epoch_links.geometry.ue.velocity_mps
+        topology, velocity_mps = self._topology, self._stretch_links.geometry.ue.velocity_mps
         wavelength_m = LIGHT_M_PER_S / (topology.channel.frequency_ghz * 1e9)
         return velocity_mps * (topology.run.interval_ms / 1000 / wavelength_m)
 
     @cached_property
-    def _epoch_links(self) -> Links:
-        return self._channel.links_at(self._epoch.start) if self._channel.moving else self.links
+    def _stretch_links(self) -> Links:
+        return self._channel.links_at(self._stretch.start) if self._channel.moving else self.links
 
     @cached_property
     def _moves(self) -> Bools:
@@ -208,4 +208,4 @@ class ChannelState:
     def _path_waves(self) -> waves.Waves:
         keys, ue = self._path_keys[0], np.append(self.links.ue, 0)[:, None, None]
         shift = np.hypot(*self.wavelengths_per_interval.T)[ue] * waves.clarke_shifts(keys)
-        return waves.doppler_waves(keys, shift, self._moves[ue], self._epoch)
+        return waves.doppler_waves(keys, shift, self._moves[ue], self._stretch)

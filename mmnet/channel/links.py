@@ -62,14 +62,14 @@ class Links:
     ) -> "Links":
         """Return the links among the `allowed` (BSs, UEs) of any geometry, such as a map's."""
         model = model_of(topology.channel)
-        origin = model.origins(geometry.bs, surroundings)
+        origin, seen = model.origins(geometry.bs, surroundings), model.seen(geometry)
         bs, ue = np.nonzero(allowed)
-        candidates, pair = _distinct(geometry, origin[bs], ue)
+        candidates, pair = _distinct(seen, origin[bs], ue)
         found = model.has_path(candidates, surroundings)[pair]
         bs, ue = bs[found], ue[found]
         index = np.full(allowed.shape, NO_LINK)
         index[bs, ue] = np.arange(len(bs))
-        pairs, pair = _distinct(geometry, origin[bs], ue)
+        pairs, pair = _distinct(seen, origin[bs], ue)
         return cls(topology, geometry, surroundings, bs, ue, index, pairs, pair)
 
     @cached_property

@@ -29,27 +29,28 @@ def random_waves(keys: draws.Keys, count: int) -> Waves:
     return np.stack([halves[..., 0], halves[..., 1] | np.uint32(1)], axis=-2)
 
 
-def doppler_waves(keys: draws.Keys, shift: Floats, moves: Bools, epoch: range) -> Waves:
+def doppler_waves(keys: draws.Keys, shift: Floats, moves: Bools, stretch: range) -> Waves:
     """Return waves of random phase that turn at their Doppler shifts.
 
-    A moving UE's shifts change from epoch to epoch, and the phases must not jump. Adding them up
-    would need all earlier epochs. Instead each wave gains its own fixed fraction of a turn in every
-    epoch, and the shift decides the whole turns. That moves a shift by at most 0.5 turns an epoch.
+    A moving UE's shifts hold for a stretch of intervals, and the phases must not jump between two.
+    Adding them up would need all earlier stretches. Instead each wave gains its own fixed fraction
+    of a turn in every stretch, and the shift decides the whole turns. That moves a shift by at most
+    half a turn in a stretch.
 
     Args:
         keys: one for each set of waves, in any shape.
         shift: in turns per interval, shaped (*keys.shape, waves).
-        moves: marks the waves whose shift holds only in this epoch; it broadcasts against `shift`.
-        epoch: one of the equally long stretches of intervals that begin at 0.
+        moves: marks the waves whose shift holds only in this stretch; it broadcasts to `shift`.
+        stretch: one of the equally long runs of intervals that follow each other from 0.
     """
     waves = random_waves(keys, shift.shape[-1])
     phase, fraction = waves[..., 0, :].astype(np.int64), waves[..., 1, :].astype(np.int64)
     if moves.any():
-        turns = np.rint(shift * len(epoch) - fraction / _TURN) + fraction / _TURN
-        shift = np.where(moves, turns / len(epoch), shift)
+        turns = np.rint(shift * len(stretch) - fraction / _TURN) + fraction / _TURN
+        shift = np.where(moves, turns / len(stretch), shift)
     rate = np.rint(shift % 1 * _TURN).astype(np.int64)
-    # This is 0 but for the rounding of the rate, which would add up over millions of epochs.
-    phase += moves * (epoch.start // len(epoch) * fraction - epoch.start * rate)
+    # This is 0 but for the rounding of the rate, which would add up over millions of stretches.
+    phase += moves * (stretch.start // len(stretch) * fraction - stretch.start * rate)
     return np.stack([phase, rate], axis=-2).astype(np.uint32)
 
 

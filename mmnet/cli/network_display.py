@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def print_network(inspection: "Inspection") -> None:
     """Print a network's settings, operators and nodes, and what a run of it needs."""
-    from mmnet.reference.resources import size_text
+    from mmnet.files.numerals import size_text
     from mmnet.topology.writer import topology_document
 
     topology, needs = inspection.topology, inspection.resources

@@ -8,7 +8,7 @@ from mmnet.cli.network_display import print_load
 from mmnet.cli.output import print_table, printable
 from mmnet.runtime.remote import Listen
 from mmnet.store.run_folder import RunFolder
-from mmnet.store.summary import BASELINES
+from mmnet.store.summary import SUMMARY_BASELINES
 from mmnet.topology.network import Topology
 
 _MAX_NAMED = 12
@@ -70,18 +70,23 @@ def print_summary(run: RunFolder) -> None:
             name,
             f"{figures['sum_rate_gbps']:.3f}",
             _rate(figures["geometric_mean_gbps"]),
-            *(_gain(figures.get(f"gain_over_{baseline}")) for baseline in BASELINES),
+            *(_gain(figures.get(f"gain_over_{baseline}")) for baseline in SUMMARY_BASELINES),
             f"{_rate(figures['weakest_rate_gbps'])} {figures['weakest_ue'] or ''}",
             f"{summary['peak_cost'][name]:.6g} of {figures['budget']:g}",
         )
         for name, figures in summary["operators"].items()
     ]
-    header = "operator", "sum\nrate", "geometric\nmean", *(f"over\n{b} BS" for b in BASELINES)
+    header = (
+        "operator",
+        "sum\nrate",
+        "geometric\nmean",
+        *(f"over\n{b} BS" for b in SUMMARY_BASELINES),
+    )
     print_table((*header, "weakest UE", "peak cost"), rows, text_columns=(0, 5))
     if files:
         print()
         print_load(summary["operators"])
-    gains = (f"{_gain(summary.get(f'gain_over_{b}'))} over {b} BS" for b in BASELINES)
+    gains = (f"{_gain(summary.get(f'gain_over_{b}'))} over {b} BS" for b in SUMMARY_BASELINES)
     print(
         "\nRates are in Gbit/s, over the whole run."
         + " All but the sum are user throughputs." * files

@@ -13,7 +13,7 @@ import numpy as np
 from mmnet.cloud.availability.usable_links import Availability
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.frame_lengths import FrameLengths
-from mmnet.cloud.planner import Contender, Planner
+from mmnet.cloud.planner import CandidatePlan, Planner
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.promotion.trial import Trial
 from mmnet.cloud.rounds import Rounds, Turn
@@ -53,7 +53,7 @@ class HybridController:
         self._trial: Trial | None = None
         self._chosen: tuple[Frame, Turn] | None = None  # the frame that is running, if it is ours
         # The paper's Initialize: the strongest BS, or with no knowledge any, and no coordination.
-        self._begin_anew(Contender(planners[0], planners[0].best))
+        self._begin_anew(CandidatePlan(planners[0], planners[0].best))
 
     @property
     def operating_plan(self) -> Plan:
@@ -66,18 +66,18 @@ class HybridController:
         operating = self._rounds.operating
         self._keep_up(operating)
         if (state := self._availability.check(start, operating.state)) is not None:
-            check = Contender(operating.planner, state)
+            check = CandidatePlan(operating.planner, state)
             turn = Turn(FrameKind.TRAINING, check, _CHECK_INTERVALS, verbatim=True)
         else:
             if self._turn is None:
                 self._turn = self._rounds.next_turn(start)
             turn = self._turn
         if turn.trial is not None:
-            self._keep_up(turn.contender)
+            self._keep_up(turn.candidate)
         elif not turn.verbatim:
-            self._repair(turn.contender)
+            self._repair(turn.candidate)
         trial = self._trial if turn.trial is None else turn.trial[0]
-        plan = turn.contender.plan
+        plan = turn.candidate.plan
         frame = Frame(
             turn.kind,
             start,
@@ -109,12 +109,12 @@ class HybridController:
         """Credit a frame to the turn that asked for it, or else take up its operating plan."""
         chosen, self._chosen = self._chosen, None
         if chosen is not None and chosen[0].start == frame.start:
-            turn, planner = chosen[1], chosen[1].contender.planner
+            turn, planner = chosen[1], chosen[1].candidate.planner
             ran = planner.plan(planner.problem.state(frame.plan)) == chosen[0].plan
             if ran and frame.plan.spectrum == planner.spectrum:
                 if turn.trial is not None:
                     trial, arm = turn.trial
-                    measured = planner.for_trial(turn.contender.state, measurements)
+                    measured = planner.for_trial(turn.candidate.state, measurements)
                     trial.record(arm, frame.intervals, measured, self._lengths.independent)
                 if turn is self._turn:
                     left = turn.intervals - frame.intervals
@@ -125,7 +125,7 @@ class HybridController:
             planner = max(self._planners, key=lambda p: p.spectrum == frame.plan.spectrum)
             state = planner.problem.state(frame.plan)
             offsets_db = self._availability.handovers.offsets_db(state)
-            self._begin_anew(Contender(planner, state, offsets_db))
+            self._begin_anew(CandidatePlan(planner, state, offsets_db))
 
     def _learn(self, frame: Frame, measurements: Measurements) -> bool:
         """Give the learners a frame, and return whether it shows that the network has changed."""
@@ -162,18 +162,18 @@ class HybridController:
                     problem.may_serve, problem.may_coordinate, self._availability.preference
                 )
 
-    def _repair(self, contender: Contender) -> None:
-        if (state := contender.planner.fit(contender.state)) is not contender.state:
-            contender.state = state
-            contender.repairs += 1
+    def _repair(self, candidate: CandidatePlan) -> None:
+        if (state := candidate.planner.fit(candidate.state)) is not candidate.state:
+            candidate.state = state
+            candidate.repairs += 1
 
-    def _keep_up(self, contender: Contender) -> None:
-        self._repair(contender)
-        contender.state = self._availability.handovers.follow(
-            contender.planner.problem, contender.state, contender.offsets_db
+    def _keep_up(self, candidate: CandidatePlan) -> None:
+        self._repair(candidate)
+        candidate.state = self._availability.handovers.follow(
+            candidate.planner.problem, candidate.state, candidate.offsets_db
         )
 
-    def _begin_anew(self, operating: Contender) -> None:
+    def _begin_anew(self, operating: CandidatePlan) -> None:
         handovers = self._availability.handovers
         self._rounds = Rounds(
             self._planners, operating, self._lengths, self._user_rates, handovers, self._rng

@@ -7,7 +7,7 @@ import numpy as np
 from mmnet.cloud.association import associate
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.matrices import MatrixLearner
-from mmnet.cloud.learning.sounding import Questions, relevance, survey
+from mmnet.cloud.learning.sounding import LinksToSound, relevance, survey
 from mmnet.cloud.problem import SERVED, Problem
 from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.ndarrays import Ints
@@ -44,7 +44,7 @@ class LinkExploration:
         hoped = self._learner.strength + _HOPED_GAIN * unknown
         worth = relevance(problem, best, hoped, self._log_array_gain, ue, slot)
         own_slot, wanted = (best == SERVED).argmax(axis=1)[ue], worth > _LEAST_RELEVANCE
-        questions = Questions(ue[wanted], slot[wanted], own_slot[wanted], worth[wanted])
+        questions = LinksToSound(ue[wanted], slot[wanted], own_slot[wanted], worth[wanted])
         return survey(problem, best, questions) if done < _SURVEYS else None
 
     def round(self, number: int, start: int, problem: Problem, best: Ints) -> Iterator[Ints]:

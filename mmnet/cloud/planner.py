@@ -143,7 +143,7 @@ class Planner:
 
 
 @dataclass(eq=False)
-class Contender:
+class CandidatePlan:
     """A plan that the controller keeps usable while the network changes under it.
 
     Attributes:

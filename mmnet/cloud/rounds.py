@@ -14,7 +14,7 @@ import numpy as np
 
 from mmnet.cloud.frame_lengths import FrameLengths
 from mmnet.cloud.handover import Handovers
-from mmnet.cloud.planner import Contender, Planner
+from mmnet.cloud.planner import CandidatePlan, Planner
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.promotion.rate_history import RateHistory
 from mmnet.cloud.promotion.selection import Proposal, Selection
@@ -24,7 +24,7 @@ from mmnet.mac.frames import FrameKind
 from mmnet.ndarrays import Ints
 
 _SEARCH_AFTER_SURVEYS = 0, 8, 16, 32  # in the first round, where the best plan moves most
-_CONTENDERS = 4  # the last explored plans, which are considered for the trial too
+_CANDIDATES = 4  # the last explored plans, which are considered for the trial too
 _ROUNDS_ON_BOTH_SPECTRA = 2  # later rounds pass over a spectrum that is this far behind:
 _HOPELESS_GAP = 0.15
 _ROUNDS_WHILE_MOVING = 3, 6  # operation is as long as after this many rounds, at least and at most
@@ -41,7 +41,7 @@ class Turn(NamedTuple):
     """
 
     kind: FrameKind
-    contender: Contender
+    candidate: CandidatePlan
     intervals: int
     trial: tuple[Trial, Arm] | None = None
     verbatim: bool = False
@@ -59,7 +59,7 @@ class Rounds:
     def __init__(
         self,
         planners: Sequence[Planner],
-        operating: Contender,
+        operating: CandidatePlan,
         lengths: FrameLengths,
         user_rates: UserRates,
         handovers: Handovers,
@@ -88,7 +88,7 @@ class Rounds:
         yield Turn(FrameKind.OPERATION, self.operating, 2 * lengths.survey)
         calm_rounds = 0
         for number in count():
-            explored: deque[Contender] = deque(maxlen=_CONTENDERS)
+            explored: deque[CandidatePlan] = deque(maxlen=_CANDIDATES)
             for planner in self._planners:
                 if number < _ROUNDS_ON_BOTH_SPECTRA or self._in_contention(planner):
                     explore = self._explore_lightly if briefing.moving else self._explore
@@ -104,14 +104,14 @@ class Rounds:
                 calm_rounds = int(np.clip(0 if promoted else calm_rounds, *_ROUNDS_WHILE_MOVING))
             yield from self._operate(lengths.operation(calm_rounds))
 
-    def _propose_while_moving(self, explored: deque[Contender], left: int) -> Proposal | None:
+    def _propose_while_moving(self, explored: deque[CandidatePlan], left: int) -> Proposal | None:
         """Propose a challenger, and give up offsets that no longer pay.
 
         Without its offsets a plan follows the strongest BSs, and that baseline needs no trial.
         """
         operating, selection = self.operating, self.selection
         planner = operating.planner
-        strongest = Contender(planner, self._handovers.follow(planner.problem, operating.state))
+        strongest = CandidatePlan(planner, self._handovers.follow(planner.problem, operating.state))
         tenure = min(left, _TENURE_WHILE_MOVING)
         proposal = selection.propose(operating, [*explored, strongest], 0, tenure)
         if selection.predicted_utility(strongest) > selection.predicted_utility(operating):
@@ -121,23 +121,25 @@ class Rounds:
     def _in_contention(self, planner: Planner) -> bool:
         if planner is self.operating.planner or self._briefing.cloud.no_operator_worse_off:
             return True
-        best = self.selection.predicted_utility(Contender(planner, planner.best))
+        best = self.selection.predicted_utility(CandidatePlan(planner, planner.best))
         return not best + _HOPELESS_GAP < self.selection.predicted_utility(self.operating) < np.inf
 
-    def _explore(self, planner: Planner, number: int, explored: deque[Contender]) -> Iterator[Turn]:
+    def _explore(
+        self, planner: Planner, number: int, explored: deque[CandidatePlan]
+    ) -> Iterator[Turn]:
         explorer, until = planner.explorer, self._now + self._lengths.surveying(number)
         for done in takewhile(lambda _: self._now < until, count()):
             if number == 0 and done in _SEARCH_AFTER_SURVEYS:
                 planner.search()
             if (state := explorer.survey(done, planner.problem, planner.best)) is None:
                 break
-            yield Turn(FrameKind.TRAINING, Contender(planner, state), self._lengths.survey)
+            yield Turn(FrameKind.TRAINING, CandidatePlan(planner, state), self._lengths.survey)
         for state in explorer.round(number, self._now, planner.problem, planner.best):
-            explored.append(Contender(planner, state))
+            explored.append(CandidatePlan(planner, state))
             yield Turn(FrameKind.TRAINING, explored[-1], self._lengths.exploring)
 
     def _explore_lightly(
-        self, planner: Planner, number: int, explored: deque[Contender]
+        self, planner: Planner, number: int, explored: deque[CandidatePlan]
     ) -> Iterator[Turn]:
         """Explore close to the operating plan, since what is learned of moving UEs pays briefly."""
         explorer, surveys = planner.explorer, _SURVEYS_WHILE_MOVING * (1 if number else 2)
@@ -149,11 +151,11 @@ class Rounds:
         for done in range(surveys):
             if (state := explorer.survey(done, *surroundings())) is None:
                 break
-            yield Turn(FrameKind.TRAINING, Contender(planner, state), self._lengths.survey)
+            yield Turn(FrameKind.TRAINING, CandidatePlan(planner, state), self._lengths.survey)
         for state in islice(
             explorer.round(number, self._now, *surroundings()), _PLANS_WHILE_MOVING
         ):
-            explored.append(Contender(planner, state))
+            explored.append(CandidatePlan(planner, state))
             yield Turn(FrameKind.TRAINING, explored[-1], self._lengths.exploring)
 
     def _trial(self, proposal: Proposal) -> Generator[Turn, None, bool]:
@@ -192,5 +194,5 @@ class Rounds:
             )
             planner = self.operating.planner
             if (state := planner.explorer.probe(planner.problem, self.operating.state)) is not None:
-                probe = Contender(planner, state)
+                probe = CandidatePlan(planner, state)
                 yield Turn(FrameKind.TRAINING, probe, lengths.exploring, verbatim=True)

@@ -52,3 +52,10 @@ def parse_number(cell: str, decimal_mark: DecimalMark | None = ".") -> float:
     if not math.isfinite(value):
         raise ValueError(f"{excerpt(cell)} is not a number" if cell else "the cell is empty")
     return value
+
+
+def size_text(size_bytes: float) -> str:
+    """Return a size to two digits, such as "1.2 GB"."""
+    rounded = float(f"{size_bytes:.2g}")
+    power = min(max((len(f"{rounded:.0f}") - 1) // 3, 1), 4)
+    return f"{rounded / 1000**power:,.10g} {' kMGT'[power]}B"

@@ -12,7 +12,7 @@ import numpy as np
 from mmnet.mac.queues import capacity_bits
 from mmnet.ndarrays import Bools, Floats, Ints
 
-NEVER = -1
+NOT_YET = -1
 _AVERAGING_PERIODS = 100  # the time constant of the proportional-fair average
 _RATE_AVERAGING_GRANTS = 8
 # A grant that carried nothing counts as this, or a UE whose CSI was lost once would starve.
@@ -23,7 +23,7 @@ class ServiceHistory(NamedTuple):
     """Arrays are shaped (UEs,), and are never changed in place.
 
     Attributes:
-        last_granted: the first interval of the last period in which the UE had a grant, or NEVER.
+        last_granted: the first interval of the last period in which the UE had a grant, or NOT_YET.
         period_bits: what its grant could carry so far in the period that is under way.
         granted_rate_gbps: the moving average of its rate over the periods with a grant.
         mean_rate_gbps: the moving average of its rate over all periods.
@@ -37,7 +37,7 @@ class ServiceHistory(NamedTuple):
     @classmethod
     def empty(cls, ues: int) -> "ServiceHistory":
         """Return the history of UEs that never had a grant."""
-        return cls(np.full(ues, NEVER), np.zeros(ues, np.int64), np.zeros(ues), np.zeros(ues))
+        return cls(np.full(ues, NOT_YET), np.zeros(ues, np.int64), np.zeros(ues), np.zeros(ues))
 
     def of(self, ues: Ints) -> "ServiceHistory":
         """Return the history of those UEs, in that order."""

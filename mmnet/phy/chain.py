@@ -20,8 +20,6 @@ from mmnet.phy.reception import ActiveLinks, OnAir, Reception
 from mmnet.topology.network import Topology
 from mmnet.topology.schema import ChannelSettings, RadioSettings
 
-__all__ = ["Chain", "OnAir", "link_model_of"]
-
 
 class LinkModel(Protocol):
     """The links of one large-scale state, behind the UEs' combiners.

@@ -45,6 +45,8 @@ def mrt(csi: Complexes, active: Bools) -> Complexes:
 
 
 PRECODERS: dict[str, Precoder] = {"rzf": rzf, "zf": zf, "mrt": mrt}
+# What the cloud assumes of them. Any other is taken to steer nulls, with unequal powers.
+WITH_EQUAL_POWERS, WITHOUT_NULLS = {"rzf", "mrt"}, {"mrt"}
 
 
 def unit_power(vectors: Complexes) -> Complexes:

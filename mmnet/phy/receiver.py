@@ -81,6 +81,12 @@ def effective_channel(paths: Paths, beam: Floats, radio: RadioSettings) -> Compl
     return path_channels(gain, aod, level, aoa, beam.reshape(-1, gain.shape[2]), shape)
 
 
+def strongest_bss(snr_db: Floats, most: int) -> Ints:
+    """Return the BSs that a UE's power report lists, from its SNRs: -inf where it hears none."""
+    strongest = np.argsort(-snr_db, kind="stable")[:most]
+    return strongest[np.isfinite(snr_db[strongest])]
+
+
 def reported_csi(
     channel: Complexes,
     radio: RadioSettings,

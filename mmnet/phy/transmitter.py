@@ -10,7 +10,7 @@ from mmnet.compiled.lanes import LANES
 from mmnet.errors import InputError
 from mmnet.ndarrays import Bools, Complexes
 from mmnet.phy.hybrid_precoding import hybrid
-from mmnet.phy.precoders import PRECODERS, Precoder, mrt, rzf, unit_power
+from mmnet.phy.precoders import PRECODERS, WITH_EQUAL_POWERS, Precoder, rzf, unit_power
 from mmnet.plugins import load_plugin
 from mmnet.topology.schema import RadioSettings
 
@@ -33,7 +33,7 @@ class Transmitter:
             name = radio.precoder
             own = precoder or load_plugin("mmnet.precoders", name, "radio.precoder", PRECODERS)
             self._precoder = partial(_held_to_the_rules, own)
-        self.shares_power_equally = self._precoder in (rzf, mrt)
+        self.shares_power_equally = built_in and radio.precoder in WITH_EQUAL_POWERS
         self.is_rzf = self._precoder is rzf and radio.rf_chains is None
         if radio.rf_chains is not None:
             bits = radio.codebook_bits or (radio.bs_antennas - 1).bit_length() + _OVERSAMPLING_BITS

@@ -10,6 +10,7 @@ from mmnet.channel.links import Links
 from mmnet.mac.frames import Measurements, PowerMeasurement
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.phy.receiver import strongest_bss
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.disclosure import may_serve
@@ -66,7 +67,7 @@ def baseline_rates(
     Returns:
         By baseline, Gbit/s shaped (UEs,); NaN for a UE that was offered no file.
     """
-    topology = _on_one_spectrum(topology, None)
+    topology = topology.on_one_spectrum(None)
     links = Links.of(topology)
     share = 1.0 if topology.traffic.files else min(_samples(links) / max(intervals, 1), 1)
     # Baselines that choose the same plans throughout are run once.
@@ -138,9 +139,8 @@ def _power_reports(downlink: Downlink, interval: int) -> Iterator[PowerMeasureme
     if interval == topology.step_at(interval).start:
         snr_db = downlink.chain.mean_snr_db(interval)
         snr_db = np.where(roster.bs.present(interval)[:, None], snr_db, -np.inf)
-        for ue in np.flatnonzero(topology.movement.moves & roster.ue.present(interval)).tolist():
-            bss = np.argsort(-snr_db[:, ue], kind="stable")[: topology.mobility.reported_bss]
-            bss = bss[np.isfinite(snr_db[bss, ue])]
+        for ue in np.flatnonzero(topology.moving_ues & roster.ue.present(interval)).tolist():
+            bss = strongest_bss(snr_db[:, ue], topology.mobility.reported_bss)
             yield PowerMeasurement(ue, interval, bss, snr_db[bss, ue])
 
 
@@ -153,7 +153,7 @@ def under_the_floor(
     """
     if not topology.cloud.min_rate_mbps:
         return {}
-    topology, roster = _on_one_spectrum(topology, plan.spectrum), topology.roster
+    topology, roster = topology.on_one_spectrum(plan.spectrum), topology.roster
     downlink, present = Downlink(topology, interval, plugins.precoder), roster.ue.present(interval)
     samples = interval + 1 if topology.traffic.files else _samples(downlink.channel.links)
     run = LosslessRun(topology, plugins.scheduler, held_at=interval)
@@ -170,11 +170,6 @@ def _steady_spans(topology: Topology, intervals: int) -> Iterator[range]:
             stop = min(change, topology.step_at(start).stop)
             yield range(start, stop)
             start = stop
-
-
-def _on_one_spectrum(topology: Topology, spectrum: str | None) -> Topology:
-    adaptive = topology.radio.spectrum == "adaptive"
-    return topology.on_spectrum(spectrum or "shared") if adaptive else topology
 
 
 def _samples(links: Links) -> int:

@@ -48,7 +48,7 @@ def briefing(links: Links, knowledge: str, interval: int | None = None) -> Brief
         snr_db = links.power_dbm(interval or 0) - noise_dbm
         reachable = np.isfinite(snr_db)
     if interval is None:
-        later = in_band & _moves(topology)
+        later = in_band & topology.moving_ues
         snr_db = np.where(later & np.isinf(snr_db), _UNHEARD_SNR_DB, snr_db)
         reachable = reachable | later
     servers = reachable & _rules_allow_service(topology)
@@ -79,22 +79,16 @@ def briefing(links: Links, knowledge: str, interval: int | None = None) -> Brief
 
 def _rules_allow_service(topology: Topology) -> Bools:
     roster, cloud = topology.roster, topology.cloud
-    own = roster.bs.operator[:, None] == roster.ue.operator
+    own = roster.same_operator
     near = topology.geometry.distance_m <= (cloud.cell_radius_m or np.inf)
     # The cloud never learns where a moving UE has got to, so no radius can bind it.
-    return (near | _moves(topology)) & (own | cloud.roaming)
-
-
-def _moves(topology: Topology) -> Bools:
-    if topology.moving:
-        return topology.movement.moves
-    return np.zeros(len(topology.roster.ue), bool)
+    return (near | topology.moving_ues) & (own | cloud.roaming)
 
 
 def _handover_rules(topology: Topology) -> HandoverRules:
     mobility = topology.mobility
     return HandoverRules(
-        _moves(topology),
+        topology.moving_ues,
         mobility.step_intervals,
         mobility.reported_bss,
         mobility.handover_intervals,

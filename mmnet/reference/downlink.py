@@ -9,10 +9,11 @@ from mmnet.compiled.lanes import LANES
 from mmnet.errors import InputError
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Complexes, Floats, Ints, batches, runs
-from mmnet.phy.chain import Chain, OnAir
+from mmnet.phy.chain import Chain
 from mmnet.phy.precoders import Precoder
 from mmnet.phy.rate_map import RateMap
 from mmnet.phy.receiver import measured_intervals, reported_csi
+from mmnet.phy.reception import OnAir
 from mmnet.phy.transmitter import Transmitter
 from mmnet.topology.network import Topology
 

@@ -113,8 +113,7 @@ def evaluate_plan(
     """
     if samples < 1 or interval < 0:
         raise InputError("samples must be at least 1, and the interval at least 0")
-    if topology.radio.spectrum == "adaptive":
-        topology = topology.on_spectrum("shared" if plan is None else plan.spectrum or "shared")
+    topology = topology.on_one_spectrum(None if plan is None else plan.spectrum)
     downlink, roster = Downlink(topology, interval, precoder), topology.roster
     links, present = downlink.channel.links, roster.ue.present(interval)
     if plan is None:

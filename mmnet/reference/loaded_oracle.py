@@ -5,14 +5,11 @@ the true channel. It is only approximate, so the plans that it finds are then ru
 does best is taken. They all meet the same files and the same fading, which no run will see.
 """
 
-from functools import partial
-
 import numpy as np
 
 from mmnet import draws
 from mmnet.cloud.association import associate
 from mmnet.cloud.briefing import Briefing
-from mmnet.cloud.learning.cells import Samples
 from mmnet.cloud.learning.formula import Formula
 from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.learning.pruning import prune
@@ -26,9 +23,8 @@ from mmnet.mac.schedulers import SchedulingPolicy
 from mmnet.ndarrays import Ints
 from mmnet.reference.downlink import Downlink
 from mmnet.reference.lossless_run import LosslessRun
-from mmnet.topology.schema import MAX_INTERVALS
+from mmnet.reference.oracle_samples import JUDGE_FROM, SEARCH_FROM, true_sampler
 
-_SEARCH_FROM, _JUDGE_FROM = MAX_INTERVALS, 2 * MAX_INTERVALS
 _FIT_GRANT_SHARES, _FIT_SAMPLES = (0.1, 0.2, 0.2, 0.4, 0.4, 0.7, 1.0), 256
 # The model is optimistic near overload, so the best plan for a higher load may be the better one.
 _LOAD_FACTORS = (1.0, 1.25)
@@ -61,7 +57,7 @@ def loaded_oracle_plan(
         objective = planning.on_formula(problem, finalists, formula)
         finalists.append(optimise(objective, max(finalists, key=objective.value), *effort))
         pruned, background = prune(problem, briefing.log_snr, finalists)
-        sampler = partial(_sample, downlink, pruned, max(_COUPLING_UE_SAMPLES // ues, 48))
+        sampler = true_sampler(downlink, pruned, max(_COUPLING_UE_SAMPLES // ues, 48))
         objective = planning.on_samples(pruned, briefing.log_snr, background, sampler)
         finalists.append(optimise(objective, max(finalists, key=objective.value), *effort))
     intervals = int(np.clip(_JUDGE_UE_SAMPLES / ues, 2000, 20_000))
@@ -69,7 +65,7 @@ def loaded_oracle_plan(
         intervals = max(intervals // 5, 1000)
 
     def true_utility(plan: Plan) -> float:
-        run = LosslessRun(topology, scheduler, interval, _JUDGE_FROM)
+        run = LosslessRun(topology, scheduler, interval, JUDGE_FROM)
         gbps = downlink.rate_map.floored(run.advance(downlink, plan, intervals).user_rate_gbps)
         counted = np.flatnonzero(~np.isnan(gbps))
         return float(utility(problem, gbps[counted], counted))
@@ -89,14 +85,7 @@ def _fitted_formula(
             waiting = np.flatnonzero((serving == bs) & (rng.random(len(state)) < share))
             granted[rng.permutation(waiting)[: problem.streams]] = True
         on_air = state * granted[:, None]
-        rate_gbps = downlink.mean_rate_gbps(problem.plan(on_air), _FIT_SAMPLES, _SEARCH_FROM)
+        rate_gbps = downlink.mean_rate_gbps(problem.plan(on_air), _FIT_SAMPLES, SEARCH_FROM)
         fit.evidence.add_throughput(on_air, _FIT_SAMPLES * granted, _FIT_SAMPLES * rate_gbps)
     fit.refit()
     return fit.formula()
-
-
-def _sample(
-    downlink: Downlink, problem: Problem, samples: int, bs: int, ues: Ints, _: Ints, own_slots: Ints
-) -> Samples:
-    serving = problem.bs[ues, own_slots]
-    return Samples(*downlink.channel_samples(bs, ues, serving, samples, _SEARCH_FROM))

@@ -10,7 +10,6 @@ import numpy as np
 
 from mmnet import draws
 from mmnet.cloud.association import associate
-from mmnet.cloud.learning.cells import Samples
 from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.learning.pruning import prune
 from mmnet.cloud.learning.sampled import SampledRates
@@ -28,12 +27,10 @@ from mmnet.reference import disclosure
 from mmnet.reference.downlink import Downlink
 from mmnet.reference.feasibility import check_network
 from mmnet.reference.loaded_oracle import loaded_oracle_plan
+from mmnet.reference.oracle_samples import JUDGE_FROM, SEARCH_FROM, true_sampler
 from mmnet.reference.spectrum_oracle import on_the_better_spectrum
 from mmnet.topology.network import Topology
-from mmnet.topology.schema import MAX_INTERVALS
 
-# The Oracle draws its fading from past the end of any run, so no run is judged on what it saw.
-_SEARCH_FROM, _JUDGE_FROM = MAX_INTERVALS, 2 * MAX_INTERVALS
 _FITS = 4
 _FIT_SAMPLES = 500
 _DRAWS = 16
@@ -95,7 +92,7 @@ class _Oracle:
         samples = int(np.clip(_JUDGE_UE_SAMPLES[directed] / self._ues, 200, 20_000))
 
         def true_utility(plan: Plan) -> float:
-            rates = downlink.mean_rate_gbps(plan, samples, _JUDGE_FROM)
+            rates = downlink.mean_rate_gbps(plan, samples, JUDGE_FROM)
             return float(utility(self._problem, downlink.rate_map.floored(rates)))
 
         return max(dict.fromkeys(map(self._problem.plan, finalists)), key=true_utility)
@@ -120,7 +117,7 @@ class _Oracle:
         problem, fit = self._problem, GainFit(self._briefing)
         optima = []
         for _ in range(_FITS):
-            rates = self._downlink.mean_rate_gbps(problem.plan(state), _FIT_SAMPLES, _SEARCH_FROM)
+            rates = self._downlink.mean_rate_gbps(problem.plan(state), _FIT_SAMPLES, SEARCH_FROM)
             counts = np.full(len(rates), _FIT_SAMPLES)
             fit.evidence.add_throughput(state, counts, rates * counts)
             fit.refit()
@@ -136,11 +133,7 @@ class _Oracle:
         downlink, briefing = self._downlink, self._briefing
         problem, background = prune(self._problem, briefing.log_snr, keep)
         samples = -(-samples // LANES) * LANES
-
-        def sample(bs: int, ues: Ints, slots: Ints, own_slots: Ints) -> Samples:
-            serving = problem.bs[ues, own_slots]
-            return Samples(*downlink.channel_samples(bs, ues, serving, samples, _SEARCH_FROM))
-
+        sample = true_sampler(downlink, problem, samples)
         transmitter, rates = downlink.transmitter, downlink.rate_map
         model = SampledRates(problem, briefing.log_snr, background, sample, transmitter, rates)
         return Objective(problem, model)

@@ -5,17 +5,16 @@ copies. Those factors are round numbers, read off the code that holds the arrays
 err on the high side.
 """
 
-import os
-import resource
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 from mmnet.errors import InputError
+from mmnet.files.numerals import size_text
 from mmnet.mac.plan import Plan
 from mmnet.mac.schedulers import max_streams
+from mmnet.phy.precoders import WITHOUT_NULLS
 from mmnet.plugins import NO_PLUGINS, Plugins
+from mmnet.process_settings import memory_limit_bytes
 from mmnet.topology.channel_size import ChannelSize
 from mmnet.topology.network import Topology
 
@@ -25,7 +24,6 @@ _OPEN_INTERVALS, _OPEN_BLOCKS = 500, 50  # in flight on the bus; a BS keeps as m
 _COVARIANCE_STORE_BYTES = 2**29  # the learner forgets the oldest beyond this
 _RAY_CACHE_BYTES = 400e6  # and the 3GPP channel beyond this
 _TRAINING_FRAMES = 300  # of a typical run in which no UE moves
-_MEMORY_LIMIT_FILES = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 
 class MemoryPart(NamedTuple):
@@ -86,23 +84,6 @@ def check_resources(
     return estimate
 
 
-def memory_limit_bytes() -> int:
-    """Return the machine's memory, or less if a container or `ulimit` allows less."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    for name in _MEMORY_LIMIT_FILES:
-        with suppress(OSError, ValueError):  # there is no such file, or it says "max"
-            limits.append(int(Path(name).read_text()))
-    return min(limit for limit in limits if limit > 0)
-
-
-def size_text(size_bytes: float) -> str:
-    """Return a size to two digits, such as "1.2 GB"."""
-    rounded = float(f"{size_bytes:.2g}")
-    power = min(max((len(f"{rounded:.0f}") - 1) // 3, 1), 4)
-    return f"{rounded / 1000**power:,.10g} {' kMGT'[power]}B"
-
-
 class _RunSize:
     """The counts that a run's arrays grow with."""
 
@@ -140,7 +121,7 @@ class _RunSize:
         topology = self._topology
         by_ue = 200 if topology.scheduler is None else 350
         # The learner stops asking for covariances once it finds that directions do not last.
-        lasting = topology.channel.traits.fixed_angles or topology.radio.precoder == "mrt"
+        lasting = topology.channel.traits.fixed_angles or topology.radio.precoder in WITHOUT_NULLS
         spatial_frames = self._frames if lasting else min(self._frames, 3)
         covariances = spatial_frames * self._reported * self._covariance_bytes
         return self._frames * (1000 + by_ue * self._ues + 80 * self._reported) + covariances

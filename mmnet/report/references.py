@@ -88,8 +88,7 @@ class References:
         """
         key = network_key(topology), interval, plan
         if key not in self._plan_gbps:
-            if topology.radio.spectrum == "adaptive":
-                topology = topology.on_spectrum(plan.spectrum or "shared")
+            topology = topology.on_one_spectrum(plan.spectrum)
             samples = int(np.clip(_UE_SAMPLES / max(len(plan.serving), 1), _MIN_SAMPLES, SAMPLES))
             keep_freed_memory()
             with one_blas_thread():

@@ -60,8 +60,7 @@ def stages_of(topology: Topology, intervals: int) -> list[Stage]:
     starts = [start for start in topology.changes if start < max(intervals, 1)]
     if topology.moving:  # coverage then changes at any step
         ues = topology.roster.ue
-        weight = np.array([operator.weight for operator in topology.operators])[ues.operator]
-        weight = weight * ever_covered(topology, intervals)
+        weight = topology.ue_weight * ever_covered(topology, intervals)
         weights = [weight * ues.present(start) for start in starts]
     else:
         problem = true_problem(Links.of(topology))

@@ -12,11 +12,12 @@ from mmnet.bus.records import FrameRecord
 from mmnet.bus.transport.sockets import TcpListener
 from mmnet.compiled import load_kernels
 from mmnet.errors import InputError
+from mmnet.files.numerals import size_text
 from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.process_settings import one_blas_thread
-from mmnet.reference.resources import Resources, check_resources, size_text
+from mmnet.reference.resources import Resources, check_resources
 from mmnet.runtime.inline import drive
 from mmnet.runtime.logs import Log, describe, log_failure, open_log
 from mmnet.runtime.pace import check_pace

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmnet.bus.records import Departure, FrameLog, Handover, Tally
+from mmnet.bus.records import FrameLog, Handover, PlanDeviation, Tally
 from mmnet.mac.frames import Frame, FrameKind
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.ndarrays import Floats
@@ -82,15 +82,15 @@ class FrameLines:
         )
         return log, _COUNTS.read(line["rows"])
 
-    def _write_departures(self, departures: tuple[Departure, ...]) -> list[dict[str, Any]]:
+    def _write_departures(self, departures: tuple[PlanDeviation, ...]) -> list[dict[str, Any]]:
         return [
             {"start": int(start), "stop": int(stop), "plan": self._plan.write(plan)}
             for start, stop, plan in departures
         ]
 
-    def _read_departures(self, entries: list[dict[str, Any]]) -> tuple[Departure, ...]:
+    def _read_departures(self, entries: list[dict[str, Any]]) -> tuple[PlanDeviation, ...]:
         return tuple(
-            Departure(int(entry["start"]), int(entry["stop"]), self._plan.read(entry["plan"]))
+            PlanDeviation(int(entry["start"]), int(entry["stop"]), self._plan.read(entry["plan"]))
             for entry in entries
         )
 

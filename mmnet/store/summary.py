@@ -24,7 +24,7 @@ from mmnet.store.manifest import FORMAT
 from mmnet.store.totals import Totals
 from mmnet.topology.roster import Members
 
-BASELINES = "closest", "strongest"
+SUMMARY_BASELINES = "closest", "strongest"
 _LEARNING_SHARE = 0.1  # of the intervals; with less training, it cannot explain a shortfall
 
 Summary = dict[str, Any]
@@ -133,11 +133,11 @@ class _UserRates:
             self.load = load_measures(queues, busy_share, roster, self.covered)
             self._gbps = queues.user_throughput_gbps()
         self._counted = self.covered & ~np.isnan(self._gbps)
-        self._weight = np.array([o.weight for o in topology.operators])[roster.ue.operator]
+        self._weight = topology.ue_weight
         self._rate_map = RateMap.of(topology.radio, len(roster.operators))
         self._baselines: Mapping[str, Floats] = baselines or {}
         if baselines is None and plugins is not None and self._counted.any():
-            self._baselines = baseline_rates(topology, intervals, plugins, BASELINES)
+            self._baselines = baseline_rates(topology, intervals, plugins, SUMMARY_BASELINES)
 
     def means(self, ues: Bools) -> Summary:
         """Return the geometric means of these UEs, ours and each baseline's, and their outage."""
@@ -150,7 +150,7 @@ class _UserRates:
 
         ours = mean(self._gbps)
         means = {"geometric_mean_gbps": ours}
-        for name in BASELINES:
+        for name in SUMMARY_BASELINES:
             theirs = means[f"{name}_geometric_mean_gbps"] = mean(self._baselines.get(name))
             means[f"gain_over_{name}"] = ours / theirs - 1 if ours is not None and theirs else None
         outage = self._rate_map.outage_share(self._gbps[ues]) if floor and ues.any() else None
@@ -173,7 +173,7 @@ class _UserRates:
 
 def _learning_notes(totals: Totals, means: Summary) -> list[str]:
     share = totals.training_intervals / max(totals.intervals, 1)
-    beaten_by = [name for name in BASELINES if (means[f"gain_over_{name}"] or 0) < 0]
+    beaten_by = [name for name in SUMMARY_BASELINES if (means[f"gain_over_{name}"] or 0) < 0]
     if not beaten_by or share < _LEARNING_SHARE:
         return []
     return [

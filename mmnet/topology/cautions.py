@@ -15,7 +15,13 @@ _FEWEST_PATHS_TO_JUDGE = 3
 
 def cautions(topology: Topology) -> list[str]:
     """Return a sentence for each doubt, in the form "key: cause"."""
-    checks = _ignored_keys, heights_out_of_range, _distances_out_of_range, _radians
+    checks = (
+        _ignored_keys,
+        _idle_antenna_keys,
+        heights_out_of_range,
+        _distances_out_of_range,
+        _radians,
+    )
     return [caution for check in checks for caution in check(topology)]
 
 
@@ -45,8 +51,25 @@ def _ignored_keys(topology: Topology) -> Iterator[str]:
         )
     if file.cloud.cell_radius_m is not None and topology.moving:
         yield "cloud.cell_radius_m: does not bind a UE that moves, whose position the cloud lacks"
+    if file.network.wrap_shift_m is not None and not file.network.wrap_around:
+        yield "network.wrap_shift_m: has no effect unless network.wrap_around is true"
+    if topology.moving and (topology.moving_ues & topology.geometry.ue.indoor).any():
+        yield "mobility.model: an indoor UE keeps its floor and its wall wherever it moves"
     if file.cloud.no_operator_worse_off and file.radio.spectrum != "adaptive":
         yield "cloud.no_operator_worse_off: has no effect unless radio.spectrum is 'adaptive'"
+
+
+def _idle_antenna_keys(topology: Topology) -> Iterator[str]:
+    panel = topology.radio.bs_panel
+    if panel.element != "isotropic":
+        return
+    advice = "give radio.bs_array the element 'sector'"
+    bs = topology.geometry.bs
+    masts = list(zip(bs.site.tolist(), topology.roster.bs.operator.tolist(), strict=True))
+    if len(set(zip(masts, bs.boresight_deg.tolist(), strict=True))) > len(set(masts)):
+        yield f"sectors: with isotropic elements, a mast's sectors jam each other; {advice}"
+    if panel.rows == 1 and bs.downtilt_deg.any():
+        yield f"downtilt_deg: has no effect on one row of isotropic elements; {advice}"
 
 
 def _distances_out_of_range(topology: Topology) -> Iterator[str]:
@@ -55,7 +78,7 @@ def _distances_out_of_range(topology: Topology) -> Iterator[str]:
         return
     (shortest_m, longest_m), distance_m = channel.traits.distances_m, topology.geometry.distance_m
     # A short link to a foreign BS cannot be helped, since UEs keep clear only of their own.
-    own = roster.bs.operator[:, None] == roster.ue.operator
+    own = roster.same_operator
     long = (distance_m > longest_m) & (distance_m <= (channel.range_m or np.inf))
     for outside, word in (((distance_m < shortest_m) & own, "shorter"), (long, "longer")):
         if outside.any():

@@ -8,9 +8,6 @@ from mmnet.topology.limits import MAX_NETWORK_PATHS, refuse_above
 from mmnet.topology.network import Topology
 from mmnet.topology.schema import MAX_PATHS_PER_LINK
 
-_CLUSTERS = 8  # `nyu` and `umi` seldom draw more for a link
-_TR38901_CLUSTERS = 21  # with the LOS ray; their rays are worked out only a few links at a time
-
 
 class ChannelSize(NamedTuple):
     """Counts at the start of a run. They include links that a model will find blocked.
@@ -33,7 +30,7 @@ class ChannelSize(NamedTuple):
         channel, geometry = topology.channel, topology.geometry
         linked = geometry.distance_m <= (channel.range_m or np.inf)
         bss_in_range = int(linked.sum(axis=0).max())
-        paths = channel.paths if channel.model == "scatter" else _CLUSTERS
+        paths = channel.paths if "paths" in channel.traits.keys else channel.traits.clusters
         if (table := topology.path_table) is not None:
             counts = np.bincount(table.bs * linked.shape[1] + table.ue, minlength=linked.size)
             linked &= counts.reshape(linked.shape) > 0
@@ -41,7 +38,7 @@ class ChannelSize(NamedTuple):
         links = stored_links = int(linked.sum())
         if channel.traits.tr38901:
             _, first_sectors = np.unique(geometry.bs.site, return_index=True)
-            paths, stored_links = _TR38901_CLUSTERS, int(linked[first_sectors].sum())
+            stored_links = int(linked[first_sectors].sum())
         return cls(links, paths, stored_links * paths, bss_in_range)
 
 

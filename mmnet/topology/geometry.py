@@ -1,7 +1,7 @@
 """Where the nodes stand and face at one moment. This is all that a channel model needs of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -12,7 +12,10 @@ from mmnet.topology.hexagonal import nearest_copy_m
 from mmnet.topology.schema import BsNode, Node, UeNode
 
 UE_HEIGHT_M = 1.5
+FLOOR_HEIGHT_M = 3.0
 SITE_RADIUS_M = 1.0
+
+WrapShift = tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,18 +40,23 @@ class BsGeometry(NodeGeometry):
     Attributes:
         downtilt_deg: how far the panel is tilted down, mechanically.
         tx_power_dbm: the BS's own power, or else the radio's.
+        wrap_shift_m: the shift between copies of the network, if it wraps around.
     """
 
     downtilt_deg: Floats
     tx_power_dbm: Floats
+    wrap_shift_m: WrapShift = None
 
     @classmethod
-    def of(cls, nodes: Sequence[BsNode], height_m: float, tx_power_dbm: float) -> Self:
+    def of(
+        cls, nodes: Sequence[BsNode], height_m: float, tx_power_dbm: float, wrap_shift_m: WrapShift
+    ) -> Self:
         """Gather the nodes' keys; `height_m` and `tx_power_dbm` hold for those that state none."""
         return cls(
             *_shared_columns(nodes, height_m),
             _column(nodes, "downtilt_deg"),
             _column(nodes, "tx_power_dbm", tx_power_dbm),
+            wrap_shift_m,
         )
 
     @cached_property
@@ -56,10 +64,16 @@ class BsGeometry(NodeGeometry):
         """For each BS, the index of the first BS of its site. BSs within 1 m are one site."""
         site = np.arange(len(self.xy_m))
         for bs in range(1, len(site)):
-            near = np.hypot(*(self.xy_m[:bs] - self.xy_m[bs]).T) <= SITE_RADIUS_M
-            if near.any():
+            (offset_m,) = offsets_m(self.xy_m[bs, None], self.xy_m[:bs], self.wrap_shift_m)
+            if (near := np.hypot(*offset_m.T) <= SITE_RADIUS_M).any():
                 site[bs] = site[near.argmax()]
         return site
+
+    @cached_property
+    def at_sites(self) -> Self:
+        """The same BSs, each on the very spot of its site's first; itself if they all are."""
+        xy_m = self.xy_m[self.site]
+        return self if np.array_equal(xy_m, self.xy_m) else replace(self, xy_m=xy_m)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,16 +107,20 @@ class UeGeometry(NodeGeometry):
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """The BSs and the UEs together. With `wrap_shift_m`, a UE sees each BS's nearest copy."""
+    """The BSs and the UEs together. If the network wraps, a UE sees each BS's nearest copy."""
 
     bs: BsGeometry
     ue: UeGeometry
-    wrap_shift_m: tuple[float, float] | None = None
+
+    @property
+    def at_sites(self) -> "Geometry":
+        """The same nodes, with the BSs as `BsGeometry.at_sites` has them."""
+        return self if self.bs.at_sites is self.bs else replace(self, bs=self.bs.at_sites)
 
     @cached_property
     def offset_m(self) -> Floats:
         """East and north from each BS to each UE, shaped (BSs, UEs, 2)."""
-        return offsets_m(self.bs.xy_m, self.ue.xy_m, self.wrap_shift_m)
+        return offsets_m(self.bs.xy_m, self.ue.xy_m, self.bs.wrap_shift_m)
 
     @cached_property
     def distance_m(self) -> Floats:
@@ -111,7 +129,7 @@ class Geometry:
         return np.hypot(offset_m[..., 0], offset_m[..., 1])
 
 
-def offsets_m(start_m: Floats, end_m: Floats, wrap_shift_m: tuple[float, float] | None) -> Floats:
+def offsets_m(start_m: Floats, end_m: Floats, wrap_shift_m: WrapShift) -> Floats:
     """Return the (starts, ends, 2) offsets between two sets of (points, 2) positions."""
     offset_m = end_m[None] - start_m[:, None]
     return offset_m if wrap_shift_m is None else nearest_copy_m(offset_m, wrap_shift_m)

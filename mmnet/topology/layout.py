@@ -10,13 +10,12 @@ from mmnet.errors import InputError
 from mmnet.ndarrays import Floats
 from mmnet.random_fields import GOLDEN_TURN, uniform_field
 from mmnet.topology import hexagonal
-from mmnet.topology.geometry import UE_HEIGHT_M, offsets_m
+from mmnet.topology.geometry import FLOOR_HEIGHT_M, UE_HEIGHT_M, offsets_m
 from mmnet.topology.schema import BsNode, Operator, RandomUes, TopologyFile, UeNode
 from mmnet.topology.validation import dotted
 
 _MAX_DEPTH_M = 25.0  # TR 38.901, 7.4.3.1
 _DEPTH_CORRELATION_M, _BUILDING_CORRELATION_M = 25.0, 50.0  # 7.6.3.3, and table 7.6.3.1-2
-_FLOOR_HEIGHT_M = 3.0
 _PLACING_ATTEMPTS = 200
 
 
@@ -92,6 +91,7 @@ def _random_ues(
         unit = _evenly_spread(*names, "indoor ues", group.count)
         indoor, high_loss = unit < group.indoor, unit < group.indoor / 2
         facing_deg = 360 * _uniform(*names, "ue facing", group.count)
+        floors = _uniform(*names, "ue floors", 2 * group.count).reshape(-1, 2).tolist()
         xy_m = np.zeros((group.count, 2))
         unplaced = np.ones(group.count, bool)
         for attempt in range(_PLACING_ATTEMPTS):
@@ -118,6 +118,7 @@ def _random_ues(
                 own["boresight_deg"] = round(float(facing_deg[rank]), 1)
             if indoor[rank]:
                 own["building"] = "high-loss" if high_loss[rank] else "low-loss"
+                own["height_m"] = _indoor_height_m(*floors[rank])
             node_id = f"{operator.name[:190]}-ue{len(placed) + 1}"
             placed.append(UeNode.model_construct(id=node_id, **own))
     return placed
@@ -157,6 +158,11 @@ def _depth_m(xy_m: Floats, seed: int) -> Floats:
     return (_MAX_DEPTH_M * unit.min(axis=0)).round(3)
 
 
+def _indoor_height_m(storeys: float, storey: float) -> float:
+    """Turn two uniform draws into a height on any floor of a building of 4 to 8 floors."""
+    return FLOOR_HEIGHT_M * int(storey * (4 + int(5 * storeys))) + UE_HEIGHT_M
+
+
 def _with_buildings(ues: list[UeNode], seed: int) -> Iterator[UeNode]:
     """Draw what each indoor UE does not state: its depth, its kind of building and its floor."""
     xy_m = np.array([(ue.x_m, ue.y_m) for ue in ues if ue.indoor]).reshape(-1, 2)
@@ -167,11 +173,9 @@ def _with_buildings(ues: list[UeNode], seed: int) -> Iterator[UeNode]:
             yield ue
             continue
         depth_m, wall = next(buildings)
-        storeys, storey = draws.uniform(draws.key(seed, "floor", ue.id), 0, 2)
-        floor = int(storey * (4 + int(5 * storeys)))  # from 0, in a building of 4 to 8 floors
         drawn = {
             "indoor_depth_m": depth_m,
             "building": "high-loss" if wall > 0.5 else "low-loss",
-            "height_m": _FLOOR_HEIGHT_M * floor + UE_HEIGHT_M,
+            "height_m": _indoor_height_m(*draws.uniform(draws.key(seed, "floor", ue.id), 0, 2)),
         }
         yield ue.model_copy(update={k: v for k, v in drawn.items() if getattr(ue, k) is None})

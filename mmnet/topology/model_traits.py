@@ -13,6 +13,7 @@ class ModelTraits(NamedTuple):
         positional: whether it has a channel at any position, as random and moving UEs need.
         tr38901: whether it is the cluster model of TR 38.901. That has indoor UEs, and refuses
             what other models only warn of.
+        clusters: the most that it usually draws for a link, with any direct ray; it sizes memory.
         bs_height_m: the height of a BS that states none.
         bs_heights_m: the lowest and the highest BS for which it holds.
         ue_heights_m: the same for a UE.
@@ -24,6 +25,7 @@ class ModelTraits(NamedTuple):
     fixed_angles: bool = True
     positional: bool = True
     tr38901: bool = False
+    clusters: int = 8
     bs_height_m: float = 10.0
     bs_heights_m: tuple[float, float] | None = None
     ue_heights_m: tuple[float, float] | None = None
@@ -42,14 +44,15 @@ _UMI = ModelTraits(
     ue_heights_m=(1.5, 22.5),
     distances_m=(10, 5000),
 )
+_TR38901 = _UMI._replace(implementation="tr38901.UrbanMicro", tr38901=True, clusters=21)
 
 MODEL_TRAITS = {
     "scatter": ModelTraits("log_distance.Scatter", ("paths", *_LOG_DISTANCE), fixed_angles=False),
     "nyu": ModelTraits("few_clusters.Nyu", ("frequency_ghz", "seed")),
     "umi": _UMI,
     "traced": ModelTraits("log_distance.Traced", ("file", *_LOG_DISTANCE), positional=False),
-    "3gpp-umi": _UMI._replace(implementation="tr38901.UrbanMicro", tr38901=True),
-    "3gpp-uma": _UMI._replace(
-        implementation="tr38901.UrbanMacro", tr38901=True, bs_height_m=25.0, bs_heights_m=(10, 150)
+    "3gpp-umi": _TR38901,
+    "3gpp-uma": _TR38901._replace(
+        implementation="tr38901.UrbanMacro", bs_height_m=25.0, bs_heights_m=(10, 150)
     ),
 }

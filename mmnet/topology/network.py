@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mmnet.ndarrays import Floats
+from mmnet.ndarrays import Bools, Floats
 from mmnet.topology import schema
 from mmnet.topology.geometry import BsGeometry, Geometry, UeGeometry
 from mmnet.topology.movement import Movement, Track
@@ -67,15 +67,33 @@ class Topology:
         return Movement(self._ues, self.mobility, self.channel_seed, all_nodes_m, self.tracks)
 
     @cached_property
+    def moving_ues(self) -> Bools:
+        """Marks the UEs that ever change their position, shaped (UEs,)."""
+        still = np.zeros(len(self._ues), bool)
+        return still if self.mobility.model == "none" else self.movement.moves
+
+    @cached_property
     def moving(self) -> bool:
         """Whether any UE ever changes its position."""
-        return self.mobility.model != "none" and bool(self.movement.moves.any())
+        return bool(self.moving_ues.any())
+
+    @cached_property
+    def ue_weight(self) -> Floats:
+        """The weight of each UE's operator in the utility, shaped (UEs,)."""
+        return np.array([operator.weight for operator in self.operators])[self.roster.ue.operator]
 
     def on_spectrum(self, spectrum: str) -> "Topology":
         """Return the same network with `radio.spectrum` at `shared` or at `exclusive`."""
         if spectrum == self.radio.spectrum:
             return self
         return replace(self, radio=self.radio.model_copy(update={"spectrum": spectrum}))
+
+    def on_one_spectrum(self, chosen: str | None) -> "Topology":
+        """Return the network as a plan that chose this spectrum, or none, finds it.
+
+        Only an `adaptive` band follows the choice, and without one it is shared.
+        """
+        return self.on_spectrum(chosen or "shared") if self.radio.spectrum == "adaptive" else self
 
     def step_at(self, interval: int) -> range:
         """Return the intervals around this one in which no UE's position is updated."""
@@ -97,10 +115,11 @@ class Topology:
     def geometry(self) -> Geometry:
         """Where the nodes are at the start."""
         bss = [bs for operator in self.operators for bs in operator.bs]
-        bs = BsGeometry.of(bss, self.channel.traits.bs_height_m, self.radio.tx_power_dbm)
+        defaults = self.channel.traits.bs_height_m, self.radio.tx_power_dbm
+        bs = BsGeometry.of(bss, *defaults, self.network.wrap_shift_m)
         xy_m, velocity_mps = self.movement.at(0)
         ue = replace(UeGeometry.of(self._ues, velocity_mps), xy_m=xy_m)
-        return Geometry(bs, ue, self.network.wrap_shift_m)
+        return Geometry(bs, ue)
 
     def load_mbps(self, interval: int) -> Floats:
         """Return the load that `files` traffic offers each UE in that interval, shaped (UEs,)."""

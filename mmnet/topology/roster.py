@@ -61,6 +61,11 @@ class Roster:
             Members.of([operator.ue for operator in operators]),
         )
 
+    @property
+    def same_operator(self) -> Bools:
+        """Marks the BSs and UEs that belong to one operator, shaped (BSs, UEs)."""
+        return self.bs.operator[:, None] == self.ue.operator
+
     @cached_property
     def changes(self) -> tuple[int, ...]:
         """Interval 0, and each interval at which a node joins or leaves."""

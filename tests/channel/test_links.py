@@ -192,3 +192,13 @@ def test_a_walking_ue_sees_a_continuous_channel_that_does_change(model):
     assert np.median(np.abs(next_step - here)[:, 0]) < 0.4  # 7.82 dB over 13 m gives 0.2 dB
     assert np.median(np.abs(next_step - here)[:, 1]) < 2
     assert here[:, 0].std() > 2
+
+
+@pytest.mark.parametrize("model", ["umi", "3gpp-umi"])
+@pytest.mark.parametrize(("x_m", "wrap"), [(0.9, False), (1000.5, True)])
+def test_the_bss_of_a_site_share_their_losses_wherever_on_it_they_stand(model, x_m, wrap):
+    bs = [{"id": "a", "x_m": 0, "y_m": 0}, {"id": "b", "x_m": x_m, "y_m": 0, "height_m": 10.1}]
+    ues = [{"id": f"u{n}", "x_m": 20 + n / 3, "y_m": n % 50} for n in range(500)]
+    wrapping = {"wrap_around": True, "wrap_shift_m": [1000, 0]} if wrap else {}
+    first, second = Links.of(network({"model": model}, bs, ues, network=wrapping)).loss_db(0)
+    assert np.abs(first - second).max() < 0.1

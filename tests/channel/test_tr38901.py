@@ -142,8 +142,10 @@ def test_the_loss_with_elements_is_close_to_the_sum_over_all_rays():
     assert error_db.max() < 1
 
 
-def test_the_large_scale_calibration_is_met():
-    assert [str(result) for result in calibration.check_levels() if not result.met] == []
+@pytest.mark.parametrize("case", [("umi", 30), ("uma", 70)])
+def test_the_large_scale_calibration_is_met(case):
+    result = calibration.check_levels(*case)
+    assert result.met, result
 
 
 def test_the_spreads_of_the_full_calibration():

@@ -48,3 +48,10 @@ def worth_gbps(topology, plan=None, interval=0, samples=4000):
     if isinstance(plan, dict):
         plan = plan_from_names(plan, topology.roster)
     return evaluate_plan(topology, plan, samples, interval).geometric_mean_gbps
+
+
+def with_rows(state, area, rows):
+    """Return the state with these rows for the UEs of a neighbourhood."""
+    changed = state.copy()
+    changed[area.ues] = rows
+    return changed

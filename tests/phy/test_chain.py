@@ -7,8 +7,9 @@ import mmnet
 from mmnet.channel.fading import ChannelState
 from mmnet.mac.plan import Plan
 from mmnet.phy import ray_links
-from mmnet.phy.chain import Chain, OnAir
+from mmnet.phy.chain import Chain
 from mmnet.phy.receiver import measure, measured_intervals
+from mmnet.phy.reception import OnAir
 from mmnet.reference.downlink import Downlink
 from mmnet.topology.reader import load_topology
 from mmnet.topology.schema import RadioSettings

@@ -5,7 +5,8 @@ import sys
 
 import pytest
 
-from mmnet.reference.resources import check_resources, size_text
+from mmnet.files.numerals import size_text
+from mmnet.reference.resources import check_resources
 from mmnet.runtime.launcher import launch
 from tests.runtime.harness import toy
 

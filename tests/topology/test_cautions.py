@@ -34,6 +34,15 @@ def test_the_shipped_topologies_raise_no_doubt(name):
         (one_link(ue={"x_m": 3}, channel=UMI), "1 shorter link,"),
         (one_link(ue={"load_mbps": 5}), "no effect unless traffic.model is 'files'"),
         (one_link(mobility={"speed_kmh": 5}), "mobility.speed_kmh: has no effect"),
+        (one_link(bs={"sectors": 3}, channel=UMI), "sectors jam each other"),
+        (one_link(bs={"downtilt_deg": 9}, channel=UMI), "downtilt_deg: has no effect"),
+        (one_link(network={"wrap_shift_m": [300, 0]}), "wrap_shift_m: has no effect"),
+        (
+            one_link(
+                ue={"indoor": True}, channel={"model": "3gpp-umi"}, mobility={"model": "straight"}
+            ),
+            "an indoor UE keeps its floor",
+        ),
         (one_link(radio={"csi_delay_intervals": 1}), "CSI of an earlier one is worthless"),
     ],
 )

@@ -53,7 +53,7 @@ def grid_network(sites=7, ues=(), model="3gpp-umi", **tables):
 def test_a_wrapped_grid_looks_the_same_from_every_site(sites):
     geometry = grid_network(sites, network={"wrap_around": True}).geometry
     sites_m = geometry.bs.xy_m[::3]
-    apart_m = np.linalg.norm(offsets_m(sites_m, sites_m, geometry.wrap_shift_m), axis=2)
+    apart_m = np.linalg.norm(offsets_m(sites_m, sites_m, geometry.bs.wrap_shift_m), axis=2)
     from_the_centre_m = np.sort(np.linalg.norm(sites_m, axis=1))
     assert np.sort(apart_m, axis=1) == pytest.approx(
         np.tile(from_the_centre_m, (sites, 1)), abs=0.01
@@ -118,3 +118,12 @@ def test_a_laid_out_network_is_the_same_after_saving(tmp_path):
     assert topology_document(saved) == topology_document(topology)
     assert np.array_equal(saved.geometry_at(900).offset_m, topology.geometry_at(900).offset_m)
     assert cautions(saved) == cautions(topology)
+
+
+def test_a_larger_group_changes_no_ue_of_the_next_one():
+    def last_ten(count):
+        groups = [{"count": n, "indoor": 1} for n in (count, 10)]
+        ues = load_topology("calibration", {"operator.one.random_ues": groups}).operators[0].ue
+        return [ue.model_dump(exclude={"id"}) for ue in ues[-10:]]
+
+    assert last_ten(1) == last_ten(2)

@@ -9,7 +9,7 @@ import numpy as np
 from mmnet.channel.pairs import Pairs
 from mmnet.channel.rays import Clusters
 from mmnet.ndarrays import Bools, Floats, Ints
-from mmnet.topology.geometry import BsGeometry
+from mmnet.topology.geometry import BsGeometry, Geometry
 from mmnet.topology.path_table import PathTable
 from mmnet.topology.schema import ChannelSettings
 
@@ -49,6 +49,13 @@ class ChannelModel(ABC):
     def has_path(self, pairs: Pairs, surroundings: Surroundings) -> Bools:
         """Mark the pairs that any ray joins."""
         return np.ones(len(pairs), bool)
+
+    def seen(self, geometry: Geometry) -> Geometry:
+        """Return the nodes as the model places them: the BSs of a site on one spot.
+
+        Half a metre apart, two BSs would now and then differ in their line of sight.
+        """
+        return geometry.at_sites
 
     def origins(self, bs: BsGeometry, surroundings: Surroundings) -> Ints:
         """Return, for each BS, the first BS that has the same rays: one site, and one height."""

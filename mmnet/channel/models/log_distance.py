@@ -7,11 +7,15 @@ from mmnet.channel.pairs import Pairs
 from mmnet.channel.path_loss import log_distance_db
 from mmnet.channel.rays import Clusters, Rays
 from mmnet.ndarrays import Bools, Floats, Ints
-from mmnet.topology.geometry import BsGeometry
+from mmnet.topology.geometry import BsGeometry, Geometry
 from mmnet.topology.path_table import PathTable
 
 
 class _LogDistance(ChannelModel):
+    def seen(self, geometry: Geometry) -> Geometry:
+        """These models draw nothing for a site, so each BS keeps its own spot."""
+        return geometry
+
     def nominal_loss_db(self, pairs: Pairs) -> Floats:
         """Return the loss of `path_loss_1m_db` and `path_loss_exponent`."""
         law = self.settings

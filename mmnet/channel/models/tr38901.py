@@ -19,14 +19,13 @@ from mmnet.channel.rays import Clusters
 from mmnet.channel.site_fields import SiteFields
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.random_fields import normal_fields
-from mmnet.topology.geometry import UeGeometry
+from mmnet.topology.geometry import FLOOR_HEIGHT_M, UeGeometry
 
 _STATE_CORRELATION_M = 50.0  # table 7.6.3.1-2
 _WALL_CORRELATION_M = 10.0  # 7.6.3.3
 _LOW_LOSS_WALL_DB, _HIGH_LOSS_WALL_DB = 4.4, 6.5  # the deviations of table 7.4.3-2
 _INDOOR_SHADOWING_DB = 7.0  # table 7.5-6
 _MEAN_DEPTH_M = 25 / 3  # of the smaller of two uniform draws up to 25 m
-_FLOOR_HEIGHT_M = 3.0
 _WIDEST_DEG = {"ASD": 104, "ASA": 104, "ZSD": 52, "ZSA": 52}  # step 4
 
 # Links in different conditions, or on different floors, are uncorrelated (7.6.3.4). They read
@@ -102,7 +101,7 @@ class Scenario(ChannelModel):
 
     def _propagation(self, pairs: Pairs, seed: int) -> _Propagation:
         ue = pairs.geometry.ue
-        floor_shift_m = np.outer(ue.indoor * (1 + ue.height_m // _FLOOR_HEIGHT_M), (_APART_M, 0))
+        floor_shift_m = np.outer(ue.indoor * (1 + ue.height_m // FLOOR_HEIGHT_M), (_APART_M, 0))
         fields, indoor = SiteFields.of(pairs, seed, floor_shift_m), ue.indoor[pairs.ue]
         law = self.law(pairs, ue.indoor_depth_m[pairs.ue], fields)
         los = fields.uniform("los", _STATE_CORRELATION_M) <= law.los_probability

@@ -5,6 +5,7 @@ import numpy as np
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.formula import Constant
 from mmnet.ndarrays import Floats
+from mmnet.phy.precoders import WITHOUT_NULLS
 from mmnet.topology.schema import RadioSettings
 
 NEPERS_PER_DB = np.log(10) / 10
@@ -27,7 +28,8 @@ def constants_prior(briefing: Briefing) -> tuple[Floats, Floats]:
     radio = briefing.radio
     bs_gain, ue_gain = np.log([radio.bs_antennas, radio.ue_antennas])
     leak = _null_depth_db(radio) * NEPERS_PER_DB
-    nulls = radio.precoder != "mrt"  # if not, pin the leak above 0 dB, so that no CSI is bought
+    # Without nulls the leak is pinned above 0 dB, so that no CSI is bought.
+    nulls = radio.precoder not in WITHOUT_NULLS
     prior = {
         Constant.SIGNAL: (-0.45, 0.25),
         Constant.NULL_COST: (1.7 + 0.2 * bs_gain if nulls else 0.3, 0.5),
@@ -48,7 +50,7 @@ def constants_prior(briefing: Briefing) -> tuple[Floats, Floats]:
 
 def _null_depth_db(radio: RadioSettings) -> float:
     """Return how deep a null to expect from the precoder and the quality of its CSI."""
-    depths_db = [0.0 if radio.precoder == "mrt" else -38.0]
+    depths_db = [0.0 if radio.precoder in WITHOUT_NULLS else -38.0]
     if radio.csi_error_db is not None:
         depths_db.append(min(radio.csi_error_db, 0))
     if radio.feedback_bits is not None:

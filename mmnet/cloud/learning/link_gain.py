@@ -13,7 +13,7 @@ from mmnet.cloud.learning.power_tracker import PowerTracker
 from mmnet.cloud.learning.pruning import prune
 from mmnet.cloud.learning.sampled import SampledRates
 from mmnet.cloud.learning.shortfall import Shortfall
-from mmnet.cloud.learning.sounding import Questions, promise, relevance
+from mmnet.cloud.learning.sounding import LinksToSound, promise, relevance
 from mmnet.cloud.learning.spatial import SpatialMap
 from mmnet.cloud.load.load_planning import LoadPlanning, grants_vary
 from mmnet.cloud.problem import IDLE, SERVED, Problem
@@ -153,7 +153,7 @@ class LinkGain:
             return None
         return self._on_formula(problem, [best], self._posterior().formula(rng))
 
-    def questions(self, problem: Problem, best: Ints, recheck: bool = False) -> Questions:
+    def questions(self, problem: Problem, best: Ints, recheck: bool = False) -> LinksToSound:
         """Return what is unknown or out of date, and could matter near the state `best`.
 
         With `recheck` and sampled channels, also what is known least well.
@@ -166,7 +166,7 @@ class LinkGain:
             optimistic, variance = fit.strength + np.sqrt(fit.variance), fit.variance[ue, slot]
             worth = self._relevance(problem, best, optimistic, ue, slot) * variance
             wanted = (variance > _KNOWN_VARIANCE) & (worth > _LEAST_WORTH)
-            return Questions(ue[wanted], slot[wanted], own_slot[wanted], worth[wanted])
+            return LinksToSound(ue[wanted], slot[wanted], own_slot[wanted], worth[wanted])
         unmeasured = ~fit.evidence.csi_count.any(axis=0)
         strength, variance = fit.pooled_by_site()
         optimistic = strength + np.sqrt(variance) * np.where(unmeasured, _OPTIMISM, 1)
@@ -194,15 +194,15 @@ class LinkGain:
         # A first look teaches the most, and what is paid for should hold for the UE's present BS.
         worth *= np.sqrt(variance[ue, slot]) * np.where(current | (slot == own_slot), 1, 0.4)
         worth /= 1 + count / _FIRST_REPORTS
-        return Questions(ue[wanted], slot[wanted], own_slot[wanted], worth[wanted])
+        return LinksToSound(ue[wanted], slot[wanted], own_slot[wanted], worth[wanted])
 
-    def suspicions(self, problem: Problem, operating: Ints) -> Questions:
+    def suspicions(self, problem: Problem, operating: Ints) -> LinksToSound:
         """Return the unreported links that have changed before, since a blockage may pass."""
         ue, slot = np.nonzero(self._has_changed & problem.may_coordinate & (operating == IDLE))
         own_slot = (operating[ue] == SERVED).argmax(axis=1)
         if self.samples_channels:  # only the variant that was measured can show a change
             own_slot = np.where(self._counts(ue, slot, slot) > 0, slot, own_slot)
-        return Questions(ue, slot, own_slot, np.ones(len(ue)))
+        return LinksToSound(ue, slot, own_slot, np.ones(len(ue)))
 
     def _add_throughput(self, state: Ints, measurements: Measurements) -> None:
         """Add a frame's rates. Under a scheduler, each set of granted UEs is a plan of its own."""

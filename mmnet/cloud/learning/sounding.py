@@ -11,7 +11,7 @@ from mmnet.ndarrays import Floats, Ints
 _LOWEST_SINR_OF_NOTE = 7.0  # ln: a link this far under the UE's signal hardly matters to it
 
 
-class Questions(NamedTuple):
+class LinksToSound(NamedTuple):
     """Links that are worth measuring. Every array is shaped (questions,).
 
     Attributes:
@@ -55,7 +55,7 @@ def promise(best: Ints, optimistic: Floats, ue: Ints, slot: Ints) -> Floats:
     return np.where(best[ue, slot] == SERVED, 1, rival)
 
 
-def survey(problem: Problem, best: Ints, questions: Questions) -> Ints | None:
+def survey(problem: Problem, best: Ints, questions: LinksToSound) -> Ints | None:
     """Return a state near `best` that answers the worthiest questions; None if it can answer none.
 
     A silent BS can receive CSI too, so a link can be measured without being used. What is left of

@@ -14,6 +14,7 @@ from mmnet.cloud.load.queueing import FileQueue
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.objective import Objective
 from mmnet.ndarrays import Floats, Ints
+from mmnet.phy.precoders import WITHOUT_NULLS
 from mmnet.phy.rate_map import RateMap
 
 _TYPICAL_BITS_PER_HZ = 3.0  # it only says how often the faint BSs beyond a pruned problem send
@@ -51,7 +52,7 @@ class LoadPlanning:
     ) -> Objective:
         """Return the objective of a pruned problem; the arguments are those of `SampledRates`."""
         pairs, noise = StreamPairs(problem), 1 + self._busy_share * background
-        nulls = self._radio.precoder != "mrt"
+        nulls = self._radio.precoder not in WITHOUT_NULLS
         couplings = sampled_couplings(pairs, sampler, noise, self._rate_map, nulls)
         return self._objective(pairs, couplings, strength)
 

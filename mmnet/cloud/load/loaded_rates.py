@@ -19,7 +19,7 @@ It is a mean-field model. Each UE has data with some chance a, independently of 
 The steps are repeated from an idle network until they settle.
 """
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,7 @@ from mmnet.ndarrays import Bools, Floats, Ints
 
 # A tolerance, and the most rounds: for a state, and for the moves from it.
 _EXACT, _FEW_UES_MOVES, _MANY_UES_MOVES = (1e-5, 300), (2e-3, 20), (0.1, 3)
+_SOLUTIONS_KEPT = 4
 _FEW_UES = 30
 _HIGHEST_LOG = 28.0
 _FIT_POINTS = 64
@@ -102,7 +103,7 @@ class LoadedRates:
             np.array([couplings.tail, most_rows, *(offered.queue if offered else ())], float),
             np.array(offered.load_gbps if offered else (), float),
         )
-        self._solution = lru_cache(maxsize=4)(self._solve)
+        self._solutions: dict[bytes, Solution] = {}  # the one that was used last comes last
 
     def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
         """See `RateModel`."""
@@ -110,7 +111,7 @@ class LoadedRates:
 
     def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
         """See `IncrementalModel`."""
-        base = self._solution(self._packed(state))
+        base = self._solution(state)
         if moves is STAY:
             return np.maximum(base.by_ue[None, RESULT, area.scored], self._floor_gbps)
         effort = _FEW_UES_MOVES if self._ues <= _FEW_UES else _MANY_UES_MOVES
@@ -122,7 +123,7 @@ class LoadedRates:
 
     def served_gbps(self, state: Ints) -> Floats:
         """Return each UE's rate over the time in which it has data, shaped (UEs,)."""
-        return self._solution(self._packed(state)).by_ue[RATE]
+        return self._solution(state).by_ue[RATE]
 
     def granted_gbps(self, state: Ints, granted: Bools) -> Floats:
         """Return the rates while just the marked UEs have a grant; both are (periods, UEs)."""
@@ -130,9 +131,13 @@ class LoadedRates:
         rates = [busy.served_gbps(state * marked[:, None]) for marked in granted]
         return np.reshape(rates, granted.shape)
 
-    def _packed(self, state: Ints) -> bytes:
-        roles = self._links.roles(state)
-        return np.where((roles == SERVED) & ~self._may_serve, IDLE, roles).tobytes()
+    def _solution(self, state: Ints) -> Solution:
+        roles, kept = self._links.roles(state), self._solutions
+        packed = np.where((roles == SERVED) & ~self._may_serve, IDLE, roles).tobytes()
+        kept[packed] = kept.pop(packed) if packed in kept else self._solve(packed)
+        if len(kept) > _SOLUTIONS_KEPT:
+            del kept[next(iter(kept))]
+        return kept[packed]
 
     @cached_property
     def _at_full_buffer(self) -> "LoadedRates":

@@ -108,7 +108,7 @@ def objection(briefing: Briefing, interval: int, plan: Plan, blocked: Bools) -> 
     for bs, ue in plan.csi_links.tolist():
         slot, serves = problem.slot[bs, ue], plan.serving[ue] == bs
         if slot < 0 or not (problem.may_serve if serves else problem.may_coordinate)[ue, slot]:
-            verb = "serve" if serves else "be told about"
+            verb = "serve" if serves else "get the CSI of"
             return f"{roster.bs.ids[bs]!r} may not {verb} {roster.ue.ids[ue]!r}"
     in_reach = (problem.may_serve & ~problem.by_slot(blocked, True)).any(axis=1)
     served = in_reach & (state == SERVED).any(axis=1)

@@ -60,11 +60,11 @@ class Gain(NamedTuple):
 UNKNOWN = Gain(0.0, np.inf, 0.0)
 
 
-class Claim(NamedTuple):
+class Hypothesis(NamedTuple):
     """What a challenger must prove: that the utility of some UEs gains more than `least`.
 
     Attributes:
-        ues: the UEs that the claim is about, shaped (UEs,).
+        ues: the UEs that the hypothesis is about, shaped (UEs,).
         least: in the log of their geometric mean rate.
     """
 
@@ -78,7 +78,7 @@ class Comparison:
 
     Attributes:
         problem: gives the utility.
-        claims: the challenger is promoted if it proves all of them at one look.
+        hypotheses: the challenger is promoted if it proves all of them at one look.
         predicted_gbps: the learner's rates, shaped (arms, UEs).
         throughput: maps the rates at which UEs are served, shaped (..., UEs), to those that the
             utility counts. Under file traffic that is the user throughput.
@@ -86,22 +86,24 @@ class Comparison:
     """
 
     problem: Problem
-    claims: Sequence[Claim]
+    hypotheses: Sequence[Hypothesis]
     predicted_gbps: Floats
     throughput: Callable[[Floats], Floats]
     expected: Bools
 
-    def gain(self, rates_gbps: Floats, claim: Claim, among: Bools | bool = True) -> Floats:
-        """Return what the UEs `among` add to the claim's gain, for rates (..., arms, UEs)."""
-        ues = np.flatnonzero(claim.ues & among)
+    def gain(
+        self, rates_gbps: Floats, hypothesis: Hypothesis, among: Bools | bool = True
+    ) -> Floats:
+        """Return what the UEs `among` add to the hypothesis's gain, for rates (..., arms, UEs)."""
+        ues = np.flatnonzero(hypothesis.ues & among)
         utilities = utility(self.problem, rates_gbps[..., ues], ues)
-        weight = self.problem.weight[claim.ues].sum() or 1
+        weight = self.problem.weight[hypothesis.ues].sum() or 1
         return (utilities[..., Arm.CHALLENGER] - utilities[..., Arm.OPERATING]) / weight
 
     @property
     def predicted_margins(self) -> Floats:
-        """By how much the learner expects each claim to hold, shaped (claims,)."""
-        return np.array([self.gain(self.predicted_gbps, c) - c.least for c in self.claims])
+        """By how much the learner expects each hypothesis to hold, shaped (hypotheses,)."""
+        return np.array([self.gain(self.predicted_gbps, c) - c.least for c in self.hypotheses])
 
 
 class _Sample(NamedTuple):
@@ -163,15 +165,15 @@ class Trial:
             self._samples.append(_Sample(arm, middle, middle, _sums(measured)))
 
     def look(self) -> tuple[bool, list[Gain]]:
-        """Test the data so far; return whether the challenger passed, and each claim's gain."""
+        """Test the data so far; return whether the challenger passed, and the gains it showed."""
         batches = self._batches()
-        gains = [self._estimate(batches, claim) for claim in self.comparison.claims]
+        gains = [self._estimate(batches, hypothesis) for hypothesis in self.comparison.hypotheses]
         if min(gain.degrees for gain in gains) < _LEAST_DEGREES:
             return False, gains
         alpha = self._alpha_per_interval * (self.intervals - self._spent_until)
         self._spent_until = self.intervals
-        claims = zip(gains, self.comparison.claims, strict=True)
-        return all(gain.p_value(claim.least) < alpha for gain, claim in claims), gains
+        hypotheses = zip(gains, self.comparison.hypotheses, strict=True)
+        return all(gain.p_value(hypothesis.least) < alpha for gain, hypothesis in hypotheses), gains
 
     def _batches(self) -> Floats:
         """Return the sums by batch, shaped (batches, arms, 4, UEs), without the empty batches."""
@@ -181,9 +183,9 @@ class Trial:
             batches[min(int(share * _MOST_BATCHES), _MOST_BATCHES - 1), arm] += sums
         return batches[batches[:, :, 0].any(axis=(1, 2))]
 
-    def _estimate(self, batches: Floats, claim: Claim) -> Gain:
+    def _estimate(self, batches: Floats, hypothesis: Hypothesis) -> Gain:
         comparison, count = self.comparison, batches[:, :, 0]
-        weight = comparison.problem.weight * claim.ues
+        weight = comparison.problem.weight * hypothesis.ues
         heard, expected = _often(count), comparison.expected
         measured: Bools = heard[Arm.OPERATING] & heard[Arm.CHALLENGER]
         silenced = heard[Arm.OPERATING] & ~count[:, Arm.CHALLENGER].any(axis=0)
@@ -198,10 +200,10 @@ class Trial:
             return UNKNOWN
         # A UE that was not measured counts with its predicted loss, never with a predicted gain.
         cautious_gbps = np.minimum(comparison.predicted_gbps, comparison.predicted_gbps[0])
-        unmeasured = float(comparison.gain(cautious_gbps, claim, ~measured))
+        unmeasured = float(comparison.gain(cautious_gbps, hypothesis, ~measured))
         total = batches.sum(axis=0)
         rates_gbps = comparison.throughput(_mean_rate(np.concatenate([[total], total - batches])))
-        gains = comparison.gain(rates_gbps, claim, measured)
+        gains = comparison.gain(rates_gbps, hypothesis, measured)
         n, whole, without_one = len(batches), gains[0], gains[1:]
         size = count.sum(axis=(1, 2))
         return Gain(

@@ -37,12 +37,6 @@ class Neighbourhood:
         self.scored = np.flatnonzero(affected)
         self.within_scored = np.searchsorted(self.scored, ues)
 
-    def put(self, state: Ints, rows: Ints) -> Ints:
-        """Return the state with `rows`, shaped (ues, slots), in place."""
-        changed = state.copy()
-        changed[self.ues] = rows
-        return changed
-
 
 def ues_around(problem: Problem, state: Ints, rank: Ints, bs: int, most: int) -> Ints:
     """Return the BS's own UEs, and those it matters to most, up to `most` in all.

@@ -46,9 +46,9 @@ _WEDGE_DEG = 65  # the beam width of a `sector` element
 _COORDINATION: dict[str, Any] = {"color": INK, "linestyle": (0, (2.5, 1.5))}
 
 
-def save_map(topology: Topology, path: str | Path, plan: Plan | None = None) -> None:
+def save_map(topology: Topology, path: str | Path) -> None:
     """Write the map as PNG, PDF or SVG, by the suffix of `path`."""
-    write_figure(map_figure(topology, plan, title=plain_text(topology.name, 40)), path)
+    write_figure(map_figure(topology, title=plain_text(topology.name, 40)), path)
 
 
 @styled()

@@ -19,7 +19,7 @@ from mmnet.runtime.logs import Log
 from mmnet.runtime.process.children import Child, Heartbeat
 from mmnet.runtime.process.interrupts import interrupts_deferred
 from mmnet.runtime.process.supervisor import HUNG_AFTER_S
-from mmnet.store.summary import BASELINES
+from mmnet.store.summary import SUMMARY_BASELINES
 from mmnet.topology.network import Topology
 
 _NICENESS = 10  # the run comes first
@@ -33,7 +33,7 @@ class BaselineProcess:
         self, topology: Topology, plugins: Plugins, log: Log, in_child: Callable[[], None]
     ) -> None:
         # The last row is set once the others are. An exit status may be lost to another's `wait`.
-        shape = len(BASELINES) + 1, len(topology.roster.ue)
+        shape = len(SUMMARY_BASELINES) + 1, len(topology.roster.ue)
         self._gbps = np.frombuffer(mmap.mmap(-1, 8 * shape[0] * shape[1])).reshape(shape)
         limit_threads = thread_limiter()
 
@@ -41,8 +41,8 @@ class BaselineProcess:
             in_child()
             os.nice(_NICENESS)
             limit_threads()
-            rates = baseline_rates(topology, topology.run.intervals, plugins, BASELINES)
-            self._gbps[:-1] = [rates[name] for name in BASELINES]
+            rates = baseline_rates(topology, topology.run.intervals, plugins, SUMMARY_BASELINES)
+            self._gbps[:-1] = [rates[name] for name in SUMMARY_BASELINES]
             self._gbps[-1] = 1
 
         with interrupts_deferred():
@@ -56,7 +56,11 @@ class BaselineProcess:
         while not child.has_ended() and child.idle_s < HUNG_AFTER_S:
             if not poller.poll(1000 * _POLL_EVERY_S):
                 child.examine(_POLL_EVERY_S)
-        return dict(zip(BASELINES, self._gbps[:-1], strict=True)) if self._gbps[-1].all() else None
+        return (
+            dict(zip(SUMMARY_BASELINES, self._gbps[:-1], strict=True))
+            if self._gbps[-1].all()
+            else None
+        )
 
     def close(self) -> None:
         """End the process, if it is still at work."""

@@ -93,9 +93,8 @@ class Auditor:
         self._peak_cost, self._cost_sum, self._power_cost_sum = np.zeros((3, len(self._budget)))
         prices = PriceList(topology.penalty, roster, radio.csi_period_intervals)
         self._csi = CsiCheck(prices)
-        moves = topology.movement.moves & topology.moving
         step, price = mobility.step_intervals, topology.penalty.power_report
-        self._power = PowerCheck(roster, moves, step, price)
+        self._power = PowerCheck(roster, topology.moving_ues, step, price)
         self._handovers = HandoverCheck(roster, mobility.handover_intervals)
         self._grants: GrantCheck | None = None
         if (scheduler := topology.scheduler) is not None:

@@ -275,7 +275,7 @@ class MobilitySettings(SchemaTable):
 
 
 class PairPrice(SchemaTable):
-    bs_operator: Name = Field(description="Operator of the BS that is told")
+    bs_operator: Name = Field(description="Operator of the BS that gets the CSI")
     ue_operator: Name = Field(description="Operator of the UE that reports")
     price: float = Field(ge=0, le=1e12, description="Price of one report on a non-serving link")
 

@@ -9,7 +9,7 @@ from mmnet.cloud.learning.formula import Constant
 from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.problem import SERVED
 from mmnet.cloud.search.neighbourhood import Neighbourhood
-from tests.cloud.networks import briefed, scattered
+from tests.cloud.networks import briefed, scattered, with_rows
 
 
 def plain_rates_gbps(formula, state):
@@ -31,7 +31,7 @@ def test_moves_are_scored_as_the_equations_say(rate):
     formula, state = GainFit(briefing).formula(rng), random_state(problem, rng)
     area = Neighbourhood(problem, np.array([1, 4, 12]))
     rows = np.stack([random_state(problem, rng)[area.ues] for _ in range(5)])
-    plain = [plain_rates_gbps(formula, area.put(state, row))[area.scored] for row in rows]
+    plain = [plain_rates_gbps(formula, with_rows(state, area, row))[area.scored] for row in rows]
     np.testing.assert_allclose(formula.rates_gbps(state, area, rows), plain, 1e-4, 1e-7)
 
 

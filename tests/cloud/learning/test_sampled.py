@@ -6,7 +6,7 @@ from mmnet.cloud.learning.cells import Samples
 from mmnet.cloud.learning.sampled import SampledRates
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.reference.downlink import Downlink
-from tests.cloud.networks import briefed, scattered
+from tests.cloud.networks import briefed, scattered, with_rows
 
 SAMPLES = 32
 
@@ -27,6 +27,6 @@ def test_on_true_samples_it_gives_the_true_rates_of_any_neighbour(precoder):
     for ues in (np.arange(18), np.arange(3), np.array([4, 12])):
         area, state = Neighbourhood(problem, ues), random_state(problem, rng)
         rows = np.stack([state[ues], *(random_state(problem, rng)[ues] for _ in range(4))])
-        plans = (problem.plan(area.put(state, candidate)) for candidate in rows)
+        plans = (problem.plan(with_rows(state, area, candidate)) for candidate in rows)
         true = np.stack([downlink.mean_rate_gbps(plan, SAMPLES)[area.scored] for plan in plans])
         np.testing.assert_allclose(model.rates_gbps(state, area, rows), true, 2e-3, 1e-5)

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal, stats
 
 from mmnet.cloud.promotion.student import upper_tail
-from mmnet.cloud.promotion.trial import Arm, Claim, Comparison, Trial
+from mmnet.cloud.promotion.trial import Arm, Comparison, Hypothesis, Trial
 from mmnet.mac.frames import LoadStatistics, Measurements, batch_edges
 from mmnet.topology.reader import load_topology
 from tests.cloud.networks import briefed
@@ -15,7 +15,7 @@ from tests.cloud.networks import briefed
 PROBLEM = briefed(load_topology("toy")).problem
 EVERYONE = np.ones(10, bool)
 BLUE = np.arange(10) < 5
-EQUAL = Comparison(PROBLEM, [Claim(EVERYONE)], np.ones((2, 10)), lambda rates: rates, EVERYONE)
+EQUAL = Comparison(PROBLEM, [Hypothesis(EVERYONE)], np.ones((2, 10)), lambda rates: rates, EVERYONE)
 LONG_FRAMES = [[8], [8], [16], [32]]
 SHORT_FRAMES = [[5] * pairs for pairs in (2, 2, 4, 8)]
 
@@ -145,7 +145,7 @@ def test_a_silent_ue_counts_with_its_predicted_loss_only(predicted, factor, expe
 
 @pytest.mark.parametrize(("least", "expected"), [(0, 0), (np.log(0.5), 1)])
 def test_every_claim_must_hold(least, expected):
-    comparison = replace(EQUAL, claims=[Claim(EVERYONE), Claim(BLUE, least)])
+    comparison = replace(EQUAL, hypotheses=[Hypothesis(EVERYONE), Hypothesis(BLUE, least)])
     assert pass_rate((1, np.where(BLUE, 0.8, 3)), trials=5, comparison=comparison) == expected
 
 
@@ -229,7 +229,7 @@ def test_a_ue_heard_in_one_batch_only_is_not_measured():
 
 def test_a_claim_is_about_the_throughput_of_its_own_ues():
     predicted = np.stack([np.ones(10), np.full(10, 3.0)])
-    comparison = Comparison(PROBLEM, [Claim(BLUE, 0.5)], predicted, np.square, EVERYONE)
+    comparison = Comparison(PROBLEM, [Hypothesis(BLUE, 0.5)], predicted, np.square, EVERYONE)
     assert comparison.predicted_margins == pytest.approx([np.log(3) - 0.5])
     gain = trial_of([steady(10)] * 4, comparison=comparison).look()[1][0]
     assert gain.mean == pytest.approx(np.log(4))

@@ -13,7 +13,7 @@ from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.errors import InputError
 from mmnet.mac.plan import Plan
 from mmnet.topology.reader import load_topology
-from tests.cloud.networks import prior_objective, scattered
+from tests.cloud.networks import prior_objective, scattered, with_rows
 
 SOLVERS = {"greedy": greedy, "binary": programs.binary, "relaxed": programs.relaxed}
 
@@ -82,7 +82,7 @@ def test_a_change_in_one_area_is_scored_as_on_the_whole_network():
     area = objective.area(np.arange(5))
     other = random_state(objective.problem, np.random.default_rng(1))[area.ues]
     assert len(area.scored) < len(state)
-    expected = objective.value(area.put(state, other)) - objective.value(state)
+    expected = objective.value(with_rows(state, area, other)) - objective.value(state)
     assert abs(expected) > 1e-3
     assert objective.gains(state, area, Moves.between(state, area.ues, other[None]))[
         0
