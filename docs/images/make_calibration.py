@@ -10,7 +10,15 @@ from PIL import Image  # comes with matplotlib
 from benchmarks.calibration import DROPS, PERCENTILES, SPREADS, companies_db, serving_spreads
 from mmnet.reference.coverage import measure_coverage
 from mmnet.report.figures.coverage_figures import LEVEL_LABELS, cumulative, sinr_map_figure
-from mmnet.report.figures.style import INK, PAGE_IN, legend_below, look, new_figure, render, styled
+from mmnet.report.figures.style import (
+    INK,
+    PAGE_IN,
+    legend_below,
+    new_figure,
+    render,
+    series_style,
+    styled,
+)
 from mmnet.topology.reader import load_topology
 
 SPREAD_AXES = {
@@ -29,14 +37,14 @@ def calibration_figure() -> Figure:
     levels = measure_coverage(load_topology("calibration"), DROPS).levels._asdict()
     for axes, (name, quoted) in zip(top, companies_db().items(), strict=True):
         mean, low, high = quoted
-        axes.plot(*cumulative(levels[name]), **look(0).line)
+        axes.plot(*cumulative(levels[name]), **series_style(0).line)
         points = axes.errorbar(mean, range(5, 100, 5), xerr=[mean - low, high - mean], **companies)
         axes.set(xlabel=LEVEL_LABELS[name], xlim=np.percentile(levels[name], [0.2, 99.8]))
     spreads = serving_spreads()
     for axes, (name, (label, limits)) in zip(bottom, SPREAD_AXES.items(), strict=True):
         for number, (rule, values) in enumerate(spreads.items()):
             legend = f"mmnet, attached by {rule}"
-            axes.plot(*cumulative(values[name]), label=legend, **look(number).line)
+            axes.plot(*cumulative(values[name]), label=legend, **series_style(number).line)
         axes.errorbar(SPREADS[name], PERCENTILES, **companies)
         axes.set(xlabel=label, xscale="log", xlim=limits)
     for axes in (top[0], bottom[0]):

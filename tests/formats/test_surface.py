@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from mmnet.bus.messages import Plan
 from tests.surface import surface
 
 RELEASED = json.loads(Path(__file__).with_name("surface-1.json").read_text())
@@ -31,3 +32,7 @@ def test_every_released_call_still_means_the_same(current):
         assert now[: len(by_position)] == by_position, name
         assert all(parameter in now for parameter in released), name
         assert all(new[2] is not None for new in now if new not in released), name
+
+
+def test_a_released_role_still_finds_a_plans_links_under_their_old_name():
+    assert Plan.of([0, 1], [(1, 0)]).told.tolist() == [[0, 0], [1, 1], [1, 0]]

@@ -1,8 +1,9 @@
 """The paper's Optimize: block-coordinate descent, inside an iterated local search."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mmnet.cloud.search.knapsack import Solver, greedy
 from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood, ues_around
 from mmnet.cloud.search.objective import Objective
-from mmnet.cloud.search.perturbation import perturb
+from mmnet.cloud.search.perturbation import TOGGLES, perturb
 from mmnet.cloud.search.reattachment import reattachment_step
 from mmnet.cloud.search.steps import affordable, association_step, coordination_step
 from mmnet.ndarrays import Bools, Ints
@@ -21,12 +22,22 @@ FEW_UES = 30  # up to here a random start can end better than a perturbed one
 _AREA_UES = 40
 _COSTLY_AREA_UES = 10
 _PERTURBATIONS_SCREENED = 4  # of up to this many, the one that lands best is followed up
+_SWITCHES_FOLLOWED = 0.15  # of the BSs: those that land best when switched alone
 _LEAST_PATIENCE = 6  # perturbations in a row that fail before the search ends
 _SUCCESS = 25  # least gains; for a typical UE that is 5% of its rate
 _LEAST_PASS_GAIN = 0.25  # least gains for each UE of a pass; about 0.05% of their rates
 _ROUGH_PASS_GAIN = 0.03  # where a quick search of a large network on a costly model ends
 _RESCUE_FROM = 0.5  # perturbations for each BS; a lighter search leaves UEs in outage be
 _RESTART_NOISE = 2.0  # on the log strength of each link and of each BS
+
+
+class _Landing(NamedTuple):
+    """Where a perturbation ends, what it adds to the utility, and the links that would undo it."""
+
+    state: Ints
+    gain: float
+    area: Neighbourhood
+    barred: Bools
 
 
 class Search:
@@ -101,6 +112,8 @@ class Search:
     def _perturb(self, state: Ints, perturbations_per_bs: float) -> Ints:
         """Jump out of a local optimum many times; in a large network, until that is in vain."""
         perturbations, start = int(np.ceil(perturbations_per_bs * len(self._stations))), state
+        if perturbations and len(state) > FEW_UES:
+            state = self._switch_singly(state)
         patience = left = max(perturbations // 4, _LEAST_PATIENCE)
         value = last_success = self.objective.value(state)
         for centre in np.resize(self._rng.permutation(self._stations), perturbations).tolist():
@@ -143,27 +156,45 @@ class Search:
             if value - earlier < max(enough, to_beat - value):
                 return
 
-    def _perturbed(self, state: Ints, value: float, centre: int) -> Ints | None:
+    def _switch_singly(self, state: Ints) -> Ints:
+        """Try each BS off or on, and descend from the likeliest. Chance would miss most of many."""
+        landings = {bs: self._land(state, bs, (1,)) for bs in self._stations.tolist()}
+        gains = {bs: landing.gain for bs, landing in landings.items() if landing is not None}
+        followed = int(np.ceil(_SWITCHES_FOLLOWED * len(landings)))
+        for bs in sorted(gains, key=gains.__getitem__, reverse=True)[:followed]:
+            if (
+                better := self._perturbed(state, self.objective.value(state), bs, (1,))
+            ) is not None:
+                state = better
+        return state
+
+    def _perturbed(
+        self, state: Ints, value: float, centre: int, toggles: Sequence[int] = TOGGLES
+    ) -> Ints | None:
         """Jump and descend; return the result if its utility is above `value`, the state's."""
-        objective, rng = self.objective, self._rng
-        area = self._area(state, centre)
-        tries = rng.integers(1, _PERTURBATIONS_SCREENED + 1)
-        perturbations = [
-            perturb(rng, area, state, objective.model.strength, centre) for _ in range(tries)
-        ]
-        moves = Moves.between(state, area.ues, np.stack([jump.rows for jump in perturbations]))
+        objective, tries = self.objective, int(self._rng.integers(1, _PERTURBATIONS_SCREENED + 1))
+        if (landing := self._land(state, centre, toggles, tries)) is None:
+            return None
+        # Thousands of these small descents run, so they always use the fast solver.
+        descent = self._descent(landing.state, [landing.area], greedy, landing.barred, value)
+        landed = _last(landing.state, descent)
+        better = objective.value(landed) > value + objective.least_gain
+        return landed if better and self._problem.feasible(landed) else None
+
+    def _land(
+        self, state: Ints, centre: int, toggles: Sequence[int], tries: int = 1
+    ) -> _Landing | None:
+        """Return the best of so many perturbations, or None if none is within the budgets."""
+        objective, area = self.objective, self._area(state, centre)
+        strength = objective.model.strength
+        jumps = [perturb(self._rng, area, state, strength, centre, toggles) for _ in range(tries)]
+        moves = Moves.between(state, area.ues, np.stack([jump.rows for jump in jumps]))
         usable = np.flatnonzero(affordable(self._problem, state, moves) & (moves.link[:, 0] >= 0))
         if not len(usable):
             return None
-        best = usable[
-            objective.gains(state, area, moves[usable]).argmax() if len(usable) > 1 else 0
-        ]
-        landed = moves.applied(state, best)
-        # Thousands of these small descents run, so they always use the fast solver.
-        descent = self._descent(landed, [area], greedy, perturbations[best].barred, value)
-        landed = _last(landed, descent)
-        better = objective.value(landed) > value + objective.least_gain
-        return landed if better and self._problem.feasible(landed) else None
+        gains = objective.gains(state, area, moves[usable])
+        best = usable[gains.argmax()]
+        return _Landing(moves.applied(state, best), float(gains.max()), area, jumps[best].barred)
 
     def _fresh_start(self, fallback: Ints, noise: bool) -> Ints:
         """Put each UE on its strongest BS, by strengths with noise or without."""

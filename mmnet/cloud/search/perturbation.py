@@ -1,5 +1,6 @@
 """Jumps out of a local optimum: silencing and waking whole BSs, and shuffling UEs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +9,8 @@ from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.ndarrays import Bools, Floats, Ints
 
-_TOGGLES = (
-    0,
-    1,
-    1,
-    2,
-    2,
-    2,
-    3,
-    4,
-)  # how many BSs one perturbation switches; 0 shuffles UEs instead
+# How many BSs a perturbation switches; with 0 it shuffles UEs instead.
+TOGGLES = (0, 1, 1, 2, 2, 2, 3, 4)
 _CHOICE_NOISE = 0.5  # noise on the log strength by which UEs choose their new BS
 
 
@@ -34,9 +27,14 @@ class Perturbation(NamedTuple):
 
 
 def perturb(
-    rng: np.random.Generator, area: Neighbourhood, state: Ints, strength: Floats, centre: int
+    rng: np.random.Generator,
+    area: Neighbourhood,
+    state: Ints,
+    strength: Floats,
+    centre: int,
+    choices: Sequence[int] = TOGGLES,
 ) -> Perturbation:
-    """Switch `centre` and up to three BSs near it on or off, within the BSs' streams."""
+    """Switch `centre` and BSs near it on or off, one of `choices` in all, within their streams."""
     problem = area.problem
     rows, load = state[area.ues], problem.load(state)
     preference = strength[area.ues] + _CHOICE_NOISE * rng.standard_normal(rows.shape)
@@ -51,7 +49,7 @@ def perturb(
             rows[ue, own[ue]], rows[ue, slot], own[ue] = IDLE, SERVED, slot
 
     toggled = np.zeros(len(load), bool)
-    if toggles := _TOGGLES[rng.integers(len(_TOGGLES))]:
+    if toggles := choices[rng.integers(len(choices))]:
         toggled[[centre, *_neighbours(rng, area, centre, toggles - 1)]] = True
     else:
         options = np.argwhere(area.may_serve & (rows != SERVED))

@@ -116,3 +116,16 @@ def test_a_program_that_stops_at_its_limit_still_gives_a_selection_that_fits(sol
     cost, stations = rng.uniform(0, 5, (40, 2)), np.full((40, 1), NO_STATION)
     selections = solver(Knapsack(rng.uniform(1, 9, 40), cost, np.array([20.0, 20.0]), stations))
     assert all(chosen.any() and (chosen @ cost <= 20).all() for chosen in selections)
+
+
+def test_among_many_bss_the_lightest_search_finds_one_that_is_worth_silencing(monkeypatch):
+    objective, start = prior_objective(load_topology("manhattan"))
+    stalled = Search(objective, np.random.default_rng(0)).optimise(start)
+
+    def gain(seed):
+        found = Search(objective, np.random.default_rng(seed)).optimise(stalled, 0.01)
+        return objective.value(found) - objective.value(stalled)
+
+    gains = list(map(gain, range(3)))
+    monkeypatch.setattr("mmnet.cloud.search.bcd._SWITCHES_FOLLOWED", 0)
+    assert min(gains) > np.mean(list(map(gain, range(3)))) + 0.005

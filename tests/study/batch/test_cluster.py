@@ -44,7 +44,7 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_a_cluster_gives_the_local_rows_though_a_worker_is_killed(cluster, tmp_path):
+def test_a_cluster_gives_the_local_rows_though_a_worker_is_killed(cluster, mmnet, tmp_path):
     from distributed import Client
 
     address, (scheduler, *workers) = cluster
@@ -63,6 +63,9 @@ def test_a_cluster_gives_the_local_rows_though_a_worker_is_killed(cluster, tmp_p
     assert workers[0].poll() == -9
     assert not remote.failures
     assert remote.rows == sweep(topology, VARY, seeds=3, workers=1).rows
+
+    small = "--policies", "closest", "--seeds", "1", "--intervals", "20"
+    assert mmnet.run("compare", "toy", *small, "--scheduler", address).returncode == 0
 
     with pytest.raises(ConnectionError, match="scheduler is gone"):
         sweep(topology, VARY, scheduler=address, progress=lambda at: at.done and scheduler.kill())
