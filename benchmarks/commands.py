@@ -33,6 +33,13 @@ def command_s(*arguments: str) -> float:
         return time.perf_counter() - began
 
 
+def launch_s(topology: Topology) -> float:
+    """Return the median wall time of a launch. Following its memory would slow it down."""
+    with tempfile.TemporaryDirectory() as folder:
+        save_topology(topology, file := Path(folder, "network.toml"))
+        return median(command_s("launch", str(file)) for _ in range(REPEATS))
+
+
 def launch_median(topology: Topology) -> tuple[float, float]:
     """Return the median wall time of a launch in seconds, and its median peak memory in MB."""
     runs = [launch_usage(topology) for _ in range(REPEATS)]

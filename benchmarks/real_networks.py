@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from statistics import mean, median
 
 from benchmarks import commands
-from benchmarks.commands import command_s, launch_median
+from benchmarks.commands import command_s, launch_median, launch_s
 from benchmarks.judging import describe, judge, on_all_cores
 from benchmarks.networks import scattered
 from benchmarks.results import Result
@@ -23,7 +23,7 @@ def real_time() -> Iterator[Result]:
         ("32 BSs on umi", site_list(_SEEDS[0], **_LENGTH), 15),
         ("Manhattan, none", load_topology("manhattan", {**_LENGTH, "cloud.knowledge": "none"}), 15),
     ):
-        wall_s = launch_median(topology)[0]
+        wall_s = launch_s(topology)
         yield Result(label, f"{wall_s:.1f} s", f"{target_s} s", wall_s <= target_s)
 
 

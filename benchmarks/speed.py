@@ -7,7 +7,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.commands import command_s, launch_median, launch_usage
+from benchmarks.commands import command_s, launch_median, launch_s, launch_usage
 from benchmarks.networks import ANTENNAS, long_avenues
 from benchmarks.relay import relay_intervals_per_s
 from benchmarks.results import Result
@@ -44,7 +44,7 @@ def launch() -> Iterator[Result]:
     """The whole of `mmnet launch toy`"""
     for (label, antennas), target in zip(ANTENNAS.items(), (4, 2), strict=True):
         toy = load_topology("toy", antennas)
-        wall_s, _ = launch_median(toy)
+        wall_s = launch_s(toy)
         speed = _virtual_s(toy) / wall_s
         measured = f"{wall_s:.1f} s, {speed:.1f} times real time"
         yield Result(f"toy {label}", measured, f"{target} times", speed >= target)
@@ -66,9 +66,9 @@ def scale() -> Iterator[Result]:
     """Manhattan, and ten times Manhattan, for 10,000 intervals with learning on"""
     length = {"run.intervals": 10_000}
     manhattan = load_topology("manhattan", length)
-    wall_s, peak_mb = launch_median(manhattan)
-    speed = _virtual_s(manhattan) / wall_s
-    yield Result("108 nodes", f"{wall_s:.1f} s, {speed:.1f} times real time", "1", speed >= 1)
+    alone_s, (wall_s, peak_mb) = launch_s(manhattan), launch_median(manhattan)
+    speed = _virtual_s(manhattan) / alone_s
+    yield Result("108 nodes", f"{alone_s:.1f} s, {speed:.1f} times real time", "1", speed >= 1)
     yield Result("108 nodes", f"{peak_mb:.0f} MB", "under 1,500", peak_mb < 1500)
     large = launch_median(with_settings(long_avenues(10), length))
     for value, base, unit in zip(large, (wall_s, peak_mb), ("s", "MB"), strict=True):

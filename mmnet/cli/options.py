@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import gc
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -53,4 +54,8 @@ def read_topology(
     from mmnet.topology.settings import parse_settings
 
     given = {key: value for key, value in (flags or {}).items() if value is not None}
-    return log_cautions(load_topology(source, parse_settings(assignments or []) | given))
+    topology = log_cautions(load_topology(source, parse_settings(assignments or []) | given))
+    # The exit need not go through all that was imported. No plug-in is loaded yet, so theirs are
+    # still finalised, and their open files flushed.
+    gc.freeze()
+    return topology

@@ -19,6 +19,17 @@ class Silent(BaseStation):
         return [replace(r, vectors=0 * r.vectors) if type(r) is Precoders else r for r in replies]
 """
 
+LOGGING_BS = """
+from mmnet_roles.base_station import BaseStation
+
+LOG = open("kinds.txt", "w")
+
+class Logging(BaseStation):
+    def handle(self, message):
+        print(message.kind, file=LOG)
+        return super().handle(message)
+"""
+
 HUSHING_UE = """
 from dataclasses import dataclass
 from mmnet_roles.user_equipment import UserEquipment
@@ -74,6 +85,13 @@ def test_a_users_package_replaces_a_role(install, tmp_path):
     (tmp_path / "silent_bs.py").write_text(SILENT_BS)
     install("silent", "base_station = silent_bs:Silent")
     assert not run_inline(toy(20)).rate_gbps.any()
+
+
+def test_a_file_that_a_users_role_leaves_open_is_whole_after_the_command(install, mmnet, tmp_path):
+    (tmp_path / "logging_bs.py").write_text(LOGGING_BS)
+    install("logging_bs", "base_station = logging_bs:Logging")
+    assert mmnet.run("launch", "toy", "--intervals", 20, "--placement", "inline").returncode == 0
+    assert (tmp_path / "kinds.txt").read_text().endswith("frame_end\n")
 
 
 def test_a_new_message_takes_only_the_files_of_its_sender_and_its_receiver(install, tmp_path):
