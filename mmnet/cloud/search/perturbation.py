@@ -49,7 +49,7 @@ def perturb(
             rows[ue, own[ue]], rows[ue, slot], own[ue] = IDLE, SERVED, slot
 
     toggled = np.zeros(len(load), bool)
-    if toggles := choices[rng.integers(len(choices))]:
+    if toggles := choices[int(rng.integers(len(choices)))]:
         toggled[[centre, *_neighbours(rng, area, centre, toggles - 1)]] = True
     else:
         options = np.argwhere(area.may_serve & (rows != SERVED))
