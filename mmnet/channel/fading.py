@@ -190,7 +190,7 @@ class ChannelState:
 
     @cached_property
     def _moves(self) -> Bools:
-        return self._topology.movement.moves & self._channel.moving
+        return self._topology.moving_ues & self._channel.moving
 
     def _link_keys(self, links: Ints | slice) -> draws.Keys:
         """The sectors of a site have one key, and so share their fading."""

@@ -133,7 +133,7 @@ def _exactly(expected: type, raw: Any) -> Any:
 
 
 def _unpack_indices(raw: Any, _: Iterator[bytes]) -> tuple[int, ...]:
-    if type(raw) is not list or not {int}.issuperset(map(type, raw)):
+    if not {int}.issuperset(map(type, _exactly(list, raw))):
         raise TypeError("expected a list of int")
     return tuple(raw)
 

@@ -158,13 +158,12 @@ class Search:
 
     def _switch_singly(self, state: Ints) -> Ints:
         """Try each BS off or on, and descend from the likeliest. Chance would miss most of many."""
-        landings = {bs: self._land(state, bs, (1,)) for bs in self._stations.tolist()}
-        gains = {bs: landing.gain for bs, landing in landings.items() if landing is not None}
-        followed = int(np.ceil(_SWITCHES_FOLLOWED * len(landings)))
+        landings = ((bs, self._land(state, bs, (1,))) for bs in self._stations.tolist())
+        gains = {bs: landing.gain for bs, landing in landings if landing is not None}
+        followed = int(np.ceil(_SWITCHES_FOLLOWED * len(self._stations)))
         for bs in sorted(gains, key=gains.__getitem__, reverse=True)[:followed]:
-            if (
-                better := self._perturbed(state, self.objective.value(state), bs, (1,))
-            ) is not None:
+            value = self.objective.value(state)
+            if (better := self._perturbed(state, value, bs, (1,))) is not None:
                 state = better
         return state
 
