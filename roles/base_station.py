@@ -80,16 +80,18 @@ class BaseStation:
         del self._blocks[entry.start]
         block, entries = entry.span, [gathered[ue] for ue in self._awaited]
         self._precoded_until = block.stop
-        self._meter.add_csi(block, entries)
+        csi, heard = self._stack(block, entries)
+        self._meter.add_csi(block, entries, csi, heard)
         if not self._streams:
             return []
-        return [Precoders(self._index, block.start, self._precode(block, entries))]
+        return [Precoders(self._index, block.start, self._precode(block, entries, csi, heard))]
 
-    def _precode(self, block: range, entries: list[_Entry]) -> Complexes:
+    def _precode(
+        self, block: range, entries: list[_Entry], csi: Complexes, usable: Bools
+    ) -> Complexes:
         period = self._settings.radio.csi_period_intervals
-        csi, usable = self._stack(entries, len(period_starts(block, period)))
         held = [(row, entry.held) for row, entry in enumerate(entries) if entry.held is not None]
-        if held and usable is not None:  # what it holds can change within a CSI period
+        if held:  # what it holds can change within a CSI period
             csi, usable = by_interval(csi, block, period), by_interval(usable, block, period)
             for row, kept in held:
                 csi[row], usable[row] = kept.channel, kept.usable
@@ -99,16 +101,13 @@ class BaseStation:
         vectors = self._transmitter.precode(csi, self._streams, usable)
         return np.ascontiguousarray(by_interval(vectors, block, period))
 
-    def _stack(self, entries: list[_Entry], reports: int) -> tuple[Complexes, Bools | None]:
-        """Return CSI shaped (UEs, antennas, reports), and which reports came, or None if all."""
-        csi = np.zeros((len(entries), self._settings.radio.bs_antennas, reports), np.complex64)
-        heard: Bools | None = None
+    def _stack(self, block: range, entries: list[_Entry]) -> tuple[Complexes, Bools]:
+        """Return the CSI, shaped (UEs, antennas, reports), and which of those reports came."""
+        radio = self._settings.radio
+        reports = len(period_starts(block, radio.csi_period_intervals))
+        csi = np.zeros((len(entries), radio.bs_antennas, reports), np.complex64)
+        heard = np.zeros((len(entries), reports), bool)
         for row, entry in enumerate(entries):
             if isinstance(entry, CsiReport):
-                csi[row] = entry.channel
-                if entry.heard is None:
-                    continue
-            if heard is None:
-                heard = np.ones((len(entries), reports), bool)
-            heard[row] = entry.heard if isinstance(entry, CsiReport) else False
+                csi[row], heard[row] = entry.channel, True if entry.heard is None else entry.heard
         return csi, heard

@@ -23,8 +23,15 @@ from mmnet.bus.messages import (
 )
 from mmnet.bus.node_settings import NodeSettings
 from mmnet.bus.periods import by_interval, period_starts
+from mmnet.ndarrays import Complexes
 from mmnet.phy.rate_map import RateMap
-from mmnet.phy.receiver import measure, measured_intervals, strongest_bss
+from mmnet.phy.receiver import (
+    combiner,
+    effective_channel,
+    measured_intervals,
+    reported_csi,
+    strongest_bss,
+)
 
 
 class UserEquipment:
@@ -51,24 +58,32 @@ class UserEquipment:
         return []
 
     def _report_csi(self, pilots: Pilots) -> list[Message]:
-        settings, block, bss = self._settings, pilots.span, self._schedule.told
-        radio, period = settings.radio, settings.radio.csi_period_intervals
-        starts = period_starts(block, period)
-        shown = measured_intervals(radio, np.arange(starts.start, starts.stop, period))
-        link_ids = [(settings.bs_ids[bs], settings.ue_ids[self._index]) for bs in bss]
-        beam, csi = measure(pilots.paths, radio, settings.seed, link_ids, shown)
+        radio, block, bss = self._settings.radio, pilots.span, self._schedule.told
+        beam = combiner(pilots.paths[:1] if len(bss) > 1 else pilots.paths, radio)
+        csi = effective_channel(pilots.paths, beam, radio)
+        if radio.imperfect_csi:
+            csi = self._impaired(csi, block)
         on_plan = block.start < self._schedule.stop
         reports = [
-            CsiReport(self._index, bs, block.start, on_plan, channel, intervals=len(block))
-            for bs, channel in zip(bss, csi, strict=True)
+            CsiReport(self._index, bs, block.start, on_plan, csi[link], None, len(block))
+            for link, bs in enumerate(bss)
         ]
-        return [*reports, Combiner(self._index, block.start, by_interval(beam, block, period))]
+        held = by_interval(beam[0], block, radio.csi_period_intervals)
+        return [*reports, Combiner(self._index, block.start, held)]
+
+    def _impaired(self, csi: Complexes, block: range) -> Complexes:
+        settings, radio = self._settings, self._settings.radio
+        shown = measured_intervals(
+            radio, np.array(period_starts(block, radio.csi_period_intervals))
+        )
+        ids = [(settings.bs_ids[bs], settings.ue_ids[self._index]) for bs in self._schedule.told]
+        return reported_csi(csi, radio, settings.seed, ids, shown)
 
     def _report_throughput(self, received: Received) -> Throughput:
+        powers, rate_map = received.powers, self._rate_map
         if self._schedule.exclusive:  # a slice has that much less noise than the whole band
-            rate_gbps = self._slice_rate_map.gbps(*received.powers * self._settings.operators)
-        else:
-            rate_gbps = self._rate_map.gbps(*received.powers)
+            powers, rate_map = powers * self._settings.operators, self._slice_rate_map
+        rate_gbps = rate_map.gbps(powers[0], powers[1])
         return Throughput(self._index, self._schedule.told[0], received.start, rate_gbps)
 
     def _report_power(self, reference: ReferencePower) -> PowerReport:

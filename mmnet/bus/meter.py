@@ -4,137 +4,102 @@ Every sum is taken in an order that does not depend on how the frame was cut int
 cloud hears the same numbers, to the last bit, at every block size.
 """
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from mmnet.bus.messages import BsReport, BsSchedule, CsiMissing, CsiReport, Throughput
+from mmnet.bus.meter_kernels import COLUMNS, add_reports, sums_between
 from mmnet.bus.node_settings import NodeSettings
 from mmnet.bus.periods import by_interval, period_starts
 from mmnet.mac.frames import CsiStatistics, batch_edges
-from mmnet.ndarrays import Complexes, Floats, Ints
-
-_REPORTS_AT_ONCE = 500  # a link's reports are kept until there are this many, and then summed
+from mmnet.ndarrays import Bools, Complexes
 
 
 class Meter:
     """Measures the frame of one schedule. It ignores later blocks, and repeats add nothing."""
 
     def __init__(self, schedule: BsSchedule, settings: NodeSettings) -> None:
-        self._schedule = schedule
-        self._radio, self._scheduler = settings.radio, settings.scheduler
-        self._row = {ue: row for row, ue in enumerate(schedule.told[: schedule.streams])}
+        radio = settings.radio
+        self._schedule, self._scheduler = schedule, settings.scheduler
+        self._period = radio.csi_period_intervals
+        self._row = {ue: row for row, ue in enumerate(schedule.told)}  # the served come first
         shape = schedule.streams, schedule.stop - schedule.start
         self._has_csi, self._has_rate = np.zeros(shape, bool), np.zeros(shape, bool)
         self._rate_gbps = np.zeros(shape)
-        self._links: dict[int, _LinkMeter] = {}
+        links, antennas = len(schedule.told), radio.bs_antennas
+        self._sums = np.zeros((links, COLUMNS))
+        self._covariances = np.zeros((links * schedule.spatial, antennas, antennas), np.complex64)
+        self._latest = np.zeros((links * radio.stale_csi, antennas), np.complex64)
 
-    def add_csi(self, block: range, entries: Iterable[CsiReport | CsiMissing]) -> None:
-        """Take what came of each link in a block. Blocks must come in order."""
-        schedule, period = self._schedule, self._radio.csi_period_intervals
+    def add_csi(
+        self, block: range, entries: Sequence[CsiReport | CsiMissing], csi: Complexes, heard: Bools
+    ) -> None:
+        """Take what came of each link in a block. Blocks must come in order.
+
+        Args:
+            block: its intervals.
+            entries: one for each link.
+            csi: their reports, shaped (links, antennas, reports).
+            heard: which of those arrived, shaped (links, reports).
+        """
+        schedule, period = self._schedule, self._period
         if block.start >= schedule.stop:
             return
         columns = slice(block.start - schedule.start, block.stop - schedule.start)
-        for entry in entries:
+        rows = [-1] * len(entries)
+        for link, entry in enumerate(entries):
             if isinstance(entry, CsiMissing) or not entry.on_plan:
                 continue
-            if (link := self._links.get(entry.ue)) is None:
-                link = self._links[entry.ue] = _LinkMeter(schedule, entry.ue, self._radio.stale_csi)
-            link.add(entry, block.start // period)
-            if (row := self._row.get(entry.ue)) is None:
-                continue
-            if entry.held is not None:
-                self._has_csi[row, columns] = entry.held.usable
-            elif entry.heard is not None:
-                self._has_csi[row, columns] = by_interval(entry.heard, block, period)
-            else:
-                self._has_csi[row, columns] = True
+            row = rows[link] = self._row.get(entry.ue, -1)
+            if 0 <= row < schedule.streams:
+                self._has_csi[row, columns] = (
+                    entry.held.usable if entry.held else by_interval(heard[link], block, period)
+                )
+        statistics = self._sums, self._covariances, self._latest
+        add_reports(csi, heard, np.array(rows), block.start // period, *statistics)
 
     def add_throughput(self, report: Throughput) -> None:
         """Take a UE's rates, which count only if this BS serves it."""
-        if (row := self._row.get(report.ue)) is None or report.start >= self._schedule.stop:
-            return
-        first = report.start - self._schedule.start
-        columns = slice(first, first + len(report.rate_gbps))
-        self._rate_gbps[row, columns] = report.rate_gbps
-        self._has_rate[row, columns] = True if report.heard is None else report.heard
+        schedule, row = self._schedule, self._row.get(report.ue, -1)
+        if 0 <= row < schedule.streams and report.start < schedule.stop:
+            first = report.start - schedule.start
+            place = row, slice(first, first + len(report.rate_gbps))
+            self._rate_gbps[place] = report.rate_gbps
+            self._has_rate[place] = True if report.heard is None else report.heard
 
     def report(self) -> BsReport:
         """Return the frame's measurements."""
-        schedule = self._schedule
-        counted = self._has_rate & self._has_csi
-        rate = self._rate_gbps * counted
-        links = (link.statistics() for _, link in sorted(self._links.items()))
-        report = BsReport(
+        schedule, rate, counted = self._schedule, self._rate_gbps, self._has_rate & self._has_csi
+        frame = range(schedule.start, schedule.stop)
+        count, rate_sum, square_sum = sums_between(counted, rate, np.array([0, len(frame)]))
+        batch_count, batch_sum, _ = sums_between(counted, rate, batch_edges(len(frame)))
+        period_count = period_sum = None
+        if self._scheduler is not None:
+            edges = np.array([*period_starts(frame, self._scheduler.period_intervals), frame.stop])
+            period_count, period_sum, _ = sums_between(counted, rate, (edges - frame.start).clip(0))
+        return BsReport(
             schedule.bs,
             schedule.start,
-            counted.sum(axis=1),
-            rate.sum(axis=1),
-            (rate * rate).sum(axis=1),
-            tuple(link for link in links if link is not None),
-            *_sums_between(batch_edges(rate.shape[1]), counted, rate),
+            count[0],
+            rate_sum[0],
+            square_sum[0],
+            self._links(),
+            batch_count,
+            batch_sum,
+            period_count,
+            period_sum,
         )
-        if self._scheduler is None:
-            return report
-        frame = range(schedule.start, schedule.stop)
-        edges = np.array([*period_starts(frame, self._scheduler.period_intervals), frame.stop])
-        count, rate_sum = _sums_between(np.maximum(edges - frame.start, 0), counted, rate)
-        return replace(report, period_count=count, period_rate_sum_gbps=rate_sum)
 
-
-def _sums_between(edges: Ints, counted: np.ndarray, rate: Floats) -> tuple[Ints, Floats]:
-    """Sum two arrays shaped (UEs, intervals) between edges, into the shape (parts, UEs)."""
-    filled = (edges[1:] > edges[:-1])[:, None]  # `reduceat` gives an element for an empty part
-    return (
-        np.add.reduceat(counted, edges[:-1], axis=1, dtype=np.int64).T * filled,
-        np.add.reduceat(rate, edges[:-1], axis=1).T * filled,
-    )
-
-
-class _LinkMeter:
-    def __init__(self, schedule: BsSchedule, ue: int, correlated: bool) -> None:
-        self._bs, self._ue, self._spatial = schedule.bs, ue, schedule.spatial
-        self._correlated = correlated
-        self._channels: list[Complexes] = []  # not yet summed, each shaped (antennas, reports)
-        self._periods: list[int] = []  # the number of the CSI period of each of their reports
-        self._next_period = 0
-        self._sums: CsiStatistics | None = None
-
-    def add(self, report: CsiReport, first_period: int) -> None:
-        channel = report.channel
-        periods: Iterable[int] = range(first_period, first_period + channel.shape[1])
-        # A period that was cut into two blocks brings its report twice.
-        seen, self._next_period = self._next_period, first_period + channel.shape[1]
-        if report.heard is not None or first_period < seen:
-            numbers = np.array(periods)
-            new = (numbers >= seen) & (True if report.heard is None else report.heard)
-            channel, periods = channel[:, new], numbers[new].tolist()
-        self._channels.append(channel)
-        self._periods += periods
-        while len(self._periods) >= _REPORTS_AT_ONCE:
-            self._sum_up(_REPORTS_AT_ONCE)
-
-    def statistics(self) -> CsiStatistics | None:
-        if self._periods:
-            self._sum_up(len(self._periods))
-        return self._sums
-
-    def _sum_up(self, count: int) -> None:
-        channels = self._channels
-        channel = channels[0] if len(channels) == 1 else np.concatenate(channels, axis=1)
-        periods, self._periods = self._periods[:count], self._periods[count:]
-        self._channels = [channel[:, count:]] if self._periods else []
-        channel = np.ascontiguousarray(channel[:, :count], np.complex64)
-        sums = CsiStatistics.of(self._bs, self._ue, channel, self._spatial)
-        if self._correlated:
-            correlation = _correlation(channel, np.flatnonzero(np.diff(periods) == 1))
-            sums = replace(sums, pairs=len(correlation), correlation_sum=float(correlation.sum()))
-        self._sums = sums if self._sums is None else self._sums + sums
-
-
-def _correlation(channel: Complexes, firsts: Ints) -> Floats:
-    """Return |h^H g|^2 / (|h|^2 |g|^2) of the columns `firsts` and the next, unless one is zero."""
-    h, g = channel[:, firsts].astype(complex), channel[:, firsts + 1].astype(complex)
-    norms = (abs(h) ** 2).sum(axis=0) * (abs(g) ** 2).sum(axis=0)
-    return abs((h.conj() * g).sum(axis=0))[norms > 0] ** 2 / norms[norms > 0]
+    def _links(self) -> tuple[CsiStatistics, ...]:
+        schedule, sums, links = self._schedule, self._sums.tolist(), []
+        for ue, row in sorted(self._row.items()):
+            count, log_power, pairs, correlation, _ = sums[row]
+            if count:
+                covariance = self._covariances[row] if schedule.spatial else None
+                links.append(
+                    CsiStatistics(
+                        schedule.bs, ue, int(count), log_power, covariance, int(pairs), correlation
+                    )
+                )
+        return tuple(links)

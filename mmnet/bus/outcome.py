@@ -29,12 +29,13 @@ def gather(
     reported = np.zeros(len(roster.bs), bool)
     reported[[report.bs for report in reports]] = True
 
+    served = {bs: schedule.told[: schedule.streams] for bs, schedule in schedules.items()}
+
     def by_ue(field: str, dtype: type, *rows: int) -> np.ndarray:
         values: np.ndarray = np.zeros((*rows, len(roster.ue)), dtype)
-        for report in reports:
-            schedule = schedules[report.bs]
-            if schedule.streams and (own := getattr(report, field)) is not None:
-                values[..., list(schedule.told[: schedule.streams])] = own
+        if given := [report for report in reports if getattr(report, field) is not None]:
+            ues = [ue for report in given for ue in served[report.bs]]
+            values[..., ues] = np.concatenate([getattr(report, field) for report in given], axis=-1)
         return values
 
     if load is not None:

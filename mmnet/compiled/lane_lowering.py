@@ -162,6 +162,21 @@ def _select(context, builder, signature, arguments):
     return builder.select(*arguments)
 
 
+@_define(lanes.everywhere, lambda condition: types.boolean if condition == _FLAGS else None)
+def _everywhere(context, builder, signature, arguments):
+    bits = builder.bitcast(arguments[0], ir.IntType(LANES))
+    return builder.icmp_unsigned("==", bits, bits.type(2**LANES - 1))
+
+
+@_define(lanes.lane_sum, lambda value: types.float32 if value == _FLOATS else None)
+def _lane_sum(context, builder, signature, arguments):
+    value = arguments[0]
+    while (half := value.type.count // 2) > 0:
+        halves = (_indices(range(first, first + half)) for first in (0, half))
+        value = builder.fadd(*(builder.shuffle_vector(value, value, part) for part in halves))
+    return builder.extract_element(value, _I32(0))
+
+
 @_define(lanes.to_float, lambda integers: _FLOATS)
 def _to_float(context, builder, signature, arguments):
     return builder.sitofp(builder.trunc(arguments[0], _WORDS.vector), _FLOATS.vector)

@@ -36,6 +36,13 @@ def natural_log(x: Lanes) -> Lanes:
 
 
 @helper
+def log_one_plus(x: Lanes) -> Lanes:
+    """Return ln(1 + x) of lanes that are not negative, with the rounding of the sum made good."""
+    total = 1 + x
+    return natural_log(total) + (x - (total - 1)) / total
+
+
+@helper
 def times(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes]:
     """Return the parts of (a + j b) (c + j d)."""
     return a * c - b * d, a * d + b * c

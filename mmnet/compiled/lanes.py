@@ -75,6 +75,18 @@ def select(condition: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
     return np.where(condition, chosen, otherwise)
 
 
+def everywhere(condition: Lanes) -> bool:
+    """Say whether a comparison holds in all lanes."""
+    return bool(condition.all())
+
+
+def lane_sum(lanes: Lanes) -> np.float32:
+    """Return the sum of float lanes. The upper half is added to the lower until one is left."""
+    while len(lanes) > 1:
+        lanes = lanes[: len(lanes) // 2] + lanes[len(lanes) // 2 :]
+    return np.float32(lanes[0])
+
+
 def to_float(integers: Lanes) -> Lanes:
     """Return each lane's lowest 32 bits, read as a signed number."""
     return integers.astype(np.int32).astype(np.float32)

@@ -1,5 +1,6 @@
 """What passes between the cloud's algorithm and the network: frames out, measurements in."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol
@@ -10,8 +11,7 @@ from mmnet.mac.plan import Plan
 from mmnet.ndarrays import Bools, Complexes, Floats, Ints
 
 BATCHES = 10  # a frame's rates are also summed over this many runs of consecutive intervals
-
-_FAINTEST_POWER = 1e-4  # 40 dB under the noise; stands for a link with no path
+FAINTEST_POWER = 1e-4  # 40 dB under the noise; stands for a link with no path
 
 
 class FrameKind(StrEnum):
@@ -87,14 +87,14 @@ class CsiStatistics:
     @classmethod
     def of(cls, bs: int, ue: int, csi: Complexes, spatial: bool) -> "CsiStatistics":
         """Summarise the reports that arrived, shaped (antennas, reports)."""
-        log_power = np.log((csi.real**2 + csi.imag**2).sum(axis=0) + _FAINTEST_POWER)
+        log_power = np.log((csi.real**2 + csi.imag**2).sum(axis=0) + FAINTEST_POWER)
         covariance = csi @ csi.conj().T if spatial else None
         return cls(bs, ue, csi.shape[1], float(log_power.sum()), covariance)
 
     @property
     def has_path(self) -> bool:
         """Whether the reports had any power, which is more than 80 dB under the noise."""
-        return bool(self.log_power_sum / self.count > np.log(_FAINTEST_POWER + 1e-8))
+        return self.log_power_sum / self.count > math.log(FAINTEST_POWER + 1e-8)
 
     def __add__(self, later: "CsiStatistics") -> "CsiStatistics":
         ours, theirs = self.covariance_sum, later.covariance_sum

@@ -1,7 +1,7 @@
 """The one chain from the true channel to combiners, effective channels and received powers.
 
 The air, `evaluate` and the Oracle all go through it. In a run the UEs and the BSs take their
-steps, `receiver.measure` and `Transmitter.precode`, between `pilots` and `receive`.
+steps, those of `receiver` and of `Transmitter`, between `pilots` and `receive`.
 """
 
 from collections.abc import Callable, Mapping
@@ -90,7 +90,7 @@ class Chain:
     def beams(self, serving: Ints, ue: Ints, intervals: Ints) -> Floats:
         """Return the combiners that UEs choose toward their serving BSs, shaped (UEs, intervals).
 
-        They are what `receiver.measure` gives, and mean something only to this class.
+        They are what `receiver.combiner` gives, and mean something only to this class.
         """
         parts = []
         for start, part in self.channel.split(intervals):

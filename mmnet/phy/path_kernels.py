@@ -23,6 +23,8 @@ from mmnet.compiled.lanes import (
     LANES,
     Lanes,
     broadcast,
+    everywhere,
+    lane_sum,
     load,
     load_complex,
     load_some,
@@ -110,7 +112,7 @@ def add_up(by_link: Floats, ends: Ints, first: int, by_ue: Floats, caused: Float
         by_ue: `Reception.powers`.
         caused: `Reception.caused`.
     """
-    count, total = by_link.shape[2], scratch(LANES)
+    count = by_link.shape[2]
     for link in range(len(by_link)):
         bs, ue, term = ends[link, 0], ends[link, 1], ends[link, 2]
         for part in range(2):
@@ -121,9 +123,7 @@ def add_up(by_link: Floats, ends: Ints, first: int, by_ue: Floats, caused: Float
                 before = load_some(by_ue, target + at, count - at)
                 store_some(by_ue, target + at, count - at, before + power)
                 summed += power
-            store(total, 0, summed)
-        for lane in range(LANES):
-            caused[bs, ue] += total[lane]
+            caused[bs, ue] += lane_sum(summed) if part else 0
 
 
 @inner_helper
@@ -205,9 +205,9 @@ def _sum_paths(
     for entry in range(0, len(row), LANES):
         store(row, entry, broadcast(0))
     for path in range(paths):
-        if _is_blank(gain, link, path, at):
-            continue
         real, imag = load_complex(gain, (link * paths + path) * count + at, count - at)
+        if everywhere(abs(real) + abs(imag) < 1e-37):  # most paths are only padding
+            continue
         if ue_elements > 1:
             pointing = load_some(beam, (link if len(beam) > 1 else 0) * count + at, count - at)
             pattern = row_pattern(pointing, _angle(aoa, link, path, at), ue_elements)
@@ -222,15 +222,6 @@ def _sum_paths(
                 store(row, entry, load(row, entry) + x)
                 store(row, entry + LANES, load(row, entry + LANES) + y)
                 x, y = times(x, y, across[0], across[1])
-
-
-@inner_helper
-def _is_blank(gain: Complexes, link: int, path: int, at: int) -> bool:
-    """Say whether a path is only padding, as most are where links differ in their paths."""
-    column, stop = at, min(at + LANES, gain.shape[2])
-    while column < stop and gain[link, path, column] == 0:
-        column += 1
-    return column == stop
 
 
 @inner_helper

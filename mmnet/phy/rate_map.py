@@ -1,5 +1,6 @@
 """The maps from SINR to rate."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from mmnet.channel.band import bandwidth_hz
 from mmnet.ndarrays import Floats
+from mmnet.phy.rate_kernel import capped_rates
 from mmnet.topology.schema import RadioSettings
 
 # 256-QAM carries 8 bits a symbol before coding, and mmWave radios have no denser constellation.
@@ -48,7 +50,7 @@ class RateMap:
     @property
     def gbps_per_nat(self) -> float:
         """The factor from ln(1 + SINR) to the rate."""
-        return float(self.attenuation * self.bandwidth_hz / 1e9 / np.log(2))
+        return self.attenuation * self.bandwidth_hz / 1e9 / math.log(2)
 
     def of_sinr(self, sinr: Floats) -> Floats:
         """Return the rate in Gbit/s at each SINR, in the SINR's shape and precision."""
@@ -57,8 +59,10 @@ class RateMap:
         return nats(sinr) * self.gbps_per_nat
 
     def gbps(self, signal: Floats, interference: Floats) -> Floats:
-        """Return the rate in Gbit/s, for powers of one shape in units of the noise."""
-        return self.of_sinr(signal / (1 + interference))
+        """Return `of_sinr` in single precision, for powers of one shape in units of the noise."""
+        powers = signal.astype(np.float32).ravel(), interference.astype(np.float32).ravel()
+        rates = capped_rates(*powers, self.lowest_sinr, self.highest_sinr, self.gbps_per_nat)
+        return rates.reshape(signal.shape)
 
     def floored(self, mean_rate_gbps: Floats) -> Floats:
         """Return UEs' mean rates as a utility or a geometric mean counts them."""

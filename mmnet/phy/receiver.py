@@ -1,7 +1,6 @@
 """What a UE does with its pilots: steer its combiner, and estimate and encode CSI."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,17 +11,7 @@ from mmnet.ndarrays import Complexes, Floats, Ints
 from mmnet.phy.path_kernels import path_channels, strongest_arrivals
 from mmnet.topology.schema import RadioSettings
 
-
-class Measurement(NamedTuple):
-    """What one UE makes of its pilots.
-
-    Attributes:
-        beam: its combiner, as `combiner` gives it, shaped (intervals,).
-        csi: its reports, shaped (links, BS antennas, intervals).
-    """
-
-    beam: Floats
-    csi: Complexes
+_NO_ELEVATION = np.zeros((0, 0), np.float32)  # which a single row of elements does not see
 
 
 def measured_intervals(radio: RadioSettings, intervals: Ints) -> Ints:
@@ -32,27 +21,6 @@ def measured_intervals(radio: RadioSettings, intervals: Ints) -> Ints:
     first periods of a run rest on negative intervals, which the channel has too.
     """
     return intervals - intervals % radio.csi_period_intervals - radio.csi_delay_intervals
-
-
-def measure(
-    pilots: Paths,
-    radio: RadioSettings,
-    seed: int,
-    link_ids: Sequence[tuple[str, str]],
-    intervals: Ints,
-) -> Measurement:
-    """Choose one UE's combiner, and return it with the CSI of the links that the UE measures.
-
-    Args:
-        pilots: the links, the serving one first.
-        radio: the radio's settings.
-        seed: the run's seed.
-        link_ids: each link's BS id and UE id.
-        intervals: the interval that each column of the pilots shows, shaped (intervals,).
-    """
-    beam = combiner(pilots[:1] if len(link_ids) > 1 else pilots, radio)[0]
-    channel = effective_channel(pilots, beam, radio)
-    return Measurement(beam, reported_csi(channel, radio, seed, link_ids, intervals))
 
 
 def combiner(serving: Paths, radio: RadioSettings) -> Floats:
@@ -70,15 +38,19 @@ def combiner(serving: Paths, radio: RadioSettings) -> Floats:
 def effective_channel(paths: Paths, beam: Floats, radio: RadioSettings) -> Complexes:
     """Return the rows w^H H, for H = sqrt(N_BS N_UE) * sum of g a_UE(aoa) a_BS(aod)^H.
 
-    `beam` is the direction of the combiner w: (intervals,), or (links, intervals). The result is
-    (links, BS antennas, intervals).
+    `beam` is the direction of the combiner w, shaped (links, intervals) or with one row for all.
+    The result is shaped (links, BS antennas, intervals).
     """
     if paths.combined is not None:
         return paths.combined.channel
-    gain = np.ascontiguousarray(paths.gain, np.complex64)
-    aod, aoa, beam = (np.ascontiguousarray(a, np.float32) for a in (paths.aod, paths.aoa, beam))
-    level, shape = np.zeros(gain.shape[:2], np.float32), (1, radio.bs_antennas, radio.ue_antennas)
-    return path_channels(gain, aod, level, aoa, beam.reshape(-1, gain.shape[2]), shape)
+    return path_channels(
+        np.ascontiguousarray(paths.gain, np.complex64),
+        np.ascontiguousarray(paths.aod, np.float32),
+        _NO_ELEVATION,
+        np.ascontiguousarray(paths.aoa, np.float32),
+        np.ascontiguousarray(beam, np.float32),
+        (1, radio.bs_antennas, radio.ue_antennas),
+    )
 
 
 def strongest_bss(snr_db: Floats, most: int) -> Ints:

@@ -49,8 +49,10 @@ class Transmitter:
         did not gets a zero vector, and any other gets no null.
         """
         if heard is None:
-            return self._precoder(csi, np.ones((streams, csi.shape[2]), bool))
-        return self._precoder(np.where(heard[:, None], csi, 0), heard[:streams])
+            heard = np.ones((streams, csi.shape[2]), bool)
+        elif np.count_nonzero(heard) < heard.size:
+            csi = np.where(heard[:, None], csi, 0)
+        return self._precoder(csi, heard[:streams])
 
 
 def _on_whole_lanes(precoder: Precoder, csi: Complexes, active: Bools) -> Complexes:

@@ -6,9 +6,9 @@ import pytest
 import mmnet
 from mmnet.channel.fading import ChannelState
 from mmnet.mac.plan import Plan
-from mmnet.phy import ray_links
+from mmnet.phy import ray_links, receiver
 from mmnet.phy.chain import Chain
-from mmnet.phy.receiver import measure, measured_intervals
+from mmnet.phy.receiver import measured_intervals
 from mmnet.phy.reception import OnAir
 from mmnet.reference.downlink import Downlink
 from mmnet.topology.reader import load_topology
@@ -230,7 +230,8 @@ def test_a_ue_finds_the_same_csi_in_pilots_that_span_several_steps(model, radio)
     pilots = chain.pilots(bs, ue, serving, intervals)
     assert pilots.fits(2, topology.radio.bs_antennas, 6)
     assert not pilots.fits(2, topology.radio.bs_antennas, 5)
-    beam, csi = measure(pilots, topology.radio, 1, [("a", "u"), ("b", "u")], intervals)
+    (beam,) = receiver.combiner(pilots[:1], topology.radio)
+    csi = receiver.effective_channel(pilots, beam[None], topology.radio)
     for column in reversed(range(6)):
         alone, at = Chain(topology), intervals[[column]]
         assert beam[column] == alone.beams(serving[:1], ue[:1], at)

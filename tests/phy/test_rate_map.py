@@ -10,14 +10,21 @@ from mmnet.topology.schema import RadioSettings
 def test_the_3gpp_map_is_attenuated_cut_off_and_capped():
     sinr = 10 ** (np.array([-10.1, -9.9, 0, 29.9, 30, 50], np.float32) / 10)
     expected = 0.6 * np.log2(1 + np.array([0, *sinr[1:4], 1000, 1000]))
-    assert RateMap.named("3gpp", 1e9).of_sinr(sinr) == pytest.approx(expected, rel=1e-6)
+    rate_map = RateMap.named("3gpp", 1e9)
+    assert rate_map.of_sinr(sinr) == pytest.approx(expected, rel=1e-6)
+    assert rate_map.gbps(2 * sinr, np.ones(6)) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["shannon", "3gpp"])
+def test_a_power_that_is_no_number_gives_no_rate(name):
+    assert np.isnan(RateMap.named(name, 1e9).gbps(np.array([np.nan]), np.ones(1)))
 
 
 def test_shannons_formula_is_precise_at_any_sinr_on_an_operators_slice():
     rate_map = RateMap.of(RadioSettings(spectrum="exclusive"), operators=4)
     signal = np.array([1e-9, 1, 1e9, 4.1e7], np.float32)
     expected = 0.05 * np.log1p(signal.astype(float) / 4) / np.log(2)
-    assert rate_map.gbps(signal, np.float32(3)) == pytest.approx(expected, rel=1e-6, abs=0)
+    assert rate_map.gbps(signal, np.full(4, 3)) == pytest.approx(expected, rel=1e-6, abs=0)
 
 
 def test_only_the_3gpp_map_has_a_floor_and_an_outage():

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -58,3 +60,31 @@ def test_blocks_with_a_gap_between_them_are_all_measured(station):
     link = station.handle(FrameEnd(1, 100))[0].csi[-1]
     once = CsiStatistics.of(1, 7, CSI[0, :, :2], spatial=False)
     assert (link.count, link.log_power_sum) == (4, pytest.approx(2 * once.log_power_sum))
+
+
+@pytest.mark.parametrize("antennas", [3, 16, 20])
+def test_the_statistics_are_those_of_numpy_however_the_frame_is_cut(antennas):
+    topology = toy(**{"radio.bs_antennas": antennas, "radio.csi_delay_intervals": 1})
+    rng = np.random.default_rng(1)
+    heard = rng.random(40) < 0.7
+    csi = rng.standard_normal((antennas, 80), np.float32).view(np.complex64) * heard
+
+    def measured(*edges):
+        station = BaseStation(0, NodeSettings.of(topology), Transmitter(topology.radio))
+        station.handle(BsSchedule(0, 0, 40, (5,), streams=1, spatial=True))
+        for start, stop in pairwise(edges):
+            station.handle(CsiReport(5, 0, start, True, csi[:, start:stop], heard[start:stop]))
+        return station.handle(FrameEnd(0, 0))[0].csi[0]
+
+    whole, cut = measured(0, 40), measured(0, 1, 18, 40)
+    plain = CsiStatistics.of(0, 5, csi[:, heard], spatial=True)
+    pairs = np.flatnonzero(heard[:-1] & heard[1:])
+    h, g = (part / np.linalg.norm(part, axis=0) for part in (csi[:, pairs], csi[:, pairs + 1]))
+    assert (whole.count, whole.pairs) == (plain.count, len(pairs))
+    assert whole.log_power_sum == pytest.approx(plain.log_power_sum)
+    assert whole.correlation_sum == pytest.approx(
+        (abs((h.conj() * g).sum(axis=0)) ** 2).sum(), 1e-5
+    )
+    np.testing.assert_allclose(whole.covariance_sum, plain.covariance_sum, atol=1e-4)
+    assert (cut.log_power_sum, cut.correlation_sum) == (whole.log_power_sum, whole.correlation_sum)
+    assert np.array_equal(cut.covariance_sum, whole.covariance_sum)

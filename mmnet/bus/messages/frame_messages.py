@@ -123,23 +123,25 @@ class BsReport(Message):
     def fits(self, expected: Expected) -> bool:
         """Check it against the whole frame, and the BS's whole schedule."""
         (ues, served), square = expected.bs[self.bs], (expected.antennas,) * 2
-        sums = self.count, self.rate_sum_gbps, self.rate_square_sum
-        batches = self.batch_count, self.batch_rate_sum_gbps
-        periods = self.period_count, self.period_rate_sum_gbps
-        counts = (a for a in (self.count, self.batch_count, self.period_count) if a is not None)
-        return (
-            all(values.shape == (served,) for values in sums)
-            and all(a is None or a.shape == (BATCHES, served) for a in batches)
-            and all(a is None or a.shape == (expected.periods, served) for a in periods)
-            and all(0 <= n <= expected.intervals for a in counts for n in a.ravel().tolist())
-            and len({link.ue for link in self.csi}) == len(self.csi)
-            and all(
-                link.bs == self.bs
-                and link.ue in ues
-                and 0 <= link.pairs < link.count <= expected.reports
-                and (link.covariance_sum is None or link.covariance_sum.shape == square)
-                for link in self.csi
-            )
+        if self.rate_square_sum.shape != (served,):
+            return False
+        for count, rate_sum, shape in (
+            (self.count, self.rate_sum_gbps, (served,)),
+            (self.batch_count, self.batch_rate_sum_gbps, (BATCHES, served)),
+            (self.period_count, self.period_rate_sum_gbps, (expected.periods, served)),
+        ):
+            if rate_sum is not None and rate_sum.shape != shape:
+                return False
+            if count is not None:
+                values = [0, *count.ravel().tolist()]
+                if count.shape != shape or min(values) < 0 or max(values) > expected.intervals:
+                    return False
+        return len({link.ue for link in self.csi}) == len(self.csi) and all(
+            link.bs == self.bs
+            and link.ue in ues
+            and 0 <= link.pairs < link.count <= expected.reports
+            and (link.covariance_sum is None or link.covariance_sum.shape == square)
+            for link in self.csi
         )
 
 

@@ -11,7 +11,7 @@ import msgpack
 Parts = list[bytes]
 
 # A longer bundle would leave its receiver idle while it fills, and a larger one costs a copy.
-_MOST_MESSAGES, _MOST_BYTES = 16, 2**16
+_MOST_MESSAGES, _MOST_BYTES = 64, 2**17
 
 
 class Bundler:

@@ -16,7 +16,7 @@ from mmnet.cloud.learning.cell_lookup import (
 )
 from mmnet.compiled import kernel
 from mmnet.compiled.lane_math import natural_log, scratch
-from mmnet.compiled.lanes import LANES, broadcast, load, select, store
+from mmnet.compiled.lanes import LANES, broadcast, lane_sum, load, select, store
 from mmnet.ndarrays import Floats, Ints
 from mmnet.phy.lane_kernels import ENTRY, received_powers, rzf_lanes
 
@@ -121,7 +121,7 @@ def mean_nats(
     first_variant, choice, _, _ = variants
     samples = powers.shape[1]
     nats = np.zeros((len(cells), len(scored)), np.float32)
-    rows, sums = np.empty(ue_links.shape[1], np.int64), scratch(LANES)
+    rows = np.empty(ue_links.shape[1], np.int64)
     low, high, small = broadcast(lowest), broadcast(highest), broadcast(5e-4)
     for move in range(len(cells)):
         for place in range(len(scored)):
@@ -150,9 +150,5 @@ def mean_nats(
                     sinr = select(sinr < low, broadcast(0), select(sinr < high, sinr, high))
                     excess = excess + sinr + excess * sinr
                 total = total + select(excess < small, excess, natural_log(excess + 1))
-            store(sums, 0, total)
-            mean = np.float32(0)
-            for lane in range(LANES):
-                mean += sums[lane]
-            nats[move, place] = mean / samples
+            nats[move, place] = lane_sum(total) / samples
     return nats

@@ -139,6 +139,11 @@ class RadioSettings(SchemaTable):
         return self.ue_array or UeArray.model_construct(columns=self.ue_antennas)
 
     @property
+    def imperfect_csi(self) -> bool:
+        """Whether a report differs from the channel that it was measured on."""
+        return self.csi_error_db is not None or self.feedback_bits is not None
+
+    @property
     def stale_csi(self) -> bool:
         """Whether a precoder may rest on the channel of an earlier interval."""
         return self.csi_period_intervals + self.csi_delay_intervals + self.csi_hold_intervals > 1

@@ -8,7 +8,7 @@ from mmnet.bus.transport.codec import WireError, decode
 
 
 @settings(derandomize=True, max_examples=50, deadline=None)
-@given(st.lists(st.sampled_from([0, 10, 40_000, 70_000]), max_size=50))
+@given(st.lists(st.sampled_from([0, 10, 70_000, 140_000]), max_size=50))
 def test_messages_arrive_whole_and_in_order(sizes):
     messages = [[b"ue/1/", b"%d" % number, bytes(size)] for number, size in enumerate(sizes)]
     sent = []
@@ -30,7 +30,7 @@ def test_small_messages_travel_together_and_a_large_one_is_not_copied():
     assert sent[1] is large
 
 
-NO_BUNDLES = 5, [], [[1]], [b"ab"], [[]], [[b"air/", b"header"]] * 17
+NO_BUNDLES = 5, [], [[1]], [b"ab"], [[]], [[b"air/", b"header"]] * 65
 
 
 @pytest.mark.parametrize("body", [b"\xc1", *map(msgpack.packb, NO_BUNDLES)])
