@@ -150,20 +150,25 @@ class Problem:
 
     def serving(self, state: Ints) -> Ints:
         """Return each UE's BS, or UNSERVED, shaped (UEs,)."""
-        return np.where(state == SERVED, self.bs, UNSERVED).max(axis=1)
+        serving, links = np.full(len(state), UNSERVED), np.flatnonzero(state == SERVED)
+        serving[links // state.shape[1]] = self.bs.take(links)
+        return serving
 
     def cost(self, state: Ints) -> Floats:
         """Return the most that each operator pays in one interval, shaped (operators,)."""
-        ue, slot = used = np.nonzero(state)
-        prices = np.where(state[used] == SERVED, self.tariff.served_price, self.price[used])
-        return self.tariff.worst_cost(self.serving(state), ue, self.payer[ue, slot], prices)
+        tariff, used = self.tariff, np.flatnonzero(state != IDLE)
+        prices = np.where(state.take(used) == SERVED, tariff.served_price, self.price.take(used))
+        if not self.scheduled:
+            return tariff.total_cost(self.payer.take(used), prices)
+        ues = used // state.shape[1]
+        return tariff.worst_cost(self.serving(state), ues, self.payer.take(used), prices)
 
     def feasible(self, state: Ints) -> bool:
         """Return whether the state serves each UE in coverage, within all rules and limits."""
-        served = state == SERVED
+        served = np.flatnonzero(state == SERVED)
         return bool(
-            (served.sum(axis=1) == self.covered).all()
-            and self.may_serve[served].all()
+            np.array_equal(served // state.shape[1], np.flatnonzero(self.covered))
+            and self.may_serve.take(served).all()
             and self.may_coordinate[state == COORDINATED].all()
             and self.load(state).max() <= self.capacity
             and (self.cost(state) <= self.tariff.limit).all()

@@ -82,6 +82,10 @@ class Tariff:
         prices = self.price(bs, ue, plan.serving[ue] == bs)
         return self.worst_cost(plan.serving, ue, self.payer(bs, ue), prices)
 
+    def total_cost(self, payer: Ints, prices: Floats) -> Floats:
+        """Return what each operator pays in an interval in which all these links carry CSI."""
+        return self.power_report_cost + np.bincount(payer, prices, len(self.budget))
+
     def worst_cost(self, serving: Ints, ue: Ints, payer: Ints, prices: Floats) -> Floats:
         """Return the most that each operator pays in one interval, shaped (operators,).
 
@@ -96,7 +100,7 @@ class Tariff:
         """
         operators, grants = len(self.budget), self.max_grants
         if grants is None or np.bincount(serving - UNSERVED, minlength=2)[1:].max() <= grants:
-            return self.power_report_cost + np.bincount(payer, prices, operators)
+            return self.total_cost(payer, prices)
         ues = len(serving)
         bills = np.bincount(payer * ues + ue, prices, operators * ues).reshape(operators, ues)
         order = np.lexsort((-bills, np.broadcast_to(serving, bills.shape)))

@@ -1,6 +1,5 @@
 """The covariance and the level of each variant of a link whose CSI was paid for."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -59,8 +58,8 @@ class Covariances:
             self.matrices += self.matrices[-1:] * len(added)
             self._index()
         rows, table = self.rows(ue, slot, own_slot), self.table
-        sums = [(r.count, r.log_power_sum, r.pairs, r.correlation_sum) for r in reports]
-        count, log_power_sum, pairs, correlation_sum = np.reshape(sums, (-1, 4)).T
+        totals = [(r.count, r.log_power_sum, r.pairs, r.correlation_sum) for r in reports]
+        count, log_power_sum, pairs, correlation_sum = np.reshape(totals, (-1, 4)).T
         table["count"][rows] += count
         share = count / table["count"][rows]
         table["level"][rows] += share * (log_power_sum / count - table["level"][rows])
@@ -68,14 +67,10 @@ class Covariances:
         table["pairs"][rows] += pairs
         table["escaped"][rows] += pairs - correlation_sum
         table["frame"][rows] = self._frames
-        for row, weight, report in zip(rows.tolist(), share.tolist(), reports, strict=True):
-            assert report.covariance_sum is not None
-            trace = float(report.covariance_sum.trace().real)
-            if trace > 1e-20:  # a link with no path has no direction
-                earlier = (1 - weight) * math.exp(table["log_mean"][row])
-                table["log_mean"][row] = math.log(earlier + weight * trace / report.count)
-                recent = report.covariance_sum * (weight / trace)
-                self.matrices[row] = (1 - weight) * self.matrices[row] + recent
+        sums = np.array([report.covariance_sum for report in reports], np.complex64)
+        trace = np.einsum("nii->n", sums).real
+        lit = trace > 1e-20  # a link with no path has no direction
+        self._blend(rows[lit], share[lit], sums[lit], trace[lit], count[lit])
         if len(table) > self._most_rows:
             self._keep(np.sort(np.argsort(-table["frame"][:-1], kind="stable")[: self._most_rows]))
 
@@ -97,6 +92,17 @@ class Covariances:
         """Return the matrices of some rows, shaped (rows, antennas, antennas)."""
         matrices = [self.matrices[row] for row in rows.tolist()]
         return np.array(matrices, np.complex64).reshape(-1, *self.matrices[-1].shape)
+
+    def _blend(
+        self, rows: Ints, share: Floats, sums: Complexes, trace: Floats, count: Floats
+    ) -> None:
+        """Give the covariance of so many new reports that share in each of these rows."""
+        log_mean = self.table["log_mean"]
+        log_mean[rows] = np.log((1 - share) * np.exp(log_mean[rows]) + share * trace / count)
+        kept, added = np.array([1 - share, share / trace], np.float32)[..., None, None]
+        blended = kept * self.stacked(rows) + added * sums
+        for row, matrix in zip(rows.tolist(), blended, strict=True):
+            self.matrices[row] = matrix.copy()  # a view would keep all the others alive
 
     def _keep(self, rows: Ints) -> None:
         rows = np.append(rows, UNMEASURED)

@@ -7,13 +7,13 @@ gain a link can say. A Gaussian channel with the measured covariance says both.
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mmnet import draws
-from mmnet.antenna.linear_array import beam_pattern, phasor, power, steering
+from mmnet.antenna.linear_array import beam_pattern, phasor, steering
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.cells import Sampler, Samples
 from mmnet.cloud.learning.covariances import UNMEASURED, Covariances
+from mmnet.cloud.learning.spatial_kernel import draw_channels
 from mmnet.compiled.lanes import LANES
 from mmnet.ndarrays import Complexes, Floats, Ints
 from mmnet.phy.receiver import measured_intervals, reported_csi
@@ -22,7 +22,6 @@ from mmnet.phy.receiver import measured_intervals, reported_csi
 _UE_SAMPLES, _SAMPLE_RANGE = 2400, (48, 288)
 _SEQUENCES = 4093  # of white samples; a prime, so that any stride visits them all
 _SCATTERED_CORRELATION = -0.3042  # of neighbouring antennas under uniform angles: J0(pi)
-_JITTER = 1e-5  # added to a covariance of unit trace, to outweigh its rounding
 _RAYLEIGH_REPORTS = 20  # the weight of the prior that a variant has no steady part
 _LEAST_COHERENCE = 0.02  # a smaller squared correlation cannot be measured
 
@@ -98,21 +97,21 @@ class SpatialMap:
         self, bs: int, ues: Ints, slots: Ints, own_slots: Ints, strength: Floats
     ) -> Complexes:
         """Return samples of one BS's variants, shaped (variants, antennas, samples)."""
-        table, rows = self.measured.table, self.measured.rows(ues, slots, own_slots)
+        rows = self.measured.rows(ues, slots, own_slots)
+        table = self.measured.table[rows]
         link_ues, first, link = np.unique(ues, return_index=True, return_inverse=True)
         guesses = self._link_covariances(bs, link_ues, slots[first])
-        known, freshness = rows != UNMEASURED, table["freshness"][rows].astype(np.float32)
+        known, freshness = rows != UNMEASURED, table["freshness"].astype(np.float32)
         own, share = self.measured.stacked(rows[known]), freshness[known, None, None]
         covariances = np.concatenate([guesses, share * own + (1 - share) * guesses[link[known]]])
         source = np.where(known, len(guesses) + np.cumsum(known) - 1, link)
-        root, white = self._factors(bs, np.concatenate([link_ues, ues[known]]), covariances)
-        channels = root @ white
-        measured_part = slice(len(guesses), None)
-        _steady(
-            channels[measured_part], root[measured_part], white[measured_part], table[rows[known]]
-        )
+        depth, trust = np.zeros((2, len(covariances)))
+        depth[len(guesses) :] = table["log_mean"][known] - table["level"][known]
+        trust[len(guesses) :] = table["count"][known] / (table["count"][known] + _RAYLEIGH_REPORTS)
+        picks = self._sequences(bs, np.concatenate([link_ues, ues[known]]))
+        channels, sampled_level = draw_channels(covariances, self._white, picks, depth, trust)
         # The mean log power sets a measured level: it is what rates follow, and has no outliers.
-        measured = table["level"][rows] - np.log(_squared_norm(channels)).mean(axis=1)[source]
+        measured = table["level"] - sampled_level[source]
         guessed = strength[ues, slots] + np.log(self._array_gain(ues, slots, own_slots))
         level = freshness * measured + (1 - freshness) * guessed
         channels = channels[source]
@@ -144,16 +143,12 @@ class SpatialMap:
         mean = weight @ self.measured.stacked(rows).reshape(len(rows), antennas**2)
         return mean.reshape(-1, antennas, antennas) + (1 - known[..., None]) * prior
 
-    def _factors(self, bs: int, ues: Ints, covariances: Complexes) -> tuple[Complexes, Complexes]:
-        """Return the Cholesky factors, and white samples that each link keeps for good."""
-        antennas = covariances.shape[1]
-        # A uniform array looks the same from either end, which doubles the data.
-        symmetric = (covariances + covariances[:, ::-1, ::-1].conj()) / 2
-        symmetric[:, np.arange(antennas), np.arange(antennas)] += _JITTER / np.sqrt(antennas)
+    def _sequences(self, bs: int, ues: Ints) -> Ints:
+        """Return the white sequences that each link keeps for good, shaped (links, antennas)."""
         start, stride = draws.bits(bs * len(self._briefing.problem.bs) + ues, 0, 2).T[..., None]
-        steps = (1 + stride % (_SEQUENCES - 1)) * np.arange(antennas, dtype=np.uint64)
-        white = self._white[(start % _SEQUENCES + steps) % _SEQUENCES]
-        return np.linalg.cholesky(symmetric), white
+        antennas = np.arange(self._briefing.radio.bs_antennas, dtype=np.uint64)
+        steps = (1 + stride % (_SEQUENCES - 1)) * antennas
+        return ((start % _SEQUENCES + steps) % _SEQUENCES).astype(np.int64, order="C")
 
     @cached_property
     def _white(self) -> Complexes:
@@ -162,28 +157,3 @@ class SpatialMap:
         magnitude = np.sqrt(-np.log((np.arange(self._count, dtype=np.float32) + 0.5) / self._count))
         turns = phasor(2 * np.pi * rng.random(shape, np.float32))
         return rng.permuted(np.broadcast_to(magnitude, shape), axis=1) * turns
-
-
-def _squared_norm(channels: Complexes) -> Floats:
-    """Return |h|^2, shaped (variants, samples), in one pass over the channels."""
-    parts = channels.view(np.float32)
-    sums = np.einsum("vns,vns->vs", parts, parts)
-    return sums[:, 0::2] + sums[:, 1::2]
-
-
-def _steady(
-    channels: Complexes, root: Complexes, white: Complexes, measured: NDArray[np.void]
-) -> None:
-    """Let the strongest part of each channel fade only as much as its reports did.
-
-    A line of sight does not fade. The depth of fading is ln E|h|^2 - E ln |h|^2, and raising the
-    magnitude of a Rayleigh term to the power k scales its depth by about k^2.
-    """
-    norm = _squared_norm(channels)
-    gaussian = np.maximum(np.log(norm.mean(axis=1)) - np.log(norm).mean(axis=1), 1e-3)
-    trust = measured["count"] / (measured["count"] + _RAYLEIGH_REPORTS)
-    share = ((measured["log_mean"] - measured["level"]) / gaussian).clip(0, 1)
-    k = np.sqrt(1 - trust * (1 - share)).astype(np.float32)[:, None]
-    first = white[:, 0] * np.abs(white[:, 0]) ** (k - 1)
-    first /= np.sqrt(power(first).mean(axis=1, keepdims=True))
-    channels += root[:, :, :1] * (first - white[:, 0])[:, None]
