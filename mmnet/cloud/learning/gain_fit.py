@@ -22,7 +22,8 @@ _FORMULA_ERROR = 0.03  # relative; more intervals of one plan do not average it 
 _SITE_CORRELATION = 0.8  # of the briefing's errors on the links from one mast to one UE
 _LEAST_SPREAD = 1.0 * NEPERS_PER_DB
 _TAIL_DEGREES = 4  # of the Student's t laws that keep one outlier from bending the rest
-_LONGEST_STEP = 2.0
+_LONGEST_STEP, _SETTLED_STEP = 2.0, 0.25  # in a log gain
+_UNSETTLED_SHARE = 0.06  # of the UEs; a few do not hold the fit up, and go on in the next
 _JOINT_LINKS = 28  # in a UE's block
 _LISTED_SPREAD = 0.5 * NEPERS_PER_DB  # of a gain in a power report, which is a step old at most
 _UNLISTED_BELOW = 5 * NEPERS_PER_DB  # how far under its bound an unlisted gain lies, give or take
@@ -152,7 +153,7 @@ class GainFit:
         self.variance[links] = self._prior_variance()[:, :-1][links]
 
     def refit(self, most_steps: int = 8) -> None:
-        """Take Gauss-Newton steps until no gain moves by more than about 1 dB."""
+        """Take Gauss-Newton steps until hardly any UE has a gain that moves by about 1 dB."""
         data = self.evidence.throughput
         # A link that has served is in its UE's block whatever its gain, and so is the noise.
         priority = np.full(self._own.shape, np.inf)
@@ -162,9 +163,15 @@ class GainFit:
         priority[ue, data.own_slot[ue, observation]] += 100
         joint = np.argsort(-priority, axis=1, kind="stable")[:, : _JOINT_LINKS + 1]
         self._joint = np.ascontiguousarray(joint)
+        longest, last = np.full(len(self._own), _LONGEST_STEP), np.zeros_like(self._own)
         for _ in range(most_steps):
-            if self._step(self._throughput_rows(data)) < 0.25:
+            change = self._step(self._throughput_rows(data), longest)
+            length = np.abs(change).max(axis=1)
+            if np.mean(length >= _SETTLED_STEP) < _UNSETTLED_SHARE:
                 break
+            # Where a step turns back, the last one overshot, and the two would take turns for good.
+            longest = np.where((change * last).sum(axis=1) < 0, length / 2, longest)
+            last = change
 
     def _strength(self, own: Floats, constants: Floats) -> Floats:
         return (self._briefing.log_snr + constants[Constant.LEVEL] + own[:, :-1]).clip(-40, 30)
@@ -185,8 +192,8 @@ class GainFit:
         variance[:, -1] = self._noise_variance
         return variance
 
-    def _step(self, rows: Floats) -> float:
-        """Take one Gauss-Newton step, and return its largest change to a gain."""
+    def _step(self, rows: Floats, longest: Floats) -> Floats:
+        """Take a Gauss-Newton step, cut to each UE's `longest`; return its change to `_own`."""
         prior_variance, size = self._prior_variance(), self._joint.shape[1]
         diagonal, border, corner = self._power_system(prior_variance)
         joint, normal = (_rows(diagonal), self._joint), rows.transpose(0, 2, 1) @ rows
@@ -205,12 +212,12 @@ class GainFit:
         change = self._shared_covariance @ schur[:, -1]
         change /= max(1, np.abs(change / self._constants_spread).max())
         own_change = solved[..., -1] - self._coupling @ change
-        own_change /= np.maximum(1, np.abs(own_change).max(axis=1, keepdims=True) / _LONGEST_STEP)
+        own_change /= np.maximum(1, np.abs(own_change).max(axis=1) / longest)[:, None]
         bound = 5 * self._constants_spread
         offset = (self.constants + change - self._constants_mean).clip(-bound, bound)
         self.constants, self._own = self._constants_mean + offset, self._own + own_change
         self._update_spread(prior_variance[:, :-1])
-        return float(np.abs(own_change).max())
+        return own_change
 
     def _update_spread(self, prior_variance: Floats) -> None:
         """Learn how far the briefing is off from the links that the data pin down (MacKay)."""
