@@ -13,6 +13,8 @@ _SURVEY_REPORTS = 8  # of each link; one that needs more is surveyed again
 _LONGEST_SURVEY = 100
 # A UE reports only while it is granted, so under a light load the surveys could fill a whole run.
 _SURVEY_TIME_FIRST, _SURVEY_TIME_LATER = 3000, 500  # the most intervals in one round
+# A large network never runs out of unknown links, but the later ones hardly change its best plan.
+_THOROUGH_ROUNDS, _LATE_SURVEYS, _FEWEST_LATE_SURVEYS = 2, 16, 5  # halved from round to round
 _FIRST_OPERATION = 2  # this and the next are in exploring frames
 _LONGEST_OPERATION = 800
 _OPERATION_GROWTH = 1.8
@@ -94,7 +96,10 @@ class FrameLengths:
 
     def surveying(self, number: int) -> int:
         """Return for how long the round with this number, from 0, may go on measuring links."""
-        return _SURVEY_TIME_LATER if number else _SURVEY_TIME_FIRST
+        if number < _THOROUGH_ROUNDS or len(self._briefing.problem.bs) <= FEW_UES:
+            return _SURVEY_TIME_LATER if number else _SURVEY_TIME_FIRST
+        surveys = max(_LATE_SURVEYS >> (number - _THOROUGH_ROUNDS), _FEWEST_LATE_SURVEYS)
+        return min(surveys * self.survey, _SURVEY_TIME_LATER)
 
     def operation(self, rounds: int) -> int:
         """Return how long to operate after that many rounds."""

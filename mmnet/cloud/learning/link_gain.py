@@ -24,6 +24,9 @@ from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.phy.transmitter import Transmitter
 
 _CHANGE_SIGMAS = 5.0
+# The log of a fading power has a long lower tail, so the mean of a few is far from Gaussian. This
+# many variances more make a false alarm about as rare as the deviations promise (Bernstein).
+_DEEP_FADES = 8.0
 _DIRECTED_CSI_MISMATCH = 1.5  # with fixed angles, CSI power depends on where the UE points
 _OPTIMISM = 2.0  # in standard deviations, for a link that was never measured
 _MOST_RELEVANCE = 3.0
@@ -106,8 +109,9 @@ class LinkGain:
         role, count = (slot == own_slot).astype(int), count * self._independent_csi
 
         expected, variance = self._expected_level(role, ue, slot, own_slot)
-        variance += log_power_variance(role, count)
-        jumped = ((level - expected) ** 2 > _CHANGE_SIGMAS**2 * variance) & ~moves[ue]
+        sampling = log_power_variance(role, count)
+        tolerance = _CHANGE_SIGMAS * np.sqrt(variance + sampling) + _DEEP_FADES * sampling
+        jumped = (np.abs(level - expected) > tolerance) & ~moves[ue]
         self._forget(state, changed & ~moves, ue[jumped], slot[jumped])
 
         spatial = [i for i, report in enumerate(reports) if report.covariance_sum is not None]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmnet.compiled import helper, inner_helper, kernel
+from mmnet.compiled import inner_helper, kernel
 from mmnet.compiled.lane_math import natural_log, scratch
 from mmnet.compiled.lanes import (
     LANES,
@@ -50,7 +50,7 @@ def draw_channels(
         log_mean, level[one] = _multiply(root, w, channels[one])
         if trust[one] > 0:
             share = min(max(depth[one] / max(log_mean - level[one], 1e-3), 0), 1)
-            _split(_steadied(white[picks[one, 0]], np.sqrt(1 - trust[one] * (1 - share))), w, 0)
+            _steady(w, samples, np.sqrt(1 - trust[one] * (1 - share)))
             _, level[one] = _multiply(root, w, channels[one])
     return channels, level
 
@@ -63,7 +63,7 @@ def _cholesky(covariance: Complexes, root: Floats) -> None:
     for i in range(last + 1):
         for j in range(i + 1):
             # A uniform array looks the same from either end, which doubles the data.
-            entry = (covariance[i, j] + np.conj(covariance[last - i, last - j])) / 2
+            entry = (covariance[i, j] + covariance[last - i, last - j].conjugate()) / 2
             x, y = np.float64(entry.real), np.float64(entry.imag)
             for k in range(j):
                 x -= root[0, i, k] * root[0, j, k] + root[1, i, k] * root[1, j, k]
@@ -103,9 +103,15 @@ def _multiply(root: Floats, w: Floats, channel: Complexes) -> tuple[float, float
     return np.log(lane_sum(total) / samples), float(lane_sum(logs) / samples)
 
 
-@helper
-def _steadied(sequence: Complexes, k: float) -> Complexes:
-    """Raise the magnitudes to the power k, and bring their mean power back to 1."""
-    power = sequence.real**2 + sequence.imag**2
-    scale = np.exp(np.float32(k - 1) * np.log(power))
-    return (sequence * np.sqrt(scale / (power * scale).mean())).astype(np.complex64)
+@inner_helper
+def _steady(w: Floats, samples: int, k: float) -> None:
+    """Raise the magnitudes of w's first part to the power k, and keep their mean power at 1."""
+    total = 0.0
+    for at in range(samples):
+        power = w[at] ** 2 + w[samples + at] ** 2
+        scale = np.exp(np.float32((k - 1) / 2) * np.log(power))
+        w[at] *= scale
+        w[samples + at] *= scale
+        total += power * scale**2
+    for at in range(2 * samples):
+        w[at] *= np.sqrt(samples / total)

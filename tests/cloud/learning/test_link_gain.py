@@ -4,17 +4,18 @@ import pytest
 from mmnet.cloud.association import associate
 from mmnet.cloud.exploration import random_state
 from mmnet.cloud.learning.evidence import MOST_OBSERVATIONS
+from mmnet.cloud.learning.fit_kernel import inverses
 from mmnet.cloud.learning.formula_prior import NEPERS_PER_DB
 from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.learning.link_gain import LinkGain
 from mmnet.cloud.learning.sounding import survey
 from mmnet.cloud.problem import SERVED
 from mmnet.cloud.search.objective import Objective
-from mmnet.mac.frames import Frame, FrameKind
+from mmnet.mac.frames import CsiStatistics, Frame, FrameKind, Measurements
 from mmnet.phy.transmitter import Transmitter
 from mmnet.runtime.inline import Stepper
 from mmnet.topology.reader import load_topology
-from tests.cloud.networks import briefed
+from tests.cloud.networks import briefed, scattered
 
 LOSS_DB = np.random.default_rng(4).normal(0, 8, (4, 10))
 HIDDEN = [
@@ -90,3 +91,29 @@ def test_the_fit_finds_the_gains_of_its_own_formula_from_throughput_alone():
     assert fit.evidence.throughput.intervals.shape == (10, MOST_OBSERVATIONS)
     assert rates(fit.formula(), unseen) == pytest.approx(rates(truth, unseen), rel=0.03)
     assert fit.variance.mean() < GainFit(briefing).variance.mean() / 10
+
+
+def test_a_deep_fade_is_not_a_change_of_the_network_and_a_blockage_is():
+    topology = scattered(1, channel__model="umi")
+    briefing, rng = briefed(topology), np.random.default_rng(0)
+    state = associate(briefing.problem, briefing.log_snr)
+    bs, nothing = briefing.problem.serving(state)[0], np.zeros(len(state))
+
+    def changed_by(power):
+        """Return whether these powers of a Rayleigh link show a change, after many of mean 1."""
+        learner = LinkGain(briefing, Transmitter(topology.radio))
+        for powers in (rng.exponential(size=500), power):
+            csi = np.outer(np.ones(8), 10 * np.sqrt(powers)).astype(np.complex64)
+            link = CsiStatistics.of(bs, 0, csi, spatial=True)
+            changed = learner.update(state, Measurements(*[nothing] * 3, (link,)), nothing > 0)
+        return changed
+
+    eights = rng.exponential(size=(20_000, 8))  # a network of 100 UEs has as many in one run
+    assert not changed_by(eights[np.log(eights).sum(axis=1).argmin()])
+    assert changed_by(eights[0] / 100)
+
+
+def test_the_compiled_inverses_are_numpys():
+    rows = np.random.default_rng(0).normal(size=(3, 40, 30)) * np.geomspace(1e-2, 1e2, 30)
+    blocks = (rows.mT @ rows)[:, :29, :29]
+    np.testing.assert_allclose(inverses(blocks), np.linalg.inv(blocks), rtol=1e-7)
