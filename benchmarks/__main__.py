@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from benchmarks import (
     commands,
     control,
+    first_release,
     kernel_rate,
     learners,
     learning,
@@ -68,7 +69,9 @@ def main() -> int:
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help="a benchmark, speed or learning")
     parser.add_argument("--repeats", type=int, default=3, help="launches for each median")
+    parser.add_argument("--alone", action="store_true", help="do not time the first release too")
     arguments = parser.parse_args()
+    first_release.WANTED = not arguments.alone
     commands.REPEATS = max(arguments.repeats, 1)
     names = [name for given in arguments.names for name in GROUPS.get(given, [given])]
     if unknown := [name for name in names if name not in known]:

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from statistics import median
@@ -25,19 +26,27 @@ class Usage(NamedTuple):
     memory_mb: list[float]  # over time; a page that processes share counts once
 
 
-def command_s(*arguments: str) -> float:
+def wall_s(command: Sequence[str], environment: Mapping[str, str] | None = None) -> float:
     """Return the wall time of one command, run in an empty folder."""
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        subprocess.run([_MMNET, *arguments], check=True, cwd=folder, stdout=subprocess.DEVNULL)
+        subprocess.run(command, check=True, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
         return time.perf_counter() - began
 
 
-def launch_s(topology: Topology) -> float:
-    """Return the median wall time of a launch. Following its memory would slow it down."""
-    with tempfile.TemporaryDirectory() as folder:
-        save_topology(topology, file := Path(folder, "network.toml"))
-        return median(command_s("launch", str(file)) for _ in range(REPEATS))
+def command_s(*arguments: str) -> float:
+    """Return the wall time of `mmnet`. Following its memory would slow it down."""
+    return wall_s([_MMNET, *arguments])
+
+
+def median_s(*arguments: str) -> float:
+    """Return the median of that."""
+    return median(command_s(*arguments) for _ in range(REPEATS))
+
+
+def flags(settings: Mapping[str, object]) -> list[str]:
+    """Return the arguments that change these keys of a topology."""
+    return [f"--set={key}={value}" for key, value in settings.items()]
 
 
 def launch_median(topology: Topology) -> tuple[float, float]:

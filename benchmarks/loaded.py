@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from statistics import mean
 
-from benchmarks.commands import launch_s
+from benchmarks.commands import flags, median_s
 from benchmarks.judging import describe, judge, on_all_cores
 from benchmarks.networks import hidden_losses
 from benchmarks.results import Result
@@ -18,7 +18,7 @@ _LOADS_MBPS = {"light": (50, 250), "heavy": (250, 1000)}
 def toy_speed() -> Iterator[Result]:
     """The whole of `mmnet launch toy` with files at 100 Mbit/s, in 17 processes"""
     toy = load_topology("toy", _FILES)
-    wall_s = launch_s(toy)
+    wall_s = median_s("launch", "toy", *flags(_FILES))
     speed = toy.run.intervals / 1000 / wall_s
     yield Result("toy with files", f"{wall_s:.1f} s, {speed:.1f} times real time", "1", speed >= 1)
 

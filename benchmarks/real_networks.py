@@ -1,10 +1,14 @@
 """Speed and learning on the networks that users bring: traced, imported, sectored and large."""
 
+import tempfile
 from collections.abc import Iterator
-from statistics import mean, median
+from pathlib import Path
+from statistics import mean
 
-from benchmarks import commands
-from benchmarks.commands import command_s, launch_median, launch_s
+import tomli_w
+
+from benchmarks.commands import flags, launch_median, median_s
+from benchmarks.first_release import against_first_release
 from benchmarks.judging import describe, judge, on_all_cores
 from benchmarks.networks import scattered
 from benchmarks.results import Result
@@ -18,13 +22,16 @@ _SEEDS = range(101, 111)  # the learner and the search were developed on seeds b
 
 def real_time() -> Iterator[Result]:
     """Munich, 32 BSs on umi, and Manhattan with no knowledge, for 10,000 intervals"""
-    for label, topology, target_s in (
-        ("Munich", load_topology("munich", _LENGTH), 10),
-        ("32 BSs on umi", site_list(_SEEDS[0], **_LENGTH), 15),
-        ("Manhattan, none", load_topology("manhattan", {**_LENGTH, "cloud.knowledge": "none"}), 15),
-    ):
-        wall_s = launch_s(topology)
-        yield Result(label, f"{wall_s:.1f} s", f"{target_s} s", wall_s <= target_s)
+    with tempfile.TemporaryDirectory() as folder:
+        sites = Path(folder, "sites.toml")
+        sites.write_text(tomli_w.dumps(site_list(_SEEDS[0])), encoding="utf-8")
+        for label, network, target_s in (
+            ("Munich", ["munich"], 10),
+            ("32 BSs on umi", [str(sites)], 15),
+            ("Manhattan, none", ["manhattan", "--set=cloud.knowledge=none"], 15),
+        ):
+            wall_s, baseline = against_first_release("launch", *network, *flags(_LENGTH))
+            yield Result(label, f"{wall_s:.1f} s{baseline}", f"{target_s} s", wall_s <= target_s)
 
 
 def city() -> Iterator[Result]:
@@ -40,7 +47,7 @@ def city() -> Iterator[Result]:
 
 def compare_munich() -> Iterator[Result]:
     """`mmnet compare munich` with its defaults"""
-    wall_s = median(command_s("compare", "munich") for _ in range(commands.REPEATS))
+    wall_s = median_s("compare", "munich")
     yield Result("compare munich", f"{wall_s:.0f} s", "180 s", wall_s <= 180)
 
 

@@ -46,8 +46,8 @@ def sectored(seed: int, sites: int = 3, side_m: float = 300, **settings: Any) ->
     return build_topology({"format": 1, **sections, "operator": tables}, settings)
 
 
-def site_list(seed: int, **settings: Any) -> Topology:
-    """Return what `import sites` makes of 32 poles of three operators within 250 m of a centre."""
+def site_list(seed: int) -> dict[str, Any]:
+    """Return the file that `import sites` makes of 32 poles of three operators within 250 m."""
     rng = np.random.default_rng(seed)
     tables = []
     for name, poles, budget in (("a", 4, 342), ("b", 14, 1142), ("c", 14, 1142)):
@@ -64,7 +64,7 @@ def site_list(seed: int, **settings: Any) -> Topology:
         "channel": {"model": "umi", "range_m": 450},
         "cloud": {"cell_radius_m": 150},
     }
-    return build_topology({"format": 1, **sections, "operator": tables}, settings)
+    return {"format": 1, **sections, "operator": tables}
 
 
 def _in_disc(rng: np.random.Generator, count: int, radius_m: float) -> Complexes:

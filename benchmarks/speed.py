@@ -1,13 +1,13 @@
 """The speed targets. Each figure is a median, and each baseline is measured beside ours."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from statistics import median
 
 import numpy as np
 
-from benchmarks.commands import command_s, launch_median, launch_s, launch_usage
+from benchmarks.commands import flags, launch_median, launch_usage
+from benchmarks.first_release import against_first_release
 from benchmarks.networks import ANTENNAS, long_avenues
 from benchmarks.relay import relay_intervals_per_s
 from benchmarks.results import Result
@@ -15,7 +15,6 @@ from mmnet.mac.frames import FrameKind
 from mmnet.reference.controller_factory import controller_factory
 from mmnet.reference.evaluation import evaluate_plan
 from mmnet.runtime.inline import Stepper
-from mmnet.topology.network import Topology
 from mmnet.topology.reader import load_topology, with_settings
 
 _SAMPLES = 20_000
@@ -43,11 +42,7 @@ def evaluate() -> Iterator[Result]:
 def launch() -> Iterator[Result]:
     """The whole of `mmnet launch toy`"""
     for (label, antennas), target in zip(ANTENNAS.items(), (4, 2), strict=True):
-        toy = load_topology("toy", antennas)
-        wall_s = launch_s(toy)
-        speed = _virtual_s(toy) / wall_s
-        measured = f"{wall_s:.1f} s, {speed:.1f} times real time"
-        yield Result(f"toy {label}", measured, f"{target} times", speed >= target)
+        yield _against_real_time(f"toy {label}", "toy", antennas, target)
 
 
 def literal() -> Iterator[Result]:
@@ -65,10 +60,8 @@ def literal() -> Iterator[Result]:
 def scale() -> Iterator[Result]:
     """Manhattan, and ten times Manhattan, for 10,000 intervals with learning on"""
     length = {"run.intervals": 10_000}
-    manhattan = load_topology("manhattan", length)
-    alone_s, (wall_s, peak_mb) = launch_s(manhattan), launch_median(manhattan)
-    speed = _virtual_s(manhattan) / alone_s
-    yield Result("108 nodes", f"{alone_s:.1f} s, {speed:.1f} times real time", "1", speed >= 1)
+    yield _against_real_time("108 nodes", "manhattan", length, 1)
+    wall_s, peak_mb = launch_median(load_topology("manhattan", length))
     yield Result("108 nodes", f"{peak_mb:.0f} MB", "under 1,500", peak_mb < 1500)
     large = launch_median(with_settings(long_avenues(10), length))
     for value, base, unit in zip(large, (wall_s, peak_mb), ("s", "MB"), strict=True):
@@ -103,15 +96,19 @@ def long_run() -> Iterator[Result]:
 def start_up() -> Iterator[Result]:
     """`mmnet --help` and `mmnet check`"""
     for arguments in (["--help"], ["check", "toy"], ["check", "munich"], ["check", "manhattan"]):
-        wall_s = median(command_s(*arguments) for _ in range(9))
-        yield Result(" ".join(arguments), f"{wall_s:.2f} s", "0.5 s", wall_s <= 0.5)
+        wall_s, baseline = against_first_release(*arguments, quick=True)
+        yield Result(" ".join(arguments), f"{wall_s:.2f} s{baseline}", "0.5 s", wall_s <= 0.5)
+
+
+def _against_real_time(label: str, name: str, settings: Mapping[str, int], target: int) -> Result:
+    run = load_topology(name, settings).run
+    wall_s, baseline = against_first_release("launch", name, *flags(settings))
+    speed = run.intervals * run.interval_ms / 1000 / wall_s
+    measured = f"{wall_s:.1f} s, {speed:.1f} times real time{baseline}"
+    return Result(label, measured, f"{target} times", speed >= target)
 
 
 def _seconds(work: Callable[[], object]) -> float:
     began = time.perf_counter()
     work()
     return time.perf_counter() - began
-
-
-def _virtual_s(topology: Topology) -> float:
-    return topology.run.intervals * topology.run.interval_ms / 1000

@@ -186,5 +186,6 @@ class Problem:
 
     def plan(self, state: Ints) -> Plan:
         """Return the plan that a state stands for."""
-        ue, slot = np.nonzero(state == COORDINATED)
-        return Plan.of(self.serving(state), np.stack([self.bs[ue, slot], ue], axis=1))
+        links = np.flatnonzero(state == COORDINATED)
+        ends = np.array([self.bs.take(links), links // state.shape[1]])
+        return Plan.of(self.serving(state), ends.T)

@@ -49,6 +49,8 @@ from mmnet.topology.network import Topology
 
 _log = logging.getLogger(__name__)
 
+_FEW_PAIRS = 100  # of a BS and a UE; up to here the baselines of a full buffer take a moment
+
 Progress = Callable[[int], None]  # gets the intervals done so far
 
 
@@ -298,8 +300,9 @@ class _Run:
 
 
 def _has_slow_baselines(topology: Topology) -> bool:
-    """Say whether they take time in proportion to the run, and not a moment's sample."""
-    return topology.traffic.files or topology.moving
+    """Say whether they take long enough to be worth a process of their own."""
+    pairs = len(topology.roster.bs) * len(topology.roster.ue)
+    return topology.traffic.files or topology.moving or pairs > _FEW_PAIRS
 
 
 def _given(plugins: Plugins) -> list[str]:

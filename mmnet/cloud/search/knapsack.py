@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import le, sub
 
 import numpy as np
 
@@ -25,9 +26,8 @@ class Knapsack:
         room, taken = self.room.tolist(), set[int]()
         costs, stations = self.cost.tolist(), self.stations.tolist()
         for item in order.tolist():
-            left = [have - cost for have, cost in zip(room, costs[item], strict=True)]
-            if min(left) >= 0 and taken.isdisjoint(stations[item]):
-                chosen[item], room = True, left
+            if taken.isdisjoint(stations[item]) and all(map(le, costs[item], room)):
+                chosen[item], room = True, list(map(sub, room, costs[item]))
                 taken.update(stations[item])
                 taken.discard(NO_STATION)
         return chosen
