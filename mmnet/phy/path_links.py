@@ -12,7 +12,7 @@ from mmnet.phy.receiver import combiner
 from mmnet.phy.reception import ActiveLinks
 from mmnet.topology.schema import RadioSettings
 
-_VALUES_AT_ONCE = 2**15  # paths times intervals; so many stay in the second cache
+_VALUES_AT_ONCE = 2**16  # paths times intervals; so many stay in the second cache
 
 
 def has_sines(radio: RadioSettings) -> bool:

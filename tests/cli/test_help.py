@@ -22,11 +22,15 @@ def test_each_help_has_an_example_whose_flags_exist(name, capsys):
 
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
-    [(["--help"], {"numpy", "pydantic", "zmq"}), (["check", "toy"], {"zmq", "scipy"})],
+    [
+        (["--help"], {"numpy", "pydantic", "zmq"}),
+        (["check", "toy"], {"zmq", "scipy", "numba"}),
+        (["launch", "toy", "--intervals=1"], {"scipy.linalg"}),  # a kernel's `mean` would bring it
+    ],
 )
-def test_quick_commands_import_nothing_heavy(arguments, unwanted):
+def test_quick_commands_import_nothing_heavy(arguments, unwanted, tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "mmnet", *arguments]
-    trace = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    trace = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path).stderr
     imported = {line.rpartition("|")[2].strip() for line in trace.splitlines()}
     assert "typer" in imported
     assert not imported & {"torch", "cvxpy", "matplotlib", "dask", "gymnasium", *unwanted}

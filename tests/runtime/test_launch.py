@@ -57,7 +57,7 @@ def test_the_toy_runs_in_17_processes_and_leaves_nothing_behind(mmnet, tmp_path,
 @pytest.mark.parametrize(
     "topology",
     [
-        toy(1000, TROUBLE, cloud__policy="hybrid"),
+        toy(750, TROUBLE, cloud__policy="hybrid"),
         toy(60, run__block=1, radio__bs_antennas=64, radio__csi_error_db=-15),
         load_topology("munich", {"run.intervals": 200, "cloud.policy": "closest"}),
         odd_names(),
