@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmnet.cloud.association import associate
-from mmnet.cloud.problem import SERVED
+from mmnet.cloud.problem import IDLE, SERVED
 from mmnet.cloud.search.knapsack import Solver, greedy
 from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood, ues_around
@@ -28,6 +28,7 @@ _SUCCESS = 25  # least gains; for a typical UE that is 5% of its rate
 _LEAST_PASS_GAIN = 0.25  # least gains for each UE of a pass; about 0.05% of their rates
 _ROUGH_PASS_GAIN = 0.03  # where a quick search of a large network on a costly model ends
 _RESCUE_FROM = 0.5  # perturbations for each BS; a lighter search leaves UEs in outage be
+_SPARE_LINKS = 2  # a budget with room for fewer is left to the descent
 _RESTART_NOISE = 2.0  # on the log strength of each link and of each BS
 
 
@@ -174,11 +175,29 @@ class Search:
         objective, tries = self.objective, int(self._rng.integers(1, _PERTURBATIONS_SCREENED + 1))
         if (landing := self._land(state, centre, toggles, tries)) is None:
             return None
+        landed = self._with_nulls(landing.state, landing.area, state)
         # Thousands of these small descents run, so they always use the fast solver.
-        descent = self._descent(landing.state, [landing.area], greedy, landing.barred, value)
-        landed = _last(landing.state, descent)
+        landed = _last(landed, self._descent(landed, [landing.area], greedy, landing.barred, value))
         better = objective.value(landed) > value + objective.least_gain
         return landed if better and self._problem.feasible(landed) else None
+
+    def _with_nulls(self, state: Ints, area: Neighbourhood, before: Ints) -> Ints:
+        """Spend a budget that is far from used up on a BS that was silent `before`.
+
+        A C-step gives a BS one more link, and a descent would silence it again before it has all.
+        """
+        problem = self._problem
+        woken = (problem.load(state) > 0) & (problem.load(before) == 0)
+        links = area.links[woken[area.bs] & area.may_coordinate]
+        while len(links := links[state.take(links) == IDLE]):
+            room = (problem.tariff.limit - problem.cost(state))[problem.payer.take(links)]
+            if not (_SPARE_LINKS * problem.price.take(links) <= room).any():
+                break
+            better = coordination_step(self.objective, greedy, state, [area])
+            if better is None or not better.take(links).any():
+                break
+            state = better
+        return state
 
     def _land(
         self, state: Ints, centre: int, toggles: Sequence[int], tries: int = 1

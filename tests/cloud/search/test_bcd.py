@@ -3,7 +3,9 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
+from mmnet.cloud.association import associate, with_coordination
 from mmnet.cloud.exploration import random_state
+from mmnet.cloud.problem import IDLE
 from mmnet.cloud.search import programs
 from mmnet.cloud.search.bcd import Search
 from mmnet.cloud.search.exhaustive import exhaustive
@@ -129,3 +131,19 @@ def test_among_many_bss_the_lightest_search_finds_one_that_is_worth_silencing(mo
     gains = list(map(gain, range(3)))
     monkeypatch.setattr("mmnet.cloud.search.bcd._SWITCHES_FOLLOWED", 0)
     assert min(gains) > np.mean(list(map(gain, range(3)))) + 0.005
+
+
+def test_a_bs_that_pays_only_with_many_nulls_is_woken(monkeypatch):
+    objective, _ = prior_objective(scattered(4, (3,), (6,), budget=126))
+    problem = objective.problem
+    awake = problem.may_serve & (problem.bs != 2)
+    state = associate(problem, np.where(awake, objective.model.strength, -99))
+    state = with_coordination(problem, state, *np.nonzero(awake & (state == IDLE)))
+
+    def values():
+        searches = (Search(objective, np.random.default_rng(seed)) for seed in range(3))
+        return [objective.value(search.optimise(state, 4)) for search in searches]
+
+    found = values()
+    monkeypatch.setattr("mmnet.cloud.search.bcd._SPARE_LINKS", np.inf)
+    assert np.mean(found) > np.mean(values()) + 0.02
