@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import metadata
 
+from mmnet.bus import messages as m
 from mmnet.bus.message_checks import is_sane, largest_message_bytes
-from mmnet.bus.messages import Message
 from mmnet.bus.node_settings import NodeSettings
 from mmnet.bus.transport import handshake as h
 from mmnet.bus.transport.bundles import Bundler, Parts
@@ -21,6 +21,8 @@ from mmnet.runtime.placement import ProcessSpec
 from mmnet.topology.network import Topology
 
 _MAX_LOGGED = 100  # refusals; a flood of them must not fill the disk
+# No process need be woken for these alone.
+_UNANSWERED = frozenset({m.BsSchedule, m.UeSchedule, m.BsAllocation, m.Grant, m.Throughput})
 
 
 class Listener:
@@ -50,21 +52,25 @@ class Listener:
         """Whether every role has a process."""
         return len(self._registered) == len(self._specs)
 
-    def send(self, message: Message, epoch: int, parts: Parts | None = None) -> None:
-        """Send a message on by the next `flush`, as the bytes that it came in if they are given."""
+    def send(self, message: m.Message, epoch: int, parts: Parts | None = None) -> None:
+        """Send a message on, as the bytes that it came in if they are given.
+
+        It leaves by the next `flush`, or with the next for its process if it asks for no answer.
+        """
         receiver, parts = message.receiver, parts or encode(message, epoch)
         if (bundler := self._bundlers.get(receiver)) is None:
             self._hub.publish(parts, self._peers.get(receiver))
         else:
             bundler.add(parts)
-            self._unflushed.add(bundler)
+            if type(message) not in _UNANSWERED:
+                self._unflushed.add(bundler)
 
     def flush(self) -> None:
         """Send what waits in bundles."""
         while self._unflushed:
             self._unflushed.pop().flush()
 
-    def read(self, parts: Parts, peer: Peer | None) -> tuple[Message, int] | None:
+    def read(self, parts: Parts, peer: Peer | None) -> tuple[m.Message, int] | None:
         """Return a role's message or a process's `Ready`, with its epoch. Deal with all else."""
         if sum(map(len, parts)) > self._max_bytes:
             self._reject("oversized", f"more than {self._max_bytes} bytes", peer)
@@ -116,6 +122,7 @@ class Listener:
 
     def say_goodbye(self, complete: bool) -> None:
         """Tell every process that the run is over, and whether it is complete."""
+        self._unflushed.update(filter(None, self._bundlers.values()))
         for token, peer in self._registered.values():
             self._answer(h.Goodbye(complete), token, peer)
 
@@ -133,7 +140,7 @@ class Listener:
         self._reject("join", reason, peer)
         return h.Refusal(reason)
 
-    def _answer(self, message: Message, token: str, peer: Peer | None) -> None:
+    def _answer(self, message: m.Message, token: str, peer: Peer | None) -> None:
         self.flush()  # a new process tells by its `Start` which messages are not for it
         self._hub.publish(encode(message, to=h.process_address(token)), peer)
 
