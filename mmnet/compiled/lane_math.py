@@ -51,6 +51,11 @@ def times(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes]:
 @helper
 def scratch(values: int) -> Floats:
     """Return float32 zeros that begin on a cache line, so that no load of lanes straddles two."""
-    spare = np.zeros(values + LANES, np.float32)
+    return on_cache_line(np.zeros(values + LANES, np.float32))
+
+
+@helper
+def on_cache_line(spare: Floats) -> Floats:
+    """Return all but 16 of these float32 values, from the first that begins a cache line."""
     first = (LANES - np.int64(spare.ctypes.data) // 4 % LANES) % LANES
-    return spare[first : first + values]
+    return spare[first : first + len(spare) - LANES]

@@ -5,6 +5,7 @@ serve its UE: its *variants*. What a BS radiates depends only on the variants wh
 *cell* is worked out once and cached, so a move costs only the cells that it changes.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from mmnet.cloud.learning.cell_kernels import radiate
 from mmnet.cloud.learning.link_table import LinkTable
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.moves import Moves
-from mmnet.compiled.lane_math import scratch
+from mmnet.compiled.lane_math import on_cache_line
 from mmnet.compiled.lanes import LANES
 from mmnet.ndarrays import Complexes, Floats, Ints
 from mmnet.phy.lane_kernels import from_lanes, to_lanes
@@ -85,7 +86,7 @@ class CellCache:
         self._true, self._reported = self._sample(sampler)
         samples, variants = self._true.shape[1] * LANES, len(self.variants.link)
         rows = max(_CACHE_BYTES // (4 * samples), 32 * len(links.ue) + 2)
-        self.powers = scratch(rows * samples).reshape(rows, samples)
+        self.powers = _unfilled(rows, samples)
         self.records = np.empty(max(4 * rows, 16 * (variants + problem.bs_count)), np.int32)
         cells = max(rows // 8, 16 * problem.bs_count)
         self._index = np.zeros((1 << cells.bit_length(), 2), np.int64)
@@ -146,8 +147,7 @@ class CellCache:
             whole = slice(samples.true.shape[2] // LANES * LANES)
             lanes = to_lanes(samples.true[..., whole])
             if not len(true):
-                values = scratch(len(variants.link) * lanes[0].size)
-                true = reported = values.reshape(-1, *lanes.shape[1:])
+                true = reported = _unfilled(len(variants.link), *lanes.shape[1:])
             true[own] = lanes
             if samples.reported is not samples.true:
                 reported = true.copy() if reported is true else reported
@@ -187,3 +187,8 @@ class CellCache:
                     cells,
                     np.ascontiguousarray(vectors).reshape(len(cells), -1, *vectors.shape[1:]),
                 )
+
+
+def _unfilled(*shape: int) -> Floats:
+    """Return room for lanes. Zeroing it would take a tenth of a small network's search."""
+    return on_cache_line(np.empty(math.prod(shape) + LANES, np.float32)).reshape(shape)

@@ -55,6 +55,7 @@ def test_rates_are_those_of_rzf_on_imperfect_csi_also_when_the_cache_fills(
     rate, cache_bytes, monkeypatch
 ):
     monkeypatch.setattr(cells, "_CACHE_BYTES", cache_bytes)
+    monkeypatch.setattr(cells, "_unfilled", lambda *shape: np.full(shape, np.nan, np.float32))
     briefing, rng = briefed(scattered(2, (2, 2), (5, 5), budget=900)), np.random.default_rng(0)
     true = gaussian(rng, 4, 10, 4, 8, SAMPLES) * np.exp(rng.normal(0, 2, (4, 10, 4, 1, 1)))
     reported = true + 0.1 * gaussian(rng, *true.shape)
