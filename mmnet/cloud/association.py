@@ -3,6 +3,8 @@
 A `preference` is shaped like a state, and is higher for the links that a UE would rather use.
 """
 
+from functools import partial
+
 import numpy as np
 
 from mmnet.cloud.problem import COORDINATED, SERVED, Problem
@@ -100,13 +102,19 @@ def _assignment(problem: Problem, value: Floats, serve_all: bool) -> Ints | None
         for at in (3, 4)
     )
     may_be_full = problem.scheduled & (sizes > problem.streams)
-    result = optimize.milp(
+    solve = partial(
+        optimize.milp,
         np.concatenate([-value[ue, slot], np.zeros(2 * len(groups))]),
-        integrality=np.repeat([1, 0, 1], [len(ue), len(groups), len(groups)]),
         bounds=optimize.Bounds(0, np.concatenate([np.ones(len(ue)), sizes, may_be_full])),
         constraints=optimize.LinearConstraint(sparse.bmat([row[:3] for row in rows]), least, most),
-        options={"node_limit": _NODE_LIMIT},
     )
+    # Unless a budget binds, this is a transportation problem, whose linear program has a whole
+    # solution. On 100,000 links that takes a second, and branch and bound minutes and gigabytes.
+    whole = np.repeat([True, False, True], [len(ue), len(groups), len(groups)])
+    result = solve(options={"presolve": False})
+    solved = result.x is not None and np.allclose(result.x[whole], result.x[whole].round(), 0, 1e-9)
+    if not solved and result.status != _INFEASIBLE:
+        result = solve(integrality=whole, options={"node_limit": _NODE_LIMIT})
     if result.status == _INFEASIBLE:
         return None
     if result.x is None:  # at the node limit, any assignment that was found will do

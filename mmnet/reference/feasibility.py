@@ -19,9 +19,14 @@ def check_network(links: Links) -> None:
     topology, whole = links.topology, true_problem(links)
     for interval in topology.roster.changes:
         problem = whole.at(interval)
-        if associate(problem, np.zeros(problem.bs.shape)) is None:
+        if not _can_serve_all(problem):
             when = f" from interval {interval}" if interval else ""
             raise InputError(f"{topology.source}: {_obstacle(topology, problem)}{when}")
+
+
+def _can_serve_all(problem: Problem) -> bool:
+    """Any preference would do, but with none the solver is ten times as slow."""
+    return associate(problem, -np.indices(problem.bs.shape, float)[1]) is not None
 
 
 def _obstacle(topology: Topology, problem: Problem) -> str:
@@ -31,7 +36,7 @@ def _obstacle(topology: Topology, problem: Problem) -> str:
     for operator, name in enumerate(roster.operators):
         own = problem.covered & (roster.ue.operator == operator)
         alone = replace(unpaid, may_serve=problem.may_serve & own[:, None])
-        if associate(alone, np.zeros(problem.bs.shape)) is None:
+        if not _can_serve_all(alone):
             return _too_few_streams(topology, alone, f"{name!r} has")
         bound = problem.covered & ~(problem.may_serve & (problem.payer != operator)).any(axis=1)
         at_once = min(bound.sum(), problem.streams) if problem.scheduled else bound.sum()
@@ -43,7 +48,7 @@ def _obstacle(topology: Topology, problem: Problem) -> str:
                 f"operator.{name}.budget: {tariff.budget[operator]:g} is too small; serving {whom} "
                 f"at penalty.served = {price:g}{also} costs {need:g}"
             )
-    if associate(unpaid, np.zeros(problem.bs.shape)) is None:
+    if not _can_serve_all(unpaid):
         return _too_few_streams(topology, problem, "the operators have")
     return (
         f"operator.*.budget: the budgets cannot pay for serving all {problem.covered.sum()} UEs "
