@@ -13,7 +13,7 @@ _SURVEY_REPORTS = 8  # of each link; one that needs more is surveyed again
 _LONGEST_SURVEY = 100
 # A UE reports only while it is granted, so under a light load the surveys could fill a whole run.
 _SURVEY_TIME_FIRST, _SURVEY_TIME_LATER = 3000, 500  # the most intervals in one round
-# A large network never runs out of unknown links, but the later ones hardly change its best plan.
+# A large network never runs out of unknown links, but the later ones add little to its best plan.
 _THOROUGH_ROUNDS, _LATE_SURVEYS, _FEWEST_LATE_SURVEYS = 2, 16, 5  # halved from round to round
 _FIRST_OPERATION = 2  # this and the next are in exploring frames
 _LONGEST_OPERATION = 800

@@ -20,7 +20,7 @@ from mmnet.topology.network import Topology
 
 _COMPLEX_BYTES = 8
 _PROGRAM_BYTES, _TORCH_BYTES, _CHILDREN_BYTES = 250e6, 250e6, 150e6
-_OPEN_INTERVALS, _OPEN_BLOCKS = 500, 50  # in flight on the bus; a BS keeps as many reports
+_OPEN_INTERVALS, _OPEN_BLOCKS = 500, 50  # in flight on the bus
 _COVARIANCE_STORE_BYTES = 2**29  # the learner forgets the oldest beyond this
 _RAY_CACHE_BYTES = 400e6  # and the 3GPP channel beyond this
 _TRAINING_FRAMES = 300  # of a typical run in which no UE moves
@@ -197,8 +197,7 @@ class _RunSize:
             intervals = min(intervals, topology.scheduler.period_intervals)
         pilots = vector if topology.radio.combiner == "beam" else 16 * self._channel.paths
         csi = self._reported * (vector + pilots) / topology.radio.csi_period_intervals
-        kept = self._reported * vector * min(self._frame, _OPEN_INTERVALS)
-        return copies * intervals * (csi + 2 * self._streams * vector) + kept
+        return copies * intervals * (csi + 2 * self._streams * vector)
 
     def _all_covariance_bytes(self, copies: int) -> float:
         each = self._covariance_bytes

@@ -5,12 +5,13 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
+from mmnet.cloud.frame_lengths import FrameLengths
 from mmnet.mac.frames import FrameKind
 from mmnet.reference.controller_factory import controller_factory
 from mmnet.reference.oracle import oracle_plan
 from mmnet.runtime.inline import Stepper, run_inline
-from mmnet.topology.reader import with_settings
-from tests.cloud.networks import scattered, toy, worth_gbps
+from mmnet.topology.reader import load_topology, with_settings
+from tests.cloud.networks import briefed, scattered, toy, worth_gbps
 
 BEST_TOY_GBPS = 0.551
 BLOCKED = {"bs": "bs4", "ue": "ue7", "extra_loss_db": 20}
@@ -174,3 +175,12 @@ def test_a_network_with_nothing_to_learn_runs_at_zero_rate(policy, settings):
     run = run_inline(toy(600, cloud__policy=policy, **settings))
     assert run.summary["intervals"] == 600
     assert np.array_equal(run.rate_gbps, np.zeros((600, 10)))
+
+
+def test_the_later_rounds_of_a_large_network_survey_less_and_less():
+    def surveys(name):
+        lengths = FrameLengths(briefed(load_topology(name)), alone=False)
+        return [lengths.surveying(number) // lengths.survey for number in range(1, 7)]
+
+    assert surveys("manhattan") == [62, 16, 8, 5, 5, 5]
+    assert surveys("munich") == [62] * 6
