@@ -1,6 +1,6 @@
 """The baseline of the timed commands: the first release, taken from the repository's history.
 
-A time in seconds says as much about the machine as about mmnet. The ratio holds on any.
+A time in seconds says as much about the machine as about mmnet. A ratio depends on it far less.
 """
 
 import compileall

@@ -17,9 +17,9 @@ ensure_venv() {
     [ -x "$venv/bin/pip" ] || "${PYTHON:-python3}" -m venv "$venv"
     "$venv/bin/pip" install --quiet --disable-pip-version-check --no-compile \
       --constraint "$lock" --editable "$root[$1]"
-    # Unlike pip, this uses every core, skips pip and the libraries' own tests, and covers the checkout.
+    # Unlike pip, this uses every core, skips pip and libraries' tests, and covers the checkout.
     # A file that does not compile is never imported, so that is no failure.
-    "$venv/bin/python" -m compileall -qq -j 0 -x "/site-packages/(pip|.*/tests|torch/testing)/" \
+    "$venv/bin/python" -m compileall -qq -j 0 -x "/site-packages/(pip|.*/tests)/" \
       "$venv/lib" "$root/mmnet" "$root/roles" || true
     wanted >"$stamp"
   ) 9>"$root/.venv.lock" >&2 </dev/null

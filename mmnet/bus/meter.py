@@ -47,15 +47,13 @@ class Meter:
         if block.start >= schedule.stop:
             return
         columns = slice(block.start - schedule.start, block.stop - schedule.start)
-        rows = [-1] * len(entries)
+        rows, arrived = [-1] * len(entries), by_interval(heard, block, period)
         for link, entry in enumerate(entries):
             if isinstance(entry, CsiMissing) or not entry.on_plan:
                 continue
             row = rows[link] = self._row.get(entry.ue, -1)
             if 0 <= row < schedule.streams:
-                self._has_csi[row, columns] = (
-                    entry.held.usable if entry.held else by_interval(heard[link], block, period)
-                )
+                self._has_csi[row, columns] = entry.held.usable if entry.held else arrived[link]
         statistics = self._sums, self._covariances, self._latest
         add_reports(csi, heard, np.array(rows), block.start // period, *statistics)
 

@@ -60,7 +60,10 @@ class RateMap:
 
     def gbps(self, signal: Floats, interference: Floats) -> Floats:
         """Return `of_sinr` in single precision, for powers of one shape in units of the noise."""
-        powers = signal.astype(np.float32).ravel(), interference.astype(np.float32).ravel()
+        powers = (
+            np.asarray(signal, np.float32).ravel(),
+            np.asarray(interference, np.float32).ravel(),
+        )
         rates = capped_rates(*powers, self.lowest_sinr, self.highest_sinr, self.gbps_per_nat)
         return rates.reshape(signal.shape)
 

@@ -30,6 +30,15 @@ def test_small_messages_travel_together_and_a_large_one_is_not_copied():
     assert sent[1] is large
 
 
+def test_a_long_run_of_small_messages_is_cut_into_bundles_that_a_receiver_accepts():
+    sent = []
+    bundler = Bundler(sent.append)
+    for _ in range(130):
+        bundler.add([b"air/", b"header"])
+    bundler.flush()
+    assert [len(unbundled(parts)) for parts in sent] == [64, 64, 2]
+
+
 NO_BUNDLES = 5, [], [[1]], [b"ab"], [[]], [[b"air/", b"header"]] * 65
 
 
