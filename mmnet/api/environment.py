@@ -1,7 +1,7 @@
 """A Gymnasium environment in which the agent takes the place of the cloud.
 
 Observations, rewards and infos are made from the cloud's briefing and the BSs' measurements
-alone. The true channel and the true rates stay inside the Stepper.
+alone. The true channel stays inside the Stepper, and the true rates until the episode is over.
 """
 
 from collections.abc import Mapping
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from mmnet.api.actions import Actions
 from mmnet.api.arguments import plugin_arguments, topology_argument, wrong
+from mmnet.api.recent_rates import RecentRates
 from mmnet.api.rendering import plan_as_image, plan_as_text
 from mmnet.channel.links import Links
 from mmnet.cloud.availability.blocked_links import BlockedLinks, usable
@@ -51,11 +52,9 @@ _MOST_BITS_PER_HZ, _MOST_DB = 128, 400
 class CloudEnv(gymnasium.Env[Observation, Ints]):
     """A step is one frame, the action a plan, and the reward the utility of the measured rates.
 
-    Under file traffic the reward is the weighted mean log user throughput of the UEs that had data
-    in the frame, and 0 if none had. A frame holds too few files to measure that directly, so it
-    follows from each UE's measured rate and estimated load by a queueing formula. With a scheduler
-    the observation adds each UE's `busy_share` and `granted_share` of the frame, and under files
-    its estimated `load_gbps` and its `waiting_files`.
+    A UE that the frame did not measure keeps its last rate. Under file traffic a queueing formula
+    turns each rate into a user throughput, since a frame holds too few files to measure that. The
+    last step's `info` has the episode's `geometric_mean_gbps`, as a run's summary would give it.
 
     Attributes:
         servers: for each UE, the BSs among which its entry of an action picks.
@@ -131,6 +130,7 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         start = self._stepper.interval
         self._blockage, self._user_rates = BlockedLinks(self._briefing), UserRates(self._briefing)
         plan = standing_plan(self._briefing, start, None, self._blockage.blocked)
+        self._recent = RecentRates(self._briefing, plan)
         first = Frame(FrameKind.OPERATION, start, 1, plan)
         nothing = np.zeros(len(self.servers))
         unmeasured = Measurements(nothing.astype(int), nothing, nothing)
@@ -154,10 +154,14 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
             measured = stepper.step(frame)
         self._blockage.observe(measured.csi, measured.power)
         self._user_rates.observe(frame, measured)
-        reward = self._reward(usable(problem, briefing.log_snr, self._blockage.blocked), measured)
+        self._recent.observe(frame, measured)
+        reward = self._reward(usable(problem, briefing.log_snr, self._blockage.blocked))
         self._last = frame, measured
         observation = self._observe(frame, measured, stepper.interval)
-        return observation, reward, False, stepper.done, self._info(frame, stepper.interval, reason)
+        info = self._info(frame, stepper.interval, reason)
+        if stepper.done:
+            info["geometric_mean_gbps"] = stepper.summary()["geometric_mean_gbps"]
+        return observation, reward, False, stepper.done, info
 
     def render(self) -> Any:
         """Show the last frame: its plan and measured rates as text, or its plan on a map."""
@@ -168,15 +172,12 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
             return plan_as_image(self._topology, frame)
         return plan_as_text(self._topology.roster, frame, measured)
 
-    def _reward(self, problem: Problem, measured: Measurements) -> float:
-        # A UE with no measurement counts as unserved, or hiding a weak UE would pay. Only one
-        # that had no data, or whose links have all proved to have no path, is left out.
-        served_gbps = np.nan_to_num(self._user_rates.served_gbps(measured))
-        user_gbps = self._user_rates.at_present_load()(served_gbps)
-        if self._briefing.file_bits is None or measured.load is None:
-            return float(utility(problem, user_gbps))
-        busy = np.flatnonzero(measured.load.busy_intervals)
-        return float(utility(problem, user_gbps[busy], busy) / (problem.weight[busy].sum() or 1))
+    def _reward(self, problem: Problem) -> float:
+        # As in a run's summary, a UE that has had no file is left out, unless that goes for all.
+        counted = self._recent.active & problem.covered
+        ues = np.flatnonzero(counted if counted.any() else problem.covered)
+        user_gbps = self._user_rates.at_present_load()(self._recent.gbps)
+        return float(utility(problem, user_gbps[ues], ues) / (problem.weight[ues].sum() or 1))
 
     def _checked(self, action: Any) -> Ints:
         if isinstance(action, Mapping):

@@ -84,16 +84,28 @@ class Stepper:
     fault has the cloud down, the network runs by itself, so take a frame's start from `interval`.
     """
 
-    def __init__(self, topology: Topology, plugins: Plugins = NO_PLUGINS) -> None:
+    def __init__(
+        self, topology: Topology, plugins: Plugins = NO_PLUGINS, records: Iterable[FrameRecord] = ()
+    ) -> None:
+        """The run goes on after the frames of `records`."""
         keep_freed_memory()
-        self.last: FrameRecord | None = None  # the true rates and cost of the last supplied frame
-        self._operating_plan = Plan.of(np.full(len(topology.roster.ue), UNSERVED))
-        self._bus = Bus(topology, self._keep)
+        self._topology, self._plugins, self._records = topology, plugins, list(records)
+        self._bus = Bus(topology, self._records.append)
         factory = NetworkFactory(topology, plugins)
         self._roles = {
             address: factory.build(address) for address in (AIR, *directory(topology.roster))
         }
-        _deliver(self._bus, self._roles, self._bus.start())
+        history = ((record.log, record.measurements) for record in self._records)
+        _deliver(self._bus, self._roles, self._bus.start(history))
+
+    def __reduce__(self) -> tuple[type["Stepper"], tuple[Topology, Plugins, list[FrameRecord]]]:
+        """A copy resumes from the frames so far, as the roles hold nothing else."""
+        return Stepper, (self._topology, self._plugins, self._records)
+
+    @property
+    def last(self) -> FrameRecord | None:
+        """The record of the last supplied frame, with its true rates and cost."""
+        return next((record for record in reversed(self._records) if record.log.chosen), None)
 
     @property
     def interval(self) -> int:
@@ -109,17 +121,20 @@ class Stepper:
         """Run one frame, and return what the cloud would learn of it."""
         if self.done:
             raise InputError(f"the run ended at interval {self.interval}; no frame can follow")
-        operating = frame.plan if frame.kind is FrameKind.OPERATION else self._operating_plan
+        operating = frame.plan
+        if frame.kind is not FrameKind.OPERATION:
+            nobody = Plan.of(np.full(len(frame.plan.serving), UNSERVED))
+            operating = self.last.log.operating_plan if self.last else nobody
         messages = self._bus.route(Schedule(frame, operating), self._bus.epoch)
-        self._operating_plan = operating
         _deliver(self._bus, self._roles, messages)
         if self.last is None or self.last.log.frame is not frame:
             raise _stuck(self._bus)
         return self.last.measurements
 
-    def _keep(self, record: FrameRecord) -> None:
-        if record.log.chosen:
-            self.last = record
+    def summary(self) -> Summary:
+        """Return the summary of the frames so far, without the baselines."""
+        ending = Ending("complete" if self.done else "running", None, 0.0, "inline", processes=1)
+        return summarise(Totals.of(self._topology, self._records), ending, None)
 
 
 def drive(

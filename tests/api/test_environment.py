@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
@@ -87,7 +89,6 @@ def test_the_agent_sees_only_what_the_cloud_does():
     first, later, *_ = random_episode(mmnet.make_env(network(cut_off)), 0)
     assert first[0]["rate_gbps"].all()
     assert later[0]["rate_gbps"].astype(bool).tolist() == [True] * 5 + [False] * 5
-    assert later[1] < first[1] - 5
 
 
 @pytest.mark.parametrize(
@@ -106,14 +107,57 @@ def test_what_is_no_action_is_refused(spoil, cause):
         env.step(spoil(env.action_space.sample()))
 
 
-def test_under_files_the_reward_is_user_throughput_and_idle_ues_do_not_count():
-    settings = {"traffic.model": "files", "run.intervals": 1500, "cloud.operation_intervals": 250}
+FILES = {"traffic.model": "files", "run.intervals": 1500}
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        FILES | {"cloud.operation_intervals": 250},
+        FILES | {"cloud.operation_intervals": 20},  # a file comes after the frame's last grants
+        FILES | {"traffic.load_mbps": 20},  # most frames are idle
+        {"cloud.operation_intervals": 5, "scheduler.max_streams": 1},  # UEs await their turns
+    ],
+)
+def test_an_episode_compares_with_a_run_of_the_same_plan(settings):
     topology = network(settings)
-    env, closest = mmnet.make_env(topology), mmnet.evaluate(topology, samples=1500)
-    assert env.reset(seed=1)[0] in env.observation_space
-    steps = [env.step(env.action_of(closest.plan)) for _ in range(6)]
-    assert all(observation in env.observation_space for observation, *_ in steps)
-    assert (steps[0][0]["busy_share"] == 0).any()
-    assert steps[-1][0]["load_gbps"].mean() == pytest.approx(0.1, rel=0.5)
-    rewards = [reward for _, reward, *_ in steps]
-    assert np.exp(np.mean(rewards)) == pytest.approx(closest.geometric_mean_gbps, rel=0.15)
+    env = mmnet.make_env(topology)
+    plan = env.reset(seed=topology.run.seed)[1]["plan"]
+    frames = topology.run.intervals // topology.cloud.operation_intervals
+    observations, rewards, *_, infos = zip(
+        *(env.step(env.action_of(plan)) for _ in range(frames)), strict=True
+    )
+    gbps = mmnet.run(topology, plan=plan).summary["geometric_mean_gbps"]
+    assert infos[-1]["geometric_mean_gbps"] == pytest.approx(gbps)
+    assert np.exp(np.mean(rewards)) == pytest.approx(gbps, rel=0.2)
+    assert np.exp(min(rewards)) > gbps / 3
+    assert all(observation in env.observation_space for observation in observations)
+
+
+def test_an_idle_frame_scores_what_the_last_busy_one_did():
+    env = mmnet.make_env(network(FILES | {"traffic.load_mbps": 20}))
+    action = env.action_of(env.reset(seed=1)[1]["plan"])
+    steps = [env.step(action) for _ in range(30)]
+    idle = [n for n in range(10, 30) if not steps[n][0]["busy_share"].any()]
+    assert idle
+    assert [steps[n][1] for n in idle] == pytest.approx([steps[n - 1][1] for n in idle], abs=0.02)
+
+
+def test_a_ue_that_goes_unserved_lowers_the_reward_more_and_more():
+    crash = {"kind": "crash", "node": "ue1", "from_interval": 50}
+    env = mmnet.make_env(network({"fault": [crash]}))
+    action = env.action_of(env.reset(seed=1)[1]["plan"])
+    rewards = [env.step(action)[1] for _ in range(4)]
+    assert rewards[3] < rewards[1] - 0.03
+
+
+@pytest.mark.parametrize("settings", [ROUGH, FILES | {"run.intervals": 200}])
+def test_a_pickled_environment_goes_on_as_the_original_does(settings):
+    env = mmnet.make_env(network(settings))
+    env.reset(seed=3)
+    env.step(env.action_space.sample())
+    copy, truncated = pickle.loads(pickle.dumps(env)), False
+    while not truncated:
+        step = env.step(action := env.action_space.sample())
+        assert data_equivalence(step, copy.step(action), exact=True)
+        truncated = step[3]
