@@ -1,24 +1,24 @@
-# mypy: disable-error-code="attr-defined, call-overload, no-untyped-call"
+# mypy: disable-error-code="attr-defined, call-overload, import-untyped, no-untyped-call"
 """The one place that calls numba's compiler."""
 
 import re
 import sys
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
-import numpy.ma  # noqa: F401  a first call imports it, which every forked child would do anew
+import numpy.ma  # a first call imports it, which every forked child would do anew
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 from mmnet.compiled import disk_cache, lane_lowering, lanes
+from mmnet.compiled.fingerprint import Function, called_helpers, fingerprint
 
-Function = Callable[..., Any]
+_CODE_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK")
 
 
 def compile_kernel(
@@ -32,66 +32,79 @@ def compile_kernel(
         reorder: Whether sums may be reordered.
         helpers: The functions that are callable from kernels, and whether each may make arrays.
     """
-    called = _called_helpers(function, helpers)
+    if numba.config.DISABLE_JIT:
+        return function
+    called = called_helpers(function, helpers)
     for one in called:
         _register(one, helpers[one])
-    # numba notices a change only in the kernel's own file, so the others name the folder.
-    sources = {Path(f.__code__.co_filename) for f in (function, *called)}
-    sources.update(Path(str(file)) for file in (__file__, lane_lowering.__file__, lanes.__file__))
     flags = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
-
+    options = {"fastmath": flags, "error_model": "numpy", "no_cfunc_wrapper": True}
     typed = [re.sub(r"const (\w+\[.*?])", r"\1.copy(readonly=True)", text) for text in signatures]
 
     def build(folder: Path | None) -> Any:
         with _caching_in(folder), event.install_listener("numba:compile", _Notice()):
-            options = {"fastmath": flags, "error_model": "numpy", "no_cfunc_wrapper": True}
-            dispatcher = numba.njit(**options)(function)
-            if numba.config.DISABLE_JIT:
-                return dispatcher
-            if folder is not None:
-                dispatcher._cache = _QuickCache(function)
+            dispatcher = numba.njit(cache=folder is not None, **options)(function)
+            if folder is not None and folder not in Path(dispatcher.stats.cache_path).parents:
+                return build(None)  # numba chose a place of its own, where code may be stale
+            _load_quickly(dispatcher)
             for signature in typed:
                 dispatcher.compile(signature)
             dispatcher.disable_compile()
             return dispatcher
 
-    return disk_cache.build_once(function.__name__, sources, numba.__version__, build)
+    key = (*_toolchain(), *signatures, str(reorder), *map(fingerprint, (function, *called)))
+    return disk_cache.build_once(function.__name__, key, build)
 
 
-def _called_helpers(function: Function, helpers: Collection[Function]) -> list[Function]:
-    """Return the helpers that a function calls, directly or through others."""
-    found = [function]
-    for caller in found:
-        named = [caller.__globals__.get(name) for name in caller.__code__.co_names]
-        found += [one for one in helpers if one not in found and any(one is n for n in named)]
-    return found[1:]
+@cache
+def _toolchain() -> tuple[str, ...]:
+    """Return what all kernels depend on. Hosts of different kinds may share one home folder."""
+    processor = [llvm.get_process_triple(), llvm.get_host_cpu_name()]
+    with suppress(RuntimeError):  # LLVM cannot tell on every system
+        processor.append(llvm.get_host_cpu_features().flatten())
+    settings = [repr(getattr(numba.config, name, None)) for name in _CODE_SETTINGS]
+    files = (__file__, lane_lowering.__file__, lanes.__file__)
+    sources = [Path(str(file)).read_text(encoding="utf-8") for file in files]
+    return sys.version, numba.__version__, numpy.__version__, *processor, *settings, *sources
 
 
 @cache
 def _register(function: Function, makes_arrays: bool) -> None:
-    register_jitable(error_model="numpy", forceinline=True, _nrt=makes_arrays)(function)
+    options: dict[str, object] = {"error_model": "numpy", "forceinline": True}
+    with suppress(AttributeError):  # a private option, which only saves time
+        if numba.core.cpu.CPUTargetOptions._nrt:
+            options["_nrt"] = makes_arrays
+    register_jitable(**options)(function)
 
 
 @contextmanager
 def _caching_in(folder: Path | None) -> Iterator[None]:
     """Point numba at a folder meanwhile, and leave a user's own numba functions where they are."""
-    before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or before)
+    config = numba.config
+    before = config.CACHE_DIR, getattr(config, "CACHE_LOCATOR_CLASSES", "")
+    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder or before[0]), ""
     try:
         yield
     finally:
-        numba.config.CACHE_DIR = before
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = before
 
 
-class _QuickCache(FunctionCache):
-    """numba's own cache first imports the whole compiler, and SciPy, which takes a second.
+def _load_quickly(dispatcher: Any) -> None:
+    """Spare numba's cache its import of the whole compiler and of SciPy, which takes a second.
 
     Stored machine code needs only the runtime, and a compilation imports the rest by itself.
+    These names are private to numba. Where one is missing, its cache works as it stands.
     """
+    with suppress(ImportError, AttributeError):
+        from numba.core.runtime import rtsys
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
-        return self._load_overload(sig, target_context)
+        initialize, load = rtsys.initialize, dispatcher._cache._load_overload
+
+        def load_overload(signature: Any, target_context: Any) -> Any:
+            initialize(target_context)
+            return load(signature, target_context)
+
+        dispatcher._cache.load_overload = load_overload
 
 
 class _Notice(event.Listener):

@@ -4,7 +4,7 @@ import fcntl
 import hashlib
 import os
 import shutil
-import sys
+import stat
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -14,24 +14,19 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-def build_once(
-    name: str, sources: Iterable[Path], compiler: str, build: Callable[[Path | None], T]
-) -> T:
+def build_once(name: str, key: Iterable[str], build: Callable[[Path | None], T]) -> T:
     """Build a kernel in a folder of its own; of many processes, the first alone finds it empty.
 
     Args:
         name: The kernel's name.
-        sources: The files that its machine code depends on.
-        compiler: The compiler's version.
+        key: Everything that its machine code depends on.
         build: Loads the kernel from a folder, or compiles it and stores it there. It is given
             None if no folder can be written.
     """
     root = _root()
     if root is None:
         return build(None)
-    digest = hashlib.blake2b(f"{sys.version} {compiler}".encode(), digest_size=8)
-    for source in sorted(sources):
-        digest.update(source.read_bytes())
+    digest = hashlib.blake2b("\0".join(key).encode(), digest_size=8)
     folder = root / f"{name}-{digest.hexdigest()}"
     complete = folder / "complete"
     if complete.exists():
@@ -53,23 +48,33 @@ def build_once(
 
 
 def _root() -> Path | None:
-    """Return the first of the usual places that can be written."""
-    for folder, shared in _places():
+    """Return a folder in the first of the usual places that this user alone can write."""
+    for place in _places():
         with suppress(OSError):
-            folder.mkdir(0o700 if shared else 0o777, parents=True, exist_ok=True)
-            # The cache holds code, so one that another user made in a shared place is not read.
-            if not shared or folder.lstat().st_uid == os.getuid():
-                tempfile.TemporaryFile(dir=folder).close()
-                return folder
+            place.mkdir(0o755, parents=True, exist_ok=True)
+            folder = place.resolve() / f"mmnet-kernels-{os.getuid()}"
+            if all(map(_keeps_its_entries, folder.parents)):
+                folder.mkdir(0o700, exist_ok=True)
+                found = folder.lstat()
+                if found.st_uid == os.getuid() and not found.st_mode & 0o077:
+                    tempfile.TemporaryFile(dir=folder).close()
+                    return folder
     return None
 
 
-def _places() -> Iterator[tuple[Path, bool]]:
-    """Yield each place in order of preference, and whether other users can write beside it."""
+def _keeps_its_entries(folder: Path) -> bool:
+    """Say whether no other user can replace what is ours in a folder. The cache holds code."""
+    found = folder.stat()
+    administrator = Path("/").stat().st_uid  # in a container it need not be 0
+    guarded = found.st_mode & stat.S_ISVTX or not found.st_mode & 0o022
+    return found.st_uid in (os.getuid(), administrator) and bool(guarded)
+
+
+def _places() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen) / "mmnet", False
-    yield Path(__file__).parent / "__pycache__" / "kernels", False
+        yield Path(chosen)
+    yield Path(__file__).parent / "__pycache__"
     with suppress(RuntimeError):  # no home folder
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mmnet", False
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     with suppress(OSError):  # no folder for temporary files
-        yield Path(tempfile.gettempdir()) / f"mmnet-kernels-{os.getuid()}", True
+        yield Path(tempfile.gettempdir())

@@ -1,11 +1,12 @@
 import os
 import subprocess
 import sys
-from pathlib import Path
+from importlib import import_module
 
+import numba
 import pytest
 
-from mmnet.compiled import disk_cache
+from mmnet.compiled import compiler, disk_cache, kernels
 
 PROGRAM = """
 import sys
@@ -16,43 +17,125 @@ def doubled(x):
     return 2 * x
 
 assert "numba" not in sys.modules
-print(doubled(21))
+print(doubled(21), "numba.np.linalg" in sys.modules)
+"""
+CONSTANTS = """
+import numpy as np
+STEP, OFFSET, SIGNATURE = 2, 100, "i8(i8)"
+TABLE = np.zeros(5000, np.int64)
+TABLE[2500] = 10
+"""
+KERNEL = """
+import constants
+from constants import SIGNATURE, STEP, TABLE
+from mmnet.compiled import inner_helper, kernel
+
+@inner_helper
+def shifted(x):
+    return x + constants.OFFSET
+
+@kernel(SIGNATURE)
+def scaled(x):
+    return shifted(STEP * x) + TABLE[2500]
 """
 
 
 @pytest.fixture(autouse=True)
-def _own_cache(tmp_path, monkeypatch):
+def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.delenv("NUMBA_CACHE_LOCATOR_CLASSES", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    read_only = tmp_path / "installation"  # a file, below which not even root can make a folder
+    read_only.touch()
+    monkeypatch.setattr(disk_cache, "__file__", str(read_only / "disk_cache.py"))
+    return tmp_path / "cache" / f"mmnet-kernels-{os.getuid()}"
 
 
-def test_of_processes_that_start_together_one_compiles_and_says_so(tmp_path):
-    (tmp_path / "program.py").write_text(PROGRAM)
+@pytest.fixture
+def imported(save, tmp_path, monkeypatch):
+    """Import the kernel anew, as a later process would, from a file that never changes."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(kernels, "_kernels", [])
+    save("scaling.py", KERNEL)
+
+    def forget():
+        for name in ("constants", "scaling"):
+            sys.modules.pop(name, None)
+
+    def fresh(constants=CONSTANTS):
+        save("constants.py", constants)
+        forget()
+        return import_module("scaling").scaled
+
+    yield fresh
+    forget()
+
+
+def was_stored(kernel):
+    return bool(kernel.compiled.stats.cache_hits)
+
+
+def test_of_processes_that_start_together_one_compiles_and_the_other_needs_no_compiler(save):
+    command = [sys.executable, save("program.py", PROGRAM)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    started = [subprocess.Popen([sys.executable, tmp_path / "program.py"], **pipes) for _ in "ab"]
+    started = [subprocess.Popen(command, **pipes) for _ in "ab"]
     outputs, notices = zip(*(process.communicate() for process in started), strict=True)
-    assert outputs == ("42\n", "42\n")
+    assert sorted(outputs) == ["42 False\n", "42 True\n"]
     assert "".join(notices).count("compiling") == 1
 
 
-def test_a_stored_kernel_loads_without_the_compiler(tmp_path):
-    (tmp_path / "program.py").write_text(PROGRAM + 'print("numba.np.linalg" in sys.modules)')
-    command = [sys.executable, tmp_path / "program.py"]
-    first, second = (subprocess.run(command, capture_output=True, text=True) for _ in "ab")
-    assert (first.stdout, second.stdout) == ("42\nTrue\n", "42\nFalse\n")
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("= 2, ", "= 3, ", "113"),
+        ("100", "200", "212"),
+        ("= 10", "= 20", "122"),
+        ("i8(i8)", "f8(i8)", "112.0"),
+    ],
+)
+def test_a_constant_that_changes_in_another_file_reaches_the_kernel(imported, old, new, expected):
+    assert imported()(1) == 112
+    assert was_stored(imported())
+    assert str(imported(CONSTANTS.replace(old, new))(1)) == expected
 
 
-def built_in(source, build=lambda folder: folder):
-    return disk_cache.build_once("one", [source], "1.0", build)
+def test_a_file_that_changes_after_its_import_does_not_get_the_old_code(imported, save):
+    old = imported()
+    save("scaling.py", KERNEL.replace("x + constants", "x - constants"))
+    assert (old(1), imported()(1)) == (112, -88)
 
 
-def test_a_changed_source_gets_another_folder(tmp_path):
-    source = tmp_path / "helpers.py"
-    source.write_text("a")
-    first = built_in(source)
-    assert built_in(source) == first
-    source.write_text("b")
-    assert built_in(source) != first
+def test_each_processor_has_a_folder_of_its_own(imported, cache, monkeypatch):
+    imported()(1)
+    monkeypatch.setattr(compiler, "_toolchain", compiler._toolchain.__wrapped__)
+    monkeypatch.setattr("llvmlite.binding.get_host_cpu_name", lambda: "another")
+    imported()(1)
+    assert len(list(cache.glob("scaled-*"))) == 2
+
+
+def test_numbas_choice_of_another_place_is_overruled(imported, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_LOCATOR_CLASSES", "InTreeCacheLocator", raising=False)
+    assert imported()(1) == 112
+    assert imported(CONSTANTS.replace("100", "200"))(1) == 212
+
+
+def test_without_numbas_private_names_its_own_cache_serves(imported, monkeypatch):
+    from numba.core.caching import Cache
+
+    load = Cache._load_overload
+    monkeypatch.delattr(Cache, "_load_overload")
+    monkeypatch.setattr(Cache, "load_overload", load)
+    monkeypatch.delattr("numba.core.cpu.CPUTargetOptions")
+    assert imported()(1) == 112
+    assert was_stored(imported())
+
+
+def built_in(key="a", build=lambda folder: folder):
+    return disk_cache.build_once("one", [key], build)
+
+
+def test_another_key_gets_another_folder():
+    assert built_in("a") == built_in("a") != built_in("b")
 
 
 def test_a_damaged_cache_is_replaced():
@@ -61,21 +144,24 @@ def test_a_damaged_cache_is_replaced():
             raise EOFError
         return "compiled"
 
-    (built_in(Path(__file__)) / "code").touch()
-    assert built_in(Path(__file__), load) == "compiled"
+    (built_in() / "code").touch()
+    assert built_in(build=load) == "compiled"
+
+
+@pytest.mark.parametrize("mode", [0o777, 0o775])
+@pytest.mark.parametrize("depth", [0, 1])
+def test_a_cache_that_another_user_can_write_is_passed_over(cache, tmp_path, mode, depth):
+    assert built_in().parent == cache
+    [cache, cache.parent][depth].chmod(mode)
+    assert built_in().parents[1] == tmp_path / "home"
 
 
 def test_a_read_only_installation_falls_back_to_the_home_then_to_temporary_files(
-    tmp_path, monkeypatch
+    tmp_path, socket_base, monkeypatch
 ):
-    blocked = tmp_path / "a file"  # below which not even root can make a folder
-    blocked.touch()
     monkeypatch.delenv("NUMBA_CACHE_DIR")
-    monkeypatch.setattr(disk_cache, "__file__", str(blocked / "disk_cache.py"))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
-    assert built_in(blocked).parent == tmp_path / "home" / "mmnet"
-    monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    assert built_in(blocked).parent == tmp_path / f"mmnet-kernels-{os.getuid()}"
+    assert built_in().parents[1] == tmp_path / "home"
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "installation"))
+    assert built_in().parent == socket_base / f"mmnet-kernels-{os.getuid()}"
     monkeypatch.setattr("os.getuid", lambda: -1)  # then the folder belongs to another user
-    assert built_in(blocked) is None
+    assert built_in() is None
