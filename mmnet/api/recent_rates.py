@@ -39,7 +39,7 @@ class RecentRates:
     def observe(self, frame: Frame, measured: Measurements) -> None:
         """Take in the next frame."""
         seen, load = measured.count > 0, measured.load
-        busy = granted = frame.intervals * self._present(frame.start)
+        busy = granted = np.where(self._present(frame.start), frame.intervals, 0)
         if load is not None:
             busy, granted = np.minimum(busy, load.busy_intervals), load.granted_intervals
             self._waited -= self._wait_per_bit * load.offered_bits
