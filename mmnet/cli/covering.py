@@ -68,8 +68,8 @@ def _print_coverage(document: dict[str, Any]) -> None:
         for key, title in _LEVELS.items()
         if key != "inr_db" or len(operators) > 1
     ]
-    plural = "s" * (drops > 1)
-    print(f"{printable(document['name'])}: {document['ues']:,} UEs in {drops} drop{plural}\n")
+    ues = f"{document['ues']:,} UEs in {drops} drop{'s' * (drops > 1)}"
+    print(f"{printable(document['name'])}: {ues}, on {document['spectrum']} spectrum\n")
     print_table(["operator", "level (dB)", *(f"{p}%" for p in _SHOWN_PERCENTILES)], rows, (0, 1))
     print("\nEach column is a percentile over the UEs.")
     if len(operators) > 1:

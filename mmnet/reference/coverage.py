@@ -60,12 +60,18 @@ class Coverage:
     operator: Ints
     levels: UeLevels
 
+    @property
+    def spectrum(self) -> str:
+        """`exclusive`, or `shared`, as which an `adaptive` band is taken too."""
+        return "exclusive" if self.topology.radio.spectrum == "exclusive" else "shared"
+
     def document(self) -> dict[str, Any]:
         """Return the percentiles as JSON data. A level that is not finite is None."""
         names = self.topology.roster.operators
         return {
             "format": FORMAT,
             "name": self.topology.name,
+            "spectrum": self.spectrum,
             "drops": self.drops,
             "percentiles": list(PERCENTILES),
             **self._summary(np.ones(len(self.operator), bool)),

@@ -8,17 +8,22 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from mmnet.files.atomic import write_files
 from mmnet.ndarrays import Floats
 from mmnet.reference.coverage import Coverage, sinr_map_db
-from mmnet.report.figures.network_map import draw_stations, extent_m, frame_map
+from mmnet.report.figures.network_map import (
+    draw_stations,
+    extent_m,
+    frame_map,
+    mark_scale,
+    station_legend,
+)
 from mmnet.report.figures.style import (
     COLUMN_IN,
     PAGE_IN,
     legend_below,
     new_figure,
     plain_text,
-    render,
+    save_figure,
     series_style,
     styled,
 )
@@ -38,14 +43,10 @@ _COLOUR_MAP = "cividis"
 
 def save_coverage(coverage: Coverage, folder: Path) -> list[Path]:
     """Write both figures as PDF and PNG into a folder, and return the files' paths."""
-    figures = {"distributions": distribution_figure(coverage), "map": sinr_map_figure(coverage)}
-    files = {
-        folder / f"coverage-{name}.{kind}": render(figure, kind)
-        for name, figure in figures.items()
-        for kind in ("pdf", "png")
-    }
-    write_files(files)
-    return list(files)
+    return [
+        *save_figure(distribution_figure(coverage), folder, "coverage-distributions"),
+        *save_figure(sinr_map_figure(coverage), folder, "coverage-map"),
+    ]
 
 
 @styled()
@@ -61,6 +62,7 @@ def distribution_figure(coverage: Coverage) -> Figure:
             axes.plot(*cumulative(own_db), label=plain_text(operator), **series_style(number).line)
         axes.set(xlabel=LEVEL_LABELS[name], ylim=(0, 100))
     row[0].set_ylabel("UEs in coverage below it (%)")
+    _add_heading(figure, coverage)
     legend_below(figure)
     return figure
 
@@ -85,7 +87,9 @@ def sinr_map_figure(coverage: Coverage) -> Figure:
     positional = topology.channel.traits.positional
     maps_db = sinr_map_db(topology, corners_m, interval) if positional else None
     for number, name in enumerate(operators):
-        axes = figure.add_subplot(rows, columns, number + 1, title=plain_text(name))
+        axes = figure.add_subplot(
+            rows, columns, number + 1, title=f"for a UE of {plain_text(name)}"
+        )
         if maps_db is None:
             _draw_ues(axes, coverage, number, colours)
         else:
@@ -96,11 +100,20 @@ def sinr_map_figure(coverage: Coverage) -> Figure:
                 extent=(west_m, east_m, south_m, north_m),
                 interpolation="nearest",
             )
-        draw_stations(axes, topology, topology.roster.bs.present(interval), scale=0.3)
+        stations = topology.roster.bs.present(interval)
+        draw_stations(axes, topology, stations, scale=mark_scale(8 * stations.sum()))
         frame_map(axes, corners_m)
     label = "SINR outdoors (dB)" if positional else "SINR at the UEs (dB)"
     figure.colorbar(colours, ax=figure.axes, label=label, extend="both", shrink=0.8 / rows)
+    _add_heading(figure, coverage)
+    legend_below(figure, station_legend(topology))
     return figure
+
+
+def _add_heading(figure: Figure, coverage: Coverage) -> None:
+    name = plain_text(coverage.topology.name, 40)
+    figure.suptitle(f"{name}: {coverage.spectrum} spectrum, all BSs on a fixed beam", fontsize=8)
+    figure.set_figheight(figure.get_figheight() + 0.2)
 
 
 def _draw_ues(axes: Axes, coverage: Coverage, operator: int, colours: ScalarMappable) -> None:

@@ -4,6 +4,7 @@ Shape and colour give a node's operator, and size tells a BS from a UE. A sector
 opens toward where it faces.
 """
 
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +34,9 @@ from mmnet.report.figures.style import (
 )
 from mmnet.topology.geometry import Geometry
 from mmnet.topology.network import Topology
-from mmnet.topology.roster import Roster
 
-_MOST_LABELS = 40  # beyond this only BSs are named, and then nothing
+_MOST_LABELS = 40  # beyond this only BSs are named, then only masts, and then nothing
+_MOST_UES_AMONG_LINKS = 12  # more names would hide a plan's links
 _MOST_OPERATORS_LISTED = 12
 _ROOMY_NODES = 60  # beyond this the marks shrink
 _FLATTEST, _TALLEST = 0.4, 1.4  # height over width
@@ -136,7 +137,7 @@ def draw_map(
         np.ones(len(members), bool) if interval is None else members.present(interval)
         for members in (roster.bs, roster.ue)
     )
-    scale = float(np.clip(np.sqrt(_ROOMY_NODES / max(stations.sum() + users.sum(), 1)), 0.3, 1))
+    scale = mark_scale(stations.sum() + users.sum())
     silent, unserved = np.zeros_like(stations), np.zeros_like(users)
     links: list[Artist] = []
     if plan is not None:
@@ -148,11 +149,19 @@ def draw_map(
     for operator in range(len(roster.operators)):
         own = users & (roster.ue.operator == operator)
         _draw_nodes(axes, geometry.ue.xy_m[own], unserved[own], operator, _UE_PT * scale, 4)
-    # The names of a mast's sectors would hide the links that leave it.
-    unnamed = _sectors(topology) & (plan is not None)
-    _name_nodes(axes, roster, geometry, stations & ~unnamed, users, scale)
+    _name_nodes(axes, topology, geometry, stations, users, scale, among_links=plan is not None)
     frame_map(axes, extent_m(topology, geometry.ue.xy_m if more_m is None else more_m))
-    return [*_node_legend(topology, silent.any(), unserved.any()), *links]
+    nodes = [*station_legend(topology), _legend_entry("UE", _UE_PT - 1)]
+    if silent.any():
+        nodes.append(_legend_entry("silent BS", _BS_PT - 1, markerfacecolor="white"))
+    if unserved.any():
+        nodes.append(_legend_entry("unserved UE", _UE_PT, markerfacecolor="white"))
+    return [*nodes, *links]
+
+
+def mark_scale(nodes: int) -> float:
+    """Return the share of their full size that the marks have on a map of so many nodes."""
+    return float(np.clip(np.sqrt(_ROOMY_NODES / max(nodes, 1)), 0.3, 1))
 
 
 def draw_stations(
@@ -233,7 +242,10 @@ def _draw_links(
     if not serves.all():
         nulls = LineCollection(list(ends[~serves]), linewidth=width[~serves], **_COORDINATION)
         axes.add_collection(nulls)
-        entries.append(Line2D([], [], linewidth=0.9, label="coordinates", **_COORDINATION))
+        entries.append(Line2D([], [], linewidth=0.9, label="nulls", **_COORDINATION))
+    if (wrapped := ~np.isclose(ends[:, 0], geometry.bs.xy_m[bs]).all(axis=1)).any():
+        label = "wrapped-around BS"
+        entries += axes.plot(*ends[wrapped, 0].T, "x", color=GREY, ms=3.5, mew=0.8, label=label)
     return entries
 
 
@@ -260,36 +272,62 @@ def _draw_nodes(
 
 
 def _name_nodes(
-    axes: Axes, roster: Roster, geometry: Geometry, stations: Bools, users: Bools, scale: float
+    axes: Axes,
+    topology: Topology,
+    geometry: Geometry,
+    stations: Bools,
+    users: Bools,
+    scale: float,
+    among_links: bool,
 ) -> None:
-    present = np.concatenate([stations, users])
-    ids = np.array([*roster.bs.ids, *roster.ue.ids], object)[present]
-    xy_m = np.concatenate([geometry.bs.xy_m, geometry.ue.xy_m])[present]
-    radius_pt = np.repeat([_BS_PT, _UE_PT], [stations.sum(), users.sum()]) * scale / 2
-    named = next(count for count in (len(ids), stations.sum(), 0) if count <= _MOST_LABELS)
-    labels = {node: plain_text(ids[node], 14) for node in range(named)}
-    axes.add_artist(PointLabels(axes, xy_m, radius_pt, labels))
-
-
-def _node_legend(topology: Topology, silent: np.bool_, unserved: np.bool_) -> list[Artist]:
-    def entry(label: str, size_pt: float, colour: str = GREY, **style: Any) -> Artist:
-        style = {"marker": "o", "linestyle": "", **style}
-        return Line2D([], [], label=label, markersize=size_pt, color=colour, **style)
-
-    entries = [
-        entry(
-            plain_text(name), 5, series_style(operator).colour, marker=series_style(operator).marker
+    """Name the BSs, and the UEs if they are few. Where room is short, a mast has one name."""
+    roster, sectors, wedge_pt = topology.roster, _sectors(topology), _SECTOR_PT * scale**0.5 / 2
+    by_mast = among_links or stations.sum() > _MOST_LABELS
+    groups: dict[tuple[int, int], list[int]] = {}
+    for bs in np.flatnonzero(stations):
+        place = geometry.bs.site[bs] if by_mast else bs
+        groups.setdefault((roster.bs.operator[bs], place), []).append(bs)
+    names = [_mast_name([roster.bs.ids[bs] for bs in group]) for group in groups.values()]
+    first = np.array([group[0] for group in groups.values()], int)
+    lone = sectors[first] & np.array([len(group) == 1 for group in groups.values()], bool)
+    facing = np.radians(geometry.bs.boresight_deg[first])
+    offset_pt = 0.6 * wedge_pt * lone[:, None] * np.column_stack([np.cos(facing), np.sin(facing)])
+    radius_pt = np.select([lone, sectors[first]], [0.4 * wedge_pt, wedge_pt], _BS_PT * scale / 2)
+    if users.sum() <= (_MOST_UES_AMONG_LINKS if among_links else _MOST_LABELS - len(names)):
+        names += compress(roster.ue.ids, users)
+    # A name may cover a UE in a crowd, or few masts would get theirs.
+    ue_m = geometry.ue.xy_m[users & (users.sum() <= _ROOMY_NODES)]
+    labels = {node: plain_text(name, 14) for node, name in enumerate(names)}
+    axes.add_artist(
+        PointLabels(
+            axes,
+            np.concatenate([geometry.bs.xy_m[first], ue_m]),
+            np.concatenate([offset_pt, np.zeros_like(ue_m)]),
+            np.concatenate([radius_pt, np.full(len(ue_m), _UE_PT * scale / 2)]),
+            labels if len(first) <= _MOST_LABELS else {},
         )
-        for operator, name in enumerate(topology.roster.operators[:_MOST_OPERATORS_LISTED])
-    ]
-    sectors = _sectors(topology)
+    )
+
+
+def _mast_name(ids: list[str]) -> str:
+    """Return `bs1` for the sectors `bs1-1` and `bs1-2`, and list ids that have no such stem."""
+    stem, *others = {name.rpartition("-")[0] for name in ids}
+    return stem if len(ids) > 1 and stem and not others else "/".join(ids)
+
+
+def station_legend(topology: Topology) -> list[Artist]:
+    """Return the entries of a legend for what `draw_stations` draws."""
+    entries, sectors = [], _sectors(topology)
+    for operator, name in enumerate(topology.roster.operators[:_MOST_OPERATORS_LISTED]):
+        colour, marker, *_ = series_style(operator)
+        entries.append(_legend_entry(plain_text(name), 5, color=colour, marker=marker))
     if not sectors.all():
-        entries.append(entry("BS", _BS_PT - 1))
+        entries.append(_legend_entry("BS", _BS_PT - 1))
     if sectors.any():
-        entries.append(entry("sector", _SECTOR_PT - 5, marker=_wedge(0)))
-    entries.append(entry("UE", _UE_PT - 1))
-    if silent:
-        entries.append(entry("silent BS", _BS_PT - 1, markerfacecolor="white"))
-    if unserved:
-        entries.append(entry("unserved UE", _UE_PT, markerfacecolor="white"))
+        entries.append(_legend_entry("sector", _SECTOR_PT - 5, marker=_wedge(0)))
     return entries
+
+
+def _legend_entry(label: str, size_pt: float, **style: Any) -> Artist:
+    style = {"marker": "o", "linestyle": "", "color": GREY, **style}
+    return Line2D([], [], label=label, markersize=size_pt, **style)

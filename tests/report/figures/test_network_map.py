@@ -8,6 +8,8 @@ from matplotlib.collections import LineCollection, PathCollection
 from mmnet.errors import InputError
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.reference.baselines import closest_plan
+from mmnet.reference.coverage import measure_coverage
+from mmnet.report.figures.coverage_figures import sinr_map_figure
 from mmnet.report.figures.network_map import gain_map_figure, map_figure, save_map
 from mmnet.report.figures.point_labels import PointLabels
 from mmnet.report.figures.style import _fallback_font, render, series_style, styled
@@ -54,6 +56,48 @@ def test_labels_never_overlap(name, fewest):
     boxes = [text.get_window_extent() for text in labels.get_children() if text.get_visible()]
     assert len(boxes) >= fewest
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+def shown_labels(figure):
+    figure.draw_without_rendering()
+    (labels,) = figure.findobj(PointLabels)
+    return {text.get_text(): text for text in labels.get_children() if text.get_visible()}
+
+
+def test_a_sectors_name_stands_where_the_sector_faces():
+    toy = load_topology("toy", {"operator.red.bs.bs4.sectors": 3})
+    figure = map_figure(toy)
+    labels, bs = shown_labels(figure), toy.geometry.bs
+    for name in "bs4-1", "bs4-2", "bs4-3":
+        index = toy.roster.bs.index[name]
+        east, north = labels[name].get_position() - figure.axes[0].transData.transform(
+            bs.xy_m[index]
+        )
+        assert np.cos(np.arctan2(north, east) - np.radians(bs.boresight_deg[index])) > 0.5
+
+
+def test_a_plan_map_names_masts_and_not_a_crowd_of_ues():
+    city = load_topology("city", {"operator.*.random_ues": [{"count": 15}]})
+    names = set(shown_labels(map_figure(city, closest_plan(city))))
+    assert names == {f"{operator}-bs{n}" for operator in ("blue", "red") for n in range(1, 8)}
+
+
+def test_a_link_from_beyond_the_edge_begins_at_a_mark():
+    city = load_topology("city")
+    plan = plan_from_names(
+        {"serving": dict.fromkeys(city.roster.ue.ids[:20], "blue-bs2-1")}, city.roster
+    )
+    figure = map_figure(city, plan)
+    assert "wrapped-around BS" in [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+@pytest.mark.parametrize("spectrum", ["shared", "exclusive"])
+def test_the_coverage_map_names_its_masts_and_its_spectrum(spectrum):
+    figure = sinr_map_figure(
+        measure_coverage(load_topology("munich", {"radio.spectrum": spectrum}))
+    )
+    assert f"{spectrum} spectrum" in figure.get_suptitle()
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["blue", "red", "BS"]
 
 
 def test_names_stay_plain_text():
