@@ -12,6 +12,9 @@ import importlib
 from typing import TYPE_CHECKING
 
 from mmnet.gymnasium_registration import register_environment as _register_environment
+from mmnet.version import VERSION
+
+__version__ = VERSION
 
 __all__ = [
     "CloudView",
@@ -62,8 +65,6 @@ if TYPE_CHECKING:
     from mmnet.mac.schedulers import GrantRequest
     from mmnet.reference.evaluation import Evaluation
     from mmnet.topology.network import Topology
-
-    __version__: str
 else:
     # Names are imported on first use, so that the command line starts quickly.
     # Type checkers must not see `__getattr__`, or they would accept any misspelt name.
@@ -81,8 +82,6 @@ else:
     }
 
     def __getattr__(name: str) -> object:
-        if name == "__version__":
-            return importlib.import_module("importlib.metadata").version("mmnet")
         if name not in __all__:
             raise AttributeError(f"module 'mmnet' has no attribute {name!r}")
         return getattr(

@@ -21,6 +21,7 @@ from mmnet.cli import (
 from mmnet.cli.streams import guarded_streams
 from mmnet.errors import InputError
 from mmnet.process_settings import collect_rarely
+from mmnet.version import VERSION
 
 app = typer.Typer(
     help="Emulate spectrum sharing between mmWave mobile operators.",
@@ -44,9 +45,7 @@ app.add_typer(hosts.app)
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib import metadata
-
-        print(f"mmnet {metadata.version('mmnet')}")
+        print(f"mmnet {VERSION}")
         raise typer.Exit
 
 

@@ -37,7 +37,9 @@ from mmnet.store.manifest import (
     MANIFEST_FILE,
     SUMMARY_FILE,
     Manifest,
+    on_this_machine,
     read_manifest,
+    resume_warnings,
     versions,
 )
 from mmnet.store.model_revision import correction_warnings, under_this_revision
@@ -98,8 +100,8 @@ def resume(
     """Continue a run from its last whole frame, as if it had never stopped.
 
     `plugins` must be what the run was launched with. A complete run is returned as it is. Frames
-    that were lost to a cut-off file, and corrections to the model since the run began, are logged
-    as warnings, and kept in the events and in the summary's `warnings`.
+    that were lost to a cut-off file, corrections to the model since the run began, and another
+    kind of processor are logged as warnings, and kept in the summary's `warnings`.
     """
     folder = Path(path)
     read_folder(folder)  # it says best what is wrong with a folder
@@ -130,17 +132,18 @@ def _take_up(writer: FolderWriter, stored: RunFolder) -> tuple[RunFolder, tuple[
     """Mark a stored run as going again. Return it as it then is, with what to warn of."""
     interval, damage = stored.archive.intervals, stored.damage
     manifest = under_this_revision(stored.manifest, stored.topology, interval)
+    manifest = on_this_machine(manifest, interval)
     if manifest != stored.manifest:
         writer.write(MANIFEST_FILE, manifest)
     writer.begin(stored.topology.roster)
-    corrections = list(correction_warnings(manifest))
     changed = "" if manifest["versions"] == versions() else f"with other versions: {versions()}"
     write_event(stored.path, Event(interval, "resumed", "run", changed))
     if damage:
         write_event(stored.path, Event(interval, "dropped", "run", damage))
     if len(manifest["corrections"]) > len(stored.manifest["corrections"]):
-        write_event(stored.path, Event(interval, "corrected", "run", corrections[-1]))
-    warnings = (*corrections, *filter(None, [damage]))
+        *_, latest = correction_warnings(manifest)
+        write_event(stored.path, Event(interval, "corrected", "run", latest))
+    warnings = (*resume_warnings(manifest), *filter(None, [damage]))
     for warning in warnings:
         _log.warning("warning: %s: %s", stored.path, warning)
     return RunFolder(stored.archive, manifest, None), warnings

@@ -5,7 +5,6 @@ import socket
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
 
 from mmnet.bus.transport.codec import WireError, decode, encode
@@ -23,6 +22,7 @@ from mmnet.runtime.process.worker import serve
 from mmnet.runtime.role_factory import NodeFactory
 from mmnet.runtime.time_limit import RunLostError
 from mmnet.topology.roster import Roster
+from mmnet.version import release
 
 PATIENCE_S = 5.0
 
@@ -119,7 +119,7 @@ def join(
 
 def _ask(link: RemoteLink, operator: str, patience_s: float) -> Charter:
     try:
-        link.send(encode(Join(operator, metadata.version("mmnet"))))
+        link.send(encode(Join(operator, release())))
         deadline = time.monotonic() + patience_s
         while time.monotonic() < deadline:
             if parts := link.receive(100):

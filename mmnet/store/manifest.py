@@ -3,7 +3,7 @@
 import json
 import platform
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,11 @@ from typing import Any
 from mmnet.bus.transport.codec import VERSION
 from mmnet.errors import InputError
 from mmnet.files.text import MAX_DOCUMENT_MB, parse_json, read_text
-from mmnet.store.model_revision import MODEL_REVISION
+from mmnet.store.model_revision import MODEL_REVISION, correction_warnings
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import load_topology
 from mmnet.topology.validation import check_format
+from mmnet.version import processor, release
 
 FORMAT = 1
 RUNS_FOLDER = Path("runs")
@@ -25,8 +26,9 @@ TOPOLOGY_END = "\n# The end of the topology.\n"  # tells a file that was edited 
 Manifest = dict[str, Any]
 
 _REQUIRED = {"placement": str, "processes": int, "plugins": list, "versions": dict}
-# Folders of mmnet 0.1 lack these keys.
-_DEFAULTS: Manifest = {"model_revision": 1, "corrections": [], "file_bytes": {}}
+# Older folders lack these keys.
+_DEFAULTS: Manifest = {"model_revision": 1, "corrections": [], "file_bytes": {}, "resumed_with": []}
+_NUMERICAL_PACKAGES = ("numba", "numpy", "scipy")
 
 
 def new_manifest(topology: Topology, topology_files: Iterable[Path]) -> Manifest:
@@ -37,8 +39,7 @@ def new_manifest(topology: Topology, topology_files: Iterable[Path]) -> Manifest
         "corrections": [],
         "started": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
         "seed": topology.run.seed,
-        "versions": versions(),
-        "machine": platform.machine(),
+        **_made_with(),
         "file_bytes": {path.name: path.stat().st_size for path in topology_files},
         **_names(topology),
     }
@@ -46,8 +47,33 @@ def new_manifest(topology: Topology, topology_files: Iterable[Path]) -> Manifest
 
 def versions() -> dict[str, Any]:
     """Return the versions of what a run's results may depend on."""
-    packages = {name: metadata.version(name) for name in ("mmnet", "numpy", "scipy", "pyzmq")}
-    return packages | {"python": platform.python_version(), "protocol": VERSION}
+    packages = {name: metadata.version(name) for name in (*_NUMERICAL_PACKAGES, "pyzmq")}
+    python = platform.python_version()
+    return {"mmnet": release(), **packages, "python": python, "protocol": VERSION}
+
+
+def on_this_machine(manifest: Manifest, interval: int) -> Manifest:
+    """Return the manifest of a run that is taken up here at this interval."""
+    if not interval:
+        return {**manifest, **_made_with(), "resumed_with": []}
+    here, first = _arithmetic(_made_with()), _arithmetic(manifest)
+    changes = [f"{k} {here[k]}, not {v}" for k, v in first.items() if v and v != here[k]]
+    # Frames may have been lost since an earlier change.
+    kept = [entry for entry in manifest["resumed_with"] if entry["interval"] < interval]
+    if changes and changes not in [entry["changes"] for entry in kept]:
+        kept.append({"interval": interval, "changes": changes})
+    return {**manifest, "resumed_with": kept}
+
+
+def resume_warnings(manifest: Manifest) -> Iterator[str]:
+    """Yield each reason why a resumed run may differ from one that never stopped."""
+    yield from correction_warnings(manifest)
+    for entry in manifest["resumed_with"]:
+        yield (
+            f"the run was resumed at interval {entry['interval']:,} with "
+            f"{'; '.join(map(str, entry['changes']))}. That may round differently, so its "
+            "statistics hold, but its digest need not be that of an unbroken run"
+        )
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -63,6 +89,8 @@ def read_manifest(folder: Path) -> Manifest:
     checked(manifest, {key: type(default) for key, default in _DEFAULTS.items()}, path)
     for correction in manifest["corrections"]:
         checked(correction, {"interval": int, "changes": list, "cloud": bool}, path)
+    for entry in manifest["resumed_with"]:
+        checked(entry, {"interval": int, "changes": list}, path)
     return manifest
 
 
@@ -100,6 +128,16 @@ def checked(document: Any, types: Mapping[str, Any], path: Path) -> dict[str, An
         if not isinstance(document.get(key), expected):
             raise InputError(f"{path}: is damaged: {key} is missing or of the wrong type")
     return document
+
+
+def _made_with() -> Manifest:
+    return {"versions": versions(), "machine": platform.machine(), "processor": processor()}
+
+
+def _arithmetic(manifest: Manifest) -> dict[str, object]:
+    """Return what decides how a run rounds. What an older folder does not record is None."""
+    packages = {name: manifest["versions"].get(name) for name in _NUMERICAL_PACKAGES}
+    return {"machine": manifest.get("machine"), "processor": manifest.get("processor"), **packages}
 
 
 def _names(topology: Topology) -> dict[str, list[str]]:

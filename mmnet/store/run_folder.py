@@ -23,12 +23,9 @@ from mmnet.store.manifest import (
     read_json,
     read_manifest,
     read_stored_topology,
+    resume_warnings,
 )
-from mmnet.store.model_revision import (
-    correction_since,
-    correction_warnings,
-    first_repeatable_interval,
-)
+from mmnet.store.model_revision import correction_since, first_repeatable_interval
 from mmnet.store.stored_frames import StoredFrame, stored_frames
 from mmnet.store.summary import Ending, Status, Summary, summarise
 from mmnet.store.totals import Totals
@@ -109,7 +106,7 @@ class RunFolder:
         elif self.archive.cut_files or (self.path / SUMMARY_FILE).exists():
             cause = self.damage or f"{SUMMARY_FILE} is not of these frames"
         manifest = self.manifest
-        warnings = (*correction_warnings(manifest), *filter(None, [self.damage]))
+        warnings = (*resume_warnings(manifest), *filter(None, [self.damage]))
         ending = Ending(
             status, cause, self.wall_s, manifest["placement"], manifest["processes"], warnings
         )

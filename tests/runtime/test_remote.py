@@ -21,6 +21,7 @@ from mmnet.runtime.launcher import launch, resume
 from mmnet.runtime.remote import Listen, join
 from mmnet.store.audit import audit
 from mmnet.store.run_folder import open_run
+from mmnet.version import VERSION
 from tests.commands import frames_done, free_address, pids, survivors, wait_until
 from tests.runtime.harness import toy
 
@@ -89,6 +90,7 @@ def test_a_wrong_key_operator_or_version_is_refused_with_the_reason(waiting, key
             join(address, operator, key, print, patience_s=30)
     with connect(address, keys["red"]) as link:
         assert "you run 0.0.1" in ask(link, encode(h.Join("red", "0.0.1"))).reason
+        assert f"you run {VERSION}" in ask(link, encode(h.Join("red", VERSION))).reason  # no digest
         assert "version 2, not 1" in ask(link, [b"bus/", msgpack.packb([2])]).reason
 
 

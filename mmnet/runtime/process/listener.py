@@ -7,7 +7,6 @@ speak only for those that it runs.
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from importlib import metadata
 
 from mmnet.bus import messages as m
 from mmnet.bus.message_checks import is_sane, largest_message_bytes
@@ -19,6 +18,7 @@ from mmnet.bus.transport.sockets import Hub, Peer
 from mmnet.runtime.logs import Log
 from mmnet.runtime.placement import ProcessSpec
 from mmnet.topology.network import Topology
+from mmnet.version import release
 
 _MAX_LOGGED = 100  # refusals; a flood of them must not fill the disk
 # No process need be woken for these alone.
@@ -127,16 +127,15 @@ class Listener:
             self._answer(h.Goodbye(complete), token, peer)
 
     def _charter(self, join: h.Join, peer: Peer) -> h.Charter | h.Refusal:
-        release, topology = metadata.version("mmnet"), self._topology
-        if join.release != release:
-            reason = f"the launcher runs mmnet {release}, and you run {join.release:.40}"
+        if join.release != release():
+            reason = f"the launcher runs mmnet {release()}, and you run {join.release:.40}"
         elif join.operator != peer.operator:
             reason = f"this key is {peer.operator!r}'s, and cannot run another operator's nodes"
         elif join.operator not in self._remote:
             reason = f"the launcher runs {join.operator!r} itself; it was not named with --remote"
         else:
             own = [s.addresses for s in self._specs.values() if s.operator == peer.operator]
-            return h.Charter.of(NodeSettings.of(topology), own)
+            return h.Charter.of(NodeSettings.of(self._topology), own)
         self._reject("join", reason, peer)
         return h.Refusal(reason)
 

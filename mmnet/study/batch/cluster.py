@@ -4,11 +4,11 @@ import logging
 import pickle
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import contextmanager
-from importlib import metadata
 from typing import Any
 
 from mmnet.errors import InputError, require_extra
 from mmnet.study.batch.workers import Failure, Key, Value, pack, run_locally
+from mmnet.version import release
 
 _log = logging.getLogger(__name__)
 
@@ -50,11 +50,10 @@ def run_on_cluster(
     """
     from distributed import as_completed
 
-    version = metadata.version("mmnet")
     keys = {}
     try:
         for key, job in jobs.items():
-            keys[client.submit(_run_apart, pack(job), version, pure=False)] = key
+            keys[client.submit(_run_apart, pack(job), release(), pure=False)] = key
         for future in as_completed(list(keys), loop=client.loop):
             if future.cancelled():
                 raise ConnectionError("the Dask scheduler is gone, or has cancelled the study")
@@ -78,8 +77,8 @@ def _run_apart(job: bytes, version: str) -> Any:
     """
     from distributed import get_worker
 
-    if (here := metadata.version("mmnet")) != version:
-        return Failure(f"its worker has mmnet {here}, and the study is made with {version}")
+    if release() != version:
+        return Failure(f"its worker has mmnet {release()}, and the study is made with {version}")
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     outcomes = run_locally({0: lambda: pickle.loads(job)()}, 1, lambda: task.state == "cancelled")

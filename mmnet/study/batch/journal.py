@@ -7,7 +7,6 @@ import os
 import pickle
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from importlib import metadata
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -22,6 +21,7 @@ from mmnet.topology.network import Topology
 from mmnet.topology.schema import SchemaTable
 from mmnet.topology.validation import plain
 from mmnet.topology.writer import topology_document
+from mmnet.version import VERSION
 
 FORMAT = 1
 # Its first line says which study this is, and each further line holds one finished run.
@@ -50,7 +50,7 @@ def identity(
     """Return the journal's first line: all that decides a study's rows, and mmnet's version."""
     return {
         "format": FORMAT,
-        "mmnet": metadata.version("mmnet"),
+        "mmnet": VERSION,
         "vary": [[key, values] for key, values in axes.items()],
         "seeds": list(seeds),
         "topology": _digest(b"".join(map(_network_digest, topologies))),
