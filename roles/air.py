@@ -56,6 +56,7 @@ class Air:
     def __init__(self, topology: Topology) -> None:
         self._chain = Chain(topology)
         self._radio, self._roster = topology.radio, topology.roster
+        self._may_serve = np.ascontiguousarray(topology.service_allowed.T)
         self._serving: Ints = np.full(len(topology.roster.ue), UNSERVED)
         self._links: Ints = np.zeros((0, 2), int)  # those that are measured, by UE
         self._listeners: list[tuple[int, slice]] = []  # each UE, and its rows of those
@@ -141,7 +142,9 @@ class Air:
         snr_db, sending = self._chain.mean_snr_db(request.start), list(request.bss)
         snr = np.zeros(snr_db.shape[::-1])
         snr[:, sending] = 10 ** (snr_db[sending].T / 10)
-        return [ReferencePower(ue, request.start, snr[ue]) for ue in request.ues]
+        return [
+            ReferencePower(ue, request.start, snr[ue], self._may_serve[ue]) for ue in request.ues
+        ]
 
 
 def _among(on_air: OnAir, bss: list[int], ues: list[int]) -> OnAir:

@@ -29,8 +29,8 @@ from mmnet.phy.receiver import (
     combiner,
     effective_channel,
     measured_intervals,
+    reported_bss,
     reported_csi,
-    strongest_bss,
 )
 
 
@@ -89,5 +89,6 @@ class UserEquipment:
     def _report_power(self, reference: ReferencePower) -> PowerReport:
         with np.errstate(divide="ignore"):
             snr_db = 10 * np.log10(reference.snr)
-        heard = strongest_bss(snr_db, self._settings.reported_bss)
+        server = next(iter(self._schedule.told), None)
+        heard = reported_bss(snr_db, self._settings.reported_bss, server, reference.may_serve)
         return PowerReport(self._index, reference.start, tuple(heard.tolist()), snr_db[heard])

@@ -43,12 +43,13 @@ class Handovers:
         measured = -(-start // step) * step
         return (measured // period + 1) * period
 
-    def observe(self, reports: Iterable[PowerMeasurement]) -> None:
-        """Take in reports, the earliest first."""
+    def observe(self, reports: Iterable[PowerMeasurement], serving: Ints) -> None:
+        """Take in reports, the earliest first, of UEs that were on the BSs `serving`."""
         for report in reports:
-            # A BS that is missing from a full list is at most as strong as the last one on it.
+            # A BS that is missing from a full list counts as the weakest on it, and so never leads.
             full = len(report.bs) >= self._rules.reported_bss
             by_bs = np.full(self._problem.bs_count + 1, report.snr_db[-1] if full else _UNHEARD_DB)
+            by_bs[serving[report.ue]] = _UNHEARD_DB  # it is listed if it is heard at all
             by_bs[report.bs] = report.snr_db
             self.snr_db[report.ue] = snr_db = by_bs[self._problem.bs[report.ue]]
             recent = self._recent.setdefault(report.ue, deque())

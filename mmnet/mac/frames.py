@@ -147,6 +147,8 @@ class LoadStatistics:
 class PowerMeasurement:
     """One moving UE's report of its strongest BSs, of any operator whose band it can hear.
 
+    Its serving BS and the best one that could take over are among them, if it hears those at all.
+
     Attributes:
         interval: when it was measured, which is the start of a mobility step.
         bs: at most `mobility.reported_bss` BSs, the strongest first.

@@ -7,7 +7,7 @@ import numpy as np
 from mmnet import draws
 from mmnet.antenna.linear_array import nearest_beam, power
 from mmnet.channel.paths import Paths
-from mmnet.ndarrays import Complexes, Floats, Ints
+from mmnet.ndarrays import Bools, Complexes, Floats, Ints
 from mmnet.phy.path_kernels import path_channels, strongest_arrivals
 from mmnet.topology.schema import RadioSettings
 
@@ -53,10 +53,23 @@ def effective_channel(paths: Paths, beam: Floats, radio: RadioSettings) -> Compl
     )
 
 
-def strongest_bss(snr_db: Floats, most: int) -> Ints:
-    """Return the BSs that a UE's power report lists, from its SNRs: -inf where it hears none."""
-    strongest = np.argsort(-snr_db, kind="stable")[:most]
-    return strongest[np.isfinite(snr_db[strongest])]
+def reported_bss(snr_db: Floats, most: int, server: int | None, may_serve: Bools | None) -> Ints:
+    """Return the BSs that a UE's power report lists, the strongest first.
+
+    Event A3 compares the serving BS with the best one that could take over, so those two are
+    listed however weak they are. The strongest of the others fill the list.
+
+    Args:
+        snr_db: by BS; -inf for one that the UE does not hear, which is never listed.
+        most: the length of a full list.
+        server: the UE's serving BS, if it has one.
+        may_serve: marks the BSs that could serve it; None for all.
+    """
+    heard = np.argsort(-snr_db, kind="stable")[: np.isfinite(snr_db).sum()]
+    serves = heard == server
+    rivals = ~serves if may_serve is None else ~serves & may_serve[heard]
+    best_rival = rivals & (rivals.cumsum() == 1)
+    return heard[np.sort(np.lexsort((~best_rival, ~serves))[:most])]
 
 
 def reported_csi(

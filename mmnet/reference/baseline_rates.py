@@ -10,7 +10,7 @@ from mmnet.channel.links import Links
 from mmnet.mac.frames import Measurements, PowerMeasurement
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Bools, Floats, Ints
-from mmnet.phy.receiver import strongest_bss
+from mmnet.phy.receiver import reported_bss
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.disclosure import may_serve
@@ -96,14 +96,15 @@ class _Baseline:
 
     def advance(self, downlink: Downlink, span: range) -> None:
         if self._follower is None:
-            plan = baseline_plan(downlink.channel.links, self._name, span.start)
+            serving = self._serving if self._topology.moving else None
+            plan = baseline_plan(downlink.channel.links, self._name, span.start, serving)
             self._carry_out(downlink, plan, span)
             return
         start, nothing = span.start, np.zeros(len(self._serving), int)
         while start < span.stop:
             frame = self._follower.next_frame(start)
             self._carry_out(downlink, frame.plan, range(start, min(frame.stop, span.stop)))
-            power = tuple(_power_reports(downlink, start))
+            power = tuple(_power_reports(downlink, frame.plan, start))
             self._follower.observe(
                 frame, Measurements(nothing, 0.0 * nothing, 0.0 * nothing, power=power)
             )
@@ -133,14 +134,15 @@ class _Baseline:
         return self._rate_sum_gbps / np.maximum(stay, 1)
 
 
-def _power_reports(downlink: Downlink, interval: int) -> Iterator[PowerMeasurement]:
+def _power_reports(downlink: Downlink, plan: Plan, interval: int) -> Iterator[PowerMeasurement]:
     """Yield what the moving UEs report in that interval, which is nothing unless a step begins."""
     topology, roster = downlink.topology, downlink.topology.roster
     if interval == topology.step_at(interval).start:
         snr_db = downlink.chain.mean_snr_db(interval)
         snr_db = np.where(roster.bs.present(interval)[:, None], snr_db, -np.inf)
+        most, allowed = topology.mobility.reported_bss, topology.service_allowed
         for ue in np.flatnonzero(topology.moving_ues & roster.ue.present(interval)).tolist():
-            bss = strongest_bss(snr_db[:, ue], topology.mobility.reported_bss)
+            bss = reported_bss(snr_db[:, ue], most, plan.serving[ue], allowed[:, ue])
             yield PowerMeasurement(ue, interval, bss, snr_db[bss, ue])
 
 

@@ -5,14 +5,18 @@ from mmnet.channel.nominal import remoteness_m
 from mmnet.cloud.association import associate
 from mmnet.cloud.problem import COORDINATED, SERVED
 from mmnet.mac.plan import Plan
+from mmnet.ndarrays import Ints
 from mmnet.reference.disclosure import true_problem
 from mmnet.reference.feasibility import check_network
 from mmnet.topology.network import Topology
 
 BASELINES = ("closest", "strongest", "intra-operator", "full")
 
+# In metres or dB: far more than rounding, and far less than any difference that matters.
+_TIE = 1e-6
 
-def baseline_plan(links: Links, name: str, interval: int = 0) -> Plan:
+
+def baseline_plan(links: Links, name: str, interval: int = 0, serving: Ints | None = None) -> Plan:
     """Return one of BASELINES, whatever its coordination costs.
 
     `closest` takes the nearest site's best-facing sector. `strongest` takes the most mean power,
@@ -24,6 +28,7 @@ def baseline_plan(links: Links, name: str, interval: int = 0) -> Plan:
         links: the true links at the time of `interval`.
         name: the rule.
         interval: which nodes are present, and which `[[link]]` losses hold.
+        serving: each UE's BS until now, on which a tie leaves it.
     """
     topology = links.topology
     problem = true_problem(links).at(interval)
@@ -31,6 +36,8 @@ def baseline_plan(links: Links, name: str, interval: int = 0) -> Plan:
         preference = problem.by_slot(links.power_dbm(interval), 0)
     else:
         preference = -problem.by_slot(remoteness_m(links.geometry, topology.radio), 0)
+    if serving is not None:
+        preference = preference + _TIE * (problem.bs == serving[:, None])
     state = associate(problem, preference)
     if state is None:
         check_network(links)

@@ -4,7 +4,7 @@ This runs in the launcher, which knows the true network. What it hands on holds 
 or plans that were fixed beforehand: the Oracle's is found here, never in the cloud.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 
@@ -57,13 +57,7 @@ def controller_factory(
         starts = _plan_starts(topology, _MOST_ORACLE_PLANS, _ORACLE_DISTANCE_M)
         plans = {t: oracle_plan(topology, t, plugins.precoder, plugins.scheduler) for t in starts}
     else:
-        plans = _without_repeats(
-            topology,
-            (
-                (t, baseline_plan(Links.of(topology, t) if topology.moving else links, policy, t))
-                for t in _plan_starts(topology, _MOST_BASELINE_PLANS)
-            ),
-        )
+        plans = _baseline_plans(links, policy)
     for fixed in plans.values():
         what = f"cloud.policy: {policy!r}" if plan is None else "the plan"
         check_budget(topology, fixed, f"{topology.source}: {what}")
@@ -82,9 +76,13 @@ def _plan_starts(topology: Topology, most: int, distance_m: float = 0.0) -> list
     return sorted(starts)
 
 
-def _without_repeats(topology: Topology, plans: Iterable[tuple[int, Plan]]) -> dict[int, Plan]:
-    kept: dict[int, Plan] = {}
-    for start, plan in plans:
-        if start in topology.changes or plan != next(reversed(kept.values())):
-            kept[start] = plan
-    return kept
+def _baseline_plans(links: Links, name: str) -> dict[int, Plan]:
+    """Return a rule's plan for each change of the network, and each step that alters it."""
+    topology = links.topology
+    plans = {0: (last := baseline_plan(links, name))}
+    for start in _plan_starts(topology, _MOST_BASELINE_PLANS)[1:]:
+        now = Links.of(topology, start) if topology.moving else links
+        plan = baseline_plan(now, name, start, last.serving if topology.moving else None)
+        if start in topology.changes or plan != last:
+            plans[start] = last = plan
+    return plans

@@ -17,7 +17,7 @@ _UNHEARD_SNR_DB = -40.0  # of a moving UE's link that has no path at the start
 
 def may_serve(links: Links) -> Bools:
     """Mark the pairs that have a path and on which the rules allow service, shaped (BSs, UEs)."""
-    return (links.index != NO_LINK) & _rules_allow_service(links.topology)
+    return (links.index != NO_LINK) & links.topology.service_allowed
 
 
 def true_problem(links: Links) -> Problem:
@@ -51,7 +51,7 @@ def briefing(links: Links, knowledge: str, interval: int | None = None) -> Brief
         later = in_band & topology.moving_ues
         snr_db = np.where(later & np.isinf(snr_db), _UNHEARD_SNR_DB, snr_db)
         reachable = reachable | later
-    servers = reachable & _rules_allow_service(topology)
+    servers = reachable & topology.service_allowed
     problem = Problem.of(topology, np.isfinite(snr_db), servers, -snr_db)
     aod = aoa = None
     if knowledge == "full" and len(links.bs) and (directions := links.main_directions()):
@@ -75,14 +75,6 @@ def briefing(links: Links, knowledge: str, interval: int | None = None) -> Brief
         block_fading=topology.channel.fading == "block",
         bs_site=np.arange(len(snr_db)) if knowledge == "none" else links.geometry.bs.site,
     )
-
-
-def _rules_allow_service(topology: Topology) -> Bools:
-    roster, cloud = topology.roster, topology.cloud
-    own = roster.same_operator
-    near = topology.geometry.distance_m <= (cloud.cell_radius_m or np.inf)
-    # The cloud never learns where a moving UE has got to, so no radius can bind it.
-    return (near | topology.moving_ues) & (own | cloud.roaming)
 
 
 def _handover_rules(topology: Topology) -> HandoverRules:

@@ -17,6 +17,10 @@ class _Correction(NamedTuple):
     cloud: bool = False  # it changes the built-in cloud's choices, and so no run with other plans
 
 
+def _reports_are_cut_short(topology: Topology) -> bool:
+    return topology.moving and topology.mobility.reported_bss <= len(topology.roster.bs)
+
+
 _CORRECTIONS = (
     _Correction(
         2,
@@ -34,6 +38,28 @@ _CORRECTIONS = (
         2,
         "the Oracle searches differently",
         lambda topology: topology.cloud.policy == "oracle",
+        cloud=True,
+    ),
+    _Correction(
+        3,
+        "a power report lists the serving BS and the best one that could take over",
+        _reports_are_cut_short,
+    ),
+    _Correction(
+        3,
+        "the cloud makes up no power for a serving BS that a report leaves out",
+        lambda topology: (
+            _reports_are_cut_short(topology)
+            and topology.cloud.policy in ("strongest", "hybrid", "distributed")
+        ),
+        cloud=True,
+    ),
+    _Correction(
+        3,
+        "a moving UE that is equally close to two BSs stays on its own",
+        lambda topology: (
+            topology.moving and topology.cloud.policy in ("closest", "intra-operator", "full")
+        ),
         cloud=True,
     ),
 )

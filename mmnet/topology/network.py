@@ -82,6 +82,13 @@ class Topology:
         """The weight of each UE's operator in the utility, shaped (UEs,)."""
         return np.array([operator.weight for operator in self.operators])[self.roster.ue.operator]
 
+    @cached_property
+    def service_allowed(self) -> Bools:
+        """Marks the pairs in which the rules let the BS serve the UE, shaped (BSs, UEs)."""
+        near = self.geometry.distance_m <= (self.cloud.cell_radius_m or np.inf)
+        # The cloud never learns where a moving UE has got to, so no radius can bind it.
+        return (near | self.moving_ues) & (self.roster.same_operator | self.cloud.roaming)
+
     def on_spectrum(self, spectrum: str) -> "Topology":
         """Return the same network with `radio.spectrum` at `shared` or at `exclusive`."""
         if spectrum == self.radio.spectrum:

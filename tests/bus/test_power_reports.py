@@ -25,17 +25,24 @@ def heard(run):
     return [report for record in run.records for report in record.measurements.power]
 
 
-def test_each_moving_ue_reports_its_strongest_bss_in_each_step_even_if_unserved():
-    run = finished(plans=[NOBODY], mobility__reported_bss=2, mobility__speed_kmh=200, **MOVING)
+@pytest.mark.parametrize("plan", [NOBODY, CLOSEST])
+@pytest.mark.parametrize("roaming", [False, True])
+def test_a_ue_reports_its_server_its_best_rival_and_the_strongest_others(plan, roaming):
+    settings = {"mobility__reported_bss": 2, "mobility__speed_kmh": 200, "cloud__roaming": roaming}
+    run = finished(plans=[plan], **settings, **MOVING)
     chain = Chain(run.topology)
     assert [(k.interval, k.ue) for k in heard(run)] == [
         (interval, ue) for interval in range(0, 100, 20) for ue in range(10)
     ]
     for report in heard(run):
         snr_db = chain.mean_snr_db(report.interval)[:, report.ue]
-        assert report.bs.tolist() == np.argsort(-snr_db)[:2].tolist()
+        ranked, own = np.argsort(-snr_db).tolist(), run.topology.roster.same_operator[:, report.ue]
+        server = [bs for bs in ranked if bs == plan.serving[report.ue]]
+        rivals = [bs for bs in ranked if bs not in server and (roaming or own[bs])]
+        wanted = list(dict.fromkeys(server + rivals[:1] + ranked))[:2]
+        assert report.bs.tolist() == sorted(wanted, key=ranked.index)
         np.testing.assert_allclose(report.snr_db, snr_db[report.bs], atol=1e-4)
-    np.testing.assert_allclose(run.cost, 5 / 20)
+    np.testing.assert_allclose(run.cost, 5 / 20 + 5 * (plan is CLOSEST))
 
 
 def test_power_reports_come_first_and_the_budget_holds():

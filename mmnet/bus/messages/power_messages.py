@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mmnet.bus.messages.addresses import AIR, BUS, CLOUD
 from mmnet.bus.messages.message import INDEX_BYTES, Expected, Message
-from mmnet.ndarrays import Floats
+from mmnet.ndarrays import Bools, Floats
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -24,6 +24,7 @@ class ReferencePower(Message):
 
     Attributes:
         snr: in units of the noise, shaped (BSs,); 0 where nothing is heard.
+        may_serve: marks the BSs that could serve the UE, as their signals say; None for all.
     """
 
     kind = "reference"
@@ -31,18 +32,22 @@ class ReferencePower(Message):
     ue: int
     start: int
     snr: Floats
+    may_serve: Bools | None = None
 
     @property
     def payload_bytes(self) -> int:
         return self.snr.nbytes
 
     def fits(self, expected: Expected) -> bool:
-        return self.snr.shape == (expected.bs_count,)
+        marks_fit = self.may_serve is None or self.may_serve.shape == self.snr.shape
+        return marks_fit and self.snr.shape == (expected.bs_count,)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class PowerReport(Message):
-    """A moving UE's strongest BSs. It costs money, and reaches the cloud in the frame's outcome.
+    """A moving UE's serving BS, the best that could take over, and the strongest others.
+
+    It costs money, and reaches the cloud in the frame's outcome.
 
     Attributes:
         bss: the strongest first.

@@ -51,7 +51,7 @@ class Availability:
 
     def observe(self, frame: Frame, measurements: Measurements) -> bool:
         """Take in a frame, and return whether a BS has gone down or has come back."""
-        self.handovers.observe(measurements.power)
+        self.handovers.observe(measurements.power, frame.plan.serving)
         bs_changed = self.outages.observe(frame, measurements)
         if self._links.observe(measurements.csi, measurements.power) or bs_changed:
             self._refresh()

@@ -97,7 +97,7 @@ class LinkGain:
         """See `RateLearner`. The links of moving UEs always drift, which is not a change."""
         problem, fit, moves = self._briefing.problem, self._fit, self._briefing.handover.moves
         if measurements.power:
-            drift = self._tracker.update(measurements.power)
+            drift = self._tracker.update(measurements.power, problem.serving(state))
             fit.evidence.age(drift.shift, drift.retained)
             self._map.measured.age(drift.shift, drift.retained)
             fit.add_power(drift.ues, self._tracker.listed, self._tracker.log_gain)

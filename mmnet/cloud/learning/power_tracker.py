@@ -12,7 +12,7 @@ import numpy as np
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.formula_prior import NEPERS_PER_DB
 from mmnet.mac.frames import PowerMeasurement
-from mmnet.ndarrays import Bools, Floats
+from mmnet.ndarrays import Bools, Floats, Ints
 
 _NO_PATH = -40 * NEPERS_PER_DB
 _NOTICED = (1.5 * NEPERS_PER_DB) ** 2  # a smaller mean square change is left to add up
@@ -41,29 +41,33 @@ class PowerTracker:
 
     Attributes:
         listed: The links that it lists, shaped (UEs, slots).
-        log_gain: Their log gains, and an upper bound on those of the others.
+        log_gain: Their log gains, and an upper bound on those of the others, which may be inf.
     """
 
     def __init__(self, briefing: Briefing) -> None:
-        self._slot = briefing.problem.slot
+        self._slot, self._may_serve = briefing.problem.slot, briefing.problem.may_serve
         self._most_listed = briefing.handover.reported_bss
         self.listed = np.zeros(briefing.log_snr.shape, bool)
         self.log_gain = np.full(briefing.log_snr.shape, np.nan)
         self._drift = np.zeros(briefing.log_snr.shape)  # shifts since the UE's evidence last faded
 
-    def update(self, reports: Sequence[PowerMeasurement]) -> Drift:
-        """Take in a frame's reports, which are in order of time."""
+    def update(self, reports: Sequence[PowerMeasurement], serving: Ints) -> Drift:
+        """Take in a frame's reports, in order of time, of UEs that were on the BSs `serving`."""
         before, listed_before = self.log_gain.copy(), self.listed.copy()
         ues = np.zeros(len(before), bool)
         for ue, report in {report.ue: report for report in reports}.items():
             slot, log_gain = self._slot[report.bs, ue], report.snr_db * NEPERS_PER_DB
             ues[ue], self.listed[ue] = True, False
-            self.log_gain[ue] = log_gain[-1] if len(slot) >= self._most_listed else _NO_PATH
+            # The server and its best rival are listed however weak they are, and so bound nothing.
+            others = report.bs != serving[ue]
+            others[np.flatnonzero(others & (slot >= 0) & self._may_serve[ue, slot])[:1]] = False
+            bound = log_gain[others][-1] if others.any() else np.inf
+            self.log_gain[ue] = bound if len(slot) >= self._most_listed else _NO_PATH
             self.listed[ue, slot[slot >= 0]] = True
             self.log_gain[ue, slot[slot >= 0]] = log_gain[slot >= 0]
         # A link that joins or leaves the list has moved at least as far as from or to the bound.
-        seen = (self.listed | listed_before) & ues[:, None] & np.isfinite(before)
-        shift = np.where(seen, self.log_gain - before, 0)
+        seen = (self.listed | listed_before) & ues[:, None] & np.isfinite(before + self.log_gain)
+        shift = np.subtract(self.log_gain, before, out=np.zeros(seen.shape), where=seen)
         self._drift += shift
         squares = (np.minimum(self._drift**2, _LARGEST) * seen).sum(axis=1)
         change = squares / np.maximum(seen.sum(axis=1), 1)

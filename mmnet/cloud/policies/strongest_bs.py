@@ -53,5 +53,5 @@ class StrongestBs:
     def observe(self, frame: Frame, measurements: Measurements) -> None:
         """Take in the frame's power reports."""
         self.operating_plan = frame.plan
-        self._handovers.observe(measurements.power)
+        self._handovers.observe(measurements.power, frame.plan.serving)
         self._links.observe((), measurements.power)
