@@ -14,6 +14,9 @@ SamplesOption = Annotated[int, typer.Option(min=1, help="Intervals of fading to 
 IntervalOption = Annotated[
     int, typer.Option(min=0, help="Take a changing network as it stands in this interval.")
 ]
+AllOption = Annotated[
+    bool, typer.Option("--all", help="List every UE and link of a large network too.")
+]
 
 
 @app.command(epilog="Example: mmnet check toy --set radio.bs_antennas=16 --plot toy.png")
@@ -48,6 +51,7 @@ def evaluate(
     plan: PlanOption = None,
     samples: SamplesOption = 20_000,
     interval: IntervalOption = 0,
+    in_full: AllOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Give the rates, cost and link budgets of one plan.
@@ -60,7 +64,8 @@ def evaluate(
 
     network = read_topology(topology, assignments)
     chosen = None if plan is None else load_plan(plan, network.roster)
-    show_evaluation(evaluate_plan(network, chosen, samples, interval, source=str(plan)), as_json)
+    evaluation = evaluate_plan(network, chosen, samples, interval, source=str(plan))
+    show_evaluation(evaluation, as_json, in_full)
 
 
 @app.command(epilog="Example: mmnet oracle toy --json > plan.json")
@@ -69,6 +74,7 @@ def oracle(
     assignments: SetOption = None,
     samples: SamplesOption = 20_000,
     interval: IntervalOption = 0,
+    in_full: AllOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Search for the best plan with perfect knowledge of the channel."""
@@ -78,4 +84,4 @@ def oracle(
 
     network = read_topology(topology, assignments)
     best = oracle_plan(network, interval)
-    show_evaluation(evaluate_plan(network, best, samples, interval), as_json)
+    show_evaluation(evaluate_plan(network, best, samples, interval), as_json, in_full)

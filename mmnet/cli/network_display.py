@@ -10,6 +10,13 @@ if TYPE_CHECKING:
     from mmnet.reference.evaluation import Evaluation
     from mmnet.reference.inspection import Inspection
 
+_MOST_UES_LISTED, _WEAKEST_UES = 30, 10
+_LEVELS = {
+    "path_loss_db": "path loss\ndB",
+    **{f"{name.lower()}_dbm": f"{name}\ndBm" for name in ("signal", "I1", "I2", "I3", "noise")},
+    "sinr_db": "SINR\ndB",
+}
+
 
 def print_network(inspection: "Inspection") -> None:
     """Print a network's settings, operators and nodes, and what a run of it needs."""
@@ -70,36 +77,47 @@ def print_network(inspection: "Inspection") -> None:
     )
 
 
-def show_evaluation(evaluation: "Evaluation", as_json: bool) -> None:
-    """Print each UE's link budget and each operator's rate and cost, or all as JSON."""
+def show_evaluation(evaluation: "Evaluation", as_json: bool, in_full: bool) -> None:
+    """Print a summary, and then each UE's link budget, or on a large network the weakest UEs'."""
     if as_json:
         print_json(evaluation.document())
         return
-    rows, user_gbps = [], evaluation.user_throughput_gbps or evaluation.rate_gbps
     measure = "rate" if evaluation.operators is None else "user throughput"
-    for ue, budget in evaluation.link_budget.items():
-        levels = (
-            budget.path_loss_db,
-            budget.signal_dbm,
-            budget.i1_dbm,
-            budget.i2_dbm,
-            budget.i3_dbm,
-            budget.noise_dbm,
-            budget.sinr_db,
-        )
-        interferers = ", ".join(f"{bs} {dbm:.0f}" for bs, dbm in budget.interferers_dbm.items())
-        cells = ("-" if level is None else f"{level:.1f}" for level in levels)
-        rows.append([ue, budget.bs, *cells, f"{user_gbps[ue]:.3f}", interferers])
-    header = [
-        "UE",
-        "BS",
-        "path loss\ndB",
-        *(f"{name}\ndBm" for name in ("signal", "I1", "I2", "I3", "noise")),
-    ]
-    print_table(
-        [*header, "SINR\ndB", f"{measure}\nGbit/s", "strongest interferers\ndBm"], rows, (0, 1, 10)
-    )
+    brief = not in_full and len(evaluation.link_budget) > _MOST_UES_LISTED
+    _print_operators(evaluation, measure)
+    _print_links("Coordinated links", evaluation.plan["coordinate"], brief)
     print()
+    _print_link_budgets(evaluation, measure, brief)
+
+
+def _print_link_budgets(evaluation: "Evaluation", measure: str, brief: bool) -> None:
+    budgets, gbps = evaluation.link_budget, evaluation.user_throughput_gbps or evaluation.rate_gbps
+    ues, columns = list(budgets), _LEVELS
+    if brief:
+        print(f"The {_WEAKEST_UES} weakest of {len(ues):,} UEs with a stream; --all lists all.\n")
+        ues = sorted(ues, key=gbps.__getitem__)[:_WEAKEST_UES]
+        columns = {key: _LEVELS[key] for key in ("path_loss_db", "sinr_db")}
+    rows = []
+    for ue in ues:
+        levels = (getattr(budgets[ue], key) for key in columns)
+        cells = ("-" if level is None else f"{level:.1f}" for level in levels)
+        interferers = [f"{bs} {dbm:.0f}" for bs, dbm in budgets[ue].interferers_dbm.items()]
+        named = ", ".join(interferers[: 1 if brief else None])
+        rows.append([ue, budgets[ue].bs, *cells, f"{gbps[ue]:.3f}", named])
+    header = ["UE", "BS", *columns.values(), f"{measure}\nGbit/s"]
+    print_table([*header, "worst interference\ndBm"], rows, (0, 1, len(header)))
+
+
+def _print_links(title: str, links: Sequence[Sequence[str]], brief: bool) -> None:
+    toward: dict[str, list[str]] = {}
+    for bs, ue in links:
+        toward.setdefault(bs, []).append(ue)
+    print(f"{title}: {len(links):,}")
+    for bs, ues in () if brief else toward.items():
+        print(printable(f"  {bs} steers nulls toward {', '.join(ues)}"))
+
+
+def _print_operators(evaluation: "Evaluation", measure: str) -> None:
     print_table(
         ["operator", "sum rate Gbit/s", "cost", "budget", ""],
         (
@@ -124,7 +142,6 @@ def show_evaluation(evaluation: "Evaluation", as_json: bool) -> None:
         print(f"In outage, below 1 Mbit/s: {evaluation.outage_share:.1%} of the UEs")
     if "spectrum" in evaluation.plan:
         print(f"Spectrum: {evaluation.plan['spectrum']}")
-    _note("Coordinated", [f"{bs}-{ue}" for bs, ue in evaluation.plan["coordinate"]])
     _note("Out of coverage", evaluation.out_of_coverage)
     _note("Below cloud.min_rate_mbps", evaluation.below_min_rate)
     for note in evaluation.notes:

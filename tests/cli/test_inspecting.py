@@ -2,6 +2,8 @@ import json
 
 import pytest
 
+from mmnet import evaluate, load_topology
+from mmnet.cli.network_display import show_evaluation
 from mmnet.cli.output import print_table
 
 
@@ -21,6 +23,24 @@ def test_a_plan_over_budget_is_flagged_and_evaluated(mmnet, tmp_path):
     assert result.returncode == 0
     (red,) = (line.split() for line in result.stdout.splitlines() if line.startswith("red"))
     assert red[2:] == ["205", "115", "over", "budget"]
+
+
+def test_a_large_network_gets_a_summary_that_fits_a_terminal(capsys):
+    city = load_topology(
+        "city", settings={"operator.*.random_ues": [{"count": 20}], "traffic.model": "full-buffer"}
+    )
+    plan = evaluate(city, samples=1).plan | {"coordinate": [["blue-bs1-1", "red-ue1"]]}
+    evaluation = evaluate(city, plan, samples=20)
+    show_evaluation(evaluation, as_json=False, in_full=False)
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0].startswith("operator")
+    assert len(lines) < 30
+    assert max(map(len, lines)) <= 80
+    assert lines[-10].startswith(min(evaluation.rate_gbps, key=evaluation.rate_gbps.get) + " ")
+    show_evaluation(evaluation, as_json=False, in_full=True)
+    text = capsys.readouterr().out
+    assert "blue-bs1-1 steers nulls toward red-ue1\n" in text
+    assert all(f"\n{ue} " in text for ue in city.roster.ue.ids)
 
 
 def test_check_prints_the_resolved_network(mmnet):
