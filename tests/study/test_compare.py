@@ -199,6 +199,17 @@ def test_the_gain_is_drawn_and_judged_for_each_operator(varied, capsys):
     json.dumps(varied.document(), allow_nan=False)
 
 
+@pytest.mark.parametrize("high", [40.0, None])
+def test_a_wide_interval_does_not_stretch_the_axis(varied, high):
+    varied = deepcopy(varied)
+    for point in varied.points:
+        result = shared(point, "closest")
+        for own in result.network, *result.operators.values():
+            own.gain[MEAN] = Estimate(0.2, None, 2, -1.0, high)
+    bottom, top = gain_figure(varied).axes[0].get_ylim()
+    assert -0.2 < bottom < 0 < 0.2 < top < 0.4
+
+
 def test_an_interrupted_comparison_does_only_what_is_missing(tmp_path):
     def interrupt(update):
         if update.done == 4:

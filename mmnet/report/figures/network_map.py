@@ -284,7 +284,7 @@ def _name_nodes(
     roster, sectors, wedge_pt = topology.roster, _sectors(topology), _SECTOR_PT * scale**0.5 / 2
     by_mast = among_links or stations.sum() > _MOST_LABELS
     groups: dict[tuple[int, int], list[int]] = {}
-    for bs in np.flatnonzero(stations):
+    for bs in np.flatnonzero(stations).tolist():
         place = geometry.bs.site[bs] if by_mast else bs
         groups.setdefault((roster.bs.operator[bs], place), []).append(bs)
     names = [_mast_name([roster.bs.ids[bs] for bs in group]) for group in groups.values()]

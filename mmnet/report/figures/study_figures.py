@@ -27,6 +27,7 @@ from mmnet.study.sweep import Sweep
 
 _MOST_OPERATORS = 4  # the CSV has them all
 _MOST_TICKS = 7
+_BEYOND_ANY_AXIS = 1e4  # stands for the end of an interval that has none
 
 Curve = dict[str, Estimate | None]  # by the text of the key's value
 Curves = dict[str, dict[str, dict[str, Estimate | None]]]  # by label, first key's value and rate
@@ -53,6 +54,7 @@ def sweep_figure(sweep: Sweep) -> Figure:
         lines = {name: {x: at[rate] for x, at in curve.items()} for name, curve in curves.items()}
         _draw_estimates(axes, sweep.vary, lines)
         axes.set_ylabel(f"{title} (Gbit/s)")
+        _fit_to_means([axes])
         axes.set_ylim(bottom=0)
     figure.suptitle(_heading(sweep), fontsize=8)
     legend_below(figure)
@@ -90,13 +92,14 @@ def gain_figure(comparison: VariedComparison) -> Figure:
         for axes, curves, first in (top, policies, 0), (bottom, users, 4):
             _draw_estimates(axes, comparison.vary, curves, first)
             axes.axhline(0, color=INK, linewidth=0.7)
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
         top.set_title("whole network" if operator is None else plain_text(operator, 18))
     titles = (
         "gain in geometric mean\nover exclusive spectrum",
         "gain of users under\nthe best shared policy",
     )
     for band, title in zip((upper, lower), titles, strict=True):
+        _fit_to_means(band.axes)
+        band.axes[0].yaxis.set_major_formatter(PercentFormatter(1))
         band.axes[0].set_ylabel(title)
         band.legend(*band.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
@@ -108,7 +111,8 @@ def _performance(result: PolicyResult, operator: str | None) -> Performance | No
 
 def _heading(study: Sweep | VariedComparison) -> str:
     seeds = len(study.seeds)
-    basis = f"means of {seeds} seeds, with {CONFIDENCE:.0%} intervals" if seeds > 1 else "one seed"
+    basis = f"means of {seeds} seeds, with {CONFIDENCE:.0%} intervals that may run off the axis"
+    basis = basis if seeds > 1 else "one seed"
     gaps = "; failed runs are left out" * bool(study.failures)
     return f"{plain_text(study.name, 40)}: {basis}{gaps}"
 
@@ -129,13 +133,25 @@ def _draw_estimates(
         found = (curve.get(value_text(value)) for value in values)
         ends = [(e.mean, e.low, e.high) if e else (None, None, None) for e in found]
         mean, low, high = np.array(ends, float).T
+        high[np.isnan(high) & ~np.isnan(low)] = _BEYOND_ANY_AXIS
         axes.errorbar(
             x, mean, [mean - low, high - mean], label=label, capsize=2, elinewidth=0.7, **style
         )
-        for place in x[np.isnan(high) & ~np.isnan(low)]:  # an interval with no upper end
-            axes.axvline(place, color=style["color"], linewidth=0.7, linestyle=":")
     axes.set_xlabel(plain_text(key, 36))
     _mark_values(axes, values, numeric)
+
+
+def _fit_to_means(row: Sequence[Axes]) -> None:
+    """Scale a shared axis by zero and the means. A wide interval runs off it, and shows no cap."""
+    lines = (bars[0].get_ydata() for axes in row for bars in axes.containers)
+    means = np.concatenate([[0.0], *lines]).astype(float)
+    least, most = np.nanmin(means), np.nanmax(means)
+    reach = 0.5 * (most - least) or 1
+    low = min(axes.dataLim.ymin for axes in row)
+    high = max(axes.dataLim.ymax for axes in row)
+    low, high = np.clip([low, high], [least - reach, most], [least, most + reach])
+    margin = 0.05 * (high - low) or 0.05
+    row[0].set_ylim(low - margin, high + margin)
 
 
 def _curves(sweep: Sweep) -> Curves:
