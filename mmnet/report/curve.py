@@ -24,7 +24,7 @@ from mmnet.report.series import draw_overlaid
 from mmnet.topology.schema import Fault
 
 _CURVE_IN, _LANE_IN = 2.5, 0.29
-_MOST_FAULT_LANES = 5  # in all; beyond this a run's faults share one
+_MOST_FAULT_LANES = 10  # in all; beyond this a run has one for each kind of fault
 _LINEAR_UNTIL = 100
 _EARLY = 0.2  # of the run
 _MISHAPS = ("died", "hung", "resumed")
@@ -41,7 +41,9 @@ class _Lane(NamedTuple):
 @styled()
 def learning_curve(runs: Sequence[RunData], width_in: float) -> Figure:
     """Return the geometric mean over time, of the runs and of their references."""
-    crowded = sum(len(run.topology.faults) for run in runs) > _MOST_FAULT_LANES
+    crowded = (
+        sum(len(set(map(_fault_name, run.topology.faults))) for run in runs) > _MOST_FAULT_LANES
+    )
     lanes = [(n, lane) for n, run in enumerate(runs) for lane in _lanes(run, crowded)]
     figure = new_figure(width_in, _CURVE_IN + _LANE_IN * len(lanes))
     heights = [_CURVE_IN - 0.5, _LANE_IN * len(lanes)] if lanes else [1]
@@ -79,12 +81,17 @@ def _lanes(run: RunData, crowded: bool) -> Iterator[_Lane]:
         yield _Lane("the band is shared", _spans(shared))
     if changes := [change for change in run.topology.changes[1:] if change < run.intervals]:
         yield _Lane("the network changes", moments=changes, marker="D")
-    faults: dict[str, list[tuple[int, int]]] = {}
+    groups: dict[str, list[Fault]] = {}
     for fault in (fault for fault in run.topology.faults if fault.from_interval < run.intervals):
-        span = fault.from_interval, min(fault.until_interval or run.intervals, run.intervals)
-        faults.setdefault("faults" if crowded else _fault_name(fault), []).append(span)
-    for name, spans in faults.items():
-        yield _Lane(name, spans, hatch="//////")
+        groups.setdefault(fault.kind if crowded else _fault_name(fault), []).append(fault)
+    for faults in groups.values():
+        name, *others = dict.fromkeys(map(_fault_name, faults))
+        end = run.intervals
+        spans = [(fault.from_interval, min(fault.until_interval or end, end)) for fault in faults]
+        crashes = [fault.from_interval for fault in faults if fault.kind == "crash"]
+        yield _Lane(
+            name + f", and {len(others)} more" * bool(others), spans, crashes, "X", "//////"
+        )
     if mishaps := [event for event in run.events if event.kind in _MISHAPS]:
         kinds = ", ".join(sorted({event.kind for event in mishaps}))
         yield _Lane(f"processes: {kinds}", moments=[e.interval for e in mishaps], marker="X")

@@ -103,9 +103,10 @@ def _over_time(run: RunData) -> Iterator[PageFigure]:
         caption = "The way of each UE to where it was at the end."
         widths = _both_widths(partial(timelines.tracks, run))
         yield PageFigure("Movement", "tracks", caption, *widths)
-        caption = "What was delivered to each UE, in a hundred windows of time."
-        widths = _both_widths(partial(timelines.rates_over_time, run, timeline))
-        yield PageFigure("Movement", "ue-rates-over-time", caption, *widths)
+    caption = "What was delivered to each UE, over the time in which it had data to receive."
+    widths = _both_widths(partial(timelines.rates_over_time, run, timeline))
+    section = "Movement" if run.topology.moving else "Traffic"
+    yield PageFigure(section, "ue-rates-over-time", caption, *widths)
 
 
 def _maps(run: RunData, owner: str) -> Iterator[PageFigure]:

@@ -17,11 +17,11 @@ from mmnet.report.references import References, network_key
 from mmnet.report.run_rates import (
     RunRates,
     column_means,
-    queues_at,
     run_history,
     stages_of,
     utility_gbps,
 )
+from mmnet.report.windows import Windows, windows
 from mmnet.store.events import Event
 from mmnet.store.manifest import SUMMARY_FILE
 from mmnet.store.run_folder import RunFolder
@@ -48,7 +48,8 @@ class Timeline(NamedTuple):
 
     Attributes:
         edges: The intervals at which they meet, shaped (windows + 1,).
-        ue_gbps: Each UE's mean delivered rate, shaped (windows, UEs); NaN while it is away.
+        ue_gbps: Each UE's mean delivered rate while it had data, shaped (windows, UEs); NaN if it
+            was idle or away.
         busy_share: How often an operator's BSs had a grant, shaped (windows, operators). It is None
             without a scheduler.
         waiting_mb: What each operator's queues held as each window ended, of the same shape. It is
@@ -159,21 +160,18 @@ def _method(run: RunFolder) -> str:
 
 def _timeline(run: RunFolder) -> Timeline:
     topology, roster = run.topology, run.topology.roster
-    edges = np.unique(np.linspace(0, len(run.rate_gbps), _TIMELINE_WINDOWS + 1).astype(int))
-
-    def window_means(rows: Floats) -> Floats:
-        return np.add.reduceat(rows, edges[:-1], dtype=float) / np.diff(edges)[:, None]
-
-    present = np.array([roster.ue.present(start) for start in edges[:-1]])
+    intervals = run.archive.intervals
+    pieces = windows(topology, run.rows, intervals, -(-intervals // _TIMELINE_WINDOWS))
+    whole = Windows(*map(np.concatenate, zip(*pieces, strict=True)))
     busy_share = waiting_mb = None
     if topology.scheduler is not None:
-        busy_share = window_means(_busy_share(run))
+        lengths = (whole.stop - whole.start)[:, None]
+        busy_share = np.add.reduceat(_busy_share(run), whole.start) / lengths
     if topology.traffic.files:
-        bits = (queues.waiting_bits for queues in queues_at(run, edges.tolist()))
-        operators = len(roster.operators)
-        waiting_mb = np.array([np.bincount(roster.ue.operator, b, operators) / 8e6 for b in bits])
-    ue_gbps = np.where(present, window_means(run.rate_gbps), np.nan)
-    return Timeline(edges, ue_gbps, busy_share, waiting_mb)
+        owner = roster.ue.operator[:, None] == np.arange(len(roster.operators))
+        waiting_mb = whole.waiting_bits @ owner / 8e6
+    ue_gbps = whole.rate_gbps / np.where(whole.backlogged_share, whole.backlogged_share, np.nan)
+    return Timeline(np.append(0, whole.stop), ue_gbps, busy_share, waiting_mb)
 
 
 def _busy_share(run: RunFolder) -> Floats:

@@ -1,9 +1,11 @@
 """The report's figures of one run under traffic or movement: queues, tracks and each UE's rate."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from mmnet.report.curve import linear_time_axis
@@ -54,23 +56,28 @@ def rates_over_time(run: RunData, timeline: Timeline, width_in: float) -> Figure
     ues, named = len(roster.ue), len(roster.ue) <= _MOST_UES_NAMED
     figure = new_figure(width_in, 1.1 + _ROW_IN * min(ues, _MOST_UES_NAMED * 0.8))
     axes = figure.add_subplot()
-    extent = 0, run.intervals, ues - 0.5, -0.5
+    extent = 0, timeline.edges[1] * len(timeline.ue_gbps), ues - 0.5, -0.5
     image = axes.imshow(
         timeline.ue_gbps.T, "cividis", vmin=0, aspect="auto", extent=extent, interpolation="none"
     )
-    figure.colorbar(image, label="rate (Gbit/s)", aspect=30, pad=0.02)
+    label = "rate while it has data" if run.topology.traffic.files else "rate"
+    figure.colorbar(image, label=f"{label} (Gbit/s)", aspect=30, pad=0.02)
+    entries: list[Artist] = []
+    if np.isnan(timeline.ue_gbps).any():
+        entries.append(Patch(fc="white", ec=GREY, lw=0.5, label="idle or away"))
+        entries.append(Patch(fc=image.to_rgba(np.zeros(1))[0], label="starved"))
     if named:
         axes.set_yticks(range(ues), [plain_text(ue, 12) for ue in roster.ue.ids], fontsize=6.5)
     else:
         _name_operators(axes, run)
     if 0 < len(run.handovers) <= _MOST_HANDOVERS_MARKED:
         intervals, rows, *_ = np.array(run.handovers).T
-        axes.plot(
+        entries += axes.plot(
             intervals, rows, "o", ms=2 + named, mfc="white", mec=INK, mew=0.4, label="handover"
         )
     axes.grid(False)
     linear_time_axis(axes, run.intervals)
-    legend_below(figure)
+    legend_below(figure, entries)
     return figure
 
 
@@ -80,7 +87,7 @@ def _name_operators(axes: Axes, run: RunData) -> None:
     names = [f"UEs of {plain_text(roster.operators[operator], 12)}" for operator in operators]
     axes.set_yticks(first + count / 2, names, rotation=90, verticalalignment="center")
     for row in first[1:]:
-        axes.axhline(row - 0.5, color="white", linewidth=0.8)
+        axes.axhline(row - 0.5, color=INK, linewidth=0.8)
 
 
 @styled()

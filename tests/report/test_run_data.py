@@ -73,6 +73,26 @@ def test_training_promotions_and_faults_are_marked(learnt, run_data):
     assert partition.get_paths()[0].get_extents().intervalx.tolist() == [830, 1000]
 
 
+@pytest.mark.parametrize(
+    ("crashed", "names"),
+    [
+        (5, [f"crash of ue{n}" for n in range(1, 6)]),
+        (10, ["crash of ue1, and 9 more"]),
+    ],
+)
+def test_a_crash_can_be_found_among_many_faults(fixed, run_data, crashed, names):
+    crashes = [
+        {"kind": "crash", "node": f"ue{n}", "from_interval": 10 * n} for n in range(1, crashed + 1)
+    ]
+    faults = [{"kind": "drop", "message": "csi"}, *crashes]
+    run = run_data(fixed)
+    run = replace(run, topology=mmnet.load_topology(run.topology, settings={"fault": faults}))
+    _, lanes = learning_curve([run], 3.5).axes
+    assert [text.get_text() for text in lanes.texts] == ["drop 100% of csi", *names]
+    marked = [x for marks in lanes.collections[1::2] for x, _ in marks.get_offsets()]
+    assert marked == [crash["from_interval"] for crash in crashes]
+
+
 def test_a_million_intervals_make_a_short_curve_that_still_shows_the_start(fixed):
     run = open_run(fixed)
     vars(run)["rate_gbps"] = np.broadcast_to(np.float32(0.5), (10**6, 10))
@@ -215,9 +235,15 @@ def test_a_lane_shows_when_the_band_was_shared(make_run, run_data):
     assert run.final_gbps["plan"] > 1.05 * run.final_gbps["closest"]  # on its own slice
 
 
-def test_a_starved_ue_pulls_the_curve_of_user_throughput_down(make_run, run_data):
+def test_a_starved_ue_pulls_the_curve_down_and_does_not_look_idle(make_run, run_data):
     blocked = [{"bs": "bs1", "ue": "ue1", "extra_loss_db": 60}]
     settings = {"traffic.model": "files", "traffic.file_mb": 1, "link": blocked}
     run = run_data(make_run("starved", settings))
     assert run.summary["user_throughput_gbps"]["ue1"] < 1e-3
     assert run.history.curve.gbps[-1] < 0.6 * np.median(run.history.ue_gbps)
+    # In the heat map it is dark, while the others are either idle or well served.
+    (image,) = timelines.rates_over_time(run, run.timeline, 3.5).axes[0].images
+    starved, other, *_ = image.get_array()
+    assert not starved.mask[-50:].any()
+    assert starved.max() < 0.01 < other.mean()
+    assert other.mask.mean() > 0.5
