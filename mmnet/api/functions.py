@@ -8,6 +8,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mmnet.api.arguments import (
     count_argument,
     keyed_argument,
@@ -31,6 +34,7 @@ from mmnet.process_settings import one_blas_thread
 from mmnet.reference.coverage import measure_coverage
 from mmnet.reference.evaluation import SAMPLES, Evaluation, evaluate_plan
 from mmnet.reference.oracle import oracle_plan
+from mmnet.report.tables import RunSource, export_tables, write_tables
 from mmnet.runtime import launcher
 from mmnet.runtime.inline import run_inline
 from mmnet.runtime.placement import PLACEMENTS
@@ -242,6 +246,45 @@ def resume(
 def open_run(path: AnyPath) -> Run:
     """Read a run folder as far as its last complete frame, however its run ended."""
     return run_arrays(run_folder.open_run(path_argument("path", path)))
+
+
+def export(
+    source: Run | Topology | AnyPath,
+    *,
+    interval: int | None = None,
+    window: int = 100,
+    out: AnyPath | None = None,
+) -> dict[str, dict[str, NDArray[Any]]]:
+    """Return the tables of `mmnet export` by name, each as columns that `pandas.DataFrame` takes.
+
+    They are `links` and `ues`, and for a run `intervals`.
+
+    Args:
+        source: a `Run`, a run folder, or a topology.
+        interval: when the links and the UEs are taken; by default at first, or as the run ends.
+        window: how many intervals one row of `intervals` covers.
+        out: a folder to write them into as CSV.
+    """
+    found: RunSource | None = None
+    if isinstance(source, Run):
+        arrays = vars(source)
+        found = RunSource(
+            source.topology, source.summary, source._logs, lambda name, a, b: arrays[name][a:b]
+        )
+    elif not isinstance(source, Topology):
+        found = RunSource.at(path_argument("source", source, "a Run, a run folder or a topology"))
+    pieces = export_tables(
+        found or topology_argument(source),
+        None if interval is None else count_argument("interval", interval, 0),
+        count_argument("window", window, 1),
+    )
+    listed = {name: list(table) for name, table in pieces.items()}
+    if out is not None:
+        write_tables(path_argument("out", out), listed)
+    return {
+        name: {column: np.concatenate([piece[column] for piece in table]) for column in table[0]}
+        for name, table in listed.items()
+    }
 
 
 def sweep(

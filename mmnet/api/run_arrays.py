@@ -1,12 +1,12 @@
 """A run as the Python API hands it out, whether it comes from memory or from a folder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypedDict
 
 import numpy as np
 
-from mmnet.bus.records import GRANT_ROW, POWER_ROW, REPORT_ROW, Rows
+from mmnet.bus.records import GRANT_ROW, POWER_ROW, REPORT_ROW, FrameLog, Rows
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.plan import NamedPlan
 from mmnet.ndarrays import Floats, Ints
@@ -63,6 +63,7 @@ class Run:
     grants: Rows
     power_reports: Rows
     handovers: list[NamedHandover]
+    _logs: list[FrameLog] = field(default_factory=list)
 
     def __repr__(self) -> str:
         status, intervals = self.summary["status"], len(self.rate_gbps)
@@ -112,4 +113,5 @@ def run_arrays(source: InlineRun | RunFolder) -> Run:
             for record in records
             for at, ue, old, new in record.log.handovers
         ],
+        _logs=[record.log for record in records],
     )

@@ -1,4 +1,4 @@
-"""`report`: a page of figures on one run or several."""
+"""`report` and `export`: a run as a page of figures, and as tables."""
 
 import sys
 from pathlib import Path
@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from mmnet.cli.options import JsonOption, run_or_newest
+from mmnet.cli.options import JsonOption, SetOption, read_topology, run_or_newest
 from mmnet.cli.output import print_json, printable, say
 from mmnet.cli.progress import progress_bar
+from mmnet.errors import InputError
 
 app = typer.Typer()
 
@@ -55,3 +56,29 @@ def report(
     for run in written.runs:
         print(*map(printable, (run.label, *sentences(run), *caveats(run))), sep="\n  ")
     print(f"Report: {printable(str(written.page))}")
+
+
+@app.command(epilog="Example: mmnet export demo --out tables --window 10")
+def export(
+    source: Annotated[
+        str, typer.Argument(metavar="RUN_OR_TOPOLOGY", help="A run folder, or a topology.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")],
+    interval: Annotated[
+        int | None,
+        typer.Option(min=0, help="Take the links and the UEs then, not at first or as a run ends."),
+    ] = None,
+    window: Annotated[
+        int,
+        typer.Option(min=1, max=10**9, metavar="N", help="Intervals in a row of intervals.csv."),
+    ] = 100,
+    assignments: SetOption = None,
+) -> None:
+    """Write CSV tables of the links, the UEs, and a run's SINR and rates over time."""
+    from mmnet.report.tables import RunSource, export_tables, write_tables
+
+    run = RunSource.at(Path(source))
+    if run and assignments:
+        raise InputError(f"--set changes a topology, and {source} is a run folder")
+    tables = export_tables(run or read_topology(source, assignments), interval, window)
+    print(*(printable(str(path)) for path in write_tables(out, tables)), sep="\n")
