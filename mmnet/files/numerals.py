@@ -13,6 +13,13 @@ _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is two numbers
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([\s.,'\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _ASCII = str.maketrans("\u2212\uff0d\uff0e", "--.")  # typeset and full-width signs
+_FOOT_M = 0.3048
+_HIGHEST_M = 1000  # no mast or building is higher, so such a value stands for "unknown"
+_HEIGHT = re.compile(
+    r"""(?P<number>[\d.,]+) \s* (?: m\.? | met(?:er|re|ro|ri)s? | м
+    | (?P<feet>ft\.?|feet|') \s* (?:(?P<inches>\d+)")? )?""",
+    re.VERBOSE | re.IGNORECASE,
+)
 
 
 class AmbiguousNumberError(ValueError):
@@ -52,6 +59,18 @@ def parse_number(cell: str, decimal_mark: DecimalMark | None = ".") -> float:
     if not math.isfinite(value):
         raise ValueError(f"{excerpt(cell)} is not a number" if cell else "the cell is empty")
     return value
+
+
+def parse_height_m(cell: str, in_feet: bool = False) -> float:
+    """Read a height such as 12, 12.5 m, 40 ft or 7'4". `in_feet` is the unit of a bare number."""
+    if found := _HEIGHT.fullmatch(cell):
+        # Nothing is thousands of metres high, so 24,125 can only be a decimal.
+        value = parse_number(found["number"], "," if "," in cell else ".")
+        if found["feet"] or (in_feet and found["number"] == cell):
+            value = (value + int(found["inches"] or 0) / 12) * _FOOT_M
+        if 0 < value < _HIGHEST_M:
+            return round(value, 2)
+    raise ValueError(f"{excerpt(cell)} is not a height")
 
 
 def size_text(size_bytes: float) -> str:

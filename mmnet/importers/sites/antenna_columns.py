@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from mmnet.files.numerals import parse_number
+from mmnet.files.numerals import parse_height_m, parse_number
 from mmnet.files.tables import Row, Table
 from mmnet.files.text import excerpt
 from mmnet.importers.sites import header_words as words
@@ -11,13 +11,6 @@ from mmnet.importers.sites.columns import called, exactly_called, is_blank, most
 
 NO_COLUMN = "none"  # as the value of --height or --azimuth
 
-_FOOT_M = 0.3048
-_HIGHEST_M = 1000  # no mast is higher, so such a value stands for "unknown"
-_HEIGHT = re.compile(
-    r"""(?P<number>[\d.,]+) \s* (?: m\.? | met(?:er|re|ro|ri)s? | м
-    | (?P<feet>ft\.?|feet|') \s* (?:(?P<inches>\d+)")? )?""",
-    re.VERBOSE | re.IGNORECASE,
-)
 # The sixteen points of the compass, clockwise from north.
 _COMPASS_POINTS = (
     *("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE"),
@@ -34,16 +27,7 @@ class HeightColumn(NamedTuple):
     def read_m(self, row: Row) -> float | None:
         """Return the height, None for a blank cell, or raise ValueError."""
         cell = row.cells[self.column]
-        if is_blank(cell):
-            return None
-        if found := _HEIGHT.fullmatch(cell):
-            # No antenna is thousands of metres high, so 24,125 can only be a decimal.
-            value = parse_number(found["number"], "," if "," in cell else ".")
-            in_feet = found["feet"] or (self.in_feet and found["number"] == cell)
-            height_m = (value + int(found["inches"] or 0) / 12) * _FOOT_M if in_feet else value
-            if 0 < height_m < _HIGHEST_M:
-                return round(height_m, 2)
-        raise ValueError(f"{excerpt(cell)} is not a height")
+        return None if is_blank(cell) else parse_height_m(cell, self.in_feet)
 
 
 def height_columns(table: Table, name: str | None) -> list[HeightColumn]:

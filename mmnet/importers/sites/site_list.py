@@ -1,19 +1,21 @@
 """Opening a list of sites or of UEs, whatever its format, as one kind of table."""
 
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 
 from mmnet.errors import InputError
 from mmnet.files.formats import FileFormat, format_of
+from mmnet.files.map_layers import geojson_layer, gis_layer, zipped_layer
+from mmnet.files.osm_elements import overpass_elements, xml_elements
 from mmnet.files.tables import Table, column_key, parse_table
 from mmnet.files.text import MAX_TABLE_MB, decode, parse_json, read_bytes
 from mmnet.importers.sites.columns import passes
 from mmnet.importers.sites.features import SiteList
-from mmnet.importers.sites.geojson import read_geojson
-from mmnet.importers.sites.gis_layers import read_layer, read_zipped_shapefile
 from mmnet.importers.sites.header_words import is_known_column
 from mmnet.importers.sites.kml import read_kml, read_kmz
-from mmnet.importers.sites.osm import read_osm_xml, read_overpass
+from mmnet.importers.sites.layer_points import layer_of_points, layer_sites
+from mmnet.importers.sites.osm import osm_sites
 from mmnet.importers.sites.position_columns import looks_like_degrees, looks_like_pair
 
 _OPENCELLID_RADIOS = ("GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT")
@@ -40,6 +42,7 @@ def open_site_list(
         only_masts: whether to leave out all else that an OpenStreetMap file holds.
     """
     data, source = read_bytes(path, MAX_TABLE_MB), str(path)
+    choose = partial(layer_of_points, source, sheet)
     match format_of(data, source):
         case FileFormat.TEXT | FileFormat.WORKBOOK:
             keys = set(map(column_key, named_columns))
@@ -50,18 +53,19 @@ def open_site_list(
         case FileFormat.JSON:
             document = parse_json(decode(data, source, encoding), source)
             if isinstance(document, dict) and isinstance(document.get("elements"), list):
-                return read_overpass(document["elements"], source, only_masts)
-            return read_geojson(document, source)
+                elements = overpass_elements(document["elements"], source)
+                return osm_sites(elements, source, "element", only_masts)
+            return layer_sites(geojson_layer(document, source), source)
         case FileFormat.KML:
             return read_kml(data, source, encoding)
         case FileFormat.KMZ:
             return read_kmz(data, source, encoding)
         case FileFormat.OSM:
-            return read_osm_xml(data, source, encoding, only_masts)
+            return osm_sites(xml_elements(data, source, encoding), source, "line", only_masts)
         case FileFormat.SHAPEFILE | FileFormat.GEOPACKAGE:
-            return read_layer(path, source, sheet, encoding)
+            return layer_sites(gis_layer(path, source, choose, encoding), source)
         case FileFormat.ZIPPED_SHAPEFILE:
-            return read_zipped_shapefile(data, source, sheet, encoding)
+            return layer_sites(zipped_layer(data, source, choose, encoding), source)
         case other:
             raise InputError(
                 f"{source}: this is {other}, which is not read; give CSV, xlsx, GeoJSON, KML, KMZ, "
