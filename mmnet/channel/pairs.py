@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mmnet.ndarrays import Floats, Ints
+from mmnet.channel.line_of_sight import in_sight
+from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.topology.geometry import Geometry
 
 
@@ -50,6 +51,17 @@ class Pairs:
     def ue_height_m(self) -> Floats:
         """The UE's height above the ground."""
         return self.geometry.ue.height_m[self.ue]
+
+    @cached_property
+    def in_sight(self) -> Bools | None:
+        """Whether the direct line meets no building, or None if no buildings are known."""
+        if (buildings := self.geometry.buildings) is None:
+            return None
+        ue_m, bs_m = (
+            np.column_stack([end.xy_m, end.height_m])
+            for end in (self.geometry.ue, self.geometry.bs)
+        )
+        return in_sight(buildings, ue_m[self.ue], bs_m[self.bs])
 
     @cached_property
     def direct_angles_deg(self) -> Floats:

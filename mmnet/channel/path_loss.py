@@ -32,6 +32,10 @@ class Law(NamedTuple):
         """The mean in dB over both states."""
         return self.nlos_db + self.los_probability * (self.los_db - self.nlos_db)
 
+    def given(self, in_sight: Bools | None) -> "Law":
+        """Return the law of links whose states are known, or with None the same law."""
+        return self if in_sight is None else self._replace(los_probability=in_sight.astype(float))
+
     def shadowed_db(self, los: Bools, normal: Floats) -> Floats:
         """Return the loss of links in these states, given a standard normal draw for each."""
         deviation_db = np.where(los, self.los_shadowing_db, self.nlos_shadowing_db)
@@ -129,6 +133,11 @@ def building_loss_db(frequency_ghz: float, high_loss: Bools, depth_m: Floats) ->
     concrete_db = 5 + 4 * frequency_ghz
     through = glass_share * 10 ** (-glass_db / 10) + (1 - glass_share) * 10 ** (-concrete_db / 10)
     return 5 - 10 * np.log10(through) + 0.5 * depth_m
+
+
+def mean_building_loss_db(frequency_ghz: float, depth_m: Floats) -> Floats:
+    """Return the mean in dB of `building_loss_db` over both kinds of wall."""
+    return building_loss_db(frequency_ghz, np.array([[False], [True]]), depth_m).mean(axis=0)
 
 
 def _breakpoint_m(

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.topology.buildings import OUTDOORS, Buildings
 from mmnet.topology.hexagonal import nearest_copy_m
 from mmnet.topology.schema import BsNode, Node, UeNode
 
@@ -111,6 +112,25 @@ class Geometry:
 
     bs: BsGeometry
     ue: UeGeometry
+    buildings: Buildings | None = None
+
+    def among(self, buildings: Buildings | None, seed: int) -> "Geometry":
+        """Put each BS in a footprint on its roof, and each UE in a building indoors.
+
+        `seed` keys the kind of walls that a UE meets if it is not stated to be indoors.
+        """
+        if buildings is None:
+            return self
+        bs, ue = self.bs, self.ue
+        if (bs.height_m < (roof_m := buildings.roof_m(bs.at_sites.xy_m))).any():
+            bs = replace(bs, height_m=np.maximum(bs.height_m, roof_m))
+        building = buildings.holding(ue.xy_m, ue.height_m)
+        inside = building != OUTDOORS
+        depth_m, high_loss = ue.indoor_depth_m.copy(), ue.high_loss.copy()
+        depth_m[inside] = buildings.depth_m(ue.xy_m[inside], building[inside])
+        high_loss[inside & ~ue.indoor] = buildings.high_loss(building[inside & ~ue.indoor], seed)
+        ue = replace(ue, indoor=ue.indoor | inside, indoor_depth_m=depth_m, high_loss=high_loss)
+        return Geometry(bs, ue, buildings)
 
     @property
     def at_sites(self) -> "Geometry":

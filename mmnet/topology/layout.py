@@ -7,30 +7,32 @@ import numpy as np
 
 from mmnet import draws
 from mmnet.errors import InputError
-from mmnet.ndarrays import Floats
+from mmnet.ndarrays import Bools, Floats
 from mmnet.random_fields import GOLDEN_TURN, uniform_field
 from mmnet.topology import hexagonal
+from mmnet.topology.buildings import OUTDOORS, Buildings
 from mmnet.topology.geometry import FLOOR_HEIGHT_M, UE_HEIGHT_M, offsets_m
 from mmnet.topology.schema import BsNode, Operator, RandomUes, TopologyFile, UeNode
 from mmnet.topology.validation import dotted
 
 _MAX_DEPTH_M = 25.0  # TR 38.901, 7.4.3.1
 _DEPTH_CORRELATION_M, _BUILDING_CORRELATION_M = 25.0, 50.0  # 7.6.3.3, and table 7.6.3.1-2
-_PLACING_ATTEMPTS = 200
+_PLACING_ATTEMPTS, _ATTEMPTS_AT_A_SITE = 1000, 200
+_MOST_FLOORS = 8
 
 
-def lay_out(operator: Operator, file: TopologyFile) -> Operator:
+def lay_out(operator: Operator, file: TopologyFile, buildings: Buildings | None = None) -> Operator:
     """Return the operator with every BS and UE listed singly, and no draw left to make.
 
     The sites of its grid follow its listed BSs, and its random UEs follow its listed ones.
     """
     buildings_seed = file.run.seed if file.channel.seed is None else file.channel.seed
     sites = list(masts(operator))
-    listed = [*operator.ue, *_random_ues(operator, sites, file, buildings_seed)]
+    listed = [*operator.ue, *_random_ues(operator, sites, file, buildings_seed, buildings)]
     return operator.model_copy(
         update={
             "bs": tuple(sector for mast in sites for sector in sectors(mast)),
-            "ue": tuple(_with_buildings(listed, buildings_seed)),
+            "ue": tuple(_with_buildings(listed, buildings_seed, buildings)),
         }
     )
 
@@ -77,7 +79,11 @@ def wrap_shift_m(file: TopologyFile) -> tuple[float, float] | None:
 
 
 def _random_ues(
-    operator: Operator, sites: list[BsNode], file: TopologyFile, buildings_seed: int
+    operator: Operator,
+    sites: list[BsNode],
+    file: TopologyFile,
+    buildings_seed: int,
+    buildings: Buildings | None,
 ) -> list[UeNode]:
     """Place the UEs of each group, as `NAME-ue1`, `NAME-ue2` and so on.
 
@@ -96,18 +102,26 @@ def _random_ues(
         unplaced = np.ones(group.count, bool)
         for attempt in range(_PLACING_ATTEMPTS):
             key = draws.key(names[0], "random ues", *names[1:], *[attempt] * (attempt > 0))
-            xy_m[unplaced] = _positions_m(group, operator, sites_m, key)[unplaced]
-            if not group.min_distance_m or not len(sites_m):
-                break
-            offset_m = offsets_m(sites_m, xy_m[unplaced], wrap_shift_m(file))
-            outdoor_m = np.linalg.norm(offset_m, axis=2).min(axis=0)
-            outdoor_m[indoor[unplaced]] -= _depth_m(xy_m[unplaced & indoor], buildings_seed)
-            unplaced[unplaced] = outdoor_m < group.min_distance_m
+            turn = attempt // _ATTEMPTS_AT_A_SITE  # a site in a park has no room indoors
+            xy_m[unplaced] = _positions_m(group, operator, sites_m, key, turn)[unplaced]
+            misplaced, depth_m = _housing(
+                xy_m[unplaced], indoor[unplaced], buildings_seed, buildings
+            )
+            if group.min_distance_m and len(sites_m):
+                offset_m = offsets_m(sites_m, xy_m[unplaced], wrap_shift_m(file))
+                outdoor_m = np.linalg.norm(offset_m, axis=2).min(axis=0) - depth_m
+                misplaced |= outdoor_m < group.min_distance_m
+            unplaced[unplaced] = misplaced
             if not unplaced.any():
                 break
         else:
-            place = dotted("operator", operator.name, "random_ues", index, "min_distance_m")
-            raise InputError(f"{place}: {group.min_distance_m:g} m leaves no room for the UEs")
+            place = dotted("operator", operator.name, "random_ues", index)
+            if buildings is None:
+                raise InputError(
+                    f"{place}.min_distance_m: {group.min_distance_m:g} m leaves no room for the UEs"
+                )
+            where = "inside" if indoor[unplaced].any() else "outside"
+            raise InputError(f"{place}: its area has no room for the UEs {where} the buildings")
         inherited = ("from_interval", "until_interval", "load_mbps", "speed_kmh")
         keys: dict[str, Any] = {name: getattr(group, name) for name in inherited}
         if file.mobility.model in ("waypoint", "straight"):
@@ -118,7 +132,7 @@ def _random_ues(
                 own["boresight_deg"] = round(float(facing_deg[rank]), 1)
             if indoor[rank]:
                 own["building"] = "high-loss" if high_loss[rank] else "low-loss"
-                own["height_m"] = _indoor_height_m(*floors[rank])
+                own["height_m"] = _indoor_height_m(*floors[rank], _roof_m(buildings, x_m, y_m))
             node_id = f"{operator.name[:190]}-ue{len(placed) + 1}"
             placed.append(UeNode.model_construct(id=node_id, **own))
     return placed
@@ -136,19 +150,39 @@ def _evenly_spread(seed: int, operator: str, group: int, purpose: str, count: in
     return (_uniform(seed, operator, group, purpose, 1) + GOLDEN_TURN * np.arange(count)) % 1
 
 
-def _positions_m(group: RandomUes, operator: Operator, sites_m: Floats, key: int) -> Floats:
+def _positions_m(
+    group: RandomUes, operator: Operator, sites_m: Floats, key: int, turn: int
+) -> Floats:
     if group.area_m is not None:
         low, high = np.reshape(group.area_m, (2, 2))
         return low + draws.uniform(key, 0, 2 * group.count).reshape(-1, 2) * (high - low)
     # The sites take turns, so that no seed crowds more UEs around one than it has streams for.
     if group.radius_m is None and (grid := operator.grid) is not None:
-        centres_m = sites_m[-grid.sites :][np.arange(group.count) % grid.sites]
+        centres_m = sites_m[-grid.sites :][(turn + np.arange(group.count)) % grid.sites]
         unit = draws.uniform(key, 0, 3 * group.count).reshape(-1, 3)
         return (centres_m + hexagonal.cell_points_m(unit, grid.spacing_m)).round(3)
     unit = draws.uniform(key, 0, 2 * group.count).reshape(-1, 2)
     radius_m, angle = (group.radius_m or 0) * np.sqrt(unit[:, :1]), 2 * np.pi * unit[:, 1:]
-    centres_m = sites_m[np.arange(group.count) % len(sites_m)]
+    centres_m = sites_m[(turn + np.arange(group.count)) % len(sites_m)]
     return centres_m + radius_m * np.hstack([np.cos(angle), np.sin(angle)])
+
+
+def _housing(
+    xy_m: Floats, indoor: Bools, seed: int, buildings: Buildings | None
+) -> tuple[Bools, Floats]:
+    """Mark the UEs that lie on the wrong side of a wall, and return each one's depth indoors."""
+    depth_m = np.zeros(len(xy_m))
+    if buildings is None:
+        depth_m[indoor] = _depth_m(xy_m[indoor], seed)
+        return np.zeros_like(indoor), depth_m
+    building = buildings.holding(xy_m.round(3), indoor * UE_HEIGHT_M)
+    inside = building != OUTDOORS
+    depth_m[inside] = buildings.depth_m(xy_m[inside], building[inside])
+    return inside != indoor, depth_m
+
+
+def _roof_m(buildings: Buildings | None, x_m: float, y_m: float) -> float:
+    return -np.inf if buildings is None else float(buildings.roof_m(np.round([[x_m, y_m]], 3))[0])
 
 
 def _depth_m(xy_m: Floats, seed: int) -> Floats:
@@ -158,24 +192,27 @@ def _depth_m(xy_m: Floats, seed: int) -> Floats:
     return (_MAX_DEPTH_M * unit.min(axis=0)).round(3)
 
 
-def _indoor_height_m(storeys: float, storey: float) -> float:
-    """Turn two uniform draws into a height on any floor of a building of 4 to 8 floors."""
-    return FLOOR_HEIGHT_M * int(storey * (4 + int(5 * storeys))) + UE_HEIGHT_M
+def _indoor_height_m(storeys: float, storey: float, roof_m: float) -> float:
+    """Turn two uniform draws into a height on any floor under a roof, or else of 4 to 8 floors."""
+    floors = min(roof_m // FLOOR_HEIGHT_M, _MOST_FLOORS) if roof_m > 0 else 4 + int(5 * storeys)
+    return FLOOR_HEIGHT_M * int(storey * floors) + UE_HEIGHT_M
 
 
-def _with_buildings(ues: list[UeNode], seed: int) -> Iterator[UeNode]:
+def _with_buildings(ues: list[UeNode], seed: int, buildings: Buildings | None) -> Iterator[UeNode]:
     """Draw what each indoor UE does not state: its depth, its kind of building and its floor."""
     xy_m = np.array([(ue.x_m, ue.y_m) for ue in ues if ue.indoor]).reshape(-1, 2)
     walls = uniform_field(draws.key(seed, "building"), xy_m, _BUILDING_CORRELATION_M)
-    buildings = zip(_depth_m(xy_m, seed).tolist(), walls.tolist(), strict=True)
+    draws_of_ues = zip(_depth_m(xy_m, seed).tolist(), walls.tolist(), strict=True)
     for ue in ues:
         if not ue.indoor:
             yield ue
             continue
-        depth_m, wall = next(buildings)
+        depth_m, wall = next(draws_of_ues)
+        storeys, storey = draws.uniform(draws.key(seed, "floor", ue.id), 0, 2)
+        roof_m = _roof_m(buildings, ue.x_m, ue.y_m)
         drawn = {
-            "indoor_depth_m": depth_m,
+            "indoor_depth_m": None if roof_m > 0 else depth_m,  # a footprint has the true one
             "building": "high-loss" if wall > 0.5 else "low-loss",
-            "height_m": _indoor_height_m(*draws.uniform(draws.key(seed, "floor", ue.id), 0, 2)),
+            "height_m": _indoor_height_m(storeys, storey, roof_m),
         }
         yield ue.model_copy(update={k: v for k, v in drawn.items() if getattr(ue, k) is None})

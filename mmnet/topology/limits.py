@@ -8,6 +8,7 @@ MAX_NODES = 20_000
 MAX_PAIRS = 10_000_000  # BSs x UEs
 MAX_FILES_PER_INTERVAL = 100  # that one UE is offered, on average
 MAX_TRACK_POINTS = 5_000_000
+MAX_BUILDINGS, MAX_CORNERS, MAX_BUILDINGS_MB = 250_000, 5_000_000, 256  # of one file
 MAX_TABLE_PATHS = 2_000_000
 MAX_NETWORK_PATHS = 20_000_000  # links x the most paths of a link
 

@@ -56,6 +56,7 @@ class _FewClusters(ChannelModel):
         # The argument of a complex normal draw is uniform, and crosses 360° with no jump.
         angles_deg = np.full((4, *power.shape), 90.0)
         angles_deg[0::2] = np.degrees(np.arctan2(bearings[:2], bearings[2:]))
+        los &= ~pairs.geometry.ue.indoor[pairs.ue]  # no direct ray passes a wall
         angles_deg[:, los, 0] = pairs.direct_angles_deg[:, los]
         return Clusters(Rays(power, angles_deg, los))
 
@@ -80,9 +81,13 @@ class Umi(_FewClusters):
     """The street-canyon loss of TR 38.901, with the clusters of `nyu`."""
 
     def law(self, pairs: Pairs) -> path_loss.Law:
-        """Return the loss of TR 38.901, table 7.4.1-1."""
-        heights_m = pairs.bs_height_m, pairs.ue_height_m
-        return path_loss.umi(pairs.distance_m, self.settings.frequency_ghz, *heights_m)
+        """Return the loss of TR 38.901, table 7.4.1-1, and indoors the mean wall's with it."""
+        frequency_ghz, ue = self.settings.frequency_ghz, pairs.geometry.ue
+        law = path_loss.umi(pairs.distance_m, frequency_ghz, pairs.bs_height_m, pairs.ue_height_m)
+        walls_db = ue.indoor * path_loss.mean_building_loss_db(frequency_ghz, ue.indoor_depth_m)
+        return law.given(pairs.in_sight)._replace(
+            los_db=law.los_db + walls_db[pairs.ue], nlos_db=law.nlos_db + walls_db[pairs.ue]
+        )
 
 
 def _fields(pairs: Pairs, surroundings: Surroundings) -> SiteFields:

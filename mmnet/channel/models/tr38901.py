@@ -62,11 +62,11 @@ class Scenario(ChannelModel):
 
     def nominal_loss_db(self, pairs: Pairs) -> Floats:
         """Return the mean in dB over LOS and NLOS, and indoors over both kinds of wall."""
-        indoor = pairs.geometry.ue.indoor[pairs.ue]
-        both_walls_db = path_loss.building_loss_db(
-            self.settings.frequency_ghz, np.array([False, True]), np.full(2, _MEAN_DEPTH_M)
-        )
-        return self.law(pairs, indoor * _MEAN_DEPTH_M, None).mean_db + indoor * both_walls_db.mean()
+        ue, mapped = pairs.geometry.ue, pairs.geometry.buildings is not None
+        indoor = ue.indoor[pairs.ue]
+        depth_m = ue.indoor_depth_m[pairs.ue] if mapped else indoor * _MEAN_DEPTH_M
+        walls_db = path_loss.mean_building_loss_db(self.settings.frequency_ghz, depth_m)
+        return self.law(pairs, depth_m, None).given(pairs.in_sight).mean_db + indoor * walls_db
 
     def loss_db(self, pairs: Pairs, surroundings: Surroundings) -> Floats:
         """Draw only the loss (steps 2 and 3), which costs far less than the clusters."""
@@ -103,7 +103,7 @@ class Scenario(ChannelModel):
         ue = pairs.geometry.ue
         floor_shift_m = np.outer(ue.indoor * (1 + ue.height_m // FLOOR_HEIGHT_M), (_APART_M, 0))
         fields, indoor = SiteFields.of(pairs, seed, floor_shift_m), ue.indoor[pairs.ue]
-        law = self.law(pairs, ue.indoor_depth_m[pairs.ue], fields)
+        law = self.law(pairs, ue.indoor_depth_m[pairs.ue], fields).given(pairs.in_sight)
         los = fields.uniform("los", _STATE_CORRELATION_M) <= law.los_probability
         condition = np.where(indoor, O2I, np.where(los, LOS, NLOS))
         fields = fields.shifted(np.outer(condition, (0, _APART_M)))

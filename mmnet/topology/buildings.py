@@ -1,0 +1,129 @@
+"""Buildings as upright prisms: footprints on level ground, each with a flat roof."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from mmnet import draws
+from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.topology.projection import east_north_m
+
+Shapes = NDArray[Any]  # of shapely's geometries
+
+OUTDOORS = -1
+DEFAULT_HEIGHT_M = 15.0  # five storeys, as is usual in the centre of a European city
+
+
+@dataclass(frozen=True, eq=False)
+class Footprints:
+    """What a file says of some buildings.
+
+    Attributes:
+        outlines_deg: a valid polygon or multipolygon for each, in WGS 84 longitude and latitude.
+        height_m: each one's height, or NaN where the file gives none.
+        credit: whose data they are, for files and figures that are made from them.
+        repaired: where the file has an outline that had to be repaired.
+        skipped: where it has something that was left out, by the reason.
+    """
+
+    outlines_deg: Shapes
+    height_m: Floats
+    credit: str
+    repaired: Sequence[str]
+    skipped: Mapping[str, Sequence[str]]
+
+
+class Walls(NamedTuple):
+    """The walls of all buildings, those of courtyards included.
+
+    Attributes:
+        ends_m: east and north of one end of each, and then of the other, shaped (walls, 4).
+        first: each building's first wall, and last the number of walls.
+    """
+
+    ends_m: Floats
+    first: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Buildings:
+    """Footprints in a network's plane. Points are shaped (points, 2), in metres east and north.
+
+    Attributes:
+        footprints: as their file has them.
+        origin_deg: the latitude and the longitude of the point (0, 0).
+        default_height_m: the height of a building for which the file gives none.
+    """
+
+    footprints: Footprints
+    origin_deg: tuple[float, float]
+    default_height_m: float
+
+    @cached_property
+    def outlines_m(self) -> Shapes:
+        """Each building's footprint in the plane."""
+        return in_plane(self.footprints.outlines_deg, self.origin_deg)
+
+    @cached_property
+    def height_m(self) -> Floats:
+        """The height of each building's roof."""
+        return np.nan_to_num(self.footprints.height_m, nan=self.default_height_m)
+
+    @cached_property
+    def walls(self) -> Walls:
+        """The sides of all footprints."""
+        polygons, building = shapely.get_parts(self.outlines_m, return_index=True)
+        rings, polygon = shapely.get_rings(polygons, return_index=True)
+        corners_m, ring = shapely.get_coordinates(rings, return_index=True)
+        joined = ring[:-1] == ring[1:]
+        owner = building[polygon[ring[:-1][joined]]]
+        first = np.searchsorted(owner, np.arange(len(self.outlines_m) + 1))
+        return Walls(np.hstack([corners_m[:-1], corners_m[1:]])[joined], first)
+
+    def holding(self, xy_m: Floats, height_m: Floats | float = 0.0) -> Ints:
+        """Return the building that holds each point at that height, or OUTDOORS.
+
+        Where footprints overlap, it is the tallest. A point above the roof is outdoors.
+        """
+        point, building = self._tree.query(shapely.points(xy_m), "within")
+        tallest_first = np.lexsort((building, -self.height_m[building]))
+        inside, first = np.unique(point[tallest_first], return_index=True)
+        found = np.full(len(xy_m), OUTDOORS)
+        found[inside] = building[tallest_first][first]
+        return np.where(self.height_m[found] >= height_m, found, OUTDOORS)
+
+    def roof_m(self, xy_m: Floats) -> Floats:
+        """Return the height of the roof over each point, or minus infinity under the open sky."""
+        building = self.holding(xy_m)
+        return np.where(building == OUTDOORS, -np.inf, self.height_m[building])
+
+    def depth_m(self, xy_m: Floats, building: Ints) -> Floats:
+        """Return the distance from each point to the nearest wall of the building given for it."""
+        return shapely.distance(shapely.points(xy_m), shapely.boundary(self.outlines_m[building]))
+
+    def high_loss(self, building: Ints, seed: int) -> Bools:
+        """Draw whether these buildings have high-loss walls, as half of all do."""
+        corners_m = np.rint(shapely.bounds(self.outlines_m[building])).astype(int).tolist()
+        keys = [draws.key(seed, "kind of walls", *corners) for corners in corners_m]
+        return draws.uniform(keys, 0, 1)[:, 0] < 0.5
+
+    def within(self, xy_m: Floats) -> Ints:
+        """Return, in order, the buildings that may reach into the rectangle around some points."""
+        return np.sort(self._tree.query(shapely.multipoints(xy_m)))
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        return shapely.STRtree(self.outlines_m)
+
+
+def in_plane(outlines_deg: Shapes, origin_deg: tuple[float, float]) -> Shapes:
+    """Project outlines around an origin, to the millimetre, so that every machine gets the same."""
+    centre_deg = np.array(origin_deg)
+    return shapely.transform(
+        outlines_deg, lambda xy: east_north_m(xy[:, ::-1], centre_deg).round(3)
+    )
