@@ -1,5 +1,6 @@
 """Names for the kinds of NumPy array that signatures mention, and ways to cut arrays up."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -10,6 +11,13 @@ Bools = NDArray[np.bool_]
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
+
+
+def marked(indices: Iterable[int], count: int) -> Bools:
+    """Return `count` flags, of which those at these indices are set."""
+    flags = np.zeros(count, bool)
+    flags[list(indices)] = True
+    return flags
 
 
 def batches(count: int, size: int) -> list[slice]:

@@ -58,7 +58,8 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
 
     Attributes:
         servers: for each UE, the BSs among which its entry of an action picks.
-        links: the (BS, UE) pair of each later entry, which is 1 to coordinate it.
+        links: the (BS, UE) pair of each later entry, which is 1 to coordinate it. With
+            `on_demand`, a second entry for each of them follows: its priority, or 0 for none.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 2}  # noqa: RUF012
@@ -68,6 +69,7 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         topology: Topology | str | PathLike[str],
         precoder: Precoder | None = None,
         render_mode: str | None = None,
+        on_demand: bool = False,
     ) -> None:
         topology, precoder = (
             topology_argument(topology),
@@ -83,7 +85,8 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         self._briefing = disclosure.briefing(true_links, topology.cloud.knowledge)
         self._blockage = BlockedLinks(self._briefing)
         self._user_rates = UserRates(self._briefing)
-        self._actions = Actions(self._briefing.problem, topology.radio.spectrum == "adaptive")
+        adaptive = topology.radio.spectrum == "adaptive"
+        self._actions = Actions(self._briefing.problem, adaptive, bool(on_demand))
         self._stepper: Stepper | None = None
         bs_ids, ue_ids = roster.bs.ids, roster.ue.ids
         self.servers = {
@@ -112,7 +115,9 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         self.observation_space: spaces.Space[Any] = spaces.Dict(dict(self._boxes))
         self.action_space = spaces.MultiDiscrete(self._actions.sizes)
         arguments = {"topology": topology, "precoder": precoder, "render_mode": render_mode}
-        self.spec = EnvSpec(ENVIRONMENT_ID, ENTRY_POINT, kwargs=arguments)
+        self.spec = EnvSpec(
+            ENVIRONMENT_ID, ENTRY_POINT, kwargs=arguments | {"on_demand": on_demand}
+        )
 
     def action_of(self, plan: Mapping[str, Any]) -> Ints:
         """Return the action that asks for a plan."""

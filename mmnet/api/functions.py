@@ -372,6 +372,7 @@ def make_env(
     *,
     precoder: Precoder | None = None,
     render_mode: str | None = None,
+    on_demand: bool = False,
 ) -> "CloudEnv":
     """Return a Gymnasium environment in which the agent is the cloud. It needs the `rl` extra.
 
@@ -381,11 +382,12 @@ def make_env(
         topology: the network and the length of an episode.
         precoder: your own precoder.
         render_mode: `ansi` renders the last frame as text, and `rgb_array` as a map.
+        on_demand: give an action a further entry for each link, which is its priority on demand.
     """
     require_extra("gymnasium", "rl")
     from mmnet.api.environment import CloudEnv
 
-    return CloudEnv(topology, precoder, render_mode)
+    return CloudEnv(topology, precoder, render_mode, on_demand)
 
 
 def _completed(folder: run_folder.RunFolder) -> Run:

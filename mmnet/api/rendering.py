@@ -17,10 +17,12 @@ def plan_as_text(roster: Roster, frame: Frame, measured: Measurements) -> str:
     for ue, bs in plan["serving"].items():
         rate = rate_gbps[roster.ue.index[ue]]
         nulls = ", ".join(other for other, shielded in plan["coordinate"] if shielded == ue)
+        further = ", ".join(other for other, asker in plan.get("on_demand", ()) if asker == ue)
         lines.append(
             f"{ue} on {bs}"
             + (f": {rate:.3f} Gbit/s" if np.isfinite(rate) else "")
             + (f", nulls from {nulls}" if nulls else "")
+            + (f", on demand from {further}" if further else "")
         )
     return "\n".join(lines) + "\n"
 

@@ -1,4 +1,4 @@
-"""Who takes part in a block: the nodes' schedules, narrowed by grants and handovers."""
+"""Who takes part in a block: the nodes' schedules, after grants, handovers and admission."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,37 +25,43 @@ class Allocation:
     awaiting: dict[int, list[int]]
 
     @classmethod
-    def of(cls, segment: Segment, streams: Sequence[Link], active: Sequence[int]) -> "Allocation":
-        """Narrow a segment's schedules.
+    def of(
+        cls,
+        segment: Segment,
+        streams: Sequence[Link],
+        active: Sequence[int],
+        on_demand: Sequence[Link] = (),
+    ) -> "Allocation":
+        """Narrow a segment's schedules, and add the links that were admitted on demand.
 
         Args:
             segment: the schedules.
             streams: the sorted links on which BSs transmit.
             active: the sorted UEs that are to report, and to get nulls.
+            on_demand: links from some of those BSs to some of those UEs.
         """
         served: dict[int, list[int]] = {}
-        nulled: dict[int, list[int]] = {}
+        nulled: dict[int, set[int]] = {}
+        schedules = (segment.ue[ue] for ue in active if ue in segment.ue)
+        by_ue = {s.ue: s.told for s in schedules if s.told}
         for bs, ue in streams:
             served.setdefault(bs, []).append(ue)
         for ue in active:
             for bs in segment.nulling.get(ue, ()):
-                nulled.setdefault(bs, []).append(ue)
+                nulled.setdefault(bs, set()).add(ue)
+        for bs, ue in on_demand:
+            by_ue[ue] = by_ue[ue][0], *sorted((*by_ue[ue][1:], bs))
+            if ue not in served[bs]:  # as it may be if the two hold different schedules
+                nulled.setdefault(bs, set()).add(ue)
         by_bs = {
-            bs: BsLinks((*served.get(bs, ()), *nulled.get(bs, ())), len(served.get(bs, ())))
+            bs: BsLinks((*served.get(bs, ()), *sorted(nulled.get(bs, ()))), len(served.get(bs, ())))
             for bs in sorted({*served, *nulled})
         }
         awaiting: dict[int, list[int]] = {}
         for bs, links in by_bs.items():
             for ue in links.ues:
                 awaiting.setdefault(ue, []).append(bs)
-        schedules = (segment.ue[ue] for ue in active if ue in segment.ue)
-        return cls(by_bs, {s.ue: s.told for s in schedules if s.told}, awaiting)
-
-    @classmethod
-    def without_scheduler(cls, segment: Segment) -> "Allocation":
-        """Give a stream to every UE that is served and is not in a handover."""
-        active = [ue for ue in range(segment.ue_count) if ue not in segment.in_handover]
-        return cls.of(segment, segment.served.tolist(), active)
+        return cls(by_bs, by_ue, awaiting)
 
     def activity(self, segment: Segment, span: range) -> Activity:
         """Return the message that tells the air of this allocation."""

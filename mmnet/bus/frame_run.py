@@ -11,7 +11,7 @@ any that it expected and will not get. After the last block the BSs report, and 
 """
 
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -26,13 +26,16 @@ from mmnet.bus.outcome import gather
 from mmnet.bus.periods import period_starts
 from mmnet.bus.records import GRANT_ROW, Carryover, FrameLog, FrameRecord, Link
 from mmnet.bus.run_rules import RunRules
-from mmnet.bus.schedule_tracker import Segment
+from mmnet.bus.schedule_tracker import NodeSchedule, Segment
 from mmnet.bus.scheduling import Scheduling
 from mmnet.mac.frames import Frame
 
 _OF_LISTENERS = m.Pilots, m.Combiner, m.Received, m.Throughput
 _OF_MOVING_UES = m.ReferencePower, m.PowerReport
 _IDLE = Allocation({}, {}, {})
+
+# The schedules that the nodes have, each with the links of the last allocation since, if any.
+Delivered = dict[NodeSchedule, m.BsLinks | tuple[int, ...] | None]
 
 
 class FrameRun:
@@ -48,9 +51,9 @@ class FrameRun:
         frame: Frame,
         segments: list[Segment],
         past: Carryover,
-        delivered: set[m.Message],
+        delivered: Delivered,
     ) -> None:
-        """`delivered` holds the schedules that the nodes already have, and is kept up to date."""
+        """`delivered` is kept up to date."""
         self.frame = frame
         self._rules = rules
         self._delivered = delivered
@@ -77,7 +80,6 @@ class FrameRun:
         self._granted: tuple[list[Link], list[int]] | None = None  # what it was made from
         self._answers: frozenset[Answer] = frozenset()  # that each of its blocks awaits
         self._silent: list[int] = []  # UEs whose CSI a BS awaits, and that will send none
-        self._bs_links: dict[int, m.BsLinks] = {}  # as each BS last heard of them
         self._step = range(0)  # the running mobility step, cut to the running segment
         self._moving_ues: list[int] = []  # those that were up as the step began
         self._power_prices: dict[int, float] = {}
@@ -155,6 +157,7 @@ class FrameRun:
             by_interval,
             grants,
             self.delivery.power_rows(),
+            self._ledger.on_demand(),
         )
 
     # Moving from one allocation to the next.
@@ -183,11 +186,12 @@ class FrameRun:
             self._scheduling.begin(segment)
         if self._held is not None:
             self._held.keep_only(segment.bs)
-        self._step, self._bs_links = range(segment.start, segment.start), {}
-        schedules: list[m.Message] = [*segment.bs.values(), *segment.ue.values()]
+        self._step = range(segment.start, segment.start)
+        schedules: list[NodeSchedule] = [*segment.bs.values(), *segment.ue.values()]
         news = [schedule for schedule in schedules if schedule not in self._delivered]
+        kept = {schedule: self._delivered.get(schedule) for schedule in schedules}
         self._delivered.clear()
-        self._delivered.update(schedules)
+        self._delivered.update(kept)
         return [*news, *segment.repeated]
 
     def _allocate(self) -> list[m.Message]:
@@ -199,32 +203,46 @@ class FrameRun:
                 self._step = range(now, min(now - now % step + step, segment.stop))
                 _, self._moving_ues = self._rules.up(now - now % step)
             self._power_prices = self._ledger.charge_power(self._moving_ues, self._step)
-        self._allocation_stop = self._step.stop
-        if self._scheduling is None:
-            return self._adopt(Allocation.without_scheduler(segment))
-        streams, active, stop = self._scheduling.in_force(segment, now)
+        if self._scheduling is None:  # every UE that is served has a stream
+            streams, stop = [(bs, ue) for bs, ue in segment.served.tolist()], self._step.stop
+            active = [ue for ue in range(segment.ue_count) if ue not in segment.in_handover]
+        else:
+            streams, active, stop = self._scheduling.in_force(segment, now)
         self._allocation_stop = min(stop, self._step.stop)
-        if not changed and (streams, active) == self._granted:
-            return []
-        self._granted = streams, active
-        return self._adopt(Allocation.of(segment, streams, active))
+        out: list[m.Message] = []
+        if changed or (streams, active) != self._granted:
+            self._granted = streams, active
+            on_demand = self._ledger.admit(active, (bs for bs, _ in streams))
+            out = self._adopt(Allocation.of(segment, streams, active, on_demand))
+        span, period = range(now, self._allocation_stop), self._rules.csi_period
+        reports = len(span[-now % period :: period])
+        self._ledger.note_on_demand(span, reports, self.delivery.tally.on_demand)
+        return out
 
     def _adopt(self, allocation: Allocation) -> list[m.Message]:
         self._allocation = allocation
-        self._ledger.admit(allocation.ue)
         self._silent = [ue for ue in allocation.awaiting if ue not in allocation.ue]
         answers: list[Answer] = [(kind, ue) for ue in allocation.ue for kind in _OF_LISTENERS]
         answers += [(m.Precoders, bs) for bs, links in allocation.bs.items() if links.streams]
         self._answers = frozenset(answers)
-        out: list[m.Message] = []
-        if self._scheduling is not None or self._rules.handover:
-            for bs, links in allocation.bs.items():
-                if self._bs_links.get(bs) != links:
-                    self._bs_links[bs] = links
-                    out.append(m.BsAllocation(bs, self._now, *links))
+        out = list(self._tell_nodes(allocation))
         if answers:
             out.append(allocation.activity(self._segment, range(self._now, self._step.stop)))
         return out
+
+    def _tell_nodes(self, allocation: Allocation) -> Iterator[m.Message]:
+        """Send an allocation to each node whose links are not those that it last heard of."""
+        delivered = self._delivered
+        for bs, links in allocation.bs.items():
+            own = self._segment.bs[bs]
+            if links != (delivered[own] or (own.told, own.streams)):
+                delivered[own] = links
+                yield m.BsAllocation(bs, self._now, *links)
+        for ue, bss in allocation.ue.items():
+            held = self._segment.ue[ue]
+            if bss != (delivered[held] or held.told):
+                delivered[held] = bss
+                yield m.UeAllocation(ue, held.start, held.stop, bss, held.exclusive)
 
     def _open_block(self, block: range) -> list[m.Message]:
         out: list[m.Message] = []
@@ -247,7 +265,7 @@ class FrameRun:
         self._check_rates(frame)
         schedules = [s for s in self._segment.bs.values() if s.start == frame.start]
         if schedules:
-            links = {s.bs: m.BsLinks(s.told, s.streams) for s in schedules}
+            links = {s.bs: m.BsLinks(s.told + s.on_demand, s.streams) for s in schedules}
             self._await(frame, links, frozenset((m.BsReport, bs) for bs in links))
         return [m.FrameEnd(schedule.bs, frame.start) for schedule in schedules]
 

@@ -1,27 +1,29 @@
 """The ledger of one frame: every report is priced, and then charged or refused.
 
-Which reports fit the budget is settled before any arrives, so the order of arrival decides
-nothing. Power reports come first, then serving links, then the others. Within each kind of link,
-UEs that hold the running frame's schedule come before those on an older one, and then the roster's
-order holds. A report's price is spread evenly over the intervals until the next one.
+Which reports fit the budget is settled before any arrives, by `mac.admission`, so the order of
+arrival decides nothing. A report's price is spread evenly over the intervals until the next one.
 """
 
 import math
-from collections.abc import Container
+from collections import Counter
+from collections.abc import Iterable
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from mmnet.bus.records import REPORT_ROW, Link, Rows, SpanRows, Verdict
+from mmnet.bus.records import ON_DEMAND_ROW, REPORT_ROW, Link, Rows, SpanRows, Verdict
 from mmnet.bus.schedule_tracker import Segment
+from mmnet.mac.admission import Bill, Requests
 from mmnet.mac.frames import Frame
 from mmnet.mac.tariff import Tariff
-from mmnet.ndarrays import Floats
+from mmnet.ndarrays import Floats, marked
 
 
 class _Charge(NamedTuple):
     payer: int
     price: float
+    fits: bool
 
 
 class Ledger:
@@ -34,26 +36,21 @@ class Ledger:
     def __init__(self, tariff: Tariff, frame: Frame) -> None:
         self.cost: Floats = np.zeros((frame.intervals, len(tariff.budget)))
         self._tariff = tariff
-        self._limit: list[float] = tariff.limit.tolist()
         self._start = frame.start
-        self._scheduled: dict[Link, _Charge] = {}  # in the order of admission
-        self._power_cost: list[float] = []  # by payer, for one interval of the running step
-        self._verdicts: dict[Link, Verdict] = {}  # of the links that are requested
+        self._scheduled = Requests.of(tariff, frame.plan)
+        self._power_bill = Bill(tariff)  # for one interval of the running step
+        self._requested: dict[Link, _Charge] = {}
+        self._wanted: list[Link] = []  # those of them that are on demand
         self._charges: dict[int, list[list[float]]] = {}  # by open block, then payer
-        self._rows = SpanRows(REPORT_ROW)
+        self._rows, self._on_demand_rows = SpanRows(REPORT_ROW), SpanRows(ON_DEMAND_ROW)
         self._last_row: list[int] = []
 
     def begin(self, segment: Segment) -> None:
         """Price the links on which the UEs' schedules have them report."""
-        bs, ue = segment.listening.csi_links.T
-        serving = segment.listening.serving[ue] == bs
-        outdated = [segment.ue[index].start != self._start for index in ue.tolist()]
-        order = np.lexsort((outdated, ~serving))
-        bs, ue, serving = bs[order], ue[order], serving[order]
-        payers, prices = self._tariff.payer(bs, ue), self._tariff.price(bs, ue, serving)
-        links = zip(bs.tolist(), ue.tolist(), strict=True)
-        charges = map(_Charge, payers.tolist(), prices.tolist())
-        self._scheduled = dict(zip(links, charges, strict=True))
+        outdated = [ue for ue, schedule in segment.ue.items() if schedule.start != self._start]
+        self._scheduled = Requests.of(
+            self._tariff, segment.listening, marked(outdated, segment.ue_count)
+        )
         self._rows.cut()
 
     def charge_power(self, ues: list[int], span: range) -> dict[int, float]:
@@ -62,37 +59,45 @@ class Ledger:
         Returns:
             By UE, the price for one interval of each report that fits its operator's budget.
         """
-        price, admitted = self._tariff.power_report_price, {}
-        spent = self._power_cost = [0.0] * len(self._limit)
-        for ue, payer in zip(ues, self._tariff.ue_operator[ues].tolist(), strict=True):
-            if spent[payer] + price <= self._limit[payer]:
-                spent[payer] += price
-                admitted[ue] = price
-        self.cost[span.start - self._start : span.stop - self._start] += spent
-        return admitted
+        bill = self._power_bill = Bill(self._tariff)
+        admitted = compress(ues, bill.admit_power_reports(ues))
+        self.cost[span.start - self._start : span.stop - self._start] += bill.spent
+        return dict.fromkeys(admitted, self._tariff.power_report_price)
 
-    def admit(self, listening: Container[int]) -> None:
-        """Settle which CSI reports of the listening UEs fit beside the power reports."""
-        spent, self._verdicts = self._power_cost.copy(), {}
-        for link, (payer, price) in self._scheduled.items():
-            if link[1] not in listening:
-                continue
-            fits = spent[payer] + price <= self._limit[payer]
-            self._verdicts[link] = Verdict.CHARGED if fits else Verdict.OVER_BUDGET
-            if fits:
-                spent[payer] += price
+    def admit(self, granted: Iterable[int], sending: Iterable[int]) -> list[Link]:
+        """Settle which CSI reports fit, and return the on-demand links among them."""
+        tariff = self._tariff
+        requests = self._scheduled.wanted(
+            marked(granted, len(tariff.ue_operator)), marked(sending, len(tariff.bs_operator))
+        )
+        fits = requests.admitted(Bill(tariff, self._power_bill.spent))
+        links = [(bs, ue) for bs, ue in requests.links.tolist()]
+        charges = map(_Charge, requests.payer.tolist(), requests.price.tolist(), fits.tolist())
+        self._requested = dict(zip(links, charges, strict=True))
+        self._wanted = list(compress(links, requests.on_demand))
+        return list(compress(links, requests.on_demand & fits))
+
+    def note_on_demand(self, span: range, reports: int, fates: Counter[str]) -> None:
+        """Record the last admission for a span in which so many CSI periods begin."""
+        for link in self._wanted:
+            admitted = self._requested[link].fits
+            self._on_demand_rows.add(span, *link, admitted)
+            if reports:
+                fates["wanted"] += reports
+                fates["admitted" if admitted else "deferred"] += reports
 
     def charge(self, link: Link, block: range) -> float | None:
         """Book a link's CSI for a block. Return its price for one interval, or None if refused."""
-        verdict = self._verdicts.get(link, Verdict.UNREQUESTED)
-        self._last_row = self._rows.add(block, *link, verdict)
-        if verdict is not Verdict.CHARGED:
+        charge = self._requested.get(link)
+        if charge is None or not charge.fits:
+            verdict = Verdict.UNREQUESTED if charge is None else Verdict.OVER_BUDGET
+            self._rows.add(block, *link, verdict)
             return None
-        payer, price = self._scheduled[link]
+        self._last_row = self._rows.add(block, *link, Verdict.CHARGED)
         if block.start not in self._charges:
-            self._charges[block.start] = [[] for _ in self._limit]
-        self._charges[block.start][payer].append(price)
-        return price
+            self._charges[block.start] = [[] for _ in self._tariff.budget]
+        self._charges[block.start][charge.payer].append(charge.price)
+        return charge.price
 
     def note_lost(self, reports: int) -> None:
         """Record that some of the reports just charged did not arrive. They stay paid for."""
@@ -107,3 +112,7 @@ class Ledger:
     def reports(self) -> Rows:
         """Return the frame's CSI reports, as an array of REPORT_ROW."""
         return self._rows.array()
+
+    def on_demand(self) -> Rows:
+        """Return the frame's on-demand links that were wanted, as an array of ON_DEMAND_ROW."""
+        return self._on_demand_rows.array()

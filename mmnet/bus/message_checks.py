@@ -50,13 +50,14 @@ def frame_problem(frame: Frame, left: range, roster: Roster) -> str | None:
 
 def plan_problem(plan: Plan, roster: Roster) -> str | None:
     """Say why the bus cannot run this plan."""
-    serving, links = plan.serving, plan.coordinate
-    if serving.shape != (len(roster.ue),) or links.shape[1:] != (2,):
+    serving, lists = plan.serving, (plan.coordinate, plan.on_demand)
+    if serving.shape != (len(roster.ue),) or any(links.shape[1:] != (2,) for links in lists):
         return f"its plan is not for {len(roster.ue)} UEs"
+    links = np.concatenate(lists)
     in_roster = (serving >= UNSERVED) & (serving < len(roster.bs))
     if not in_roster.all() or not ((links >= 0) & (links < (len(roster.bs), len(roster.ue)))).all():
         return "its plan names a node that does not exist"
-    if plan != Plan.of(serving, links, plan.spectrum):
+    if plan != Plan.of(serving, plan.coordinate, plan.spectrum, plan.on_demand):
         return "its plan was not built with Plan.of"
     return None
 

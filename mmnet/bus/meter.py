@@ -23,11 +23,12 @@ class Meter:
         radio = settings.radio
         self._schedule, self._scheduler = schedule, settings.scheduler
         self._period = radio.csi_period_intervals
-        self._row = {ue: row for row, ue in enumerate(schedule.told)}  # the served come first
+        reporting = *schedule.told, *schedule.on_demand  # the served come first
+        self._row = {ue: row for row, ue in enumerate(reporting)}
         shape = schedule.streams, schedule.stop - schedule.start
         self._has_csi, self._has_rate = np.zeros(shape, bool), np.zeros(shape, bool)
         self._rate_gbps = np.zeros(shape)
-        links, antennas = len(schedule.told), radio.bs_antennas
+        links, antennas = len(reporting), radio.bs_antennas
         self._sums = np.zeros((links, COLUMNS))
         self._covariances = np.zeros((links * schedule.spatial, antennas, antennas), np.complex64)
         self._latest = np.zeros((links * radio.stale_csi, antennas), np.complex64)

@@ -35,6 +35,8 @@ def _whole_numbers(*names: str) -> np.dtype[np.void]:
 
 # One link's CSI over consecutive intervals; `lost` reports were paid for and did not arrive.
 REPORT_ROW = _whole_numbers("start", "intervals", "bs", "ue", "verdict", "lost")
+# Consecutive intervals in which an on-demand link was wanted; `admitted` is 0 if it was deferred.
+ON_DEMAND_ROW = _whole_numbers("start", "intervals", "bs", "ue", "admitted")
 # One power report; `lost` is 1 if it was paid for and did not arrive.
 POWER_ROW = _whole_numbers("start", "ue", "verdict", "lost")
 # Consecutive intervals in which a BS gave a UE a stream; `received` is 1 if the UE had the grant.
@@ -89,6 +91,7 @@ class Tally:
         rejected: messages that could not be used, by reason.
         grants: grants by fate.
         power: power reports by fate.
+        on_demand: the CSI reports of on-demand links, by `ON_DEMAND_FATES`.
     """
 
     messages: Counter[str] = field(default_factory=Counter)
@@ -98,6 +101,7 @@ class Tally:
     rejected: Counter[str] = field(default_factory=Counter)
     grants: Counter[str] = field(default_factory=Counter)
     power: Counter[str] = field(default_factory=Counter)
+    on_demand: Counter[str] = field(default_factory=Counter)
 
     def counters(self) -> dict[str, Counter[str]]:
         """Return the attributes by name."""
@@ -177,6 +181,7 @@ class FrameRecord:
         link_rate_gbps: what the links could carry, which is `rate_gbps` at full buffer.
         grants: of GRANT_ROW.
         power_reports: of POWER_ROW.
+        on_demand: of ON_DEMAND_ROW.
     """
 
     log: FrameLog
@@ -187,3 +192,4 @@ class FrameRecord:
     link_rate_gbps: Floats
     grants: Rows
     power_reports: Rows
+    on_demand: Rows

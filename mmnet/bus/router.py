@@ -14,7 +14,7 @@ import numpy as np
 from mmnet.bus import messages as m
 from mmnet.bus.delivery import Observer
 from mmnet.bus.faults import NEVER
-from mmnet.bus.frame_run import FrameRun
+from mmnet.bus.frame_run import Delivered, FrameRun
 from mmnet.bus.message_checks import frame_problem, plan_problem
 from mmnet.bus.records import Carryover, FrameLog, FrameRecord, Handover, PlanDeviation, Tally
 from mmnet.bus.run_rules import RunRules
@@ -54,7 +54,7 @@ class Bus:
         self._cloud_up = True
         self._prompted = False
         self._outcomes: list[m.Message] = []  # that the cloud has yet to get
-        self._delivered: set[m.Message] = set()  # the schedules that the nodes have
+        self._delivered: Delivered = {}
         self._tally = Tally()  # of what a new attempt at the frame does not repeat
         self._run: FrameRun | None = None
         self._segments: list[Segment] = []

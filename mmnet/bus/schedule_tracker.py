@@ -9,7 +9,7 @@ All of this follows from the plans and the faults, so a resumed run works it out
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -63,7 +63,13 @@ class Segment:
     @cached_property
     def listening(self) -> Plan:
         """The plan as the UEs know it, which says what they report and at what price."""
-        return reporting_plan(((ue, s.told) for ue, s in self.ue.items()), self.ue_count)
+        plan = reporting_plan(((ue, s.told) for ue, s in self.ue.items()), self.ue_count)
+        ranked = sorted(
+            (priority, bs, ue)
+            for ue, schedule in self.ue.items()
+            for bs, priority in zip(schedule.on_demand, schedule.priority, strict=True)
+        )
+        return replace(plan, on_demand=np.array(ranked, np.int32).reshape(-1, 3)[:, 1:].copy())
 
     @cached_property
     def served(self) -> Ints:
@@ -139,21 +145,27 @@ class ScheduleTracker:
         return [] if before == server else [Handover(interval, ue, before, server)]
 
     def _parts(self, frame: Frame) -> list[NodeSchedule]:
-        by_bs: list[list[int]] = [[] for _ in self._roster.bs.ids]
-        by_ue: list[list[int]] = [[] for _ in self._roster.ue.ids]
-        for bs, ue in frame.plan.csi_links.tolist():
-            by_bs[bs].append(ue)
-            by_ue[ue].append(bs)
-        serving = frame.plan.serving
-        served = np.bincount(serving[serving != UNSERVED], minlength=len(by_bs)).tolist()
-        span = frame.start, frame.stop
-        exclusive = self._adaptive and frame.plan.spectrum == "exclusive"
+        plan, span = frame.plan, (frame.start, frame.stop)
+        bss, ues = len(self._roster.bs), len(self._roster.ue)
+        (bs, ue), (asking_bs, asking_ue) = plan.csi_links.T, plan.on_demand.T
+        served = np.bincount(plan.serving[plan.serving != UNSERVED], minlength=bss).tolist()
+        exclusive = self._adaptive and plan.spectrum == "exclusive"
+        of_bs = zip(_grouped(ue, bs, bss), served, _grouped(asking_ue, asking_bs, bss), strict=True)
+        of_ue = zip(
+            _grouped(bs, ue, ues),
+            _grouped(asking_bs, asking_ue, ues),
+            _grouped(np.arange(len(asking_ue)), asking_ue, ues),
+            strict=True,
+        )
         return [
             *(
-                BsSchedule(bs, *span, tuple(ues), served[bs], frame.spatial, exclusive)
-                for bs, ues in enumerate(by_bs)
+                BsSchedule(index, *span, told, streams, frame.spatial, exclusive, on_demand)
+                for index, (told, streams, on_demand) in enumerate(of_bs)
             ),
-            *(UeSchedule(ue, *span, tuple(bss), exclusive) for ue, bss in enumerate(by_ue)),
+            *(
+                UeSchedule(index, *span, told, exclusive, on_demand, priority)
+                for index, (told, on_demand, priority) in enumerate(of_ue)
+            ),
         ]
 
     def _segment(
@@ -174,3 +186,11 @@ class ScheduleTracker:
             tuple(schedule for schedule in repeated if schedule in delivered),
             in_handover,
         )
+
+
+def _grouped(values: Ints, nodes: Ints, count: int) -> list[tuple[int, ...]]:
+    """Return the values of each of `count` nodes, in their order."""
+    groups: list[list[int]] = [[] for _ in range(count)]
+    for node, value in zip(nodes.tolist(), values.tolist(), strict=True):
+        groups[node].append(value)
+    return list(map(tuple, groups))

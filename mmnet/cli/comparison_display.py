@@ -7,6 +7,8 @@ from rich.cells import cell_len, set_cell_size
 
 from mmnet.cli.output import print_table, printable
 from mmnet.cli.study_display import basis, cost_text, key_header, print_sentences, rate_text
+from mmnet.reference.baselines import BASELINES
+from mmnet.store.summary import HEADLINE_BASELINE
 from mmnet.study.batch.estimates import Estimate
 from mmnet.study.batch.grid import value_text
 from mmnet.study.batch.measures import GEOMETRIC_MEAN, PERCENTILES, RATES
@@ -76,6 +78,17 @@ def _print_varied(comparison: VariedComparison) -> None:
         spans = groupby(own_verdicts, lambda pair: pair[1])
         parts = (f"{verdict} at {', '.join(x for x, _ in span)}" for verdict, span in spans)
         sentences.append(f"For {name}, sharing {'; it '.join(parts)}.")
+    leads: dict[str, list[str]] = {}
+    for point in points:
+        for rival in _rivals(point):
+            lead = (
+                f"{_in_words(rival.gain_over_strongest_nulls)} at {value_text(point.settings[key])}"
+            )
+            leads.setdefault(rival.policy, []).append(lead)
+    sentences += (
+        f"Over shared {HEADLINE_BASELINE}, {policy} has {', '.join(own)}."
+        for policy, own in leads.items()
+    )
     print_sentences(sentences)
 
 
@@ -104,6 +117,10 @@ def _conclusions(comparison: PolicyComparison) -> Iterator[str]:
                 fate = "gains" if gain.above_zero else "loses" if gain.below_zero else "is in doubt"
                 advice = "; more --seeds narrow the interval" * (fate == "is in doubt")
                 yield f"  {name} {fate}: {_in_words(gain)}{advice}"
+    if leads := [
+        f"{r.policy} {_in_words(r.gain_over_strongest_nulls)}" for r in _rivals(comparison)
+    ]:
+        yield f"Over shared {HEADLINE_BASELINE}, the plain rule: {'; '.join(leads)}."
     losses: dict[tuple[str, str], list[str]] = {}
     for result in comparison.results:
         adaptive = result.spectrum == "adaptive"
@@ -124,6 +141,11 @@ def _conclusions(comparison: PolicyComparison) -> Iterator[str]:
         ]
         if bills:
             yield f"* {result.policy} is over budget: an interval costs {' and '.join(bills)}."
+
+
+def _rivals(comparison: PolicyComparison) -> list[PolicyResult]:
+    """Return the policies on the shared band that learn or search, or are the user's own."""
+    return [r for r in comparison.results if r.spectrum == "shared" and r.policy not in BASELINES]
 
 
 def _verdict(gain: Estimate | None) -> str:

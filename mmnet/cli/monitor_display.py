@@ -67,6 +67,7 @@ def _fields(notice: Notice) -> dict[str, Any]:
     if notice["kind"] == FRAME:
         rate_gbps = sum(figures["sum_rate_gbps"] for figures in notice["operators"].values())
         flags = {key: notice[key] for key in ("promoted", "spectrum", "handovers") if notice[key]}
+        flags |= {fate: count for fate, count in notice.get("on_demand", {}).items() if count}
         return fields | {"type": _frame_kind(notice), "sum_rate_gbps": round(rate_gbps, 3), **flags}
     fields |= {end: printable(notice[end]) for end in ("sender", "receiver")}
     fields["price"] = f"{notice['price']:g}"
@@ -90,6 +91,9 @@ def _table(monitor: Any) -> Group:
         table.add_row(Text(printable(name)), *(_COLUMNS[key][1](figures[key]) for key in keys))
     counts = {"grants": frame["grants"], "power reports": frame["power"]}
     last = [f"{n['sent']:,} {name} ({n['lost']:,} lost)" for name, n in counts.items() if n["sent"]]
+    if (asked := frame.get("on_demand")) and asked["wanted"]:
+        fates = "{wanted:,} reports wanted on demand ({admitted:,} admitted, {deferred:,} deferred)"
+        last.append(fates.format(**asked))
     last += [f"{frame['handovers']:,} handovers"] if frame["handovers"] else []
     last += [f"{frame['spectrum']} spectrum"] if frame["spectrum"] else []
     return Group(

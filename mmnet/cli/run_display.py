@@ -8,10 +8,11 @@ from mmnet.cli.network_display import print_load
 from mmnet.cli.output import print_table, printable
 from mmnet.runtime.remote import Listen
 from mmnet.store.run_folder import RunFolder
-from mmnet.store.summary import SUMMARY_BASELINES
+from mmnet.store.summary import BASELINE_TITLES, HEADLINE_BASELINE, gain_key
 from mmnet.topology.network import Topology
 
 _MAX_NAMED = 12
+_SHOWN = HEADLINE_BASELINE, "strongest"
 
 
 @contextmanager
@@ -70,7 +71,7 @@ def print_summary(run: RunFolder) -> None:
             name,
             f"{figures['sum_rate_gbps']:.3f}",
             _rate(figures["geometric_mean_gbps"]),
-            *(_gain(figures.get(f"gain_over_{baseline}")) for baseline in SUMMARY_BASELINES),
+            *(_gain(figures.get(gain_key(baseline))) for baseline in _SHOWN),
             f"{_rate(figures['weakest_rate_gbps'])} {figures['weakest_ue'] or ''}",
             f"{summary['peak_cost'][name]:.6g} of {figures['budget']:g}",
         )
@@ -80,13 +81,13 @@ def print_summary(run: RunFolder) -> None:
         "operator",
         "sum\nrate",
         "geometric\nmean",
-        *(f"over\n{b} BS" for b in SUMMARY_BASELINES),
+        *(f"over\n{BASELINE_TITLES[baseline]}" for baseline in _SHOWN),
     )
     print_table((*header, "weakest UE", "peak cost"), rows, text_columns=(0, 5))
     if files:
         print()
         print_load(summary["operators"])
-    gains = (f"{_gain(summary.get(f'gain_over_{b}'))} over {b} BS" for b in SUMMARY_BASELINES)
+    gains = (f"{_gain(summary.get(gain_key(b)))} over {BASELINE_TITLES[b]}" for b in _SHOWN)
     print(
         "\nRates are in Gbit/s, over the whole run."
         + " All but the sum are user throughputs." * files
@@ -132,6 +133,8 @@ def _delivery_notes(run: RunFolder) -> Iterator[str]:
         if (fates := summary.get(key)) and fates["delivered"] < fates["sent"]:
             refused = "" if key == "grants" else f" and {fates['refused']:,} refused"
             yield f"Of {fates['sent']:,} {what}, {fates['lost']:,} were lost{refused}."
+    if (asked := summary.get("on_demand")) and asked["wanted"]:
+        yield "Of {wanted:,} reports wanted on demand, {deferred:,} were deferred.".format(**asked)
     if restarts := [event for event in run.events if event.kind == "restarted"]:
         yield f"Restarted: {_some([f'{e.subject} at interval {e.interval}' for e in restarts])}"
     if rejected := summary["rejected"]:

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.mac.schedulers import max_streams
@@ -184,8 +184,8 @@ class Problem:
         state[ue[known], slot[known]] = role[known]
         return state
 
-    def plan(self, state: Ints) -> Plan:
-        """Return the plan that a state stands for."""
+    def plan(self, state: Ints, on_demand: ArrayLike = ()) -> Plan:
+        """Return the plan that a state stands for, with these (BS, UE) links on demand."""
         links = np.flatnonzero(state == COORDINATED)
         ends = np.array([self.bs.take(links), links // state.shape[1]])
-        return Plan.of(self.serving(state), ends.T)
+        return Plan.of(self.serving(state), ends.T, None, on_demand)

@@ -1,7 +1,7 @@
 """A plan: which BS serves each UE, and which other BSs receive each UE's CSI."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
@@ -20,12 +20,20 @@ class NamedPlan(TypedDict):
     Attributes:
         serving: the BS of each UE that is served.
         coordinate: each [BS, UE] link that carries CSI to a BS that does not serve the UE.
+        on_demand: further such links in order of priority, if there are any. Each carries CSI
+            while both its ends are active and the budget has room for it.
         spectrum: `shared` or `exclusive`, only where `radio.spectrum` is `adaptive`.
     """
 
     serving: dict[str, str]
     coordinate: list[list[str]]
+    on_demand: NotRequired[list[list[str]]]
     spectrum: NotRequired[Spectrum]
+
+
+def no_links() -> Ints:
+    """Return an empty list of (BS, UE) links."""
+    return np.zeros((0, 2), np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,38 +44,52 @@ class Plan:
         serving: the BS of each UE, or UNSERVED, shaped (UEs,).
         coordinate: the non-serving (BS, UE) links that carry CSI, sorted, shaped (links, 2).
         spectrum: how the band is used; None leaves that to `radio.spectrum`.
+        on_demand: the links that `Admission` may add, in order of priority, shaped (links, 2).
     """
 
     serving: Ints
     coordinate: Ints
     spectrum: Spectrum | None = None
+    on_demand: Ints = field(default_factory=no_links)
 
     @classmethod
     def of(
-        cls, serving: ArrayLike, coordinate: ArrayLike = (), spectrum: Spectrum | None = None
+        cls,
+        serving: ArrayLike,
+        coordinate: ArrayLike = (),
+        spectrum: Spectrum | None = None,
+        on_demand: ArrayLike = (),
     ) -> "Plan":
         """Put a plan in its one normal form, in which equal plans have equal bytes.
 
-        A UE that is not served has no combiner, so it reports to nobody.
+        A UE that is not served has no combiner, so it reports to nobody. A link that stands in
+        several places keeps the first.
         """
         serving = np.array(serving, np.int32)
-        links = np.asarray(coordinate, np.int32).reshape(-1, 2)
-        own = serving[links[:, 1]]
-        links = links[(own != links[:, 0]) & (own != UNSERVED)]
-        codes = np.unique(links[:, 0].astype(np.int64) * len(serving) + links[:, 1])
-        links = np.stack(np.divmod(codes, len(serving)), axis=1).astype(np.int32)
-        return cls(serving, links, spectrum)
+        standing, further = (
+            np.asarray(links, np.int32).reshape(-1, 2) for links in (coordinate, on_demand)
+        )
+        links = np.concatenate([standing, further])
+        bs, ue = links.T
+        _, first = np.unique(bs.astype(np.int64) * len(serving) + ue, return_index=True)
+        first = first[(serving[ue[first]] != bs[first]) & (serving[ue[first]] != UNSERVED)]
+        stands = first < len(standing)
+        return cls(serving, links[first[stands]], spectrum, links[np.sort(first[~stands])])
 
     @classmethod
     def merge(cls, plans: Iterable["Plan"]) -> "Plan":
         """Join plans that serve different UEs, and that use the band alike."""
         parts = list(plans)
-        serving = np.max([plan.serving for plan in parts], axis=0)
-        links = np.concatenate([plan.coordinate for plan in parts])
-        return cls.of(serving, links, parts[0].spectrum)
+        return cls.of(
+            np.max([plan.serving for plan in parts], axis=0),
+            np.concatenate([plan.coordinate for plan in parts]),
+            parts[0].spectrum,
+            np.concatenate([plan.on_demand for plan in parts]),
+        )
 
     def __bytes__(self) -> bytes:
-        return self.serving.tobytes() + self.coordinate.tobytes() + (self.spectrum or "").encode()
+        fixed = self.serving.tobytes() + self.coordinate.tobytes() + (self.spectrum or "").encode()
+        return fixed + b"on demand" + self.on_demand.tobytes() if len(self.on_demand) else fixed
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and bytes(self) == bytes(other)
@@ -77,7 +99,7 @@ class Plan:
 
     @property
     def csi_links(self) -> Ints:
-        """Every (BS, UE) link that carries CSI: the serving links by UE, then the others."""
+        """The standing links, which always carry CSI: those that serve by UE, then the others."""
         served = np.flatnonzero(self.serving != UNSERVED)
         return np.concatenate([np.stack([self.serving[served], served], axis=1), self.coordinate])
 
@@ -86,11 +108,12 @@ class Plan:
     def among(self, bs: Bools, ue: Bools) -> "Plan":
         """Return the part of the plan that lies among the marked nodes."""
         serving = np.where(ue & np.append(bs, False)[self.serving], self.serving, UNSERVED)
-        return Plan.of(serving, self.coordinate[bs[self.coordinate[:, 0]]], self.spectrum)
+        standing, further = (links[bs[links[:, 0]]] for links in (self.coordinate, self.on_demand))
+        return Plan.of(serving, standing, self.spectrum, further)
 
     def on_spectrum(self, spectrum: Spectrum | None) -> "Plan":
         """Return the same links with that use of the band."""
-        return Plan(self.serving, self.coordinate, spectrum)
+        return replace(self, spectrum=spectrum)
 
     def named(self, roster: Roster) -> NamedPlan:
         """Return the plan's file form."""
@@ -101,6 +124,8 @@ class Plan:
             },
             "coordinate": [[bs_ids[bs], ue_ids[ue]] for bs, ue in self.coordinate],
         }
+        if len(self.on_demand):
+            named["on_demand"] = [[bs_ids[bs], ue_ids[ue]] for bs, ue in self.on_demand.tolist()]
         if self.spectrum is not None:
             named["spectrum"] = self.spectrum
         return named

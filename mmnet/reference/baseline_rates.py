@@ -12,12 +12,14 @@ from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.phy.receiver import reported_bss
 from mmnet.plugins import NO_PLUGINS, Plugins
-from mmnet.reference.baselines import baseline_plan
+from mmnet.reference.baselines import STRONGEST, baseline_plan
 from mmnet.reference.disclosure import may_serve
 from mmnet.reference.downlink import Downlink
 from mmnet.reference.live_baseline import strongest_bs
 from mmnet.reference.lossless_run import LosslessRun
 from mmnet.topology.network import Topology
+
+SUMMARY_BASELINES = "closest", "strongest", "strongest-nulls"
 
 _LINK_DRAWS = 800_000  # a fraction of a second's work
 _MIN_SAMPLES = 500
@@ -55,7 +57,7 @@ def baseline_rates(
     topology: Topology,
     intervals: int,
     plugins: Plugins = NO_PLUGINS,
-    names: Sequence[str] = ("closest", "strongest"),
+    names: Sequence[str] = SUMMARY_BASELINES,
 ) -> dict[str, Floats]:
     """Return what each UE would have got from each baseline, in a run that long with no faults.
 
@@ -87,7 +89,8 @@ class _Baseline:
     def __init__(self, links: Links, name: str, plugins: Plugins, share: float) -> None:
         topology = links.topology
         self._topology, self._name, self._share = topology, name, share
-        self._follower = strongest_bs(links)() if name == "strongest" and topology.moving else None
+        follows = name in STRONGEST and topology.moving
+        self._follower = strongest_bs(links, name)() if follows else None
         self._run = LosslessRun(topology, plugins.scheduler)
         ues = len(topology.roster.ue)
         self._rate_sum_gbps = np.zeros(ues)

@@ -3,14 +3,16 @@
 from mmnet.channel.links import Links
 from mmnet.channel.nominal import remoteness_m
 from mmnet.cloud.association import associate
+from mmnet.cloud.null_rule import rule_links
 from mmnet.cloud.problem import COORDINATED, SERVED
 from mmnet.mac.plan import Plan
 from mmnet.ndarrays import Ints
-from mmnet.reference.disclosure import true_problem
+from mmnet.reference.disclosure import true_log_snr, true_problem
 from mmnet.reference.feasibility import check_network
 from mmnet.topology.network import Topology
 
-BASELINES = ("closest", "strongest", "intra-operator", "full")
+BASELINES = ("closest", "strongest", "strongest-nulls", "intra-operator", "full")
+STRONGEST = ("strongest", "strongest-nulls")  # these hand moving UEs over on their power reports
 
 # In metres or dB: far more than rounding, and far less than any difference that matters.
 _TIE = 1e-6
@@ -20,9 +22,9 @@ def baseline_plan(links: Links, name: str, interval: int = 0, serving: Ints | No
     """Return one of BASELINES, whatever its coordination costs.
 
     `closest` takes the nearest site's best-facing sector. `strongest` takes the most mean power,
-    which counts each BS's own power and the elements' gains. `intra-operator` and `full` add
-    coordination to `closest`. Where a BS would have more UEs than it may, the UEs that lose least
-    by it go to another.
+    which counts each BS's own power and the elements' gains. `strongest-nulls` adds on-demand links
+    to that, and `intra-operator` and `full` add standing ones to `closest`. Where a BS would have
+    more UEs than it may, the UEs that lose least by it go to another.
 
     Args:
         links: the true links at the time of `interval`.
@@ -32,7 +34,7 @@ def baseline_plan(links: Links, name: str, interval: int = 0, serving: Ints | No
     """
     topology = links.topology
     problem = true_problem(links).at(interval)
-    if name == "strongest":
+    if name in STRONGEST:
         preference = problem.by_slot(links.power_dbm(interval), 0)
     else:
         preference = -problem.by_slot(remoteness_m(links.geometry, topology.radio), 0)
@@ -42,6 +44,9 @@ def baseline_plan(links: Links, name: str, interval: int = 0, serving: Ints | No
     if state is None:
         check_network(links)
     assert state is not None, "check_network names what is missing"
+    if name == "strongest-nulls":
+        log_snr = problem.by_slot(true_log_snr(links, interval), 0)
+        return problem.plan(state, rule_links(problem, state, log_snr, topology.radio))
     others = problem.may_coordinate & (state != SERVED)
     if name == "intra-operator":
         operator = problem.by_slot(topology.roster.bs.operator, -1)

@@ -18,7 +18,7 @@ from mmnet.mac.frames import Controller
 from mmnet.mac.plan import Plan
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.reference import disclosure
-from mmnet.reference.baselines import baseline_plan
+from mmnet.reference.baselines import STRONGEST, baseline_plan
 from mmnet.reference.feasibility import check_budget, check_plan
 from mmnet.reference.live_baseline import strongest_bs
 from mmnet.reference.methods import check_methods
@@ -51,8 +51,8 @@ def controller_factory(
             import_module("mmnet.cloud.load.mean_field")
         build = controller_builder.hybrid if policy == "hybrid" else controller_builder.distributed
         return partial(build, disclosure.briefing(links, topology.cloud.knowledge), plugins)
-    elif policy == "strongest" and topology.moving:
-        return strongest_bs(links)
+    elif policy in STRONGEST and topology.moving:
+        return strongest_bs(links, policy)
     elif policy == "oracle":
         starts = _plan_starts(topology, _MOST_ORACLE_PLANS, _ORACLE_DISTANCE_M)
         plans = {t: oracle_plan(topology, t, plugins.precoder, plugins.scheduler) for t in starts}

@@ -8,7 +8,7 @@ from mmnet.channel.links import NO_LINK, Links
 from mmnet.channel.nominal import nominal_power_dbm
 from mmnet.cloud.briefing import Briefing, HandoverRules
 from mmnet.cloud.problem import Problem
-from mmnet.ndarrays import Bools
+from mmnet.ndarrays import Bools, Floats
 from mmnet.topology.network import Topology
 
 _GUESSED_SNR_DB = 15.0
@@ -24,6 +24,13 @@ def true_problem(links: Links) -> Problem:
     """Return the problem on the links that really exist, nearest first, at all times."""
     linked = links.index != NO_LINK
     return Problem.of(links.topology, linked, may_serve(links), links.geometry.distance_m)
+
+
+def true_log_snr(links: Links, interval: int) -> Floats:
+    """Return the ln of each pair's mean power over the noise, shaped (BSs, UEs); -inf for none."""
+    topology = links.topology
+    noise_dbm = band.noise_dbm(topology.radio, len(topology.operators))
+    return (links.power_dbm(interval) - noise_dbm) * np.log(10) / 10
 
 
 def briefing(links: Links, knowledge: str, interval: int | None = None) -> Briefing:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mmnet.channel.band import noise_dbm
 from mmnet.errors import InputError
+from mmnet.mac.admission import ON_DEMAND_FATES
 from mmnet.mac.load_measures import LoadMeasures, OperatorLoad, load_measures
 from mmnet.mac.plan import NamedPlan, Plan
 from mmnet.mac.plan_file import FORMAT
@@ -60,7 +61,8 @@ class Evaluation:
         geometric_mean_gbps: of the UEs in coverage, under the operators' weights. Under files it
             is that of user throughput.
         sum_rate_gbps: each operator's sum of `rate_gbps`.
-        cost: the most that each operator pays in one interval.
+        cost: the most that each operator pays in one interval. The standing links count in their
+            worst case, and the on-demand ones as they were admitted.
         budget: the most that it may.
         over_budget: the operators whose cost is above their budget.
         out_of_coverage: the UEs that no BS may serve.
@@ -73,6 +75,7 @@ class Evaluation:
             than 1 Mbit/s; otherwise None.
         notes: sentences on what limits the meaning of these figures.
         warnings: sentences on rates that no real radio reaches. They are logged too.
+        on_demand: the reports that on-demand links `wanted`, and those `admitted` and `deferred`.
     """
 
     plan: NamedPlan
@@ -91,6 +94,7 @@ class Evaluation:
     outage_share: float | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    on_demand: dict[str, int] = field(default_factory=dict)
 
     def document(self) -> dict[str, Any]:
         """Return it as JSON data, which is also a plan file."""
@@ -131,6 +135,8 @@ def evaluate_plan(
         load = load_measures(run.queues, busy_share, roster, problem.covered)
     tariff, ue_ids = problem.tariff, np.array(roster.ue.ids, object)
     cost = tariff.cost(plan)
+    if len(plan.on_demand):
+        cost = np.maximum(cost, run.peak_cost)
     warnings = rate_map.warnings(link_rates[present])
     for warning in warnings:
         _log.warning("warning: %s: %s", topology.source, warning)
@@ -155,6 +161,7 @@ def evaluate_plan(
         outage_share=rate_map.outage_share(counted) if rate_map.floor_gbps else None,
         notes=list(load.notes) if load else [],
         warnings=warnings,
+        on_demand={fate: run.on_demand[fate] for fate in ON_DEMAND_FATES},
     )
 
 

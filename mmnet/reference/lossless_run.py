@@ -3,17 +3,20 @@
 It meets a run's own files and fading, so it gives what a run of the same plans gives.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from mmnet.errors import InputError
+from mmnet.mac.admission import Bill, Requests
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.mac.queues import Queues, QueueState
 from mmnet.mac.schedulers import Scheduler, SchedulingPolicy
 from mmnet.mac.service_history import ServiceHistory
-from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.mac.tariff import Tariff
+from mmnet.ndarrays import Bools, Floats, Ints, marked
 from mmnet.reference.downlink import Block, Downlink
 from mmnet.topology.network import Topology
 
@@ -48,6 +51,8 @@ class LosslessRun:
         rate_sum_gbps: each UE's delivered rate, summed over the intervals, shaped (UEs,).
         granted_intervals: the intervals in which each UE had a stream, shaped (UEs,).
         busy_intervals: the intervals in which each BS sent, shaped (BSs,).
+        on_demand: the CSI reports of on-demand links, by `ON_DEMAND_FATES`.
+        peak_cost: the most that the ledger would have charged in an interval, shaped (operators,).
     """
 
     def __init__(
@@ -62,6 +67,10 @@ class LosslessRun:
         self.rate_sum_gbps = np.zeros(ues)
         self.granted_intervals = np.zeros(ues, int)
         self.busy_intervals = np.zeros(len(topology.roster.bs), int)
+        self.on_demand: Counter[str] = Counter()
+        self.peak_cost: Floats = np.zeros(len(topology.operators))
+        self._topology, self._tariff, self._held_at = topology, Tariff.of(topology), held_at
+        self._fates: Counter[str] = Counter()  # of one report of each link that is wanted now
         self._interval_s = topology.run.interval_ms / 1e3
         self._scheduler = scheduler_of(topology, scheduler)
         self._period = self._scheduler.period_intervals if self._scheduler else 1
@@ -90,21 +99,44 @@ class LosslessRun:
 
     def blocks(self, downlink: Downlink, plan: Plan, intervals: int) -> Iterator[Block]:
         """Do as `advance`, and yield what the radio gave in each block that had a stream."""
-        stop = self.interval + intervals
+        stop, requests = self.interval + intervals, Requests.of(self._tariff, plan)
+        power_reports = self._power_bill().spent
         if self._scheduler is None:
-            for block in downlink.sample(plan, intervals, self.interval):
+            on_air = self._admit(requests, plan.serving, power_reports)
+            for block in downlink.sample(on_air, intervals, self.interval):
                 self._count(plan.serving, block.rate_gbps)
                 yield block
         while self._scheduler is not None and self.interval < stop:
             count = min(self._grant(self._scheduler, plan.serving), stop - self.interval)
             granted = self._granted_by != UNSERVED
+            on_air = self._admit(requests, self._granted_by, power_reports)
             if granted.any():
-                on_air = plan.among(np.ones(len(self.busy_intervals), bool), granted)
                 block = downlink.block(on_air, self.interval, count)
                 kept = self._send(block.rate_gbps, plan.serving != UNSERVED)
                 yield block if kept == count else _shortened(block, kept)
             else:
                 self._send(np.zeros((len(granted), count)), plan.serving != UNSERVED)
+
+    def _power_bill(self) -> Bill:
+        """Return what the moving UEs' power reports cost in the running step."""
+        topology, bill = self._topology, Bill(self._tariff)
+        step = topology.step_at(self.interval if self._held_at is None else self._held_at)
+        reporting = topology.moving_ues & topology.roster.ue.present(step.start)
+        bill.admit_power_reports(np.flatnonzero(reporting))
+        return bill
+
+    def _admit(self, requests: Requests, serving: Ints, spent: list[float]) -> Plan:
+        """Return the links that carry CSI while just the UEs with a BS in `serving` have a stream.
+
+        Standing links carry it whatever they cost, so that a plan over budget can be evaluated.
+        """
+        granted, bill = serving != UNSERVED, Bill(self._tariff, spent)
+        wanted = requests.wanted(granted, marked(serving[granted], len(self.busy_intervals)))
+        deferred = wanted.on_demand & ~wanted.admitted(bill)
+        asked, refused = int(wanted.on_demand.sum()), int(deferred.sum())
+        self._fates = Counter(wanted=asked, admitted=asked - refused, deferred=refused)
+        self.peak_cost = np.maximum(self.peak_cost, bill.spent)
+        return Plan.of(serving, wanted.links[~deferred])
 
     def _grant(self, scheduler: Scheduler, serving: Ints) -> int:
         """Bring the grants up to date, and return for how many intervals they are likely to hold.
@@ -164,7 +196,9 @@ class LosslessRun:
         return int(rate_gbps.shape[1])
 
     def _count(self, senders: Ints, delivered_gbps: Floats) -> None:
-        intervals = delivered_gbps.shape[1]
+        intervals, period = delivered_gbps.shape[1], self._topology.radio.csi_period_intervals
+        reports = len(range(-self.interval % period, intervals, period))
+        self.on_demand.update({fate: reports * links for fate, links in self._fates.items()})
         self.interval += intervals
         self.rate_sum_gbps += delivered_gbps.sum(axis=1, dtype=float)
         self.granted_intervals[senders != UNSERVED] += intervals

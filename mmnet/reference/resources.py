@@ -97,7 +97,9 @@ class _RunSize:
         if policy in ("hybrid", "distributed"):
             self._learner = "own" if plugins.learner else cloud.learner
         self._streams = min(self._ues, self._bss * max_streams(topology.scheduler, radio))
-        coordinated = len(plan.coordinate) if plan else self._affordable_links()
+        coordinated = (
+            len(plan.coordinate) + len(plan.on_demand) if plan else self._affordable_links()
+        )
         self._reported = self._streams + coordinated * (policy not in ("closest", "strongest"))
         self._frame = min(cloud.operation_intervals, topology.run.intervals)
         self._frames = topology.run.intervals / self._frame

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from mmnet.bus.periods import period_starts
 from mmnet.bus.records import (
     GRANT_ROW,
+    ON_DEMAND_ROW,
     POWER_ROW,
     REPORT_ROW,
     STANDING_GRANT_ROW,
@@ -93,6 +94,7 @@ def stored_arrays(topology: Topology) -> dict[str, StoredArray]:
         "csi_covariance": StoredArray(np.dtype("<c8"), (antennas,) * 2, None, _covariance_rows),
         "bs_reported": StoredArray(np.dtype(bool), (len(topology.roster.bs),), None, _reported_row),
         "batches": StoredArray(_BATCH, (), None, _batch_rows),
+        "on_demand": _rows(ON_DEMAND_ROW, lambda record: record.on_demand),
     }
     if radio.stale_csi:
         arrays["csi_correlation"] = StoredArray(_CORRELATION, (), None, _correlation_rows)

@@ -21,6 +21,7 @@ class StoredFrame(NamedTuple):
     link_rate_gbps: Floats
     grants: Rows
     power_reports: Rows
+    on_demand: Rows
 
     @classmethod
     def of(cls, record: FrameRecord) -> "StoredFrame":
@@ -47,4 +48,5 @@ def stored_frames(archive: Archive) -> Iterator[StoredFrame]:
             rows.get("link_rate_gbps", rows["rate_gbps"]),
             rows.get("grants", np.empty(0, GRANT_ROW)),
             rows.get("power_reports", np.empty(0, POWER_ROW)),
+            rows["on_demand"],
         )

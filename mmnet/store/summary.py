@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mmnet.bus.records import CSI_FATES
+from mmnet.mac.admission import ON_DEMAND_FATES
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.load_measures import LoadMeasures, load_measures
 from mmnet.mac.queues import Queues
@@ -15,6 +16,7 @@ from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.phy.rate_map import RateMap
 from mmnet.plugins import Plugins
 from mmnet.reference.baseline_rates import (
+    SUMMARY_BASELINES,
     baseline_rates,
     ever_covered,
     geometric_mean,
@@ -24,7 +26,12 @@ from mmnet.store.manifest import FORMAT
 from mmnet.store.totals import Totals
 from mmnet.topology.roster import Members
 
-SUMMARY_BASELINES = "closest", "strongest"
+HEADLINE_BASELINE = "strongest-nulls"
+BASELINE_TITLES = {
+    "closest": "closest BS",
+    "strongest": "strongest BS",
+    "strongest-nulls": "strongest-nulls",
+}
 _LEARNING_SHARE = 0.1  # of the intervals; with less training, it cannot explain a shortfall
 
 Summary = dict[str, Any]
@@ -98,6 +105,7 @@ def summarise(
         "csi": _by_fate(tally.csi),
         "grants": _by_fate(tally.grants),
         "power_reports": _by_fate(tally.power),
+        "on_demand": {fate: tally.on_demand[fate] for fate in ON_DEMAND_FATES},
         "handovers": {"count": totals.handovers, "reversed": totals.reversed_handovers},
         "shared_share": totals.shared_intervals / intervals,
         "training_share": totals.training_intervals / intervals,
@@ -111,6 +119,15 @@ def summarise(
         "notes": [*(load.notes if load else ()), *_learning_notes(totals, means)],
         "warnings": [*ending.warnings, *rates.warnings()],
     }
+
+
+def gain_key(baseline: str) -> str:
+    """Return the key under which a summary has the gain over a baseline."""
+    return f"gain_over_{_key(baseline)}"
+
+
+def _key(baseline: str) -> str:
+    return baseline.replace("-", "_")
 
 
 class _UserRates:
@@ -151,8 +168,8 @@ class _UserRates:
         ours = mean(self._gbps)
         means = {"geometric_mean_gbps": ours}
         for name in SUMMARY_BASELINES:
-            theirs = means[f"{name}_geometric_mean_gbps"] = mean(self._baselines.get(name))
-            means[f"gain_over_{name}"] = ours / theirs - 1 if ours is not None and theirs else None
+            theirs = means[f"{_key(name)}_geometric_mean_gbps"] = mean(self._baselines.get(name))
+            means[gain_key(name)] = ours / theirs - 1 if ours is not None and theirs else None
         outage = self._rate_map.outage_share(self._gbps[ues]) if floor and ues.any() else None
         return means | {"outage_share": outage}
 
@@ -173,11 +190,13 @@ class _UserRates:
 
 def _learning_notes(totals: Totals, means: Summary) -> list[str]:
     share = totals.training_intervals / max(totals.intervals, 1)
-    beaten_by = [name for name in SUMMARY_BASELINES if (means[f"gain_over_{name}"] or 0) < 0]
+    beaten_by = [
+        title for name, title in BASELINE_TITLES.items() if (means[gain_key(name)] or 0) < 0
+    ]
     if not beaten_by or share < _LEARNING_SHARE:
         return []
     return [
-        f"the run ended below {' and '.join(beaten_by)} BS while the cloud was still learning: "
+        f"the run ended below {' and '.join(beaten_by)} while the cloud was still learning: "
         f"{share:.0%} of its intervals tried other plans, and they count in its rates; a longer "
         "run (run.intervals) shows what the learned plan is worth"
     ]

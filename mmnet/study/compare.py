@@ -12,8 +12,9 @@ from typing import Any
 from mmnet.channel.links import Links
 from mmnet.errors import InputError
 from mmnet.plugins import NO_PLUGINS, Plugins
-from mmnet.reference.baselines import BASELINES
+from mmnet.reference.baselines import BASELINES, STRONGEST
 from mmnet.reference.methods import POLICIES, check_methods
+from mmnet.store.summary import HEADLINE_BASELINE
 from mmnet.study.batch.grid import checked_axes, grid, write_rows
 from mmnet.study.batch.journal import default_folder, identity
 from mmnet.study.batch.measures import Row, seed_range
@@ -38,7 +39,8 @@ class CompareStudy:
     Args:
         topology: The network.
         seeds: How many seeds each policy runs under. They count up from `run.seed`.
-        policies: What to run on the shared band; by default all.
+        policies: What to run on the shared band; by default all. Any that is no plain rule is
+            also held against `strongest-nulls`, which has results of its own only if it is listed.
         vary: One dotted key and its values. The comparison is made at each value.
         plugins: The user's own objects. An own policy runs beside the others.
 
@@ -56,6 +58,7 @@ class CompareStudy:
         plugins: Plugins = NO_PLUGINS,
     ) -> None:
         self._topology, self._seeds = topology, seed_range(topology, seeds)
+        self._lists_baseline = policies is None or HEADLINE_BASELINE in policies
         self._axes = {} if vary is None else _checked_axis(vary, seeds)
         self._points = [
             (point.settings, point.topology)
@@ -113,6 +116,10 @@ class CompareStudy:
                 else:
                     rows += [run | row for row in outcome]
         reference, results = policy_results(topology, rows)
+        if not self._lists_baseline:
+            unlisted = "shared", HEADLINE_BASELINE
+            results = [r for r in results if (r.spectrum, r.policy) != unlisted]
+            rows = [row for row in rows if (row["spectrum"], row["policy"]) != unlisted]
         return PolicyComparison(
             name=topology.name,
             seeds=list(self._seeds),
@@ -148,12 +155,13 @@ def _spectra_and_policies(
     if not names:
         raise InputError(f"policies: name at least one of {', '.join(_DEFAULT_POLICIES)}")
     # The Oracle's search starts from strongest BS, but it plans only now and then as UEs move,
-    # and under a scheduler it judges plans by a model. There, the simple rule may beat it.
+    # and under a scheduler it judges plans by a model. There, a simple rule may beat it.
     contested = topology.moving or topology.scheduler is not None
-    exclusive = ["closest", *["strongest"] * contested, "oracle"]
+    exclusive = ["closest", *STRONGEST * contested, "oracle"]
+    baseline = [HEADLINE_BASELINE] * (not set(names).issubset(BASELINES))
     return [("exclusive", policy) for policy in exclusive] + [
         (ADAPTIVE, "hybrid") if name == ADAPTIVE else ("shared", name)
-        for name in dict.fromkeys(names)
+        for name in dict.fromkeys([*names, *baseline])
     ]
 
 

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 from mmnet.mac.tariff import Tariff
+from mmnet.store.summary import HEADLINE_BASELINE
 from mmnet.study.batch.estimates import CONFIDENCE, Estimate, paired_gain
 from mmnet.study.batch.measures import (
     GEOMETRIC_MEAN,
@@ -40,6 +41,8 @@ class PolicyResult:
     Attributes:
         over_budget: The peak cost of each operator that cannot afford it.
         worse_off: By operator, the rates whose whole interval lies below the reference.
+        gain_over_strongest_nulls: That of the network's geometric mean, over the rule on the
+            shared band.
     """
 
     spectrum: str
@@ -48,6 +51,7 @@ class PolicyResult:
     operators: dict[str, Performance]
     over_budget: dict[str, float]
     worse_off: dict[str, list[str]]
+    gain_over_strongest_nulls: Estimate | None = None
 
     @property
     def title(self) -> str:
@@ -147,14 +151,18 @@ def policy_results(
     exclusive = [policy for spectrum, policy in groups if spectrum == "exclusive"]
     best = max(exclusive, key=network_mean, default=None)
     reference = groups.get(("exclusive", best), [])
-    return best, [_result(topology, group, reference) for group in groups.values()]
+    rule = groups.get(("shared", HEADLINE_BASELINE), [])
+    return best, [_result(topology, group, reference, rule) for group in groups.values()]
 
 
-def _result(topology: Topology, rows: list[Row], reference: list[Row]) -> PolicyResult:
+def _result(
+    topology: Topology, rows: list[Row], reference: list[Row], rule: list[Row]
+) -> PolicyResult:
     spectrum, policy = rows[0]["spectrum"], rows[0]["policy"]
     groups, theirs = grouped(rows, "operator"), grouped(reference, "operator")
     operators = {name: _performance(group, theirs.get(name, [])) for name, group in groups.items()}
-    network = operators.pop(network_name(topology.roster.operators))
+    network = operators.pop(whole := network_name(topology.roster.operators))
+    over_rule = _performance(groups[whole], grouped(rule, "operator").get(whole, []))
     over_budget, worse_off = {}, {}
     for (name, own), limit in zip(operators.items(), Tariff.of(topology).limit, strict=True):
         if (peak := max(row["peak_cost"] for row in groups[name])) > limit:
@@ -162,7 +170,8 @@ def _result(topology: Topology, rows: list[Row], reference: list[Row]) -> Policy
         losses = [rate for rate in RATES if (gain := own.gain[rate]) and gain.below_zero]
         if losses and spectrum != "exclusive":
             worse_off[name] = losses
-    return PolicyResult(spectrum, policy, network, operators, over_budget, worse_off)
+    lead = over_rule.gain[GEOMETRIC_MEAN]
+    return PolicyResult(spectrum, policy, network, operators, over_budget, worse_off, lead)
 
 
 def _performance(rows: list[Row], reference: list[Row]) -> Performance:

@@ -38,6 +38,11 @@ def test_a_ue_that_is_left_out_or_null_is_not_served():
         (NAMED | {"coordinate": ["bs1", "ue6"]}, "coordinate.0: must be a pair"),
         (NAMED | {"coordinate": [["ue6", "bs1"]]}, "swapped"),
         (NAMED | {"coordinate": [["bs1", "ue7"]]}, "no BS serves 'ue7'"),
+        (NAMED | {"on_demand": "bs1"}, "on_demand: must list links"),
+        (NAMED | {"on_demand": [["bs1", "ue7"]]}, "on_demand.0: no BS serves 'ue7'"),
+        (NAMED | {"on_demand": [["bs4", "ue1"]] * 2}, "on_demand.1: .* listed as on_demand.0"),
+        (NAMED | {"on_demand": [["bs1", "ue6"]]}, "on_demand.0: .* listed as coordinate.0"),
+        (NAMED | {"on_demand": [["bs2", "ue1"]]}, "from 'bs2' to 'ue1' serves that UE"),
         ({"serving": {"ue1": "BS1"}}, "serving.ue1: .* no BS 'BS1'; did you mean 'bs1'"),
         ({"serving": {"ue1": 1}}, "must be text"),
     ],
@@ -58,3 +63,12 @@ def test_a_plan_keeps_its_spectrum_and_has_none_unless_given():
     assert sliced.named(ROSTER)["spectrum"] == "exclusive"
     with pytest.raises(InputError, match="spectrum: must be 'shared' or 'exclusive'"):
         plan_from_names(NAMED | {"spectrum": "adaptive"}, ROSTER)
+
+
+def test_on_demand_links_keep_their_order_which_tells_plans_apart():
+    links = [["bs4", "ue1"], ["bs1", "ue1"], ["bs2", "ue6"]]
+    plan, reverse = (
+        plan_from_names(NAMED | {"on_demand": x}, ROSTER) for x in (links, links[::-1])
+    )
+    assert plan.named(ROSTER) == NAMED | {"on_demand": links}
+    assert plan != reverse

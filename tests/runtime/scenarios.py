@@ -130,11 +130,13 @@ class Reckless:
         run, roster = self._topology.run, self._topology.roster
         rng = np.random.default_rng([run.seed, 1, start])
         serving = rng.integers(UNSERVED, len(roster.bs), len(roster.ue))
-        coordinate = np.argwhere(rng.random((len(roster.bs), len(roster.ue))) < 0.3)
-        adaptive = self._topology.radio.spectrum == "adaptive"
-        plan = Plan.of(
-            serving, coordinate, rng.choice(["shared", "exclusive"]).item() if adaptive else None
+        coordinate = np.argwhere(
+            rng.random((len(roster.bs), len(roster.ue))) < rng.choice([0, 0.3])
         )
+        adaptive = self._topology.radio.spectrum == "adaptive"
+        spectrum = rng.choice(["shared", "exclusive"]).item() if adaptive else None
+        links = rng.permutation(np.argwhere(np.ones((len(roster.bs), len(roster.ue)))))
+        plan = Plan.of(serving, coordinate, spectrum, links[: rng.integers(len(links) + 1)])
         plan = plan.among(roster.bs.present(start), roster.ue.present(start))
         stop = min(
             start + int(rng.integers(1, 25)), span_at(roster.changes, start).stop, run.intervals
@@ -148,6 +150,5 @@ class Reckless:
         assert np.isfinite(measurements.rate_sum_gbps).all()
         assert (measurements.count <= frame.intervals).all()
         assert not measurements.count[frame.plan.serving == UNSERVED].any()
-        assert {(s.bs, s.ue) for s in measurements.csi} <= set(
-            map(tuple, frame.plan.csi_links.tolist())
-        )
+        links = [*frame.plan.csi_links.tolist(), *frame.plan.on_demand.tolist()]
+        assert all([s.bs, s.ue] in links for s in measurements.csi)

@@ -176,7 +176,7 @@ def simulate(seed):
         assert (resumed.cost == run.cost).all(), "resuming changed the cost"
         other = harness(replace(topology, run=topology.run.model_copy(update={"block": 7}))).run()
         assert other.totals.digest == run.totals.digest, "the block size mattered"
-        for counts in ("faults", "csi", "grants", "power"):
+        for counts in ("faults", "csi", "grants", "power", "on_demand"):
             assert getattr(other.totals.tally, counts) == getattr(run.totals.tally, counts)
         assert (other.counts == run.counts).all()
     return run.totals.tally
@@ -238,7 +238,7 @@ def main():
             traceback.print_exc()
             print(f"seed {seed} failed; replay it with: scripts/simulate --seed {seed}", flush=True)
     print(f"{len(seeds) - failed} of {len(seeds)} seeds clean")
-    for kind in ("csi", "grants", "power"):
+    for kind in ("csi", "grants", "power", "on_demand"):
         print(f"{kind}: {dict(getattr(tally, kind))}")
     return bool(failed)
 

@@ -84,4 +84,4 @@ def test_a_run_that_trained_its_way_below_a_baseline_says_so():
     topology = toy(50)
     poor = replace(closest_plan(topology), serving=np.int32([1] * 5 + [2] * 5))
     (note,) = summary_of(topology, [poor], 25)["notes"]
-    assert "below closest and strongest BS while the cloud was still learning: 100%" in note
+    assert "strongest-nulls while the cloud was still learning: 100%" in note

@@ -50,6 +50,7 @@ def test_every_policy_runs_beside_exclusive_spectrum(lopsided):
         "exclusive oracle",
         "shared closest",
         "shared strongest",
+        "shared strongest-nulls",
         "shared intra-operator",
         "shared full",
         "shared distributed",

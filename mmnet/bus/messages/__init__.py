@@ -28,6 +28,7 @@ from mmnet.bus.messages.frame_messages import (
     Outcome,
     Prompt,
     Schedule,
+    UeAllocation,
     UeSchedule,
 )
 from mmnet.bus.messages.grant_messages import Activity, Backlog, BsAllocation, Grant, GrantList
@@ -79,6 +80,7 @@ __all__ = [
     "Schedule",
     "Throughput",
     "Tick",
+    "UeAllocation",
     "UeSchedule",
     "bs_address",
     "directory",

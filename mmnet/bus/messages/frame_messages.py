@@ -43,6 +43,8 @@ class UeSchedule(Message):
     Attributes:
         told: the BSs to report to, the serving one first; empty if the UE is unserved.
         exclusive: under `adaptive` spectrum, the UE is to use only its operator's slice.
+        on_demand: the BSs that an allocation may add to those.
+        priority: the place of each of those links in the plan's list.
     """
 
     kind = "schedule"
@@ -52,10 +54,20 @@ class UeSchedule(Message):
     stop: int
     told: tuple[int, ...]
     exclusive: bool = False
+    on_demand: tuple[int, ...] = ()
+    priority: tuple[int, ...] = ()
 
     @property
     def payload_bytes(self) -> int:
-        return INDEX_BYTES * len(self.told)
+        return INDEX_BYTES * (len(self.told) + 2 * len(self.on_demand))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class UeAllocation(UeSchedule):
+    """A UE's schedule with the on-demand links that are admitted added to `told`."""
+
+    kind = "allocation"
+    route = (BUS, "ue")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -67,6 +79,7 @@ class BsSchedule(Message):
         streams: how many of those it serves.
         spatial: it is to report the covariance of the CSI that it gets.
         exclusive: under `adaptive` spectrum, it is to use only its operator's slice.
+        on_demand: the UEs that an allocation may add to those that report to it.
     """
 
     kind = "schedule"
@@ -78,10 +91,11 @@ class BsSchedule(Message):
     streams: int
     spatial: bool
     exclusive: bool = False
+    on_demand: tuple[int, ...] = ()
 
     @property
     def payload_bytes(self) -> int:
-        return INDEX_BYTES * len(self.told)
+        return INDEX_BYTES * (len(self.told) + len(self.on_demand))
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -69,7 +69,7 @@ class Grant(Message):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class BsAllocation(Message):
-    """The part of a BS's schedule that grants and handovers leave, until another arrives.
+    """What grants, handovers and admission make of a BS's schedule, until another arrives.
 
     Attributes:
         ues: the UEs whose CSI it is to await.

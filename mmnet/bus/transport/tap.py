@@ -14,6 +14,7 @@ from mmnet.bus import messages as m
 from mmnet.bus.records import CSI_FATES, FrameRecord
 from mmnet.bus.transport.codec import VERSION, WireError, topic
 from mmnet.bus.transport.handshake import PROCESS
+from mmnet.mac.admission import ON_DEMAND_FATES
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.topology.network import Topology
 
@@ -92,6 +93,7 @@ class Tap:
             "csi": {fate: log.tally.csi[fate] for fate in CSI_FATES},
             "grants": {fate: log.tally.grants[fate] for fate in CSI_FATES},
             "power": {fate: log.tally.power[fate] for fate in CSI_FATES},
+            "on_demand": {fate: log.tally.on_demand[fate] for fate in ON_DEMAND_FATES},
             "handovers": len(log.handovers),
             "spectrum": log.frame.plan.spectrum,
         }

@@ -1,4 +1,4 @@
-"""The policy `strongest` among moving UEs: the baseline that real networks use."""
+"""The policies `strongest` and `strongest-nulls` among moving UEs."""
 
 from collections.abc import Mapping
 
@@ -8,14 +8,17 @@ from mmnet.cloud.association import carry_over
 from mmnet.cloud.availability.blocked_links import BlockedLinks, usable
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.handover import Handovers
+from mmnet.cloud.learning.power_tracker import PowerTracker
+from mmnet.cloud.null_rule import rule_links
 from mmnet.cloud.problem import SERVED
 from mmnet.mac.frames import Frame, FrameKind, Measurements
-from mmnet.mac.plan import UNSERVED, Plan
+from mmnet.mac.plan import UNSERVED, Plan, no_links
+from mmnet.ndarrays import Floats
 from mmnet.topology.roster import span_at
 
 
 class StrongestBs:
-    """Hands UEs over on their power reports, and coordinates nothing.
+    """Hands UEs over on their power reports, as real networks do.
 
     Each frame ends as soon as new reports have been sent, so that it can act on them. Of the
     measurements it reads only `power`.
@@ -24,12 +27,21 @@ class StrongestBs:
         briefing: gives the links and the rules for handovers.
         attached: by each interval in which the network changes, every UE's strongest BS. A moving
             UE takes its first BS from there, and one that stands still takes every BS from there.
+        log_snr: by the same intervals, the mean powers behind those choices, shaped like a state.
+            With them it asks for nulls by `rule_links`, and without them it coordinates nothing.
     """
 
-    def __init__(self, briefing: Briefing, attached: Mapping[int, Plan]) -> None:
+    def __init__(
+        self,
+        briefing: Briefing,
+        attached: Mapping[int, Plan],
+        log_snr: Mapping[int, Floats] | None = None,
+    ) -> None:
         self._briefing, self._attached, self._changes = briefing, attached, sorted(attached)
         self._handovers, self._links = Handovers(briefing), BlockedLinks(briefing)
         self._span = range(0)
+        self._disclosed, self._log_snr = log_snr, briefing.log_snr
+        self._reports = PowerTracker(briefing)
         self.operating_plan = attached[0]
 
     def next_frame(self, start: int) -> Frame:
@@ -38,6 +50,10 @@ class StrongestBs:
         if start not in self._span:
             self._span = span_at(self._changes, start)
             tracked = briefing.handover.moves & (plan.serving != UNSERVED)
+            if self._disclosed is not None:
+                reported = tracked & self._reports.listed.any(axis=1)
+                disclosed = self._disclosed[self._span.start]
+                self._log_snr = np.where(reported[:, None], self._log_snr, disclosed)
             plan = Plan.of(
                 np.where(tracked, plan.serving, self._attached[self._span.start].serving)
             )
@@ -45,7 +61,10 @@ class StrongestBs:
         preference = np.where(state == SERVED, handovers.snr_db.max() + 1, handovers.snr_db)
         problem = usable(briefing.problem.at(start), preference, self._links.blocked)
         state = carry_over(problem, state, preference)
-        self.operating_plan = problem.plan(handovers.follow(problem, state))
+        state, nulls = handovers.follow(problem, state), no_links()
+        if self._disclosed is not None:
+            nulls = rule_links(problem, state, self._log_snr, briefing.radio)
+        self.operating_plan = problem.plan(state, nulls)
         stop = min(handovers.next_report(start), self._span.stop)
         intervals = briefing.frame_intervals(start, stop - start)
         return Frame(FrameKind.OPERATION, start, intervals, self.operating_plan)
@@ -55,3 +74,9 @@ class StrongestBs:
         self.operating_plan = frame.plan
         self._handovers.observe(measurements.power, frame.plan.serving)
         self._links.observe((), measurements.power)
+        if self._disclosed is not None and measurements.power:
+            reports = self._reports
+            new = reports.update(measurements.power, frame.plan.serving).ues[:, None]
+            # A link that a report leaves out keeps its last power, as far as the report allows.
+            known = np.fmin(np.where(reports.listed, np.inf, self._log_snr), reports.log_gain)
+            self._log_snr = np.where(new, known, self._log_snr)

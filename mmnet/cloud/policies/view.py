@@ -11,7 +11,7 @@ from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.problem import SERVED
 from mmnet.cloud.spectrum import first_spectrum
 from mmnet.mac.frames import Measurements
-from mmnet.mac.plan import NamedPlan, Plan
+from mmnet.mac.plan import NamedPlan, Plan, no_links
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.ndarrays import Bools
 
@@ -73,7 +73,7 @@ class CloudView:
         )
 
     def cost(self, plan: Mapping[str, Any]) -> dict[str, float]:
-        """Return what each operator would pay in one interval of the plan."""
+        """Return the most that the plan's standing links cost each operator in one interval."""
         roster = self._problem.roster
         cost = self._problem.tariff.cost(plan_from_names(plan, roster))
         return dict(zip(roster.operators, cost.tolist(), strict=True))
@@ -92,7 +92,11 @@ def standing_plan(briefing: Briefing, interval: int, last: Plan | None, blocked:
     spectrum = first_spectrum(briefing.radio, briefing.cloud) if last is None else last.spectrum
     problem = usable(briefing.problem.at(interval), briefing.log_snr, blocked)
     earlier = np.zeros(problem.bs.shape, np.int8) if last is None else problem.state(last)
-    return problem.plan(carry_over(problem, earlier, briefing.log_snr)).on_spectrum(spectrum)
+    bs, ue = (links := no_links() if last is None else last.on_demand).T
+    slot = problem.slot[bs, ue]
+    on_demand = links[(slot >= 0) & problem.may_coordinate[ue, slot]]
+    state = carry_over(problem, earlier, briefing.log_snr)
+    return problem.plan(state, on_demand).on_spectrum(spectrum)
 
 
 def objection(briefing: Briefing, interval: int, plan: Plan, blocked: Bools) -> str | None:
@@ -105,7 +109,7 @@ def objection(briefing: Briefing, interval: int, plan: Plan, blocked: Bools) -> 
         return f"it asks for {plan.spectrum!r}, but radio.spectrum is {briefing.radio.spectrum!r}"
     problem = briefing.problem.at(interval)
     roster, state = problem.roster, problem.state(plan)
-    for bs, ue in plan.csi_links.tolist():
+    for bs, ue in np.concatenate([plan.csi_links, plan.on_demand]).tolist():
         slot, serves = problem.slot[bs, ue], plan.serving[ue] == bs
         if slot < 0 or not (problem.may_serve if serves else problem.may_coordinate)[ue, slot]:
             verb = "serve" if serves else "get the CSI of"

@@ -15,12 +15,11 @@ import numpy as np
 from mmnet.ndarrays import Floats
 from mmnet.plugins import Plugins
 from mmnet.process_settings import thread_limiter
-from mmnet.reference.baseline_rates import baseline_rates
+from mmnet.reference.baseline_rates import SUMMARY_BASELINES, baseline_rates
 from mmnet.runtime.logs import Log
 from mmnet.runtime.process.children import Child, Heartbeat
 from mmnet.runtime.process.interrupts import interrupts_deferred
 from mmnet.runtime.process.supervisor import HUNG_AFTER_S
-from mmnet.store.summary import SUMMARY_BASELINES
 from mmnet.topology.network import Topology
 
 _NICENESS = 10  # the run comes first

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from mmnet.mac.plan import Plan
-from mmnet.store.audit.auditor import ROUNDING, Audit, Auditor
+from mmnet.store.audit.auditor import Audit, Auditor
+from mmnet.store.audit.prices import ROUNDING
 from mmnet.store.manifest import SUMMARY_FILE
 from mmnet.store.run_folder import RunFolder, read_folder
 from mmnet.store.totals import Digest
@@ -34,8 +35,8 @@ def audit(run: RunFolder | str | Path, oracle_plan: Plan | None = None) -> Audit
 
 def _summary_problems(summary: dict[str, Any], found: Audit, digest: str) -> Iterator[str]:
     recomputed: dict[str, Any] = {"intervals": found.intervals, "csi": found.csi, "digest": digest}
-    if "power_reports" in summary:
-        recomputed["power_reports"] = found.power_reports
+    later = {"power_reports": found.power_reports, "on_demand": found.on_demand}
+    recomputed |= {key: value for key, value in later.items() if key in summary}
     for key, value in recomputed.items():
         if summary.get(key) != value:
             yield f"summary.json: {key} is {summary.get(key)}, but the records give {value}"

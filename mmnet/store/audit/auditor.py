@@ -11,14 +11,14 @@ from mmnet.channel.links import Links
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.frames import Frame
 from mmnet.mac.plan import Plan
-from mmnet.ndarrays import Floats, Ints
-from mmnet.store.audit.prices import Alternative, PriceList
+from mmnet.ndarrays import Floats
+from mmnet.store.audit.on_demand import AdmissionCheck
+from mmnet.store.audit.prices import ROUNDING, Alternative, PriceList
 from mmnet.store.audit.reports import CsiCheck, PowerCheck
 from mmnet.store.audit.service import GrantCheck, HandoverCheck, QueueCheck, unserved_problems
 from mmnet.store.stored_frames import AnyRecord
 from mmnet.topology.network import Topology
 
-ROUNDING = 1e-9
 _MAX_PROBLEMS = 50
 
 
@@ -52,6 +52,7 @@ class Audit:
         mean_cost: By operator, what it paid in a mean interval.
         csi: The CSI reports by fate: `sent`, `delivered`, `lost` and `refused`.
         power_reports: The power reports by fate.
+        on_demand: The reports that on-demand links `wanted`, and those `admitted` and `deferred`.
         grants: The grants that were sent.
         bits: The bits `offered`, `delivered` and `waiting`; None at full buffer.
         full_csi: The saving against a report on every link that has a path.
@@ -69,6 +70,7 @@ class Audit:
     bits: dict[str, int] | None
     full_csi: Saving
     oracle: Saving | None
+    on_demand: dict[str, int]
 
     @property
     def passed(self) -> bool:
@@ -87,12 +89,13 @@ class Auditor:
     def __init__(self, topology: Topology, oracle_plan: Plan | None = None) -> None:
         roster, radio, mobility = topology.roster, topology.radio, topology.mobility
         self._topology, self._roster = topology, roster
-        self._budget = np.array([operator.budget for operator in topology.operators])
+        prices = PriceList(topology)
+        self._budget = prices.budget
         self._problems: list[str] = []
         self._intervals = 0
         self._peak_cost, self._cost_sum, self._power_cost_sum = np.zeros((3, len(self._budget)))
-        prices = PriceList(topology.penalty, roster, radio.csi_period_intervals)
         self._csi = CsiCheck(prices)
+        self._admission = AdmissionCheck(prices, faulty=bool(topology.faults))
         step, price = mobility.step_intervals, topology.penalty.power_report
         self._power = PowerCheck(roster, topology.moving_ues, step, price)
         self._handovers = HandoverCheck(roster, mobility.handover_intervals)
@@ -104,10 +107,7 @@ class Auditor:
         self._queues = QueueCheck(roster, FileArrivals.of(topology)) if files else None
         self._links = topology.step_at(0), Links.of(topology)
         self._full_csi = Alternative(prices, self._links_with_a_path)
-        self._oracle: Alternative | None = None
-        if (plan := oracle_plan) is not None:
-            bs, ue = plan.csi_links.T
-            self._oracle = Alternative(prices, lambda _: (bs, ue, plan.serving))
+        self._oracle = None if oracle_plan is None else Alternative(prices, lambda _: oracle_plan)
 
     def note(self, problems: Iterable[str]) -> None:
         """Keep these problems, as far as there is room."""
@@ -116,26 +116,27 @@ class Auditor:
     def check(self, record: AnyRecord) -> None:
         """Check the next frame."""
         log, frame = record.log, record.log.frame
-        granted = np.ones((len(self._roster.ue), frame.intervals), bool)
+        granted, sending = np.ones((len(self._roster.ue), frame.intervals), bool), None
         if self._queues is not None:
             self.note(self._queues.problems(record))
         if self._grants is not None:
             has_data = None if self._queues is None else self._queues.has_data
             self.note(self._grants.problems(log, record.grants, has_data))
-            granted = self._grants.received
+            granted, sending = self._grants.received, self._grants.sending
         self.note(self._handovers.problems(log))
         active = granted & self._handovers.outside
         self.note(unserved_problems(record, active, self._roster))
         cost = np.zeros(record.cost.shape)
         self.note(self._power.problems(log, record.power_reports, cost))
         self._power_cost_sum += cost.sum(axis=0)
+        self.note(self._admission.problems(record, active, sending, cost))
+        for alternative in filter(None, (self._full_csi, self._oracle)):
+            alternative.add(frame, granted, cost)
         self.note(self._csi.problems(log, record.reports, active, cost))
         self.note(self._ledger_problems(frame.start, cost, record.cost))
         self._intervals = frame.stop
         self._peak_cost = np.maximum(self._peak_cost, cost.max(axis=0))
         self._cost_sum += cost.sum(axis=0)
-        for alternative in filter(None, (self._full_csi, self._oracle)):
-            alternative.add(frame, granted)
 
     def result(self) -> Audit:
         """Return what the frames so far have shown."""
@@ -156,6 +157,7 @@ class Auditor:
             bits=bits,
             full_csi=self._saving(self._full_csi),
             oracle=None if self._oracle is None else self._saving(self._oracle),
+            on_demand=dict(self._admission.fates),
         )
 
     def _saving(self, alternative: Alternative) -> Saving:
@@ -171,11 +173,12 @@ class Auditor:
     def _named(self, by_operator: Floats) -> dict[str, float]:
         return dict(zip(self._roster.operators, by_operator.tolist(), strict=True))
 
-    def _links_with_a_path(self, frame: Frame) -> tuple[Ints, Ints, Ints]:
+    def _links_with_a_path(self, frame: Frame) -> Plan:
         """Take the links of the frame's start for all of it, and serve as the frame did."""
         if frame.start not in self._links[0]:
             self._links = self._topology.step_at(frame.start), Links.of(self._topology, frame.start)
-        return self._links[1].bs, self._links[1].ue, frame.plan.serving
+        links = self._links[1]
+        return Plan.of(frame.plan.serving, np.column_stack([links.bs, links.ue]))
 
     def _ledger_problems(self, start: int, cost: Floats, ledger: Floats) -> Iterator[str]:
         mismatch = ~np.isclose(ledger, cost, rtol=ROUNDING, atol=0)

@@ -68,7 +68,7 @@ class CsiCheck:
         yield from _miscounts(frame.start, "reports", log.tally.csi, fates)
 
     def _bills(self, plan: Plan) -> dict[tuple[int, int], tuple[int, float]]:
-        bs, ue = plan.csi_links.T
+        bs, ue = np.concatenate([plan.csi_links, plan.on_demand]).T
         payer, price = self._prices.bill(bs, ue, plan.serving[ue] == bs)
         links = zip(bs.tolist(), ue.tolist(), strict=True)
         return dict(zip(links, zip(payer.tolist(), price.tolist(), strict=True), strict=True))
@@ -77,7 +77,7 @@ class CsiCheck:
         """A UE may keep to an older schedule, but not to one that it was never given."""
         self._issued |= _schedules(log.frame.plan)
         for start, _, plan in log.departures:
-            for ue, *_ in sorted(_schedules(plan) - self._issued):
+            for ue in sorted({schedule[0] for schedule in _schedules(plan) - self._issued}):
                 yield f"interval {start}: {self._roster.ue.ids[ue]} followed a plan of no frame"
 
 
@@ -139,8 +139,8 @@ def _miscounts(start: int, what: str, stated: Counter[str], found: Counter[str])
 
 
 def _schedules(plan: Plan) -> set[tuple[int, ...]]:
-    """Return each served UE, followed by the BSs that it is to report to."""
+    """Return each served UE with the BSs that it reports to, and with -1 and each on-demand BS."""
     schedules = {ue: [ue] for ue in np.flatnonzero(plan.serving != UNSERVED).tolist()}
     for bs, ue in plan.csi_links.tolist():
         schedules[ue].append(bs)
-    return set(map(tuple, schedules.values()))
+    return {*map(tuple, schedules.values()), *((ue, -1, bs) for bs, ue in plan.on_demand.tolist())}

@@ -54,11 +54,13 @@ class GrantCheck:
 
     Attributes:
         received: Where each UE had a grant in the last frame, shaped (UEs, intervals).
+        sending: Where each BS had given one, shaped (BSs, intervals).
         sent: The grants so far.
     """
 
     def __init__(self, roster: Roster, period: int, max_streams: int) -> None:
         self.received: Bools = np.zeros((len(roster.ue), 0), bool)
+        self.sending: Bools = np.zeros((len(roster.bs), 0), bool)
         self.sent = 0
         self._roster, self._period, self._max_streams = roster, period, max_streams
         self._planned: set[tuple[int, int]] = set()  # serving links, in any frame so far
@@ -101,7 +103,7 @@ class GrantCheck:
                 f"interval {frame.start + at}: {roster.bs.ids[bs]} granted {streams[bs, at]} UEs, "
                 f"over its limit of {self._max_streams}"
             )
-        self.sent += sent
+        self.sending, self.sent = streams > 0, self.sent + sent
         if sent != log.tally.grants["sent"]:
             yield (
                 f"interval {frame.start}: the frame counts {log.tally.grants['sent']} grants, "

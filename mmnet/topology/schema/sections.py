@@ -310,8 +310,8 @@ class PenaltySettings(SchemaTable):
 class CloudSettings(SchemaTable):
     policy: Name = Field(
         default="hybrid",
-        description="`hybrid`, `distributed`, `closest`, `strongest`, `intra-operator`, `full`, "
-        "`oracle`, or a plug-in's name",
+        description="`hybrid`, `distributed`, `closest`, `strongest`, `strongest-nulls`, "
+        "`intra-operator`, `full`, `oracle`, or a plug-in's name",
     )
     learner: Name = Field(
         default="link-gain", description="`link-gain`, `graph`, `mlp`, or a plug-in's name"
