@@ -5,10 +5,11 @@ import os
 import signal
 import socket
 import subprocess
-import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+
+from tests.warm import WarmProcess
 
 PATIENCE_S = 60
 
@@ -63,13 +64,12 @@ class Commands:
         self._started = []
 
     def start(self, *arguments, stdout=subprocess.PIPE):
-        process = subprocess.Popen(
-            [sys.executable, "-m", "mmnet", *map(str, arguments)],
+        process = WarmProcess(
+            ["-m", "mmnet", *map(str, arguments)],
             cwd=self._folder,
             stdout=stdout,
             stderr=subprocess.PIPE,
             text=True,
-            start_new_session=True,
         )
         self._started.append(process)
         return process

@@ -1,19 +1,34 @@
-import subprocess
-import sys
+import gc
+import os
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
+from mmnet.process_settings import collect_rarely, keep_freed_memory
+from tests import warm
 from tests.commands import Commands
+from tests.kernels import load_all_kernels
 
-ROOT = Path(__file__).parents[1]
+
+def pytest_configure(config):
+    """Run the tests under the settings of the command line, and start their warm Python."""
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    collect_rarely()
+    keep_freed_memory()
+    if not hasattr(config, "workerinput"):
+        stack = ExitStack()
+        config.add_cleanup(stack.close)
+        stack.enter_context(warm.serving())
 
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
     """Fill the kernels' cache, so that no test meets a first run's delay or its notice."""
-    subprocess.run([sys.executable, "-m", "tests.kernels"], cwd=ROOT, check=True)
+    load_all_kernels()
+    gc.freeze()  # all that has been imported stays, so the collector need not visit it
 
 
 @pytest.fixture(autouse=True)

@@ -7,8 +7,13 @@ from mmnet.compiled import load_kernels
 
 ROOT = Path(__file__).parents[1]
 
-if __name__ == "__main__":
+
+def load_all_kernels():
     for source in ROOT.glob("mmnet/**/*.py"):
         if "\n@kernel(" in source.read_text(encoding="utf-8"):
             import_module(".".join(source.relative_to(ROOT).with_suffix("").parts))
     load_kernels()
+
+
+if __name__ == "__main__":
+    load_all_kernels()

@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.warm import warm_python
+
 ROOT = Path(__file__).parents[1]
 PAGES = {
     str(page.relative_to(ROOT)): page.read_text(encoding="utf-8")
@@ -25,9 +27,10 @@ def examples(name):
 
 
 def run_python(*arguments, folder):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    folders = Path(warm_python()).parent, Path(sys.executable).parent, os.environ["PATH"]
+    path = os.pathsep.join(map(str, folders))
     result = subprocess.run(
-        [sys.executable, *arguments],
+        [warm_python(), *arguments],
         cwd=folder,
         env=os.environ | {"PATH": path},
         capture_output=True,
@@ -43,7 +46,7 @@ def test_the_examples_of_a_page_run(name, tmp_path):
     # These stand for the checkout's scripts, which would set up `.venv` and run this very test.
     (tmp_path / "topologies").symlink_to(ROOT / "topologies")
     (tmp_path / "scripts").mkdir()
-    (tmp_path / "scripts/mmnet").symlink_to(Path(sys.executable).with_name("mmnet"))
+    (tmp_path / "scripts/mmnet").symlink_to(Path(warm_python()).with_name("mmnet"))
     (tmp_path / "scripts/test").symlink_to("/bin/true")
     script = ["import subprocess"]
     for language, code in examples(name):

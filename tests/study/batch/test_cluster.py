@@ -88,7 +88,7 @@ def test_an_interrupted_study_ends_its_running_tasks_and_starts_no_more(cluster,
             lambda: not any(client.run(lambda dask_worker: len(dask_worker.state.tasks)).values())
         )
     assert len(started()) <= 2
-    assert all(map(has_ended, started()))
+    wait_until(lambda: all(map(has_ended, started())))
 
 
 @pytest.mark.parametrize(

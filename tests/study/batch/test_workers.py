@@ -13,6 +13,11 @@ from mmnet.study.batch.workers import Failure, run_locally
 from tests.commands import wait_until
 
 
+@pytest.fixture(scope="module")
+def warm_workers():
+    """These tests are of real workers."""
+
+
 def has_ended(pid):
     try:
         return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
