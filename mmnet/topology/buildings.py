@@ -16,7 +16,6 @@ from mmnet.topology.projection import east_north_m
 Shapes = NDArray[Any]  # of shapely's geometries
 
 OUTDOORS = -1
-DEFAULT_HEIGHT_M = 15.0  # five storeys, as is usual in the centre of a European city
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ _FAULT_KEYS = {
 
 def problems_of_file(file: schema.TopologyFile) -> Iterator[str]:
     """Check what must hold before the nodes can be laid out and further files read."""
-    for check in (_arrays, _spectrum, _channel, _scheduler, _mobility, _wrap_around):
+    for check in (_arrays, _spectrum, _channel, _buildings, _scheduler, _mobility, _wrap_around):
         yield from check(file)
     for name, count in Counter(operator.name for operator in file.operator).items():
         if count > 1:
@@ -134,11 +134,24 @@ def _channel(file: schema.TopologyFile) -> Iterator[str]:
         yield from _needs_fixed_angles("channel.fading", "'doppler'", channel)
     if channel.traits.tr38901:
         # A key at its default is only warned of, so that `--set channel.model` works on any file.
-        for key in channel.model_dump(include=set(channel.ignored_keys()), exclude_defaults=True):
+        ignored = set(channel.ignored_keys()) - {"building_height_m"}
+        for key in channel.model_dump(include=ignored, exclude_defaults=True):
             yield (
                 f"channel.{key}: does not fit the {channel.model!r} model, which takes its paths "
                 "and its losses from TR 38.901; take the key out"
             )
+
+
+def _buildings(file: schema.TopologyFile) -> Iterator[str]:
+    if file.channel.buildings is None or "buildings" not in file.channel.traits.keys:
+        return
+    if file.network.origin_deg is None:
+        yield (
+            "network.origin_deg: is missing; channel.buildings needs the latitude and the "
+            "longitude of the point (0, 0)"
+        )
+    if file.network.wrap_around:
+        yield "network.wrap_around: real buildings do not repeat; unset it, or channel.buildings"
 
 
 def _scheduler(file: schema.TopologyFile) -> Iterator[str]:
@@ -225,7 +238,7 @@ def _rectangle(key: str, area_m: schema.Rectangle | None) -> Iterator[str]:
 
 
 def _needs_buildings(key: str, channel: schema.ChannelSettings) -> Iterator[str]:
-    if not channel.traits.tr38901:
+    if not (channel.traits.tr38901 or (channel.buildings and "buildings" in channel.traits.keys)):
         yield f"{key}.indoor: {channel.model!r} has no buildings; '3gpp-umi' and '3gpp-uma' do"
 
 

@@ -1,5 +1,6 @@
 """The channel models that a topology may name, the keys that each reads, and where each holds."""
 
+import math
 from typing import NamedTuple
 
 
@@ -39,7 +40,7 @@ _LOG_DISTANCE = ("path_loss_1m_db", "path_loss_exponent")
 # ours: from a wall above the street to a high roof.
 _UMI = ModelTraits(
     "few_clusters.Umi",
-    ("frequency_ghz", "seed"),
+    ("frequency_ghz", "seed", "buildings"),
     bs_heights_m=(3, 50),
     ue_heights_m=(1.5, 22.5),
     distances_m=(10, 5000),
@@ -56,3 +57,8 @@ MODEL_TRAITS = {
         implementation="tr38901.UrbanMacro", bs_height_m=25.0, bs_heights_m=(10, 150)
     ),
 }
+
+
+def free_space_1m_db(frequency_ghz: float) -> float:
+    """Return the loss over the first metre of free space, to a tenth of a dB."""
+    return round(32.45 + 20 * math.log10(frequency_ghz), 1)

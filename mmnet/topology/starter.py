@@ -16,6 +16,7 @@ from mmnet.topology.validation import inner_table
 _TABLE_NAMES = {
     ("network", "nodes"): "nodes",
     ("channel", "file"): "paths",
+    ("channel", "buildings"): "buildings",
     ("mobility", "file"): "tracks",
 }
 _HEADER = re.compile(r"\[+(\w+)\]+")

@@ -47,6 +47,8 @@ def template_like(topology: Topology) -> Template:
             "its own nodes; take a topology with a statistical channel, such as city"
         )
     sections = {name: _stated(getattr(file, name)) for name in ("radio", "channel")}
+    sections["channel"].pop("buildings", None)  # they stand in another place
+    sections["channel"].pop("building_height_m", None)
     sections["run"] = _stated(file.run, {"interval_ms"})
     if file.channel.fading == "doppler":
         sections["mobility"] = _stated(file.mobility, {"speed_kmh"})

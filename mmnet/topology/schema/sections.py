@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from mmnet.topology.model_traits import MODEL_TRAITS, ModelTraits
+from mmnet.topology.model_traits import MODEL_TRAITS, ModelTraits, free_space_1m_db
 from mmnet.topology.schema.value_types import (
     MAX_ANTENNAS,
     MAX_INTERVALS,
@@ -178,6 +178,13 @@ class ChannelSettings(SchemaTable):
     )
     range_m: float | None = Field(default=None, gt=0, description="Longer links have no path")
     file: FileName | None = Field(default=None, description="`traced`: the path table")
+    buildings: FileName | None = Field(
+        default=None,
+        description="`umi` and `3gpp-*`: a map of footprints, which decide the lines of sight",
+    )
+    building_height_m: float = Field(
+        default=15.0, gt=0, lt=1000, description="The height of a footprint that states none"
+    )
     seed: Seed | None = Field(
         default=None, description="Keys the large-scale draws and the routes; unset is `run.seed`"
     )
@@ -192,6 +199,10 @@ class ChannelSettings(SchemaTable):
         read = {"model", "fading", "range_m", *self.traits.keys}
         read |= {"frequency_ghz", "seed"} if self.fading == "doppler" else set()
         read |= {"seed"} if moving else set()
+        read |= {"building_height_m"} if self.buildings and "buildings" in read else set()
+        # An import records the traced carrier together with its free-space loss at 1 m.
+        if self.file and self.path_loss_1m_db == free_space_1m_db(self.frequency_ghz):
+            read |= {"frequency_ghz"}
         return [key for key in type(self).model_fields if key not in read]
 
 
@@ -206,7 +217,7 @@ class NetworkSettings(SchemaTable):
     )
     origin_deg: tuple[Tilt, Bearing] | None = Field(
         default=None,
-        description="Latitude and longitude of the point (0, 0), which tracks in degrees need",
+        description="Latitude and longitude of the point (0, 0), which maps and tracks need",
     )
 
 
