@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mmnet.errors import InputError
-from mmnet.report.figures.style import render
+from mmnet.report.figures.style import render, styled
 from mmnet.report.folder import PAGE_FILE, ReportFolder
 from mmnet.report.page import page
 from mmnet.report.page_figures import page_figures
@@ -45,7 +45,8 @@ def write_report(
     files = {}
     for done, (name, figure) in enumerate(figures.items(), 1):
         files[f"{name}.pdf"] = render(figure, "pdf")
-        figure.set_layout_engine("none")  # the layout takes most of the time, so it is kept
+        with styled():  # keep the layout: with any engine, each file would be drawn twice
+            figure.set_layout_engine(None)
         files[f"{name}.png"] = render(figure, "png")
         progress(done, len(figures) + 1, _DRAWING)  # the page is the last step
     folder.replace({**files, PAGE_FILE: page(runs, shown).encode(errors="replace")})

@@ -26,8 +26,9 @@ from tests.commands import frames_done, free_address, pids, survivors, wait_unti
 from tests.runtime.harness import toy
 
 DROPS = [{"kind": "drop", "message": "csi", "probability": 0.1}]
-TOPOLOGY = toy(1500, DROPS, cloud__policy="hybrid")
-LAUNCH = "launch", "toy", "--intervals", 1500, "--drop-csi", 0.1, "--out", "run", "--json"
+TOPOLOGY = toy(600, DROPS, cloud__policy="hybrid", cloud__operation_intervals=25)
+LAUNCH = "launch", "toy", "--intervals", 600, "--drop-csi", 0.1, "--out", "run", "--json"
+LAUNCH += "--set", "cloud.operation_intervals=25"
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +50,7 @@ def address():
 @pytest.fixture
 def waiting(mmnet, keys, address):
     """A slow run that waits for red."""
-    flags = "--listen", address, "--remote", "red", "--placement", "operator", "--pace", 0.05
+    flags = "--listen", address, "--remote", "red", "--placement", "operator", "--pace", 0.025
     launcher = mmnet.start(*LAUNCH, *flags)
     assert "Waiting at" in launcher.stderr.readline()
     return launcher

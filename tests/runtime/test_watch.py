@@ -15,7 +15,7 @@ from mmnet.store.audit import audit
 from tests.commands import PATIENCE_S, frames_done, wait_until
 from tests.runtime.harness import toy
 
-ENDLESS = "launch", "toy", "--intervals", 10**6, "--pace", 1, "--placement", "operator"
+ENDLESS = "launch", "toy", "--intervals", 10**6, "--pace", 0.3, "--placement", "operator"
 
 
 @pytest.fixture

@@ -31,8 +31,10 @@ from mmnet_roles.user_equipment import UserEquipment
 from tests.commands import frames_done, json_lines, pids, survivors, wait_until
 from tests.runtime.harness import toy
 
-TOPOLOGY = toy(1500, cloud__policy="hybrid")
-SLOW_LAUNCH = "launch", "toy", "--intervals", 1500, "--pace", 0.05, "--out", "run"
+TOPOLOGY = toy(400, cloud__policy="hybrid", cloud__operation_intervals=50)
+SLOW_LAUNCH = "launch", "toy", "--intervals", 400, "--pace", 0.03, "--out", "run"
+SLOW_LAUNCH += "--set", "cloud.operation_intervals=50"
+LATE = 100
 
 
 def die():
@@ -82,7 +84,7 @@ def strike(monkeypatch, tmp_path):
 
 def late(kind, **fields):
     def when(message):
-        chosen = isinstance(message, kind) and message.start >= 300
+        chosen = isinstance(message, kind) and message.start >= LATE
         return chosen and all(getattr(message, key) == value for key, value in fields.items())
 
     return when
@@ -113,7 +115,7 @@ def test_a_lost_node_is_named_and_restarted_and_nothing_changes(
     role, when, action, placement, who, what, strike, folder, unbroken, monkeypatch
 ):
     if action is spin:
-        monkeypatch.setattr(supervisor, "SPINNING_AFTER_S", 4)
+        monkeypatch.setattr(supervisor, "SPINNING_AFTER_S", 0.5)
     strike(role, when, action)
     run = launch(TOPOLOGY, out=folder, placement=placement)
     assert (run.summary["status"], run.summary["digest"]) == (
@@ -168,10 +170,11 @@ def test_a_lost_cloud_leaves_its_operating_plan_and_its_successor_gets_the_data(
 def test_a_busy_cloud_is_not_taken_for_a_hung_one(strike, folder, unbroken, monkeypatch):
     def think():
         began = time.monotonic()
-        while time.monotonic() - began < 4:
+        while time.monotonic() - began < 2:
             sum(range(30_000_000))  # one call, which holds the interpreter's lock throughout
 
-    monkeypatch.setattr(bus_process, "GIVE_UP_AFTER_S", 3)
+    monkeypatch.setattr(supervisor, "HUNG_AFTER_S", 1)
+    monkeypatch.setattr(bus_process, "GIVE_UP_AFTER_S", 1.5)
     strike(Cloud, late(Prompt), think)
     run = launch(TOPOLOGY, out=folder, placement="operator")
     assert run.events == ()
@@ -187,7 +190,7 @@ def fail():
     [
         (Air, "handle", late(Tick), die, "the air died: it was killed by signal 9"),
         (Air, "handle", late(Tick), freeze, "the air hung"),
-        (Recorder, "add", lambda record: record.log.frame.start >= 300, die, "the bus died"),
+        (Recorder, "add", lambda record: record.log.frame.start >= LATE, die, "the bus died"),
         (Cloud, "handle", late(Prompt), fail, "cloud failed: ZeroDivisionError: a bug"),
     ],
     ids=["air killed", "air stopped", "bus killed", "exception"],
@@ -200,7 +203,7 @@ def test_a_fatal_loss_fails_the_run_with_a_cause_and_it_can_be_resumed(
     run = open_run(folder)
     assert run.summary["status"] == "failed"
     assert cause in run.summary["cause"]
-    assert 0 < run.summary["intervals"] < 1500
+    assert 0 < run.summary["intervals"] < 400
     assert (run.rate_gbps == unbroken.rate_gbps[: run.summary["intervals"]]).all()
     assert survivors(folder / "logs") == list(socket_base.iterdir()) == []
     assert_resumes(folder, unbroken)
@@ -226,11 +229,11 @@ def test_a_full_disk_fails_the_run_and_leaves_it_readable(strike, folder, unbrok
         limit = (folder / "rate_gbps.npy").stat().st_size + 100
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
 
-    strike(Recorder, lambda record: record.log.frame.start >= 300, fill, "add")
+    strike(Recorder, lambda record: record.log.frame.start >= LATE, fill, "add")
     summary = launch(TOPOLOGY, out=folder, placement="operator").summary
     assert summary["status"] == "failed"
     assert "the disk is full" in summary["cause"]
-    assert len(open_run(folder).rate_gbps) == summary["intervals"] >= 300
+    assert len(open_run(folder).rate_gbps) == summary["intervals"] >= LATE
     assert_resumes(folder, unbroken)
 
 
