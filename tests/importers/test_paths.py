@@ -11,6 +11,8 @@ import mmnet
 from mmnet.channel.links import Links
 from mmnet.errors import InputError
 from mmnet.reference.disclosure import may_serve
+from mmnet.topology.cautions import cautions
+from mmnet.topology.writer import save_topology
 from tests.full_disk import files_limited_to
 
 TWO_BSS = ("--bs", "blue=0", "--bs", "red=node1")
@@ -210,13 +212,11 @@ def deepmimo(folder, suffix, gain_db=-80):
 @pytest.mark.parametrize("suffix", ["npz", "mat"])
 def test_deepmimo_bss_may_have_different_numbers_of_paths(run_import, tmp_path, suffix):
     folder = deepmimo(tmp_path / "city", suffix)
-    (folder / "params.json").write_text('{"rt_params": {"frequency": 28e9}}')
-    report, topology = run_import("paths", folder)
+    _, topology = run_import("paths", folder)
     assert sorted(topology.roster.ue.ids) == ["rx0", "rx1"]
     assert paths_of(topology, "tx0", "rx0") == [(-80.1, -10, 95, 170, 85)]
     assert [path[0] for path in paths_of(topology, "tx1", "rx0")] == [-80.1, -81.1, -82.1]
     assert len(paths_of(topology, "tx1", "rx1")) == 1
-    assert "28 GHz" in report["notes"][0]
     (folder / f"aoa_el_t000_tx001_r001.{suffix}").write_bytes(b"PK\x03\x04")
     with pytest.raises(InputError, match="not a readable array of 'aoa_el'"):
         run_import("paths", folder, "--force")
@@ -227,6 +227,69 @@ def test_deepmimo_scenes_are_time_steps(run_import, tmp_path):
         deepmimo(tmp_path / f"city/scene_{step}", "npz", -80 - 10 * step)
     _, topology = run_import("paths", tmp_path / "city", "--time-step", 1)
     assert topology.path_table.gain_db.max() == -90.1
+
+
+def test_the_traced_carrier_is_kept_or_said_to_be_unknown(run_import, tmp_path, qd, insite):
+    folder = deepmimo(tmp_path / "city", "npz")
+    (folder / "params.json").write_text('{"rt_params": {"frequency": 39e9}}')
+    _, topology = run_import("paths", folder)
+    assert (topology.channel.frequency_ghz, topology.channel.path_loss_1m_db) == (39, 64.3)
+    assert cautions(topology) == []
+    save_topology(topology, tmp_path / "saved.toml")
+    assert mmnet.load_topology(tmp_path / "saved.toml").channel.frequency_ghz == 39
+    assert (
+        "no effect"
+        in cautions(mmnet.load_topology(topology, settings={"channel.frequency_ghz": 73}))[0]
+    )
+
+    (folder / "params.json").write_text('{"rt_params": {"frequency": 140e9}}')
+    assert "140 GHz, out of mmnet's range" in str(run_import("paths", folder, "--force")[0])
+    assert "Carrier: not stated" in str(run_import("paths", insite, "--force")[0])
+    assert run_import("paths", qd, *TWO_BSS, "--force")[1].channel.frequency_ghz == 60
+    (tmp_path / "Input").mkdir()
+    (tmp_path / "Input/paraCfgCurrent.txt").write_text("indoorSwitch\t1\ncarrierFrequency\t70e9\n")
+    assert run_import("paths", qd, *TWO_BSS, "--force")[1].channel.frequency_ghz == 70
+
+
+def test_a_bs_that_also_receives_is_no_ue(run_import, insite):
+    # The transmitters' own set, and a set of receivers of which the first is put on a mast.
+    (insite / "city.paths.t001_01.r001.p2m").write_text(p2m(1, {6}))
+    (insite / "city.paths.t001_01.r005.p2m").write_text(p2m(1, {1, 2}).replace("10 5 2", "2 0 6"))
+    report, topology = run_import("paths", insite, "--bs", "blue=1", "--ues", 5)
+    assert set(topology.roster.ue.ids) == {"rx4-1", "rx4-2", "rx4-3", "rx4-4", "rx5-2"}
+    assert report["counts"]["reached"] == 5
+
+
+def qd_text(folder, count=2, padding=""):
+    links = folder / "Output/Ns3/QdFiles"
+    links.mkdir(parents=True)
+    (links / "NodesPosition.csv").write_text("0,0,3\n5,0,1.5\n")
+    lines = "1e-07,2e-07", "-80,-90", "0,3.14", "95,96", "10,20", "85,84", "190,200"
+    (links / "Tx0Rx1.txt").write_text(f"{count}\n" + "".join(f"{n}{padding}\n" for n in lines))
+    return folder / "Output"
+
+
+@pytest.mark.parametrize(("count", "padding"), [(3, ",NaN"), (2, ",nan,nan"), (3, ",-Inf")])
+def test_qd_padding_is_no_path(run_import, tmp_path, count, padding):
+    _, topology = run_import("paths", qd_text(tmp_path, count, padding), "--bs", "blue=0")
+    assert topology.path_table.gain_db.tolist() == [-80, -90]
+
+
+def test_qd_padding_in_json_is_null_and_never_in_a_real_path(run_import, qd):
+    record = link(0, 2, [[-90, None, math.nan]])
+    (qd / "qdOutput.json").write_text(json.dumps(record))
+    assert run_import("paths", qd, "--bs", "blue=0")[1].path_table.gain_db.tolist() == [-90]
+    (qd / "qdOutput.json").write_text(json.dumps(record | {"AOAEL": [[None, 85, 85]]}))
+    with pytest.raises(InputError, match="line 1: a path has a gain, but not all four angles"):
+        run_import("paths", qd, "--bs", "blue=0", "--force")
+
+
+@pytest.mark.parametrize("other", ["TriangList", "Ns3/Earlier"])
+def test_qd_files_of_the_same_name_in_other_folders_are_no_links(run_import, tmp_path, other):
+    output = qd_text(tmp_path)
+    (output / other).mkdir()
+    (output / other / "Tx0Rx1.txt").write_text("7\n\n3,4\n")
+    assert run_import("paths", output, "--bs", "blue=0")[0]["counts"]["paths"] == 2
 
 
 def sionna_paths(elements=1, pattern="v_iso_pattern"):
@@ -257,6 +320,22 @@ def test_sionna_paths_give_a_topology(elements, tmp_path):
     mmnet.import_sionna(sionna_paths(elements), **owners, out=tmp_path / "a.toml")
     roster = mmnet.load_topology(tmp_path / "a.toml").roster
     assert (roster.bs.ids, roster.ue.ids) == (("tx1",), ("rx0", "rx1", "rx2"))
+
+
+@pytest.mark.parametrize(
+    "coupling",  # the amplitude between each polarisation of the UE and each of the BS
+    [[[0, 1], [1, 0]], [[1, 0], [0, 1]], [[0.6, 0.8], [0.8, -0.6]], [[0, 1]], [[0.6], [0.8]]],
+)
+def test_sionna_gains_do_not_depend_on_the_polarisations(coupling):
+    paths, (at_rx, at_tx) = sionna_paths(), np.shape(coupling)
+    by_antenna = np.kron(coupling, np.ones((3, 2)))[:, None, :, None]  # three and two elements
+    paths.a = tuple(part * by_antenna for part in paths.a)
+    paths.tx_array.antenna_pattern.patterns = [None] * at_tx
+    paths.rx_array = SimpleNamespace(antenna_pattern=SimpleNamespace(patterns=[None] * at_rx))
+    paths._frequency = np.float32([73e9])
+    topology = mmnet.import_sionna(paths)
+    assert set(topology.path_table.gain_db) == {-80}
+    assert topology.channel.frequency_ghz == 73
 
 
 @pytest.mark.parametrize(

@@ -67,9 +67,9 @@ def read_deepmimo(power_files: Sequence[Path], time_step: int) -> Trace:
         return SenderRays(*map(np.concatenate, zip(*parts, strict=True)))
 
     sender_m = np.array([_positions_m(path, "tx_pos")[0] for path in by_sender.values()])
-    notes = [f"Paths: the DeepMIMO scenario {scene.name!r}{_frequency(scene)}."]
+    notes = [f"Paths: the DeepMIMO scenario {scene.name!r}."]
     all_m = np.concatenate(list(receiver_m.values()))
-    return Trace(list(senders), sender_m, receivers, all_m, rays_from, notes)
+    return Trace(list(senders), sender_m, receivers, all_m, rays_from, notes, _frequency_ghz(scene))
 
 
 def _grid(power_file: Path, receivers: int) -> Floats:
@@ -106,10 +106,10 @@ def _array(power_file: Path, name: str) -> Floats:
         raise InputError(f"{path}: not a readable array of {name!r}: {error}") from None
 
 
-def _frequency(scene: Path) -> str:
+def _frequency_ghz(scene: Path) -> float | None:
     for path in (scene / "params.json", scene.parent / "params.json"):
         if path.is_file():
             match parse_json(read_text(path, MAX_DOCUMENT_MB), str(path)):
                 case {"rt_params": {"frequency": int(hertz) | float(hertz)}}:
-                    return f", traced at {hertz / 1e9:g} GHz"
-    return ""
+                    return hertz / 1e9
+    return None

@@ -23,9 +23,7 @@ _NO_PATH_DB = 250
 class _Receiver(NamedTuple):
     number: int
     power_dbm: float
-    rays: list[
-        list[float]
-    ]  # as in `SenderRays.values`, with the received power in place of the gain
+    rays: list[list[float]]  # as in `SenderRays.values`, with the received power for the gain
     sender_m: list[float]
     position_m: list[float]
 
@@ -73,6 +71,11 @@ def read_insite(files: Sequence[Path], sent_dbm: float | None) -> Trace:
     transmitters = sorted({end[:2] for end in ends.values()})
     several_sets = len({end[2] for end in ends.values()}) > 1
     notes = [f"Gain: received power, less the {sent_dbm or 0:g} dBm that was sent."]
+    # Sets share one numbering, so receivers of a transmitters' set are those BSs themselves.
+    to_bss = [path for path in files if ends[path][2] in {own for own, _ in transmitters}]
+    if 0 < len(to_bss) < len(files):
+        files = [path for path in files if path not in to_bss]
+        notes.append(f"Files of paths between BSs, which are left out: {len(to_bss)}.")
     sender_m: dict[str, list[float]] = {}
     receiver_m: dict[str, list[float]] = {}
     links: dict[str, dict[str, Floats]] = defaultdict(dict)

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmnet.errors import InputError
+from mmnet.files.numerals import parse_number
+from mmnet.files.text import MAX_DOCUMENT_MB, read_text
 from mmnet.importers.traces.qd_files import (
     at_step,
     index_in,
@@ -27,6 +30,7 @@ _TEXT_LINES = ("Delay", "Gain", "Phase", "AODEL", "AODAZ", "AOAEL", "AOAAZ")
 _DEPARTURE, _ARRIVAL = slice(1, 3), slice(3, 5)
 _SPEEDS_OF_LIGHT_MPS = (299_792_458, 3e8)  # early versions take the round one
 _MOST_MISALIGNMENT_DEG = 5
+_DEFAULT_FREQUENCY_GHZ = 60.0
 
 
 class _QdLink(NamedTuple):
@@ -34,7 +38,7 @@ class _QdLink(NamedTuple):
     tx: int
     rx: int
     rays: Floats  # as in `SenderRays.values`, but in the frames of the two arrays
-    delays_s: list[float]
+    delays_s: Floats | None
 
 
 def read_qd(link_files: Sequence[Path], node_files: Sequence[Path], time_step: int) -> Trace:
@@ -61,7 +65,13 @@ def read_qd(link_files: Sequence[Path], node_files: Sequence[Path], time_step: i
     position_m = np.reshape(list(nodes.position_m.values()), (-1, 3))
     notes = [f"Paths: time step {time_step}, each node's first array.", *_remarks(stated, nodes)]
     return Trace(
-        ids, position_m, ids, position_m, lambda i: SenderRays.of_links(links[ids.index(i)]), notes
+        ids,
+        position_m,
+        ids,
+        position_m,
+        lambda i: SenderRays.of_links(links[ids.index(i)]),
+        notes,
+        _frequency_ghz(link_files[0]),
     )
 
 
@@ -70,7 +80,8 @@ def _json_links(path: Path, nodes: QdNodes, time_step: int) -> Iterator[_QdLink]
         # MATLAB drops the brackets around a single time step, and around a single path.
         by_step = is_nested(value) or (nodes.steps > 1 and isinstance(value, list) and value)
         paths = at_step(value, time_step, place) if by_step else value
-        return numbers(paths if isinstance(paths, list) else [paths], f"{place}: {key}")
+        listed = paths if isinstance(paths, list) else [paths]
+        return [np.nan if _is_padding(v) else numbers([v], f"{place}: {key}")[0] for v in listed]
 
     for place, record in json_records(path, ("TX", "RX", *_RAY_KEYS)):
         if not index_in(record, "PAA_TX", place) and not index_in(record, "PAA_RX", place):
@@ -92,7 +103,7 @@ def _text_link(path: Path, nodes: QdNodes, time_step: int) -> Iterator[_QdLink]:
         values: dict[str, list[float]] = {key: [] for key in _TEXT_LINES}
         for key in _TEXT_LINES if count else ():
             own_place, values[key] = next(lines, (f"{path}, at its end", []))
-            if len(values[key]) != count:
+            if count not in (len(values[key]), np.isfinite(values[key]).sum()):
                 raise InputError(f"{own_place}: expected {count:g} values of {key}")
         if block == time_step * blocks_per_step:
             yield _link(place, tx, rx, values)
@@ -106,7 +117,28 @@ def _link(place: str, tx: int, rx: int, values: dict[str, list[float]]) -> _QdLi
     columns = [values[key] for key in _RAY_KEYS]
     if len(set(map(len, columns))) > 1:
         raise InputError(f"{place}: {', '.join(_RAY_KEYS)} do not list equally many paths")
-    return _QdLink(place, tx, rx, np.array(columns).T, values["Delay"])
+    rays, delays_s = np.array(columns).T, np.array(values["Delay"])
+    real = np.isfinite(rays[:, 0])
+    if not np.isfinite(rays[real]).all():
+        raise InputError(f"{place}: a path has a gain, but not all four angles")
+    return _QdLink(
+        place, tx, rx, rays[real], delays_s[real] if len(delays_s) == len(rays) else None
+    )
+
+
+def _is_padding(value: Any) -> bool:
+    """Whether a value fills the place of a missing path. MATLAB writes NaN as null in JSON."""
+    return value is None or (isinstance(value, float) and not value > -np.inf)
+
+
+def _frequency_ghz(links_file: Path) -> float:
+    """Return the carrier of the scenario that the output lies in, or else Q-D's default."""
+    for folder in links_file.resolve().parents[:4]:
+        if (path := folder / "Input/paraCfgCurrent.txt").is_file():
+            for stated in re.findall(r"carrierFrequency\s+(\S+)", read_text(path, MAX_DOCUMENT_MB)):
+                with suppress(ValueError):
+                    return parse_number(stated) / 1e9
+    return _DEFAULT_FREQUENCY_GHZ
 
 
 def _in_global_frame(link: _QdLink, nodes: QdNodes) -> Floats:
@@ -136,7 +168,7 @@ def _in_global_frame(link: _QdLink, nodes: QdNodes) -> Floats:
 def _direct_path(link: _QdLink, nodes: QdNodes) -> int | None:
     """Return the index of the path that is as long as the line between the two arrays."""
     distance_m = np.linalg.norm(_array_m(nodes, link.tx) - _array_m(nodes, link.rx))
-    if not link.delays_s or len(link.delays_s) != len(link.rays) or not distance_m:
+    if link.delays_s is None or not len(link.rays) or not distance_m:
         return None
     first = int(np.argmin(link.delays_s))
     lengths_m = link.delays_s[first] * np.array(_SPEEDS_OF_LIGHT_MPS)

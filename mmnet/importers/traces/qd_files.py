@@ -31,14 +31,18 @@ def json_records(path: Path, keys: tuple[str, ...]) -> Iterator[tuple[str, dict[
 
 
 def number_lines(path: Path) -> Iterator[tuple[str, list[float]]]:
-    """Yield the comma-separated numbers of each line that has any, with the line's place."""
+    """Yield the place and the comma-separated numbers, or padding, of each line that has any."""
     for line, text in enumerate(lines_of(read_text(path, MAX_TABLE_MB)), 1):
         if cells := text.strip().rstrip(","):
             place = f"{path}, line {line}"
             try:
-                yield place, [parse_number(cell.strip()) for cell in cells.split(",")]
+                yield place, [_number(cell.strip()) for cell in cells.split(",")]
             except ValueError as error:
                 raise InputError(f"{place}: {error}") from None
+
+
+def _number(cell: str) -> float:
+    return float(cell) if cell.lower() in ("nan", "-inf") else parse_number(cell)
 
 
 def index_in(record: dict[str, Any], key: str, place: str) -> int:

@@ -12,17 +12,19 @@ from mmnet.importers.draft import Draft
 from mmnet.importers.import_notes import ImportNotes
 from mmnet.importers.traces.trace import SenderRays, Trace, rounded
 from mmnet.importers.traces.trace_import import (
-    TRACED_SECTIONS,
     dealt_bss,
     network_of,
     reached_receivers,
     sample_ues,
+    traced_sections,
 )
+from mmnet.ndarrays import Floats
 from mmnet.topology.schema import MAX_PATHS_PER_LINK
 
 _log = logging.getLogger(__name__)
 
 _ANGLES = ("phi_t", "theta_t", "phi_r", "theta_r")  # in radians, and in the global frame
+_ENDS = ("rx_array", "tx_array")  # in the order of the axes
 
 
 def sionna_draft(
@@ -43,7 +45,9 @@ def sionna_draft(
         serving = sample_ues(trace, owner, reached, len(trace.receivers), seed=1)
         ues = {receiver: owner[own] for receiver, own in serving.items()}
         if left_out := len(trace.receivers) - len(ues):
-            _log.warning("warning: paths: receivers with no path are left out: %d", left_out)
+            _log.warning(
+                "warning: paths: receivers with no path, or at a BS, are left out: %d", left_out
+            )
         busiest = max(Counter(serving.values()).values())
     else:
         ues = _owners("ue", ue, trace.receivers)
@@ -51,7 +55,8 @@ def sionna_draft(
     nodes, rows = network_of(trace, owner, ues, MAX_PATHS_PER_LINK, findings)
     if not rows:
         raise InputError("ue: none of these receivers has a path from a BS")
-    return Draft("Sionna RT", TRACED_SECTIONS, nodes, busiest, findings, rows, real_ues=True)
+    sections = traced_sections(trace, findings)
+    return Draft("Sionna RT", sections, nodes, busiest, findings, rows, real_ues=True)
 
 
 def _owners(argument: str, given: Mapping[str, Sequence[int]], ids: list[str]) -> dict[int, str]:
@@ -79,30 +84,28 @@ def _most_ues(
 
 
 def _read_trace(paths: Any) -> Trace:
-    """Name the transmitters `tx0`, `tx1` and so on, and the receivers `rx0`, in the scene's order.
-
-    A path's gain is |a|² between the first antennas of both ends, since mmnet adds the arrays.
-    """
+    """Name the transmitters from `tx0` on and the receivers from `rx0`, in the scene's order."""
     try:
-        real, imaginary = (np.asarray(part, float)[:, 0, :, 0] for part in paths.a)
+        gain = _gain(paths)
         valid, *angles = (_first_antennas(getattr(paths, name)) for name in ("valid", *_ANGLES))
-        receivers, senders, _ = real.shape
+        receivers, senders, _ = gain.shape
         # Without synthetic arrays each element is an end of its own, and they follow each other.
         sender_m, receiver_m = (
             rounded(np.asarray(points, float).T.reshape(count, -1, 3).mean(axis=1))
             for points, count in ((paths.sources, senders), (paths.targets, receivers))
         )
         with np.errstate(divide="ignore"):
-            gain_db = 10 * np.log10(np.where(valid, real**2 + imaginary**2, 0))
+            gain_db = 10 * np.log10(np.where(valid, gain, 0))
         grid = np.stack([gain_db, *(np.degrees(angle.astype(float)) for angle in angles)], axis=3)
     except (AttributeError, IndexError, TypeError, ValueError) as error:
         raise InputError(
             f"paths: must be what the PathSolver of Sionna RT 1.0 or later returns ({error})"
         ) from None
-    for end in ("tx_array", "rx_array"):
+    for end in _ENDS:
         # Only the patterns that are built from one function, as the shipped ones are, tell theirs.
-        pattern = getattr(getattr(paths, end, None), "antenna_pattern", None)
-        if "iso" not in getattr(getattr(pattern, "v_pattern", None), "__name__", "iso"):
+        if "iso" not in getattr(
+            getattr(_pattern(paths, end), "v_pattern", None), "__name__", "iso"
+        ):
             raise InputError(
                 f'paths: the scene\'s {end} is directional; trace with pattern="iso", and give the '
                 "pattern to radio.bs_array or radio.ue_array, or its gain would count twice"
@@ -115,7 +118,33 @@ def _read_trace(paths: Any) -> Trace:
         receiver_m,
         lambda sender: SenderRays.of_grid(grid[:, ids.index(sender)]),
         [],
+        _frequency_ghz(paths),
     )
+
+
+def _gain(paths: Any) -> Floats:
+    """Return each path's power gain, shaped (receivers, transmitters, paths).
+
+    mmnet adds the arrays, so it is that between the first elements. With one polarisation, mmnet
+    cannot lose power to another: the gain is summed over all pairs of polarisations, and divided by
+    the number of pairs that are aligned. In free space that is the same for every choice of them.
+    """
+    real, imaginary = (np.asarray(part, float) for part in paths.a)
+    power = real**2 + imaginary**2
+    at_rx, at_tx = (len(getattr(_pattern(paths, end), "patterns", "V")) for end in _ENDS)
+    # Sionna lists all elements of one polarisation, and then all of the other.
+    first = power[:, :: power.shape[1] // at_rx, :, :: power.shape[3] // at_tx]
+    return first.sum(axis=(1, 3)) / min(at_rx, at_tx)
+
+
+def _pattern(paths: Any, end: str) -> Any:
+    return getattr(getattr(paths, end, None), "antenna_pattern", None)
+
+
+def _frequency_ghz(paths: Any) -> float | None:
+    """Sionna keeps the scene's carrier under a private name, which a later version may drop."""
+    hertz = getattr(paths, "_frequency", None)
+    return None if hertz is None else round(float(np.ravel(hertz)[0]) / 1e9, 4)
 
 
 def _first_antennas(tensor: Any) -> Any:

@@ -49,6 +49,7 @@ class Trace:
         receiver_m: their x, y and height, shaped (receivers, 3).
         rays_from: gives the rays of a sender. A large trace reads them only then.
         notes: what the reader has to say.
+        frequency_ghz: the carrier at which it was traced, if it tells.
     """
 
     senders: list[str]
@@ -57,6 +58,7 @@ class Trace:
     receiver_m: Floats
     rays_from: Callable[[str], SenderRays]
     notes: list[str]
+    frequency_ghz: float | None = None
 
 
 def rounded(values: ArrayLike) -> Floats:

@@ -18,14 +18,15 @@ from mmnet.importers.traces.insite import read_insite
 from mmnet.importers.traces.qd import TEXT_FILE, read_qd
 from mmnet.importers.traces.qd_nodes import ARRAYS_FILE, NODE_FILES, POSITIONS_FILE
 from mmnet.importers.traces.trace import SenderRays, Trace
-from mmnet.ndarrays import Floats
+from mmnet.ndarrays import Bools, Floats
 from mmnet.topology.limits import MAX_NODES, refuse_above
+from mmnet.topology.model_traits import free_space_1m_db
 from mmnet.topology.path_table import RANGES
 from mmnet.topology.schema import MAX_PATHS_PER_LINK
 
-TRACED_SECTIONS = {"channel": {"model": "traced"}, "cloud": {"knowledge": "partial"}}
-
 _MADE_UP_OPERATORS = ("blue", "red")
+_SAME_PLACE_M = 0.01
+_FREQUENCIES_GHZ = (0.5, 100)  # that a topology takes
 _TRACE_FILES = re.compile(
     "|".join(
         [
@@ -68,7 +69,7 @@ def read_paths(sources: Sequence[Path], options: PathOptions) -> Draft:
         raise InputError(
             f"no UE is left for {min(idle)!r}; raise --ues or --max-loss-db, or choose other --bs"
         )
-    candidates = sum(node not in owner for node in trace.receivers)
+    candidates = int(_may_be_ues(trace, owner).sum())
     findings.counts |= {"receivers": candidates, "reached": available}
     findings.notes.append(
         f"UEs: {wanted} of the {available:,} receivers within {options.max_loss_db:g} dB of a BS, "
@@ -78,7 +79,24 @@ def read_paths(sources: Sequence[Path], options: PathOptions) -> Draft:
     ues = {ue: owner[bs] for ue, bs in serving.items()}
     busiest = max(Counter(serving.values()).values())
     nodes, rows = network_of(trace, owner, ues, options.paths_per_link, findings)
-    return Draft(origin, TRACED_SECTIONS, nodes, busiest, findings, rows)
+    return Draft(origin, traced_sections(trace, findings), nodes, busiest, findings, rows)
+
+
+def traced_sections(trace: Trace, findings: ImportNotes) -> dict[str, dict[str, Any]]:
+    """Return the topology's tables, with the trace's carrier, which Doppler fading needs."""
+    channel: dict[str, Any] = {"model": "traced"}
+    carrier_ghz, (lowest_ghz, highest_ghz) = trace.frequency_ghz, _FREQUENCIES_GHZ
+    if carrier_ghz is not None and lowest_ghz <= carrier_ghz <= highest_ghz:
+        channel |= {"frequency_ghz": carrier_ghz, "path_loss_1m_db": free_space_1m_db(carrier_ghz)}
+        findings.notes.append(f"Carrier: {carrier_ghz:g} GHz (channel.frequency_ghz).")
+    else:
+        cause = (
+            "not stated" if carrier_ghz is None else f"{carrier_ghz:g} GHz, out of mmnet's range"
+        )
+        findings.notes.append(
+            f"Carrier: {cause}. Doppler fading takes 28 GHz unless you set channel.frequency_ghz."
+        )
+    return {"channel": channel, "cloud": {"knowledge": "partial"}}
 
 
 def _read_trace(sources: Sequence[Path], options: PathOptions) -> Trace:
@@ -97,7 +115,9 @@ def _read_trace(sources: Sequence[Path], options: PathOptions) -> Trace:
     insite = named(r"(?!.*\.(?!paths\.)\w+\.t\d+_\d+\.r\d+\.p2m).*\.p2m")
     deepmimo = named(POWER_FILE)
     qd_json = named(rf"(?!{POSITIONS_FILE}|{ARRAYS_FILE}).*\.jsonl?") if not deepmimo else []
-    qd = qd_json or named(TEXT_FILE)
+    # Q-D's other outputs for each link, such as its lists of triangles, have the same names.
+    qd_text = [path for path in named(TEXT_FILE) if path.parent.name != "TriangList"]
+    qd = qd_json or [path for path in qd_text if path.parent.name == "QdFiles"] or qd_text
     if sum(map(bool, (insite, deepmimo, qd))) != 1 or len(qd_json) > 1:
         raise InputError(
             f"{sources[0]}: expected one trace: InSite's *.paths.*.p2m files, Q-D's qdOutput.json "
@@ -151,17 +171,27 @@ def reached_receivers(
     trace: Trace, bss: Collection[str], max_loss_db: float, source: str
 ) -> dict[str, list[int]]:
     """Return for each BS the receivers, by index, to which its paths lose at most so much."""
-    reached, any_path = {}, False
+    reached, any_path, free = {}, False, _may_be_ues(trace, bss)
     for bs in bss:
         receiver, values = _usable(trace, bs)
         gain = np.bincount(receiver, 10 ** (values[:, 0] / 10))
         heard = np.flatnonzero(gain)
         within = heard[-10 * np.log10(gain[heard]) <= max_loss_db].tolist()
-        reached[bs] = [ue for ue in within if trace.receivers[ue] not in bss]
+        reached[bs] = [ue for ue in within if free[ue]]
         any_path |= bool(len(heard))
     if not any_path:
         raise InputError(f"{source}: the trace has no paths from the BSs")
     return reached
+
+
+def _may_be_ues(trace: Trace, bss: Collection[str]) -> Bools:
+    """Mark the receivers that are no transmitters, or if all are, those that are not these BSs."""
+    at_sender = {
+        sender: abs(trace.receiver_m - sender_m).max(axis=1) <= _SAME_PLACE_M
+        for sender, sender_m in zip(trace.senders, trace.sender_m, strict=True)
+    }
+    free = ~np.any(list(at_sender.values()), axis=0)
+    return free if free.any() else ~np.any([at_sender[bs] for bs in bss], axis=0)
 
 
 def sample_ues(
