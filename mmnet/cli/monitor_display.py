@@ -25,6 +25,8 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "budget": ("budget", "{:g}".format),
     "busy_share": ("BSs busy", "{:.0%}".format),
     "waiting_bits": ("waiting, MB", lambda bits: f"{bits / 8e6:,.1f}"),
+    "idle_ues": ("idle UEs", str),
+    "starved_ues": ("starved UEs", str),
 }
 
 
@@ -85,6 +87,8 @@ def _table(monitor: Any) -> Group:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     table.add_column("operator")
     keys = [key for key in _COLUMNS if key in next(iter(frame["operators"].values()))]
+    if "idle_ues" in keys:  # the weakest UE is then nearly always an idle one
+        keys.remove("weakest_rate_gbps")
     for key in keys:
         table.add_column(_COLUMNS[key][0], justify="right")
     for name, figures in frame["operators"].items():
@@ -96,6 +100,8 @@ def _table(monitor: Any) -> Group:
         last.append(fates.format(**asked))
     last += [f"{frame['handovers']:,} handovers"] if frame["handovers"] else []
     last += [f"{frame['spectrum']} spectrum"] if frame["spectrum"] else []
+    last += [f"{printable(name)} cut off from the cloud" for name in frame.get("partitioned", ())]
+    last += [f"{printable(node)} down" for node in frame.get("crashed", ())]
     return Group(
         Text(
             f"Interval {frame['interval'] + frame['intervals']:,} of {frame['run_intervals']:,}   "

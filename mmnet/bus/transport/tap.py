@@ -16,10 +16,16 @@ from mmnet.bus.transport.codec import VERSION, WireError, topic
 from mmnet.bus.transport.handshake import PROCESS
 from mmnet.mac.admission import ON_DEMAND_FATES
 from mmnet.mac.arrivals import FileArrivals
+from mmnet.ndarrays import Floats
 from mmnet.topology.network import Topology
 
 Notice = dict[str, Any]
 FRAME = "frame"
+
+_STARVED_GBPS, _STARVED_MS = (
+    1e-3,
+    100,
+)  # a UE gets less than this, while a file has waited this long
 
 
 def notice_kinds() -> list[str]:
@@ -39,7 +45,7 @@ class Tap:
     def __init__(self, topology: Topology, publish: Callable[[list[bytes]], None]) -> None:
         self.published = 0
         self._roster, self._operators = topology.roster, topology.operators
-        self._run_intervals = topology.run.intervals
+        self._run, self._faults = topology.run, topology.faults
         self._file_bits = FileArrivals.of(topology).file_bits
         self._publish = publish
         self._nodes = m.directory(topology.roster)
@@ -71,6 +77,7 @@ class Tap:
             return
         mean_gbps = record.rate_gbps.mean(axis=0, dtype=float)
         present = roster.ue.present(log.frame.start)
+        faults = [fault for fault in self._faults if fault.holds_at(log.frame.stop - 1)]
         operators = {}
         for index, operator in enumerate(self._operators):
             own = mean_gbps[present & (roster.ue.operator == index)]
@@ -79,12 +86,12 @@ class Tap:
                 "weakest_rate_gbps": float(np.min(own)) if len(own) else 0.0,
                 "cost": float(record.cost[:, index].max()),
                 "budget": operator.budget,
-                **self._load(record, index),
+                **self._load(record, index, mean_gbps),
             }
         notice = {
             "interval": log.frame.start,
             "intervals": log.frame.intervals,
-            "run_intervals": self._run_intervals,
+            "run_intervals": self._run.intervals,
             "frame_kind": str(log.frame.kind),
             "chosen": log.chosen,
             "promoted": bool(log.frame.promoted),
@@ -96,10 +103,12 @@ class Tap:
             "on_demand": {fate: log.tally.on_demand[fate] for fate in ON_DEMAND_FATES},
             "handovers": len(log.handovers),
             "spectrum": log.frame.plan.spectrum,
+            "partitioned": [fault.operator for fault in faults if fault.kind == "partition"],
+            "crashed": [fault.node for fault in faults if fault.kind == "crash"],
         }
         self._send(FRAME, notice)
 
-    def _load(self, record: FrameRecord, operator: int) -> dict[str, float]:
+    def _load(self, record: FrameRecord, operator: int, mean_gbps: Floats) -> dict[str, float]:
         """Return how often an operator's BSs transmitted, and what its UEs have waiting."""
         roster, frame, queues = self._roster, record.log.frame, record.log.carryover.queues
         if record.log.carryover.history is None:
@@ -111,7 +120,13 @@ class Tap:
         load = {"busy_share": float(own.mean()) if len(own) else 0.0}
         if queues is not None:
             waiting_bits = queues.offered_files * self._file_bits - queues.delivered_bits
-            load["waiting_bits"] = float(waiting_bits[roster.ue.operator == operator].sum())
+            ues = roster.ue.operator == operator
+            load["waiting_bits"] = float(waiting_bits[ues].sum())
+            ues &= roster.ue.present(frame.start)
+            waited_ms = (frame.stop - queues.head_interval) * self._run.interval_ms
+            starved = (waiting_bits > 0) & (waited_ms >= _STARVED_MS) & (mean_gbps < _STARVED_GBPS)
+            load["idle_ues"] = int((ues & (waiting_bits == 0) & (mean_gbps == 0)).sum())
+            load["starved_ues"] = int((ues & starved).sum())
         return load
 
     def _send(self, kind: str, notice: Notice) -> None:

@@ -1,6 +1,9 @@
 import pytest
+from rich.console import Console
 
 from mmnet.bus.transport.tap import Tap, read_notice
+from mmnet.cli.monitor_display import _table
+from mmnet_roles.monitor import Monitor
 from tests.bus.runs import FILES, MOVING, fault, prepared
 
 
@@ -30,3 +33,19 @@ def test_notices_show_grants_power_reports_and_queues():
     assert red["waiting_bits"] == record.measurements.load.offered_bits[5:].sum() > 0
     periods = {(k["sender"], k["interval"]) for k in grants if k["lost"]}
     assert red["busy_share"] == pytest.approx(len(periods) / 8)
+
+
+def test_the_live_table_tells_idle_ues_from_starved_ones_and_shows_a_partition(capsys):
+    faults = (
+        fault("drop", "grant", node="ue6"),
+        fault("partition", operator="red", from_interval=60),
+    )
+    quiet = {"traffic__change": [{"operator": "blue", "load_mbps": 0}]}
+    run, monitor = prepared(*faults, intervals=200, **FILES | quiet).run(), Monitor()
+    tap = Tap(run.topology, lambda parts: monitor.handle(read_notice(parts)))
+    tap.frame(run.records[-1], watched=True)
+    Console(width=80).print(_table(monitor))
+    text = capsys.readouterr().out
+    rows = {words[0]: words[-2:] for words in map(str.split, text.splitlines()) if words}
+    assert (rows["blue"], rows["red"][1]) == (["5", "0"], "1")
+    assert "red cut off from the cloud" in " ".join(text.split())
