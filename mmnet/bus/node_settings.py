@@ -40,7 +40,7 @@ class NodeSettings:
             roster.bs.ids,
             roster.ue.ids,
             topology.scheduler,
-            topology.mobility.reported_bss,
+            topology.mobility.listed_bss,
             own_scheduler,
         )
 

@@ -74,7 +74,7 @@ class RunRules:
             queues=queues,
             step=mobility.step_intervals if topology.moving else None,
             moves=topology.moving_ues,
-            reported_bss=mobility.reported_bss,
+            reported_bss=mobility.listed_bss,
             handover=mobility.handover_intervals,
         )
 

@@ -112,6 +112,8 @@ class ScheduleTracker:
         """
         arrivals: dict[int, list[tuple[NodeSchedule, bool]]] = {}
         handovers: list[Handover] = []
+        present = self._roster.ue.present(frame.start)  # a UE that comes back attaches anew
+        self._last_server = {ue: bs for ue, bs in self._last_server.items() if present[ue]}
         for schedule in self._parts(frame):
             delay, repeated = self._fate(schedule.receiver, frame.start, hits)
             if delay < frame.intervals:  # a schedule for a frame that is over is of no use

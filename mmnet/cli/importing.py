@@ -73,7 +73,16 @@ def sites(
     mast_m: Annotated[float, _option("D", "An operator's rows this close are one BS.", min=0)] = 1,
     ues_per_bs: Annotated[int, _option("N", "UEs to place for each BS.", min=1, max=1024)] = 3,
     ue_radius_m: Annotated[float, _option("R", "How far from their BS.", min=1)] = 75,
-    ues: Annotated[Path | None, _option("FILE", "Real UEs, in any form that sites take.")] = None,
+    ues: Annotated[
+        Path | None,
+        _option("FILE", "Real UEs: a list like the sites', or SUMO's XML or CSV, tracks or GPX."),
+    ] = None,
+    ues_origin: Annotated[Text, _option("LAT,LON", "Where a trace in metres has (0, 0).")] = None,
+    start: Annotated[
+        Text, _option("TIME", "The trace's time at which the run starts, such as 25200 or 07:00.")
+    ] = None,
+    duration_s: Annotated[float | None, _option("S", "How much of the trace to take.")] = None,
+    share: Annotated[float, _option("F", "The share of its movers that become UEs.")] = 1,
     like: Annotated[
         Text, _option("TOPOLOGY", "Take its radio, channel, sectors and traffic; try city.")
     ] = None,
@@ -106,6 +115,10 @@ def sites(
         azimuth=azimuth,
         like=like,
         ues=ues,
+        ues_origin=ues_origin,
+        start=start,
+        duration_s=duration_s,
+        share=share,
         ues_per_bs=ues_per_bs,
         ue_radius_m=ue_radius_m,
         encoding=encoding,

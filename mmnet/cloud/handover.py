@@ -72,6 +72,8 @@ class Handovers:
     def follow(self, problem: Problem, state: Ints, offsets_db: Floats | float = 0.0) -> Ints:
         """Return the state after the handovers that are due, as far as the problem allows them."""
         offsets_db = np.broadcast_to(offsets_db, state.shape)
+        # A UE that comes back may do so elsewhere, where its old reports say nothing.
+        self._recent = {ue: recent for ue, recent in self._recent.items() if problem.covered[ue]}
         for ue, recent in self._recent.items():
             waited = recent[-1][0] - recent[0][0] >= self._rules.time_to_trigger_intervals
             own = int(state[ue].argmax())

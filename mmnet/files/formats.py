@@ -17,6 +17,7 @@ class FileFormat(StrEnum):
     KMZ = "KMZ"
     OSM = "OpenStreetMap XML"
     SUMO = "SUMO's floating-car XML"
+    GPX = "GPX"
     SHAPEFILE = "a shapefile"
     ZIPPED_SHAPEFILE = "a zipped shapefile"
     GEOPACKAGE = "a GeoPackage"
@@ -71,7 +72,7 @@ _XML_ROOTS = {
     "kml": FileFormat.KML,
     "osm": FileFormat.OSM,
     "fcd-export": FileFormat.SUMO,
-    "gpx": "GPX",
+    "gpx": FileFormat.GPX,
     "featurecollection": "GML",
     "html": "an HTML page",
     "workbook": "an Excel 2003 XML workbook",

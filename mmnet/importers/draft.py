@@ -1,7 +1,7 @@
 """What every importer does last: set budgets, prove that the topology runs, and write it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -9,20 +9,22 @@ from typing import Any, NamedTuple
 from mmnet.channel.links import Links
 from mmnet.errors import InputError
 from mmnet.files.atomic import Content, write_files
-from mmnet.files.tables import table_text, write_table
+from mmnet.files.tables import table_text
 from mmnet.importers.import_notes import ImportNotes, Skipped
 from mmnet.mac.tariff import Tariff
 from mmnet.reference.disclosure import may_serve
 from mmnet.reference.feasibility import check_network
 from mmnet.topology.cautions import cautions
 from mmnet.topology.model_traits import MODEL_TRAITS
+from mmnet.topology.movement import Track
 from mmnet.topology.network import Topology
 from mmnet.topology.path_table import REQUIRED
 from mmnet.topology.reader import build_topology, with_settings
 from mmnet.topology.schema import FORMAT
 from mmnet.topology.settings import apply_settings
+from mmnet.topology.track_file import tracks_text
 from mmnet.topology.validation import dotted, plain
-from mmnet.topology.writer import format_document, path_table_beside
+from mmnet.topology.writer import format_document, path_table_beside, tracks_beside
 
 UES_PER_BS = 3
 _BS_ANTENNAS = 16
@@ -42,6 +44,7 @@ class Draft:
         paths: the rows of the path table.
         real_ues: whether the UEs are the user's own. A crowd of those gets a scheduler, where
             made-up UEs get a BS with more antennas.
+        tracks: by UE id.
     """
 
     origin: str
@@ -51,6 +54,12 @@ class Draft:
     findings: ImportNotes
     paths: Sequence[Sequence[object]] = ()
     real_ues: bool = False
+    tracks: Mapping[str, Track] = field(default_factory=dict)
+
+    def tables(self, out: Path) -> dict[Path, Content]:
+        """Return the files that go beside the topology file `out`."""
+        paths = {path_table_beside(out): table_text(REQUIRED, self.paths)} if self.paths else {}
+        return {**paths, **({tracks_beside(out): tracks_text(self.tracks)} if self.tracks else {})}
 
 
 @dataclass(frozen=True)
@@ -85,15 +94,15 @@ class CheckedDraft(NamedTuple):
 def write_draft(
     draft: Draft, out: Path, settings: Mapping[str, Any] | None = None, force: bool = False
 ) -> Imported:
-    """Write the topology to `out`, with its path table beside it: all of it, or nothing."""
+    """Write the topology to `out`, with its tables beside it: all of it, or nothing."""
     if not out.name or out.is_dir():
         raise InputError(f"{out}: this is a folder; --out names the topology file")
-    paths = [out, path_table_beside(out)] if draft.paths else [out]
+    files = draft.tables(out)
+    paths = [out, *files]
     for path in paths:
         if path.exists() and not force:
             raise InputError(f"{path}: the file exists; give another --out, or --force")
     topology, document, notes = check_draft(draft, out, settings or {})
-    files: dict[Path, Content] = {path: table_text(REQUIRED, draft.paths) for path in paths[1:]}
     files[out] = format_document(document, [f"Imported from {draft.origin}.", *notes])
     write_files(files)
     operators = [
@@ -110,13 +119,15 @@ def check_draft(draft: Draft, out: Path, settings: Mapping[str, Any]) -> Checked
     notes += _fit_heights(document, settings.get("channel.model", document["channel"]["model"]))
     apply_settings(document, settings, str(out))
     unset = _hold_budgets(document)
-    topology = _built(document, draft.paths, out)
+    topology = _built(document, draft, out)
     changes: dict[str, Any] = {}
-    crowded = draft.ues_per_bs > topology.radio.streams and topology.scheduler is None
+    # UEs that move may all gather at one BS.
+    ues_per_bs = int(topology.roster.most_ues.max()) if draft.tracks else draft.ues_per_bs
+    crowded = ues_per_bs > topology.radio.streams and topology.scheduler is None
     if crowded and (draft.real_ues or "radio" in draft.sections):
         changes["scheduler.policy"] = "proportional-fair"
         notes.append(
-            f"A BS may have {draft.ues_per_bs} UEs for its {topology.radio.streams} streams, "
+            f"A BS may have {ues_per_bs} UEs for its {topology.radio.streams} streams, "
             "so the topology has a scheduler."
         )
     if unset:
@@ -135,6 +146,8 @@ def _document(draft: Draft, out: Path) -> dict[str, Any]:
     sections = plain(draft.sections)
     if draft.paths:
         sections["channel"]["file"] = path_table_beside(out).name
+    if draft.tracks:
+        sections["mobility"]["file"] = tracks_beside(out).name
     run = {"intervals": 20_000, "seed": 1} | sections.pop("run", {})
     return {
         "format": FORMAT,
@@ -184,19 +197,19 @@ def _hold_budgets(document: dict[str, Any]) -> list[Any]:
     return [operator.get("name") for operator in unset]
 
 
-def _built(document: dict[str, Any], paths: Sequence[Sequence[object]], out: Path) -> Topology:
+def _built(document: dict[str, Any], draft: Draft, out: Path) -> Topology:
     """Build the topology as if it were read from `out`, beside which nothing is written yet."""
-    if not paths:
+    if not (tables := draft.tables(out)):
         return build_topology(document, folder=out.parent, source=str(out))
     with TemporaryDirectory(prefix="mmnet-import-") as folder:
-        write_table(Path(folder, path_table_beside(out).name), REQUIRED, paths)
+        write_files({Path(folder, path.name): text for path, text in tables.items()})
         topology = build_topology(document, folder=Path(folder), source=str(out))
     return replace(topology, folder=out.parent)
 
 
 def _budget(topology: Topology, name: str) -> float:
     index, prices = topology.roster.operators.index(name), topology.penalty
-    ues = len(topology.operators[index].ue)
+    ues = int(topology.roster.most_ues[index])
     reports = max(2, ues // 4)  # of each kind: enough to matter, too few to inform every BS
     fixed = ues * prices.served + float(Tariff.of(topology).power_report_cost[index])
     return fixed + reports * (prices.intra_operator + prices.inter_operator)
@@ -213,7 +226,7 @@ def _check(topology: Topology) -> list[str]:
             "Their interference is left out, which can raise the rates by several percent; "
             "--set channel.range_m=none keeps them."
         )
-    if uncovered := int((~may_serve(links).any(axis=0)).sum()):
+    if uncovered := int((~may_serve(links).any(axis=0) & ~topology.moving_ues).sum()):
         notes.append(f"Under these settings, {uncovered} UEs are out of coverage.")
     if len(topology.operators) == 1:
         notes.append("There is only one operator, so no spectrum is shared.")

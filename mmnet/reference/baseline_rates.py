@@ -132,8 +132,7 @@ class _Baseline:
     def user_rate_gbps(self, intervals: int) -> Floats:
         if self._run.queues is not None:
             return self._run.user_rate_gbps
-        ues = self._topology.roster.ue
-        stay = np.minimum(ues.until_interval, intervals) - ues.from_interval
+        stay = self._topology.roster.ue.intervals_present(intervals)
         return self._rate_sum_gbps / np.maximum(stay, 1)
 
 
@@ -143,7 +142,7 @@ def _power_reports(downlink: Downlink, plan: Plan, interval: int) -> Iterator[Po
     if interval == topology.step_at(interval).start:
         snr_db = downlink.chain.mean_snr_db(interval)
         snr_db = np.where(roster.bs.present(interval)[:, None], snr_db, -np.inf)
-        most, allowed = topology.mobility.reported_bss, topology.service_allowed
+        most, allowed = topology.mobility.listed_bss, topology.service_allowed
         for ue in np.flatnonzero(topology.moving_ues & roster.ue.present(interval)).tolist():
             bss = reported_bss(snr_db[:, ue], most, plan.serving[ue], allowed[:, ue])
             yield PowerMeasurement(ue, interval, bss, snr_db[bss, ue])

@@ -89,7 +89,7 @@ def _handover_rules(topology: Topology) -> HandoverRules:
     return HandoverRules(
         topology.moving_ues,
         mobility.step_intervals,
-        mobility.reported_bss,
+        mobility.listed_bss,
         mobility.handover_intervals,
         mobility.handover_margin_db,
         mobility.time_to_trigger_intervals,

@@ -73,6 +73,8 @@ class _Oracle:
 
     def plan(self, scheduler: SchedulingPolicy | None) -> Plan:
         downlink = self._downlink
+        if not self._problem.covered.any():
+            return self._problem.plan(np.zeros(self._problem.bs.shape, np.int8))
         if grants_vary(self._briefing):
             return loaded_oracle_plan(downlink, self._briefing, self._interval, scheduler)
         strongest = associate(self._problem, self._briefing.log_snr)

@@ -153,8 +153,7 @@ def _ues(links: Links, interval: int, serving: Ints) -> Table:
 def _intervals(run: RunSource, window: int) -> Iterator[Table]:
     roster = run.topology.roster
     for part in windows(run.topology, run.read, run.summary["intervals"], window):
-        start, stop = part.start[:, None], part.stop[:, None]
-        row, ue = np.nonzero((roster.ue.from_interval < stop) & (start < roster.ue.until_interval))
+        row, ue = np.nonzero(roster.ue.present_during(part.start, part.stop))
         serving = np.array([_serving(run.logs, end - 1) for end in part.stop.tolist()], int)
         yield {
             "interval": part.start[row],

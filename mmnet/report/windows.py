@@ -41,9 +41,9 @@ def windows(topology: Topology, read: Reader, intervals: int, length: int) -> It
     piece = max(_PIECE_VALUES // max(len(ues), 1), 1)
     for first in range(0, intervals, piece):
         times = np.arange(first, min(first + piece, intervals))
-        span, rows = (first, first + len(times)), times[:, None]
+        span = first, first + len(times)
         rate_gbps = read("rate_gbps", *span)
-        backlogged = (ues.from_interval <= rows) & (rows < ues.until_interval)
+        backlogged = ues.present_during(times, times + 1)
         waiting_bits = np.full(rate_gbps.shape, np.nan)
         if queues is not None:  # a run keeps the queues of each frame only, so they are replayed
             before = queues.waiting_bits

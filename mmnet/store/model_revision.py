@@ -7,6 +7,8 @@ Whoever changes what an existing topology and seed give, by more than rounding, 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mmnet.topology.network import Topology
 
 
@@ -53,6 +55,14 @@ _CORRECTIONS = (
             and topology.cloud.policy in ("strongest", "hybrid", "distributed")
         ),
         cloud=True,
+    ),
+    _Correction(
+        3,
+        "a change of lane within one step of a track no longer counts as speed",
+        lambda topology: (
+            topology.channel.fading == "doppler"
+            and any((np.diff(track.time_s) < 0.5).any() for track in topology.tracks.values())
+        ),
     ),
     _Correction(
         3,

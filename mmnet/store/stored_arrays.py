@@ -5,9 +5,10 @@ lack its file and read as having no rows in it. So an entry with a row for each 
 must be listed only for topologies that such folders cannot have.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -131,10 +132,7 @@ def measurements_from(rows_of: FrameRows, frame: Frame, period: int | None) -> M
         CsiStatistics(bs, ue, count, log_power, next(covariances) if at >= 0 else None, *pairs)
         for (_, bs, ue, count, log_power, at), pairs in zip(rows, correlations, strict=True)
     )
-    power = tuple(
-        PowerMeasurement(ue, interval, bs[bs >= 0].astype(int), snr_db[bs >= 0])
-        for interval, ue, bs, snr_db in rows_of("power_measurements").tolist()
-    )
+    power = tuple(_power_reports(rows_of("power_measurements")))
     measurements = Measurements(**_columns(rows_of("measurements")), csi=links, power=power)
     if not len(reported := rows_of("bs_reported")):
         return measurements
@@ -225,18 +223,29 @@ def _period_rows(record: FrameRecord, _: RowCounts) -> NDArray[Any]:
 
 
 def _power_row(bss: int) -> np.dtype[np.void]:
-    """Return the type of a power report that the cloud got. A short list is padded with BS -1."""
+    """Return the type of a power report that the cloud got.
+
+    A shorter list is padded with BS -1, and a longer one goes on in the next row.
+    """
     listed = [("bs", "<i4", (bss,)), ("snr_db", "<f8", (bss,))]
     return np.dtype([("interval", "<i4"), ("ue", "<i4"), *listed])
 
 
 def _power_rows(dtype: np.dtype[np.void], record: FrameRecord) -> NDArray[Any]:
-    rows = np.zeros(len(record.measurements.power), dtype)
+    width, reports = dtype["bs"].shape[0], record.measurements.power
+    parts = [(r, slice(at, at + width)) for r in reports for at in range(0, len(r.bs) or 1, width)]
+    rows = np.zeros(len(parts), dtype)
     rows["bs"] = -1
-    for row, report in zip(rows, record.measurements.power, strict=True):
-        row["interval"], row["ue"] = report.interval, report.ue
-        row["bs"][: len(report.bs)], row["snr_db"][: len(report.bs)] = report.bs, report.snr_db
+    for row, (report, part) in zip(rows, parts, strict=True):
+        bs, row["interval"], row["ue"] = report.bs[part], report.interval, report.ue
+        row["bs"][: len(bs)], row["snr_db"][: len(bs)] = bs, report.snr_db[part]
     return rows
+
+
+def _power_reports(rows: NDArray[Any]) -> Iterator[PowerMeasurement]:
+    for (interval, ue), parts in groupby(rows.tolist(), lambda row: row[:2]):
+        _, _, bs, snr_db = map(np.hstack, zip(*parts, strict=True))
+        yield PowerMeasurement(ue, interval, bs[bs >= 0].astype(int), snr_db[bs >= 0])
 
 
 def _correlation_rows(record: FrameRecord, _: RowCounts) -> NDArray[Any]:

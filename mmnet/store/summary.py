@@ -12,7 +12,7 @@ from mmnet.mac.admission import ON_DEMAND_FATES
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.load_measures import LoadMeasures, load_measures
 from mmnet.mac.queues import Queues
-from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.ndarrays import Bools, Floats
 from mmnet.phy.rate_map import RateMap
 from mmnet.plugins import Plugins
 from mmnet.reference.baseline_rates import (
@@ -24,7 +24,6 @@ from mmnet.reference.baseline_rates import (
 )
 from mmnet.store.manifest import FORMAT
 from mmnet.store.totals import Totals
-from mmnet.topology.roster import Members
 
 HEADLINE_BASELINE = "strongest-nulls"
 BASELINE_TITLES = {
@@ -82,7 +81,7 @@ def summarise(
     if plugins is not None and totals.intervals:
         below = under_the_floor(topology, totals.plan, intervals - 1, rates.covered, plugins)
     means = rates.means(np.ones(len(roster.ue), bool))
-    uncovered = (_stay(roster.ue, totals.intervals) > 0) & ~rates.covered
+    uncovered = (roster.ue.intervals_present(totals.intervals) > 0) & ~rates.covered
     return {
         "format": FORMAT,
         "name": topology.name,
@@ -140,12 +139,12 @@ class _UserRates:
         self.covered = ever_covered(topology, intervals)
         self.load: LoadMeasures | None = None
         self._totals, self._ids = totals, roster.ue.ids
-        self._stay = _stay(roster.ue, intervals)
+        self._stay = roster.ue.intervals_present(intervals)
         self._gbps: Floats = totals.rate_sum_gbps / np.maximum(self._stay, 1)
         if topology.traffic.files and topology.scheduler is not None:
             period = topology.scheduler.period_intervals
             queues = Queues(FileArrivals.of(topology), period, totals.queues)
-            bs_stay = _stay(roster.bs, intervals)
+            bs_stay = roster.bs.intervals_present(intervals)
             busy_share = totals.busy_intervals / np.where(bs_stay > 0, bs_stay, np.nan)
             self.load = load_measures(queues, busy_share, roster, self.covered)
             self._gbps = queues.user_throughput_gbps()
@@ -200,11 +199,6 @@ def _learning_notes(totals: Totals, means: Summary) -> list[str]:
         f"{share:.0%} of its intervals tried other plans, and they count in its rates; a longer "
         "run (run.intervals) shows what the learned plan is worth"
     ]
-
-
-def _stay(members: Members, intervals: int) -> Ints:
-    """Return how many of a run's first `intervals` each node was in the network for."""
-    return np.maximum(np.minimum(members.until_interval, intervals) - members.from_interval, 0)
 
 
 def _by_fate(counts: Mapping[str, int]) -> dict[str, int]:

@@ -2,9 +2,12 @@
 
 import logging
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
+from mmnet.errors import suggestion
+from mmnet.files.text import excerpt
 from mmnet.topology.consistency import heights_out_of_range
 from mmnet.topology.network import Topology
 
@@ -18,6 +21,7 @@ def cautions(topology: Topology) -> list[str]:
     checks = (
         _ignored_keys,
         _idle_antenna_keys,
+        _tracks,
         heights_out_of_range,
         _distances_out_of_range,
         _radians,
@@ -70,6 +74,39 @@ def _idle_antenna_keys(topology: Topology) -> Iterator[str]:
         yield f"sectors: with isotropic elements, a mast's sectors jam each other; {advice}"
     if panel.rows == 1 and bs.downtilt_deg.any():
         yield f"downtilt_deg: has no effect on one row of isotropic elements; {advice}"
+
+
+def _tracks(topology: Topology) -> Iterator[str]:
+    read, start_s = topology.track_file, topology.track_start_s
+    if not read.tracks:
+        return
+    if read.skipped:
+        hint = suggestion(read.skipped[0], topology.roster.ue.index.keys() - read.tracks.keys())
+        yield (
+            f"mobility.file: tracks read: {len(read.tracks):,}; skipped, since no UE has their id: "
+            f"{len(read.skipped):,} (first {excerpt(read.skipped[0])}){hint}"
+        )
+    first_s, last_s = np.array([track.time_s[[0, -1]] for track in read.tracks.values()]).T
+    interval_s = topology.run.interval_ms / 1000
+    end_s = start_s + topology.run.intervals * interval_s
+    if first_s.min() >= end_s or (last_s.max() <= start_s and last_s.max() > first_s.min()):
+        yield (
+            f"mobility.start_s: the run covers {start_s:,.12g} to {end_s:,.12g} s, and the tracks "
+            f"{first_s.min():,.12g} to {last_s.max():,.12g} s, so no UE moves; set it to "
+            f"{first_s.min():.15g}"
+        )
+    if topology.mobility.presence is None:
+        ues = topology.roster.ue
+        rows = [ues.index[ue] for ue in read.tracks]
+        early = start_s + interval_s * (ues.from_interval[rows] + 1) < first_s
+        late = np.minimum(start_s + interval_s * ues.until_interval[rows], end_s) - interval_s
+        unlisted = [*compress(read.tracks, early | (late > last_s)), *read.bridged]
+        if unlisted:
+            yield (
+                f"mobility.presence: UEs that are served while the file does not list them: "
+                f"{len(set(unlisted)):,} (first {unlisted[0]!r}); set it to 'tracked' to make them "
+                "absent then, or to 'always' to keep them"
+            )
 
 
 def _distances_out_of_range(topology: Topology) -> Iterator[str]:

@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mmnet import draws
-from mmnet.ndarrays import Bools, Floats
+from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.topology.schema import MobilitySettings, Rectangle, UeNode
 
+LANE_CHANGE_M = 10.0  # a simulated car may hop this far sideways, however short the time step
+
+_MOST_ACCELERATION_MPS2 = 20.0  # twice what tyres give
 _SMALLEST_AREA_M = 50.0  # the side of the default area, at the least
 _FIRST_WAYPOINTS = 16
 _MOST_WAYPOINTS = 4096  # a longer run goes round the same ones again, so memory stays bounded
@@ -18,21 +21,54 @@ class Track(NamedTuple):
     """One UE's recorded way.
 
     Attributes:
-        time_s: rising times since the run's start, shaped (points,).
+        time_s: rising times, shaped (points,).
         xy_m: east and north at those times, shaped (points, 2).
+        breaks: the points that begin a new segment. The UE is absent during the step before each.
     """
 
     time_s: Floats
     xy_m: Floats
+    breaks: Ints = np.zeros(0, int)
+
+    @property
+    def segment(self) -> Ints:
+        """The number of each point's segment."""
+        return np.searchsorted(self.breaks, np.arange(len(self.time_s)), side="right")
+
+    @property
+    def spans_s(self) -> Floats:
+        """When each segment begins and ends, shaped (segments, 2)."""
+        return self.time_s[np.column_stack([[0, *self.breaks], [*self.breaks - 1, -1]])]
 
     def at(self, time_s: float) -> tuple[Floats, Floats]:
-        """Return the position in m and the velocity in m/s. The UE stands still beyond the ends."""
+        """Return the position in m and the velocity in m/s.
+
+        Outside its segments the UE stands where the next one begins, or where the last one ended.
+        """
         after = int(np.searchsorted(self.time_s, time_s, side="right"))
-        if after in (0, len(self.time_s)):
-            return self.xy_m[max(after - 1, 0)], np.zeros(2)
-        (began_s, ends_s), (start_m, end_m) = (a[after - 1 : after + 1] for a in self)
-        velocity_mps = (end_m - start_m) / (ends_s - began_s)
-        return start_m + velocity_mps * (time_s - began_s), velocity_mps
+        if not self._leads_to(after):
+            return self.xy_m[min(after, len(self.time_s) - 1)], np.zeros(2)
+        velocity_mps = self._velocity_mps(after)
+        xy_m = self.xy_m[after - 1] + velocity_mps * (time_s - self.time_s[after - 1])
+        return xy_m, self._without_hop(after, velocity_mps)
+
+    def _leads_to(self, point: int) -> bool:
+        return 0 < point < len(self.time_s) and point not in self.breaks
+
+    def _velocity_mps(self, point: int) -> Floats:
+        """Return the velocity in the step that leads to a point."""
+        step_s = self.time_s[point] - self.time_s[point - 1]
+        return (self.xy_m[point] - self.xy_m[point - 1]) / step_s
+
+    def _without_hop(self, point: int, velocity_mps: Floats) -> Floats:
+        """A change of lane within one step is no speed, so a step beside it gives the Doppler."""
+        step_s, speed_mps = self.time_s[point] - self.time_s[point - 1], np.hypot(*velocity_mps)
+        least_mps = speed_mps - _MOST_ACCELERATION_MPS2 * step_s
+        if least_mps <= 0:
+            return velocity_mps
+        beside = [self._velocity_mps(p) for p in (point - 1, point + 1) if self._leads_to(p)]
+        sudden = beside and all(np.hypot(*other) < least_mps for other in beside)
+        return beside[0] if sudden else velocity_mps
 
 
 class Movement:
@@ -50,7 +86,10 @@ class Movement:
         all_nodes_m: Floats,
         tracks: Mapping[str, Track],
     ) -> None:
-        """`all_nodes_m`, shaped (nodes, 2), bounds the waypoints of a UE that has no area."""
+        """`all_nodes_m`, shaped (nodes, 2), bounds the waypoints of a UE that has no area.
+
+        The `tracks` count their times from the run's start.
+        """
         self._model = settings.model
         self._start_m = np.array([(ue.x_m, ue.y_m) for ue in ues], float).reshape(-1, 2)
         speeds_kmh = [settings.speed_kmh if ue.speed_kmh is None else ue.speed_kmh for ue in ues]

@@ -12,12 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from mmnet.ndarrays import Bools, Floats
+from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.topology import schema
 from mmnet.topology.geometry import BsGeometry, Geometry, UeGeometry
 from mmnet.topology.movement import Movement, Track
 from mmnet.topology.path_table import NamedPaths, PathTable
 from mmnet.topology.roster import Roster, change_points
+from mmnet.topology.trace_formats import FIRST_DATE_S
+from mmnet.topology.track_file import TrackFile
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +47,27 @@ class Topology:
     stated: schema.TopologyFile  # as it was written; further settings are laid over this
     stated_paths: NamedPaths | None = None  # before BSs were split into sectors
     path_table: PathTable | None = None
-    tracks: Mapping[str, Track] = field(default_factory=dict)  # by UE id
+    track_file: TrackFile = field(default_factory=TrackFile)
     source: str = "topology"  # what error messages call it
     folder: Path = Path()  # where a setting that names another file looks for it
 
     @cached_property
     def roster(self) -> Roster:
         """The names of the operators, the BSs and the UEs, in the order of every array."""
-        return Roster.of(self.operators)
+        return Roster.of(self.operators, {ue: self._stays(ue) for ue in self.tracks})
+
+    @property
+    def tracks(self) -> Mapping[str, Track]:
+        """The recorded tracks by UE id, with the times of their file."""
+        return self.track_file.tracks
+
+    @cached_property
+    def track_start_s(self) -> float:
+        """The time of the tracks at which the run starts."""
+        if self.mobility.start_s is not None:
+            return self.mobility.start_s
+        first_s = min((float(track.time_s[0]) for track in self.tracks.values()), default=0.0)
+        return first_s if first_s > FIRST_DATE_S else 0.0
 
     @property
     def channel_seed(self) -> int:
@@ -64,7 +79,9 @@ class Topology:
         """The UEs' routes."""
         nodes = [node for operator in self.operators for node in (*operator.bs, *operator.ue)]
         all_nodes_m = np.array([(node.x_m, node.y_m) for node in nodes], float)
-        return Movement(self._ues, self.mobility, self.channel_seed, all_nodes_m, self.tracks)
+        start_s = self.track_start_s
+        tracks = {ue: t._replace(time_s=t.time_s - start_s) for ue, t in self.tracks.items()}
+        return Movement(self._ues, self.mobility, self.channel_seed, all_nodes_m, tracks)
 
     @cached_property
     def moving_ues(self) -> Bools:
@@ -147,6 +164,14 @@ class Topology:
         timed = *self.links, *(self.traffic.change if self.traffic.files else ())
         edges = [edge for entry in timed for edge in (entry.from_interval, entry.until_interval)]
         return change_points([*self.roster.changes, *(edge or 0 for edge in edges)])
+
+    def _stays(self, ue: str) -> Ints:
+        """Return the intervals from and until which a UE's track lets it exist, (segments, 2)."""
+        spans_s = self.tracks[ue].spans_s - self.track_start_s
+        if self.mobility.presence != "tracked":
+            spans_s[0, 0], spans_s[-1, 1] = -np.inf, np.inf
+        intervals = (1000 * spans_s / self.run.interval_ms).clip(0, schema.MAX_INTERVALS)
+        return np.ceil(intervals.round(2)).astype(int)  # a date is a little off, as a float
 
     @cached_property
     def _ues(self) -> list[schema.UeNode]:

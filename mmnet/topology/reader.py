@@ -153,22 +153,18 @@ def _with_paths(
 
 
 def _with_tracks(topology: Topology, earlier: Topology | None) -> Topology:
-    mobility, origin_deg = topology.mobility, topology.network.origin_deg
-    if mobility.model != "tracks" or mobility.file is None:
+    def reading(one: Topology) -> tuple[str | None, tuple[float, float] | None, bool]:
+        return one.mobility.file, one.network.origin_deg, one.mobility.presence != "tracked"
+
+    (file, origin_deg, bridge), ues = reading(topology), topology.roster.ue.index.keys()
+    if topology.mobility.model != "tracks" or file is None:
         return topology
-    same_file = earlier and (earlier.mobility.file, earlier.network.origin_deg) == (
-        mobility.file,
-        origin_deg,
-    )
-    if (
-        earlier
-        and same_file
-        and earlier.tracks
-        and earlier.tracks.keys() <= topology.roster.ue.index.keys()
-    ):
-        return replace(topology, tracks=earlier.tracks)
-    path = _beside(topology.folder, mobility.file)
-    return replace(topology, tracks=read_tracks(path, topology.roster.ue.ids, origin_deg))
+    if earlier and earlier.tracks and reading(earlier) == reading(topology):
+        read = earlier.track_file
+        if read.tracks.keys() <= ues and ues.isdisjoint(read.skipped):
+            return replace(topology, track_file=read)
+    read = read_tracks(_beside(topology.folder, file), ues, origin_deg, bridge)
+    return replace(topology, track_file=read)
 
 
 def _refuse(source: str, problems: Iterable[str]) -> None:

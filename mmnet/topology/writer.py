@@ -57,7 +57,7 @@ def topology_files(
         files[table_path] = path_table_text(topology.path_table, topology.roster)
         document["channel"]["file"] = table_path.name
     if topology.tracks:
-        tracks_path = path.with_suffix(".tracks.csv")
+        tracks_path = tracks_beside(path)
         files[tracks_path] = tracks_text(topology.tracks)
         document["mobility"]["file"] = tracks_path.name
     return files | {path: format_document(document, comments) + last_line}
@@ -66,6 +66,11 @@ def topology_files(
 def path_table_beside(path: Path) -> Path:
     """Return where the path table of a saved topology goes."""
     return path.with_suffix(".paths.csv")
+
+
+def tracks_beside(path: Path) -> Path:
+    """Return where the tracks of a saved topology go."""
+    return path.with_suffix(".tracks.csv")
 
 
 def format_document(document: Mapping[str, Any], comments: Iterable[str] = ()) -> str:

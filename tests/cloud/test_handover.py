@@ -63,7 +63,7 @@ ROADSIDE = {
 }
 
 
-@pytest.mark.parametrize("reported_bss", [2, 3])
+@pytest.mark.parametrize("reported_bss", [1, 2, 3])
 def test_stronger_bss_of_another_operator_do_not_delay_a_handover(reported_bss):
     whole, short = (
         drive_by(1300, [ROADSIDE], cloud__policy="strongest", mobility__reported_bss=most)

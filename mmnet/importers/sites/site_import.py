@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -34,11 +35,14 @@ from mmnet.importers.sites.row_filter import RowFilter
 from mmnet.importers.sites.site_list import open_site_list
 from mmnet.importers.sites.site_options import SiteOptions
 from mmnet.importers.sites.template import plain_template, template_like
+from mmnet.importers.sites.trace_ues import Movers
 from mmnet.importers.sites.ue_list import read_ues
 from mmnet.importers.sites.window import Window
 from mmnet.ndarrays import Floats
-from mmnet.topology.limits import MAX_NODES, MAX_PAIRS, refuse_above
+from mmnet.topology.limits import MAX_NODES, refuse_above
+from mmnet.topology.movement import Track
 from mmnet.topology.reader import load_topology
+from mmnet.topology.schema import MAX_INTERVALS, RunSettings
 
 _LEAST_CELL_RADIUS_M = 150
 _NEAREST_UE_M = 10  # the shortest link for which the models of TR 38.901 hold
@@ -50,7 +54,7 @@ _Nodes = dict[str, dict[str, Any]]
 
 
 def read_sites(path: Path, options: SiteOptions) -> Draft:
-    """Read a site list, and any list of UEs, into a draft of a topology."""
+    """Read a site list, and any list or trace of UEs, into a draft of a topology."""
     template = template_like(load_topology(options.like)) if options.like else plain_template()
     named = (*options.position, *options.operator)
     listed = open_site_list(path, named, options.encoding, options.sheet)
@@ -59,29 +63,49 @@ def read_sites(path: Path, options: SiteOptions) -> Draft:
     findings = ImportNotes()
     places, masts = _read_masts(listed, window, options, findings)
     nodes = _base_stations(masts, template.mast, options.mast_m, findings)
+    movers = None
     if options.ues is None:
+        options.refuse_trace_flags("--ues names none")
         reach_m, ues_per_bs = _add_random_ues(nodes, options, findings), options.ues_per_bs
     else:
         radius_m = options.radius_m or float(np.hypot(*places.xy_m.T).max()) + _UE_MARGIN_M
         window, own = Window(places.centre_deg, radius_m, window.system), ImportNotes()
-        for name, ues in read_ues(options.ues, list(nodes), window, options, own).items():
+        listed_ues, movers = read_ues(options.ues, list(nodes), window, options, own)
+        for name, ues in listed_ues.items():
             nodes[name]["ue"] = ues
         if "ue_array" in template.sections.get("radio", ()):
             _turn_at_random([ue for operator in nodes.values() for ue in operator.get("ue", ())])
             own.notes.append("Each UE's panels face a random way.")
-        findings.include(own, "UE list")
-        reach_m, ues_per_bs = _nearest_service(nodes)
+        findings.include(own, "UE list" if movers is None else "trace")
+        reach_m, ues_per_bs = _nearest_service(nodes, movers.tracks if movers else {})
     findings.notes += template.notes
 
     # Each UE may be served by the BS that it is nearest to, and by others about as near.
     cell_radius_m = max(_LEAST_CELL_RADIUS_M, math.ceil(2 * reach_m))
-    findings.notes.append(f"A BS serves UEs up to {cell_radius_m:,} m away (cloud.cell_radius_m).")
     sections = template.sections | {
         "channel": _range(nodes, places.xy_m, cell_radius_m) | template.sections["channel"],
         "network": {"origin_deg": places.centre_deg.tolist()},
-        "cloud": {"knowledge": "map", "cell_radius_m": cell_radius_m},
+        "cloud": {"knowledge": "map"},
     }
-    return Draft(path.name, sections, nodes, ues_per_bs, findings, real_ues=bool(options.ues))
+    draft = Draft(path.name, sections, nodes, ues_per_bs, findings, real_ues=bool(options.ues))
+    if movers is not None:
+        return _with_tracks(draft, movers)
+    findings.notes.append(f"A BS serves UEs up to {cell_radius_m:,} m away (cloud.cell_radius_m).")
+    sections["cloud"]["cell_radius_m"] = cell_radius_m
+    return draft
+
+
+def _with_tracks(draft: Draft, movers: Movers) -> Draft:
+    """Make the run as long as the chosen part of the trace."""
+    run = draft.sections.get("run", {})
+    interval_ms = run.get("interval_ms", RunSettings().interval_ms)
+    intervals = math.ceil(round(1000 * (movers.end_s - movers.start_s) / interval_ms, 2))
+    refuse_above(MAX_INTERVALS, intervals, "--ues: the trace's intervals", "; give --duration-s")
+    sections = {
+        "run": run | {"intervals": max(intervals, 1)},
+        "mobility": {"model": "tracks", "presence": "tracked", "start_s": movers.start_s},
+    }
+    return replace(draft, sections=draft.sections | sections, tracks=movers.tracks)
 
 
 def _read_masts(
@@ -233,16 +257,18 @@ def _turn_at_random(ues: Sequence[dict[str, Any]]) -> None:
         ue["boresight_deg"] = round(360 * float(unit), 1)
 
 
-def _nearest_service(nodes: _Nodes) -> tuple[float, int]:
+def _nearest_service(nodes: _Nodes, tracks: Mapping[str, Track]) -> tuple[float, int]:
     """With each listed UE at its operator's nearest mast, return the longest link and most UEs."""
+    from scipy.spatial import KDTree  # slow to import
+
     reach_m, most_ues = 0.0, 0
     for operator in (operator for operator in nodes.values() if "ue" in operator):
         refuse_above(MAX_NODES, len(operator["ue"]), "--ues: UEs", "; lower --radius-m")
-        refuse_above(MAX_PAIRS, len(operator["ue"]) * len(operator["bs"]), "--ues: BSs x UEs")
         bs_m, ue_m = (np.array([(n["x_m"], n["y_m"]) for n in operator[k]]) for k in ("bs", "ue"))
-        distance_m = np.linalg.norm(bs_m[:, None] - ue_m, axis=2)
-        reach_m = max(reach_m, float(distance_m.min(axis=0).max()))
-        most_ues = max(most_ues, int(np.bincount(distance_m.argmin(axis=0)).max()))
+        ways_m = [tracks[ue["id"]].xy_m for ue in operator["ue"] if tracks]
+        distance_m, nearest = KDTree(bs_m).query(np.vstack([ue_m, *ways_m]))
+        reach_m = max(reach_m, float(distance_m.max()))
+        most_ues = max(most_ues, int(np.bincount(nearest[: len(ue_m)]).max()))
     return reach_m, most_ues
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from mmnet.errors import InputError
 from mmnet.importers.draft import UES_PER_BS
 from mmnet.importers.sites.coordinates import Axis
 
@@ -31,7 +32,17 @@ class SiteOptions:
     mast_m: float = 1.0
     like: str | None = None
     ues: Path | None = None
+    ues_origin: str | None = None
+    start: str | None = None
+    duration_s: float | None = None
+    share: float = 1.0
     ues_per_bs: int = UES_PER_BS
     ue_radius_m: float = 75.0
     encoding: str | None = None
     sheet: str | None = None
+
+    def refuse_trace_flags(self, cause: str) -> None:
+        """Raise InputError if a flag is given that only a trace can use."""
+        if self.ues_origin or self.start or self.duration_s is not None or self.share != 1:
+            flags = "--ues-origin, --start, --duration-s and --share"
+            raise InputError(f"{flags} need a trace of moving UEs, but {cause}")

@@ -1,4 +1,4 @@
-"""Real positions of UEs, from a list in any form that sites may have."""
+"""Real UEs: from a list in any form that sites may have, or from a trace."""
 
 import re
 from collections import defaultdict
@@ -6,19 +6,19 @@ from collections.abc import Sequence
 from contextlib import suppress
 from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mmnet.errors import InputError, suggestion
 from mmnet.files.tables import Table, column_key
+from mmnet.files.text import MAX_TABLE_MB, read_bytes
 from mmnet.importers.import_notes import ImportNotes
 from mmnet.importers.sites import header_words as words
 from mmnet.importers.sites.antenna_columns import height_columns
 from mmnet.importers.sites.columns import exactly_called, mostly
 from mmnet.importers.sites.coordinates import parse_coordinate, parse_pair
 from mmnet.importers.sites.features import SiteList
-from mmnet.importers.sites.operator_names import known_operator
+from mmnet.importers.sites.operator_names import known_operator, operator_spelling
 from mmnet.importers.sites.places import (
-    Entry,
     ListColumns,
     default_operator,
     default_positions,
@@ -31,8 +31,24 @@ from mmnet.importers.sites.reference_system import ReferenceSystem
 from mmnet.importers.sites.row_filter import one_line
 from mmnet.importers.sites.site_list import open_site_list
 from mmnet.importers.sites.site_options import SiteOptions
+from mmnet.importers.sites.trace_ues import Movers, choose_movers
 from mmnet.importers.sites.window import Window
 from mmnet.topology.schema import RESERVED_IDS
+from mmnet.topology.trace_formats import LINE, is_trace, parse_trace
+
+
+class RealUes(NamedTuple):
+    """Each operator's entries of `[[operator.ue]]` and, from a trace, their tracks by those ids."""
+
+    nodes: dict[str, list[dict[str, Any]]]
+    movers: Movers | None = None
+
+
+class _Ue(NamedTuple):
+    place: str  # in its file
+    id: str
+    operator: str
+    keys: dict[str, Any]
 
 
 def read_ues(
@@ -41,16 +57,55 @@ def read_ues(
     window: Window,
     options: SiteOptions,
     findings: ImportNotes,
-) -> dict[str, list[dict[str, Any]]]:
-    """Return each operator's entries of `[[operator.ue]]`.
+) -> RealUes:
+    """Read a list of positions, or a trace.
 
     Args:
-        path: the list. The flags that name the sites' columns hold for it too if it has them.
+        path: the file. The flags that name the sites' columns hold for a list too if it has them.
         operators: those that have a BS.
         window: the disc, around the topology's origin, in which UEs are kept.
         options: the flags of the import.
-        findings: takes what there is to say about this list.
+        findings: takes what there is to say about this file.
     """
+    data, source, movers = read_bytes(path, MAX_TABLE_MB), str(path), None
+    if is_trace(data, source, options.encoding):
+        trace = parse_trace(data, source, options.encoding)
+        movers = choose_movers(trace, window, options, findings)
+        ues, doubtful = [], False
+        for mover, track in movers.tracks.items():
+            x_m, y_m = track.at(movers.start_s)[0].round(3).tolist()
+            operator = operator_spelling(trace.operators.get(mover, ""))
+            place = f"line {trace.samples[mover][0, LINE]:.0f}"
+            ues.append(_Ue(place, mover, operator, {"x_m": x_m, "y_m": y_m}))
+    else:
+        options.refuse_trace_flags(f"{source} is a list of fixed positions")
+        ues, doubtful = _listed_ues(path, window, options, findings)
+    spellings = dict.fromkeys(ue.operator for ue in ues if ue.operator)
+    names = {text: known_operator(text, operators, options.merge) for text in spellings}
+    if dealt := not any(names.values()):
+        if (first := next(iter(spellings), None)) and not options.deal and not doubtful:
+            raise InputError(
+                f"{source}: no UE belongs to an operator that has a BS; the first is of "
+                f"{first!r}{suggestion(first, operators)}"
+            )
+        findings.notes.append("Operator: made up; the UEs are dealt to the operators in turn.")
+
+    nodes, turns, ids = defaultdict(list), cycle(operators), {}
+    for ue, ue_id in zip(ues, _ids(ues, findings), strict=True):
+        if name := next(turns) if dealt else names.get(ue.operator):
+            nodes[name].append({"id": ue_id, **ue.keys})
+            ids[ue_id] = ue.id
+        else:
+            findings.skip("its operator has no BS", f"{ue.place}: {ue.operator!r}")
+    if movers is not None:
+        movers = movers._replace(tracks={new: movers.tracks[old] for new, old in ids.items()})
+    return RealUes(nodes, movers)
+
+
+def _listed_ues(
+    path: Path, window: Window, options: SiteOptions, findings: ImportNotes
+) -> tuple[list[_Ue], bool]:
+    """Return the UEs of a list, and whether only its format suggests what their operators are."""
     named = (*options.position, *options.operator)
     listed = open_site_list(path, named, options.encoding, only_masts=False)
     table = listed.table
@@ -64,34 +119,16 @@ def read_ues(
     columns = ListColumns(positions, operator, heights[0] if len(heights) == 1 else None)
     columns.id = ids[0] if ids else None
 
-    entries, spellings = read_entries(table, columns, window.projected, (), findings)
+    entries, _ = read_entries(table, columns, window.projected, (), findings)
     same_cell = len(options.position) == 1 and _has_columns(table, options.position)
     axis = options.first_axis if same_cell else None
     entries, xy_m, _ = locate(table, entries, positions[0], window, axis, findings)
-    names = {text: known_operator(text, operators, options.merge) for text in spellings}
-    if not any(names.values()):
-        if operator and not options.deal and not listed.operator_column:
-            raise InputError(
-                f"{table.source}: no UE belongs to an operator that has a BS; the first is of "
-                f"{spellings[0]!r}{suggestion(spellings[0], operators)}"
-            )
-        columns.operator = ()
-        findings.notes.append("Operator: made up; the UEs are dealt to the operators in turn.")
     findings.notes += describe_columns(table, columns)
-
-    nodes, turns = defaultdict(list), cycle(operators)
-    rows = zip(entries, _ids(entries, findings), (xy_m.round(1) + 0.0).tolist(), strict=True)
-    for entry, ue_id, (x_m, y_m) in rows:
-        if name := names[entry.operator] if columns.operator else next(turns):
-            height = {"height_m": entry.height_m} if entry.height_m else {}
-            nodes[name].append({"id": ue_id, "x_m": x_m, "y_m": y_m, **height})
-        else:
-            findings.skip(
-                "its operator has no BS", f"{table.place(entry.line)}: {entry.operator!r}"
-            )
-    if not nodes:
-        raise findings.no_row_left(table.source)
-    return nodes
+    ues = []
+    for entry, (x_m, y_m) in zip(entries, (xy_m.round(1) + 0.0).tolist(), strict=True):
+        keys = {"x_m": x_m, "y_m": y_m, **({"height_m": entry.height_m} if entry.height_m else {})}
+        ues.append(_Ue(table.place(entry.line), entry.id, entry.operator, keys))
+    return ues, bool(listed.operator_column)
 
 
 def _has_columns(table: Table, names: Sequence[str]) -> bool:
@@ -120,9 +157,9 @@ def _positions(
     return window, find(window.projected)
 
 
-def _ids(entries: Sequence[Entry], findings: ImportNotes) -> list[str]:
+def _ids(ues: Sequence[_Ue], findings: ImportNotes) -> list[str]:
     """Keep the list's own ids, which tracks may use, if they are all fit to be ids."""
-    ids = [one_line(entry.id) for entry in entries]
+    ids = [one_line(ue.id) for ue in ues]
     unfit = [i for i in ids if not 0 < len(i) <= 200 or i in RESERVED_IDS or re.match(r"bs\d", i)]
     if not unfit and len(set(ids)) == len(ids):
         return ids

@@ -42,12 +42,7 @@ class Window:
             return cls(None, MAX_RADIUS_M, system)
         if not 0 < radius_m <= MAX_RADIUS_M:
             raise InputError(f"--radius-m: must be above 0 and at most {MAX_RADIUS_M:,}")
-        try:
-            pair = parse_pair(centre)
-        except ValueError as error:
-            raise InputError(f"--centre: {error}; give LAT,LON, such as 48.872,2.332") from None
-        if pair.marked_o:
-            raise InputError("--centre: the letter O may mean east or west; write E or W")
+        pair = _pair_of("--centre", centre)
         centre_deg = _north_first([pair], "lat")
         if _on_earth(centre_deg).all():
             return cls(centre_deg[0], radius_m, system)
@@ -105,6 +100,24 @@ class Window:
     def in_system(self, system: ReferenceSystem | None) -> "Window":
         """Return the same disc for a list in another reference system."""
         return replace(self, system=system)
+
+
+def degrees_of(flag: str, text: str) -> Floats:
+    """Read a flag's latitude and longitude, shaped (2,)."""
+    place_deg = _north_first([_pair_of(flag, text)], "lat")
+    if not _on_earth(place_deg).all():
+        raise InputError(f"{flag}: {text!r} is not LAT,LON in degrees, latitude first")
+    return place_deg[0]
+
+
+def _pair_of(flag: str, text: str) -> Pair:
+    try:
+        pair = parse_pair(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}; give LAT,LON, such as 48.872,2.332") from None
+    if pair.marked_o:
+        raise InputError(f"{flag}: the letter O may mean east or west; write E or W")
+    return pair
 
 
 def _north_first(pairs: Sequence[Pair], first_axis: Axis) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -100,7 +101,7 @@ class PowerCheck:
         frame, ues = log.frame, self._roster.ue
         self._paying = [(at, ue) for at, ue in self._paying if at + self._step > frame.start]
         fates: Counter[str] = Counter()
-        seen = set()
+        seen, present = set(), cache(ues.present)
         for start, ue, verdict, lost in rows.tolist():
             if not (frame.start <= start < frame.stop and 0 <= ue < len(ues) and lost in (0, 1)):
                 yield f"interval {frame.start}: a power report lies outside its frame or network"
@@ -109,8 +110,7 @@ class PowerCheck:
             if (start, ue) in seen:
                 yield f"{place} is booked twice"
             seen.add((start, ue))
-            present = ues.from_interval[ue] <= start < ues.until_interval[ue]
-            if start % self._step or not (self._moves[ue] and present):
+            if start % self._step or not (self._moves[ue] and present(start)[ue]):
                 yield f"{place} was not due"
             _count(fates, 1, verdict, lost)
             if verdict == Verdict.CHARGED:

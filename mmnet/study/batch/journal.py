@@ -153,7 +153,7 @@ def _network_digest(topology: Topology | Failure) -> bytes:
     for column in vars(topology.path_table).values() if topology.path_table else ():
         digest.update(column.tobytes())
     for track in topology.tracks.values():
-        digest.update(track.time_s.tobytes() + track.xy_m.tobytes())
+        digest.update(b"".join(array.tobytes() for array in track))
     return digest.digest()
 
 

@@ -85,7 +85,7 @@ def user_rates_gbps(topology: Topology, summary: Summary) -> Floats:
     if topology.traffic.files:
         gbps = np.array([summary["user_throughput_gbps"].get(ue, np.nan) for ue in ues.ids])
     else:
-        stay = np.minimum(ues.until_interval, intervals) - ues.from_interval
+        stay = ues.intervals_present(intervals)
         gbps = np.array([summary["rate_gbps"][ue] for ue in ues.ids])
         gbps = gbps * (intervals / np.where(stay > 0, stay, np.nan))
     gbps[[ues.index[ue] for ue in summary["out_of_coverage"]]] = np.nan

@@ -263,7 +263,19 @@ class MobilitySettings(SchemaTable):
     )
     speed_kmh: Speed = Field(default=3.0, description="The speed of each UE")
     file: FileName | None = Field(
-        default=None, description="`tracks`: a table of positions, or SUMO's floating-car XML"
+        default=None, description="`tracks`: a table of positions, SUMO's XML or CSV, or GPX"
+    )
+    presence: Literal["tracked", "always"] | None = Field(
+        default=None,
+        description="`tracks`: a UE exists only while the file lists it, or also before and after; "
+        "unset is `always`, with a warning",
+    )
+    start_s: float | None = Field(
+        default=None,
+        ge=-1e11,
+        le=1e11,
+        description="`tracks`: the file's time at which the run starts; unset is 0, or the first "
+        "sample if the times are dates",
     )
     area_m: Rectangle | None = Field(
         default=None,
@@ -286,8 +298,13 @@ class MobilitySettings(SchemaTable):
         default=100, ge=0, le=MAX_INTERVALS, description="`strongest`: for how long it must lead"
     )
     reported_bss: int = Field(
-        default=8, ge=1, le=64, description="How many of a UE's strongest BSs a power report lists"
+        default=8, ge=1, le=64, description="How many BSs a power report lists; 1 counts as 2"
     )
+
+    @property
+    def listed_bss(self) -> int:
+        """The length of a full power report, which has room for the serving BS and one other."""
+        return max(self.reported_bss, 2)
 
 
 class PairPrice(SchemaTable):
