@@ -83,6 +83,10 @@ def sites(
     ] = None,
     duration_s: Annotated[float | None, _option("S", "How much of the trace to take.")] = None,
     share: Annotated[float, _option("F", "The share of its movers that become UEs.")] = 1,
+    buildings: Annotated[
+        Path | None,
+        _option("FILE", "Footprints: OpenStreetMap data, GeoJSON, a shapefile or a GeoPackage."),
+    ] = None,
     like: Annotated[
         Text, _option("TOPOLOGY", "Take its radio, channel, sectors and traffic; try city.")
     ] = None,
@@ -114,6 +118,7 @@ def sites(
         height=height,
         azimuth=azimuth,
         like=like,
+        buildings=buildings,
         ues=ues,
         ues_origin=ues_origin,
         start=start,

@@ -14,7 +14,9 @@ from mmnet.importers.import_notes import ImportNotes, Skipped
 from mmnet.mac.tariff import Tariff
 from mmnet.reference.disclosure import may_serve
 from mmnet.reference.feasibility import check_network
+from mmnet.topology.buildings import Footprints
 from mmnet.topology.cautions import cautions
+from mmnet.topology.footprint_file import footprints_text
 from mmnet.topology.model_traits import MODEL_TRAITS
 from mmnet.topology.movement import Track
 from mmnet.topology.network import Topology
@@ -24,7 +26,12 @@ from mmnet.topology.schema import FORMAT
 from mmnet.topology.settings import apply_settings
 from mmnet.topology.track_file import tracks_text
 from mmnet.topology.validation import dotted, plain
-from mmnet.topology.writer import format_document, path_table_beside, tracks_beside
+from mmnet.topology.writer import (
+    buildings_beside,
+    format_document,
+    path_table_beside,
+    tracks_beside,
+)
 
 UES_PER_BS = 3
 _BS_ANTENNAS = 16
@@ -45,6 +52,7 @@ class Draft:
         real_ues: whether the UEs are the user's own. A crowd of those gets a scheduler, where
             made-up UEs get a BS with more antennas.
         tracks: by UE id.
+        footprints: the buildings.
     """
 
     origin: str
@@ -55,11 +63,18 @@ class Draft:
     paths: Sequence[Sequence[object]] = ()
     real_ues: bool = False
     tracks: Mapping[str, Track] = field(default_factory=dict)
+    footprints: Footprints | None = None
 
     def tables(self, out: Path) -> dict[Path, Content]:
         """Return the files that go beside the topology file `out`."""
-        paths = {path_table_beside(out): table_text(REQUIRED, self.paths)} if self.paths else {}
-        return {**paths, **({tracks_beside(out): tracks_text(self.tracks)} if self.tracks else {})}
+        files: dict[Path, Content] = {}
+        if self.paths:
+            files[path_table_beside(out)] = table_text(REQUIRED, self.paths)
+        if self.tracks:
+            files[tracks_beside(out)] = tracks_text(self.tracks)
+        if self.footprints:
+            files[buildings_beside(out)] = footprints_text(self.footprints)
+        return files
 
 
 @dataclass(frozen=True)
@@ -146,6 +161,8 @@ def _document(draft: Draft, out: Path) -> dict[str, Any]:
     sections = plain(draft.sections)
     if draft.paths:
         sections["channel"]["file"] = path_table_beside(out).name
+    if draft.footprints:
+        sections["channel"]["buildings"] = buildings_beside(out).name
     if draft.tracks:
         sections["mobility"]["file"] = tracks_beside(out).name
     run = {"intervals": 20_000, "seed": 1} | sections.pop("run", {})

@@ -148,13 +148,15 @@ def sinr_map_db(topology: Topology, corners_m: Floats, interval: int = 0) -> Flo
 
     Returns:
         The SINR at the centres of a grid's cells, shaped (operators, north, east). It is NaN
-        where the operator has no path.
+        where the operator has no path. A cell in a building repeats the nearest one outdoors.
     """
     roster, size_m = topology.roster, np.ptp(corners_m, axis=0)
     points = min(_MAP_POINTS, _MAP_LINKS / max(len(roster.bs), 1))
     columns, rows = np.ceil(size_m * np.sqrt(points / size_m.prod())).astype(int)
     unit = np.meshgrid(*((np.arange(count) + 0.5) / count for count in (columns, rows)))
     xy_m = corners_m[0] + np.stack(unit, axis=-1).reshape(-1, 2) * size_m
+    if topology.buildings is not None:
+        xy_m = topology.buildings.nearest_outdoors(xy_m)
     zero, no = np.zeros(len(xy_m)), np.zeros(len(xy_m), bool)
     probes = UeGeometry(xy_m, zero + UE_HEIGHT_M, zero, no, zero, no, np.zeros_like(xy_m))
     geometry = replace(topology.geometry, ue=probes)

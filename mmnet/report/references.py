@@ -7,7 +7,6 @@ the same files, movement and fading, and it pays for its handovers.
 
 import json
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import astuple
 from typing import NamedTuple
 
 import numpy as np
@@ -131,6 +130,4 @@ def network_key(topology: Topology) -> Hashable:
     tables = topology_document(topology)
     tables |= {"name": None, "fault": None, "run": [topology.run.seed, topology.run.interval_ms]}
     tables["cloud"] |= dict.fromkeys(_LEARNING_KEYS)
-    arrays = [*(astuple(topology.path_table) if topology.path_table else ())]
-    arrays += [array for track in topology.tracks.values() for array in track]
-    return json.dumps(tables, sort_keys=True), *(array.tobytes() for array in arrays)
+    return json.dumps(tables, sort_keys=True), *topology.file_contents()

@@ -105,6 +105,13 @@ class Buildings:
         """Return the distance from each point to the nearest wall of the building given for it."""
         return shapely.distance(shapely.points(xy_m), shapely.boundary(self.outlines_m[building]))
 
+    def nearest_outdoors(self, xy_m: Floats) -> Floats:
+        """Replace each point in a footprint by the nearest of those in none, if there is one."""
+        from scipy.spatial import KDTree  # slow to import
+
+        outdoors_m = xy_m[self.holding(xy_m) == OUTDOORS]
+        return outdoors_m[KDTree(outdoors_m).query(xy_m)[1]] if len(outdoors_m) else xy_m
+
     def high_loss(self, building: Ints, seed: int) -> Bools:
         """Draw whether these buildings have high-loss walls, as half of all do."""
         corners_m = np.rint(shapely.bounds(self.outlines_m[building])).astype(int).tolist()

@@ -8,6 +8,7 @@ import numpy as np
 
 from mmnet.errors import suggestion
 from mmnet.files.text import excerpt
+from mmnet.topology.building_cautions import building_cautions
 from mmnet.topology.consistency import heights_out_of_range
 from mmnet.topology.network import Topology
 
@@ -22,6 +23,7 @@ def cautions(topology: Topology) -> list[str]:
         _ignored_keys,
         _idle_antenna_keys,
         _tracks,
+        building_cautions,
         heights_out_of_range,
         _distances_out_of_range,
         _radians,
@@ -57,7 +59,8 @@ def _ignored_keys(topology: Topology) -> Iterator[str]:
         yield "cloud.cell_radius_m: does not bind a UE that moves, whose position the cloud lacks"
     if file.network.wrap_shift_m is not None and not file.network.wrap_around:
         yield "network.wrap_shift_m: has no effect unless network.wrap_around is true"
-    if topology.moving and (topology.moving_ues & topology.geometry.ue.indoor).any():
+    walled_in = topology.buildings is not None and not topology.tracks
+    if not walled_in and (topology.moving_ues & [ue.indoor for ue in ues]).any():
         yield "mobility.model: an indoor UE keeps its floor and its wall wherever it moves"
     if file.cloud.no_operator_worse_off and file.radio.spectrum != "adaptive":
         yield "cloud.no_operator_worse_off: has no effect unless radio.spectrum is 'adaptive'"

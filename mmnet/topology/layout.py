@@ -132,7 +132,7 @@ def _random_ues(
                 own["boresight_deg"] = round(float(facing_deg[rank]), 1)
             if indoor[rank]:
                 own["building"] = "high-loss" if high_loss[rank] else "low-loss"
-                own["height_m"] = _indoor_height_m(*floors[rank], _roof_m(buildings, x_m, y_m))
+                own["height_m"] = _indoor_height_m(_roof_m(buildings, x_m, y_m), *floors[rank])
             node_id = f"{operator.name[:190]}-ue{len(placed) + 1}"
             placed.append(UeNode.model_construct(id=node_id, **own))
     return placed
@@ -192,7 +192,7 @@ def _depth_m(xy_m: Floats, seed: int) -> Floats:
     return (_MAX_DEPTH_M * unit.min(axis=0)).round(3)
 
 
-def _indoor_height_m(storeys: float, storey: float, roof_m: float) -> float:
+def _indoor_height_m(roof_m: float, storeys: float, storey: float) -> float:
     """Turn two uniform draws into a height on any floor under a roof, or else of 4 to 8 floors."""
     floors = min(roof_m // FLOOR_HEIGHT_M, _MOST_FLOORS) if roof_m > 0 else 4 + int(5 * storeys)
     return FLOOR_HEIGHT_M * int(storey * floors) + UE_HEIGHT_M
@@ -213,6 +213,6 @@ def _with_buildings(ues: list[UeNode], seed: int, buildings: Buildings | None) -
         drawn = {
             "indoor_depth_m": None if roof_m > 0 else depth_m,  # a footprint has the true one
             "building": "high-loss" if wall > 0.5 else "low-loss",
-            "height_m": _indoor_height_m(storeys, storey, roof_m),
+            "height_m": _indoor_height_m(roof_m, storeys, storey),
         }
         yield ue.model_copy(update={k: v for k, v in drawn.items() if getattr(ue, k) is None})

@@ -1,19 +1,22 @@
 """How UEs move. Every model becomes a route: positions at times, joined by straight lines."""
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from mmnet import draws
 from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.topology.buildings import Buildings
 from mmnet.topology.schema import MobilitySettings, Rectangle, UeNode
+from mmnet.topology.street_routes import rebounds_m, waypoints_m
 
 LANE_CHANGE_M = 10.0  # a simulated car may hop this far sideways, however short the time step
 
 _MOST_ACCELERATION_MPS2 = 20.0  # twice what tyres give
 _SMALLEST_AREA_M = 50.0  # the side of the default area, at the least
-_FIRST_WAYPOINTS = 16
+_FIRST_WAYPOINTS = 2
 _MOST_WAYPOINTS = 4096  # a longer run goes round the same ones again, so memory stays bounded
 
 
@@ -85,12 +88,13 @@ class Movement:
         seed: int,
         all_nodes_m: Floats,
         tracks: Mapping[str, Track],
+        buildings: Buildings | None = None,
     ) -> None:
         """`all_nodes_m`, shaped (nodes, 2), bounds the waypoints of a UE that has no area.
 
         The `tracks` count their times from the run's start.
         """
-        self._model = settings.model
+        self._model, self._buildings = settings.model, buildings
         self._start_m = np.array([(ue.x_m, ue.y_m) for ue in ues], float).reshape(-1, 2)
         speeds_kmh = [settings.speed_kmh if ue.speed_kmh is None else ue.speed_kmh for ue in ues]
         self._speed_mps = np.array(speeds_kmh, float) / 3.6
@@ -108,7 +112,8 @@ class Movement:
     def at(self, time_s: float) -> tuple[Floats, Floats]:
         """Return the positions in m and the velocities in m/s, each shaped (UEs, 2)."""
         xy_m, velocity_mps = self._start_m.copy(), self._velocity_mps.copy()
-        move = {"straight": self._straight, "waypoint": self._waypoint}.get(self._model)
+        straight = self._straight if self._buildings is None else self._on_route
+        move = {"straight": straight, "waypoint": self._on_route}.get(self._model)
         for ue in np.flatnonzero(self.moves).tolist():
             xy_m[ue], velocity_mps[ue] = move(ue, time_s) if move else self._tracks[ue].at(time_s)
         return xy_m, velocity_mps
@@ -124,8 +129,8 @@ class Movement:
         folded_m = (xy_m - low) % np.maximum(2 * side_m, 1e-9) - side_m
         return high - abs(folded_m), velocity_mps * np.where(folded_m > 0, -1, side_m > 0)
 
-    def _waypoint(self, ue: int, time_s: float) -> tuple[Floats, Floats]:
-        """Walk from one uniform point of the area to the next, with no pause."""
+    def _on_route(self, ue: int, time_s: float) -> tuple[Floats, Floats]:
+        """Go from one waypoint to the next with no pause, and draw more of them as time goes on."""
         route = self._tracks.get(ue) or self._route(ue, _FIRST_WAYPOINTS)
         while route.time_s[-1] <= time_s and len(route.time_s) <= _MOST_WAYPOINTS:
             route = self._route(ue, 2 * (len(route.time_s) - 1))
@@ -133,11 +138,21 @@ class Movement:
         return route.at(time_s % route.time_s[-1] if route.time_s[-1] else 0)
 
     def _route(self, ue: int, waypoints: int) -> Track:
-        low, high = np.reshape(self._areas[ue] or (), (2, 2))
-        unit = draws.uniform(self._keys[ue], 1, 2 * waypoints).reshape(-1, 2)
-        xy_m = np.vstack([self._start_m[ue], low + unit * (high - low)])
-        if waypoints == _MOST_WAYPOINTS:
-            xy_m[-1] = xy_m[0]
+        start_m, area_m, key = self._start_m[ue], self._areas[ue], self._keys[ue]
+        if self._buildings is None:
+            low, high = np.reshape(area_m or (), (2, 2))
+            unit = draws.uniform(key, 1, 2 * waypoints).reshape(-1, 2)
+            xy_m = np.vstack([start_m, low + unit * (high - low)])
+            if waypoints == _MOST_WAYPOINTS:
+                xy_m[-1] = xy_m[0]
+        else:
+            if self._model == "waypoint" and area_m:
+                turns_m = waypoints_m(self._buildings, start_m, area_m, key)
+            else:
+                turns_m = rebounds_m(self._buildings, start_m, self._velocity_mps[ue], area_m)
+            xy_m = np.array(list(islice(turns_m, 1 + waypoints)))
+            if waypoints == _MOST_WAYPOINTS:  # the straight way to the start may pass a wall
+                xy_m = np.vstack([xy_m, xy_m[-2::-1]])
         way_m = np.cumsum(np.linalg.norm(np.diff(xy_m, axis=0, prepend=xy_m[:1]), axis=1))
         return Track(way_m / self._speed_mps[ue], xy_m)
 

@@ -5,7 +5,7 @@ Each section has the keys of the file, with those filled in that follow from oth
 `bs` and `ue` list every sector and every UE singly.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,7 @@ import numpy as np
 
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.topology import schema
+from mmnet.topology.buildings import Buildings
 from mmnet.topology.geometry import BsGeometry, Geometry, UeGeometry
 from mmnet.topology.movement import Movement, Track
 from mmnet.topology.path_table import NamedPaths, PathTable
@@ -48,6 +49,7 @@ class Topology:
     stated_paths: NamedPaths | None = None  # before BSs were split into sectors
     path_table: PathTable | None = None
     track_file: TrackFile = field(default_factory=TrackFile)
+    buildings: Buildings | None = None
     source: str = "topology"  # what error messages call it
     folder: Path = Path()  # where a setting that names another file looks for it
 
@@ -81,7 +83,9 @@ class Topology:
         all_nodes_m = np.array([(node.x_m, node.y_m) for node in nodes], float)
         start_s = self.track_start_s
         tracks = {ue: t._replace(time_s=t.time_s - start_s) for ue, t in self.tracks.items()}
-        return Movement(self._ues, self.mobility, self.channel_seed, all_nodes_m, tracks)
+        return Movement(
+            self._ues, self.mobility, self.channel_seed, all_nodes_m, tracks, self.buildings
+        )
 
     @cached_property
     def moving_ues(self) -> Bools:
@@ -132,8 +136,8 @@ class Topology:
         if first == 0:
             return self.geometry
         xy_m, velocity_mps = self.movement.at(first * self.run.interval_ms / 1000)
-        ue = replace(self.geometry.ue, xy_m=xy_m, velocity_mps=velocity_mps)
-        return replace(self.geometry, ue=ue)
+        bs, ue = self.geometry.bs, replace(self._stated_ues, xy_m=xy_m, velocity_mps=velocity_mps)
+        return Geometry(bs, ue).among(self.buildings, self.channel_seed)
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -141,9 +145,14 @@ class Topology:
         bss = [bs for operator in self.operators for bs in operator.bs]
         defaults = self.channel.traits.bs_height_m, self.radio.tx_power_dbm
         bs = BsGeometry.of(bss, *defaults, self.network.wrap_shift_m)
-        xy_m, velocity_mps = self.movement.at(0)
-        ue = replace(UeGeometry.of(self._ues, velocity_mps), xy_m=xy_m)
-        return Geometry(bs, ue)
+        return Geometry(bs, self._stated_ues).among(self.buildings, self.channel_seed)
+
+    def file_contents(self) -> Iterator[bytes]:
+        """Yield what was read from other files, which tells apart networks with equal keys."""
+        arrays = [*vars(self.path_table).values()] if self.path_table else []
+        arrays += [array for track in self.tracks.values() for array in track]
+        arrays += [*self.buildings.walls, self.buildings.height_m] if self.buildings else []
+        return (array.tobytes() for array in arrays)
 
     def load_mbps(self, interval: int) -> Floats:
         """Return the load that `files` traffic offers each UE in that interval, shaped (UEs,)."""
@@ -176,6 +185,12 @@ class Topology:
     @cached_property
     def _ues(self) -> list[schema.UeNode]:
         return [ue for operator in self.operators for ue in operator.ue]
+
+    @cached_property
+    def _stated_ues(self) -> UeGeometry:
+        """The UEs at the start, before any footprint puts one indoors."""
+        xy_m, velocity_mps = self.movement.at(0)
+        return replace(UeGeometry.of(self._ues, velocity_mps), xy_m=xy_m)
 
     @cached_property
     def _first_load_mbps(self) -> Floats:

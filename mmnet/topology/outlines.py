@@ -92,7 +92,7 @@ def _feature_area(shape: Any) -> tuple[Any, bool]:
         is_area = found and found.geom_type in _AREAS
         return shapely.force_2d(found) if is_area else None, whole is None
     parts = member(shape, "geometries")
-    polygons = []
+    polygons: list[Any] = []
     for part in parts if isinstance(parts, list) else [shape]:
         kind, rings = member(part, "type"), member(part, "coordinates")
         if kind in _AREAS and isinstance(rings, list):

@@ -14,7 +14,9 @@ from mmnet.errors import InputError, suggestion
 from mmnet.files.text import MAX_DOCUMENT_MB, read_text
 from mmnet.files.toml_text import parse_toml
 from mmnet.topology import consistency, layout, limits
+from mmnet.topology.buildings import Buildings
 from mmnet.topology.channel_size import check_channel_size
+from mmnet.topology.footprint_file import read_footprints
 from mmnet.topology.network import Topology
 from mmnet.topology.node_table import add_table_nodes
 from mmnet.topology.path_table import read_path_table
@@ -62,7 +64,7 @@ def build_topology(
 def with_settings(topology: Topology, settings: Settings) -> Topology:
     """Return the topology with some keys changed, checked as a file would be.
 
-    No file is read unless a setting names another path table or other tracks.
+    No file is read unless a setting names another path table, map or file of tracks.
     """
     tables = plain(topology.stated.model_dump(exclude_unset=True, exclude_none=True))
     apply_settings(tables, settings, topology.source)
@@ -84,8 +86,9 @@ def _resolve(
     file = validate(TopologyFile, tables, source)
     limits.check_node_counts(file, source)
     _refuse(source, consistency.problems_of_file(file))
+    buildings = _buildings(file, folder, earlier)
     try:
-        operators = tuple(layout.lay_out(operator, file) for operator in file.operator)
+        operators = tuple(layout.lay_out(operator, file, buildings) for operator in file.operator)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     sector_ids = {
@@ -112,6 +115,7 @@ def _resolve(
         folder=folder,
     )
     _refuse(source, consistency.problems_of_network(topology, sector_ids))
+    topology = replace(topology, buildings=buildings)  # a BS on a high roof is only warned of
     topology = _with_tracks(_with_paths(topology, sector_ids, earlier), earlier)
     check_channel_size(topology)
     return topology
@@ -134,6 +138,22 @@ def _for_each_sector(
     for entry in entries:
         named = getattr(entry, key)
         yield from (entry.model_copy(update={key: bs}) for bs in sector_ids.get(named, [named]))
+
+
+def _buildings(file: TopologyFile, folder: Path, earlier: Topology | None) -> Buildings | None:
+    channel, origin_deg = file.channel, file.network.origin_deg
+    if channel.buildings is None or origin_deg is None or "buildings" not in channel.traits.keys:
+        return None
+    known = (
+        earlier.buildings if earlier and earlier.channel.buildings == channel.buildings else None
+    )
+    if known is None or known.origin_deg != origin_deg:
+        footprints = read_footprints(_beside(folder, channel.buildings), origin_deg)
+    elif known.default_height_m == channel.building_height_m:
+        return known  # with all that it has worked out
+    else:
+        footprints = known.footprints
+    return Buildings(footprints, origin_deg, channel.building_height_m)
 
 
 def _with_paths(

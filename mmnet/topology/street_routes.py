@@ -36,7 +36,7 @@ def waypoints_m(
 def rebounds_m(
     buildings: Buildings, xy_m: Floats, heading: Floats, area_m: Rectangle | None
 ) -> Iterator[Floats]:
-    """Go straight on along a unit vector, and rebound from walls and from the area's sides."""
+    """Go straight on along a vector, and rebound from walls and from the area's sides."""
     low_m, high_m = np.reshape(area_m or (-np.inf, -np.inf, np.inf, np.inf), (2, 2))
     low_m, high_m = np.minimum(low_m, xy_m), np.maximum(high_m, xy_m)
     while True:

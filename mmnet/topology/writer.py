@@ -7,6 +7,7 @@ from typing import Any
 import tomli_w
 
 from mmnet.files.atomic import Content, write_files
+from mmnet.topology.footprint_file import footprints_text
 from mmnet.topology.network import Topology
 from mmnet.topology.path_table import path_table_text
 from mmnet.topology.schema import FORMAT, Operator, SchemaTable
@@ -40,7 +41,7 @@ def topology_document(topology: Topology) -> dict[str, Any]:
 
 
 def save_topology(topology: Topology, path: str | Path, comments: Iterable[str] = ()) -> None:
-    """Write the resolved topology, with any `NAME.paths.csv` and `NAME.tracks.csv` beside it."""
+    """Write the resolved topology, with any paths, tracks and footprints in files beside it."""
     write_files(topology_files(topology, Path(path), comments))
 
 
@@ -60,6 +61,9 @@ def topology_files(
         tracks_path = tracks_beside(path)
         files[tracks_path] = tracks_text(topology.tracks)
         document["mobility"]["file"] = tracks_path.name
+    if topology.buildings is not None:
+        files[buildings_beside(path)] = footprints_text(topology.buildings.footprints)
+        document["channel"]["buildings"] = buildings_beside(path).name
     return files | {path: format_document(document, comments) + last_line}
 
 
@@ -71,6 +75,11 @@ def path_table_beside(path: Path) -> Path:
 def tracks_beside(path: Path) -> Path:
     """Return where the tracks of a saved topology go."""
     return path.with_suffix(".tracks.csv")
+
+
+def buildings_beside(path: Path) -> Path:
+    """Return where the footprints of a saved topology go."""
+    return path.with_suffix(".buildings.geojson")
 
 
 def format_document(document: Mapping[str, Any], comments: Iterable[str] = ()) -> str:

@@ -24,6 +24,7 @@ def test_init_writes_the_shipped_network_under_its_own_name_and_with_its_tables(
     for document in (ours, theirs):
         for section in ("channel", "mobility"):
             document.get(section, {}).pop("file", None)
+            document.get(section, {}).pop("buildings", None)
     assert ours == {key: value for key, value in theirs.items() if key != "name"}
 
 

@@ -32,6 +32,7 @@ from mmnet.importers.sites.places import (
 from mmnet.importers.sites.position_columns import named_position
 from mmnet.importers.sites.reference_system import ReferenceSystem
 from mmnet.importers.sites.row_filter import RowFilter
+from mmnet.importers.sites.site_buildings import with_buildings
 from mmnet.importers.sites.site_list import open_site_list
 from mmnet.importers.sites.site_options import SiteOptions
 from mmnet.importers.sites.template import plain_template, template_like
@@ -54,7 +55,7 @@ _Nodes = dict[str, dict[str, Any]]
 
 
 def read_sites(path: Path, options: SiteOptions) -> Draft:
-    """Read a site list, and any list or trace of UEs, into a draft of a topology."""
+    """Read a site list, and any UEs and buildings, into a draft of a topology."""
     template = template_like(load_topology(options.like)) if options.like else plain_template()
     named = (*options.position, *options.operator)
     listed = open_site_list(path, named, options.encoding, options.sheet)
@@ -89,10 +90,12 @@ def read_sites(path: Path, options: SiteOptions) -> Draft:
     }
     draft = Draft(path.name, sections, nodes, ues_per_bs, findings, real_ues=bool(options.ues))
     if movers is not None:
-        return _with_tracks(draft, movers)
-    findings.notes.append(f"A BS serves UEs up to {cell_radius_m:,} m away (cloud.cell_radius_m).")
-    sections["cloud"]["cell_radius_m"] = cell_radius_m
-    return draft
+        draft = _with_tracks(draft, movers)
+    else:
+        note = f"A BS serves UEs up to {cell_radius_m:,} m away (cloud.cell_radius_m)."
+        findings.notes.append(note)
+        sections["cloud"]["cell_radius_m"] = cell_radius_m
+    return with_buildings(draft, options.buildings, options) if options.buildings else draft
 
 
 def _with_tracks(draft: Draft, movers: Movers) -> Draft:

@@ -31,6 +31,7 @@ class SiteOptions:
     merge: Sequence[str] = ()
     mast_m: float = 1.0
     like: str | None = None
+    buildings: Path | None = None
     ues: Path | None = None
     ues_origin: str | None = None
     start: str | None = None

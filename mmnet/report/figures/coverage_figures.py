@@ -102,7 +102,7 @@ def sinr_map_figure(coverage: Coverage) -> Figure:
             )
         stations = topology.roster.bs.present(interval)
         draw_stations(axes, topology, stations, scale=mark_scale(8 * stations.sum()))
-        frame_map(axes, corners_m)
+        frame_map(axes, topology, corners_m)
     label = "SINR outdoors (dB)" if positional else "SINR at the UEs (dB)"
     figure.colorbar(colours, ax=figure.axes, label=label, extend="both", shrink=0.8 / rows)
     _add_heading(figure, coverage)

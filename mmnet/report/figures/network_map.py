@@ -20,6 +20,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Bools, Floats
+from mmnet.report.figures.building_map import draw_buildings
 from mmnet.report.figures.point_labels import PointLabels
 from mmnet.report.figures.style import (
     COLUMN_IN,
@@ -97,7 +98,7 @@ def gain_map_figure(
             name, marker = topology.roster.operators[operator], series_style(operator).marker
             axes.plot([], [], marker, color=INK, mfc="white", label=f"UE of {plain_text(name)}")
     legend_below(figure)
-    frame_map(axes, extent_m(topology))
+    frame_map(axes, topology, extent_m(topology))
     bar = figure.colorbar(dots, ax=axes, extend="both", shrink=0.8, pad=0.02)
     bar.set_ticks(
         np.log2([0.5, 0.75, 1, 1.5, 2]).tolist(), labels=["-50%", "-25%", "0", "+50%", "+100%"]
@@ -150,7 +151,7 @@ def draw_map(
         own = users & (roster.ue.operator == operator)
         _draw_nodes(axes, geometry.ue.xy_m[own], unserved[own], operator, _UE_PT * scale, 4)
     _name_nodes(axes, topology, geometry, stations, users, scale, among_links=plan is not None)
-    frame_map(axes, extent_m(topology, geometry.ue.xy_m if more_m is None else more_m))
+    frame_map(axes, topology, extent_m(topology, geometry.ue.xy_m if more_m is None else more_m))
     nodes = [*station_legend(topology), _legend_entry("UE", _UE_PT - 1)]
     if silent.any():
         nodes.append(_legend_entry("silent BS", _BS_PT - 1, markerfacecolor="white"))
@@ -186,8 +187,9 @@ def draw_stations(
             )
 
 
-def frame_map(axes: Axes, corners_m: Floats) -> None:
-    """Show the area between two corners, shaped (2, 2), with a metre as long in both axes."""
+def frame_map(axes: Axes, topology: Topology, corners_m: Floats) -> None:
+    """Show the area between two corners, shaped (2, 2), to scale and with its buildings."""
+    draw_buildings(axes, topology.buildings, corners_m)
     east_m, north_m = corners_m.T
     axes.set(aspect="equal", xlim=east_m, ylim=north_m, xlabel="east (m)", ylabel="north (m)")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -150,10 +150,8 @@ def _network_digest(topology: Topology | Failure) -> bytes:
     # The operators with their groups of random UEs, which each seed places anew.
     document["operator"] = _stable_keys(topology.operators)
     digest = hashlib.sha256(json.dumps(document).encode())
-    for column in vars(topology.path_table).values() if topology.path_table else ():
-        digest.update(column.tobytes())
-    for track in topology.tracks.values():
-        digest.update(b"".join(array.tobytes() for array in track))
+    for content in topology.file_contents():
+        digest.update(content)
     return digest.digest()
 
 
