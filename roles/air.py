@@ -60,6 +60,7 @@ class Air:
         self._serving: Ints = np.full(len(topology.roster.ue), UNSERVED)
         self._links: Ints = np.zeros((0, 2), int)  # those that are measured, by UE
         self._listeners: list[tuple[int, slice]] = []  # each UE, and its rows of those
+        self._receivers: list[int] = []  # the listeners that do not only sound
         self._transmitters = 0
         self._bands: list[_Band] = []
         self._undecodable: list[int] = []
@@ -89,12 +90,15 @@ class Air:
         transmitters = set(activity.streams[:, 0].tolist())
         self._transmitters, self._blocks = len(transmitters), {}
         everyone = OnAir(serving, self._links, activity.streams)
+        self._receivers = [ue for ue, _ in self._listeners if ue not in activity.sounding]
+        if activity.sounding:
+            everyone = _among(everyone, list(transmitters), self._receivers)
         on_slice, ues_on_slice = set(activity.exclusive_bs), set(activity.exclusive_ue)
         self._undecodable = [
-            ue for ue, _ in self._listeners if (ue in ues_on_slice) != (serving[ue] in on_slice)
+            ue for ue in self._receivers if (ue in ues_on_slice) != (serving[ue] in on_slice)
         ]
         by_slice: dict[int | None, list[int]] = {}  # None stands for the whole band
-        for ue, _ in self._listeners:
+        for ue in self._receivers:
             own = int(self._roster.ue.operator[ue]) if ue in ues_on_slice else None
             by_slice.setdefault(own, []).append(ue)
         self._bands = []
@@ -136,7 +140,7 @@ class Air:
             powers[:, 1] += reception.interference
         if self._undecodable:
             powers[self._undecodable, 0] = 0
-        return [Received(ue, start, powers[ue]) for ue, _ in self._listeners]
+        return [Received(ue, start, powers[ue]) for ue in self._receivers]
 
     def _send_reference_signals(self, request: MeasurePower) -> list[Message]:
         snr_db, sending = self._chain.mean_snr_db(request.start), list(request.bss)

@@ -3,7 +3,7 @@
 A backlog in: the scheduler's grants out.
 CSI in: precoders out, once each UE that it awaits has reported or been marked missing. It awaits
 the UEs of its schedule, or those of the last allocation since. Blocks fill in order, so anything
-for an earlier one is a duplicate.
+for an earlier one is a duplicate. A sounding is only measured.
 The end of a frame in: its measurements out.
 
 The BS keeps to its last schedule until another arrives, but it measures only within that
@@ -28,6 +28,7 @@ from mmnet.bus.messages import (
 from mmnet.bus.meter import Meter
 from mmnet.bus.node_settings import NodeSettings
 from mmnet.bus.periods import by_interval, period_starts
+from mmnet.mac.plan import UNSERVED
 from mmnet.ndarrays import Bools, Complexes
 from mmnet.phy.transmitter import Transmitter
 
@@ -46,9 +47,11 @@ class BaseStation:
 
     def handle(self, message: Message) -> list[Message]:
         """Take one message, and return those that are to be sent in answer."""
-        if isinstance(message, _Entry):
+        if isinstance(message, CsiReport) and message.server != UNSERVED:
+            self._meter.add_csi(message.span, [message], *self._stack(message.span, [message]))
+        elif isinstance(message, _Entry):
             return self._gather(message)
-        if isinstance(message, Throughput):
+        elif isinstance(message, Throughput):
             self._meter.add_throughput(message)
         elif isinstance(message, Backlog) and self._scheduler is not None:
             granted = self._scheduler.grant(

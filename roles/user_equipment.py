@@ -4,8 +4,9 @@ Pilots in: a CSI report to each BS of the schedule, and then the combiner, out.
 Received powers in: a throughput report to the serving BS out.
 Reference powers in: a power report to the cloud out.
 
-It remembers nothing but its last schedule, which it keeps to until another arrives. Under a
-scheduler it gets pilots only while it has a grant, so it need not keep the grant itself.
+It remembers nothing but its last schedule, which it keeps to until another arrives. An
+allocation is such a schedule. It gets pilots only while it has a grant or sounds links, so it need
+not keep the grant itself.
 """
 
 import numpy as np
@@ -19,6 +20,7 @@ from mmnet.bus.messages import (
     Received,
     ReferencePower,
     Throughput,
+    UeAllocation,
     UeSchedule,
 )
 from mmnet.bus.node_settings import NodeSettings
@@ -64,9 +66,11 @@ class UserEquipment:
         if radio.imperfect_csi:
             csi = self._impaired(csi, block)
         on_plan = block.start < self._schedule.stop
+        points_only = isinstance(self._schedule, UeAllocation) and self._schedule.points_only
         reports = [
             CsiReport(self._index, bs, block.start, on_plan, csi[link], None, len(block))
             for link, bs in enumerate(bss)
+            if link or not points_only
         ]
         held = by_interval(beam[0], block, radio.csi_period_intervals)
         return [*reports, Combiner(self._index, block.start, held)]

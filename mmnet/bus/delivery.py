@@ -13,6 +13,7 @@ from mmnet.bus.ledger import Ledger
 from mmnet.bus.periods import period_starts
 from mmnet.bus.records import POWER_ROW, Rows, Tally, Verdict
 from mmnet.mac.frames import Frame, PowerMeasurement
+from mmnet.mac.plan import UNSERVED
 
 # Sees each message that passes, with its price for one interval, and with how many of its reports
 # were lost and refused.
@@ -55,7 +56,10 @@ class Delivery:
             self.observer(message, price, lost, refused)
 
     def csi(self, report: m.CsiReport, block: range, awaited: bool) -> list[m.Message]:
-        """Take a UE's CSI for a block, which its BS may or may not be waiting for."""
+        """Take a UE's CSI for a block, which its BS may or may not be waiting for.
+
+        A sounding is never held, and is lost if it is late.
+        """
         starts = period_starts(block, self._csi_period)
         counted = int(starts[0] < block.start)  # with the block in which its period began
         sent = len(starts) - counted
@@ -134,18 +138,19 @@ class Delivery:
     ) -> tuple[m.CsiReport, bool]:
         """Return a report as its BS gets it, and whether it comes twice."""
         link, delay, repeated = (report.bs, report.ue), None, False
+        store = self._held if report.server == UNSERVED else None
         if self._faults.strikes(report.kind):
             ends, hits = (report.receiver, report.sender), self.tally.faults
             delay, repeated = self._faults.fate(report.kind, ends, starts, hits, since=block.start)
         if delay is None or not delay.any():
-            if self._held is not None:
-                self._held.renew(link, starts[-1], report.channel[:, -1])
+            if store is not None:
+                store.renew(link, starts[-1], report.channel[:, -1])
             return report, repeated
         heard, held = delay == 0, None
-        if self._held is not None:
+        if store is not None:
             heard = delay <= MAX_LATE_INTERVALS
-            self._held.add(link, (np.array(starts) + delay)[heard], report.channel[:, heard])
-            held = self._held.during(link, block)
+            store.add(link, (np.array(starts) + delay)[heard], report.channel[:, heard])
+            held = store.during(link, block)
         return replace(report, channel=report.channel * heard, heard=heard, held=held), repeated
 
     def _count_fates(

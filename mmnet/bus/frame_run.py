@@ -1,8 +1,9 @@
 """One attempt at running one frame.
 
 The frame runs as a series of allocations, each of which says who transmits and who listens. One
-ends where a segment, a scheduling period or a mobility step ends, or where a late grant arrives.
-The next begins only when all its blocks have closed, since grants depend on what was delivered.
+ends where a segment, a scheduling period or a mobility step ends, where a gap begins or ends, or
+where a late grant arrives. The next begins only when all its blocks have closed, since grants
+depend on what was delivered.
 Within an allocation several blocks are open at once, because no block depends on another.
 
 A block awaits one message of each kind from each node that takes part, and closes when it has them
@@ -28,14 +29,14 @@ from mmnet.bus.records import GRANT_ROW, Carryover, FrameLog, FrameRecord, Link
 from mmnet.bus.run_rules import RunRules
 from mmnet.bus.schedule_tracker import NodeSchedule, Segment
 from mmnet.bus.scheduling import Scheduling
-from mmnet.mac.frames import Frame
+from mmnet.mac.frames import Frame, Gap
 
-_OF_LISTENERS = m.Pilots, m.Combiner, m.Received, m.Throughput
+_OF_LISTENERS, _OF_RECEIVERS = (m.Pilots, m.Combiner), (m.Received, m.Throughput)
 _OF_MOVING_UES = m.ReferencePower, m.PowerReport
-_IDLE = Allocation({}, {}, {})
+_IDLE = Allocation({}, {}, {}, {})
 
 # The schedules that the nodes have, each with the links of the last allocation since, if any.
-Delivered = dict[NodeSchedule, m.BsLinks | tuple[int, ...] | None]
+Delivered = dict[NodeSchedule, m.BsLinks | tuple[tuple[int, ...], bool] | None]
 
 
 class FrameRun:
@@ -78,6 +79,7 @@ class FrameRun:
 
         self._allocation = _IDLE
         self._granted: tuple[list[Link], list[int]] | None = None  # what it was made from
+        self._gap: Gap | None = None  # the one that is running
         self._answers: frozenset[Answer] = frozenset()  # that each of its blocks awaits
         self._silent: list[int] = []  # UEs whose CSI a BS awaits, and that will send none
         self._step = range(0)  # the running mobility step, cut to the running segment
@@ -208,21 +210,42 @@ class FrameRun:
             active = [ue for ue in range(segment.ue_count) if ue not in segment.in_handover]
         else:
             streams, active, stop = self._scheduling.in_force(segment, now)
+        gap = next((gap for gap in self.frame.gaps if gap.stop > now), None)
+        if gap is not None:
+            stop, gap = (
+                (min(stop, gap.start), None) if now < gap.start else (min(stop, gap.stop), gap)
+            )
+        if gap is not self._gap:
+            self._ledger.cut_rows()
+            self._gap, changed = gap, True
         self._allocation_stop = min(stop, self._step.stop)
         out: list[m.Message] = []
         if changed or (streams, active) != self._granted:
             self._granted = streams, active
             on_demand = self._ledger.admit(active, (bs for bs, _ in streams))
-            out = self._adopt(Allocation.of(segment, streams, active, on_demand))
+            out = self._adopt(Allocation.of(segment, streams, active, on_demand, self._soundings()))
         span, period = range(now, self._allocation_stop), self._rules.csi_period
         reports = len(span[-now % period :: period])
         self._ledger.note_on_demand(span, reports, self.delivery.tally.on_demand)
         return out
 
+    def _soundings(self) -> list[list[int]]:
+        """Admit the running gap's soundings, among the nodes that know of this frame."""
+        segment, start = self._segment, self.frame.start
+        if self._gap is None:
+            return []
+        bss = [bs for bs, schedule in segment.bs.items() if schedule.start == start]
+        ues = {ue for ue, schedule in segment.ue.items() if schedule.start == start}
+        bs, ue, server = self._gap.soundings.T
+        ready = np.isin(bs, bss) & np.isin(server, bss) & np.isin(ue, [*ues - segment.in_handover])
+        return self._ledger.admit_soundings(self._gap.soundings[ready], self.frame.plan.serving)
+
     def _adopt(self, allocation: Allocation) -> list[m.Message]:
         self._allocation = allocation
         self._silent = [ue for ue in allocation.awaiting if ue not in allocation.ue]
         answers: list[Answer] = [(kind, ue) for ue in allocation.ue for kind in _OF_LISTENERS]
+        receivers = allocation.ue.keys() - allocation.sounding.keys()
+        answers += [(kind, ue) for ue in receivers for kind in _OF_RECEIVERS]
         answers += [(m.Precoders, bs) for bs, links in allocation.bs.items() if links.streams]
         self._answers = frozenset(answers)
         out = list(self._tell_nodes(allocation))
@@ -239,10 +262,11 @@ class FrameRun:
                 delivered[own] = links
                 yield m.BsAllocation(bs, self._now, *links)
         for ue, bss in allocation.ue.items():
-            held = self._segment.ue[ue]
-            if bss != (delivered[held] or held.told):
-                delivered[held] = bss
-                yield m.UeAllocation(ue, held.start, held.stop, bss, held.exclusive)
+            held, points_only = self._segment.ue[ue], allocation.sounding.get(ue, False)
+            if (bss, points_only) != (delivered[held] or (held.told, False)):
+                delivered[held] = bss, points_only
+                span = held.start, held.stop
+                yield m.UeAllocation(ue, *span, bss, held.exclusive, points_only=points_only)
 
     def _open_block(self, block: range) -> list[m.Message]:
         out: list[m.Message] = []
@@ -265,7 +289,11 @@ class FrameRun:
         self._check_rates(frame)
         schedules = [s for s in self._segment.bs.values() if s.start == frame.start]
         if schedules:
-            links = {s.bs: m.BsLinks(s.told + s.on_demand, s.streams) for s in schedules}
+            asked = [self.frame.plan.on_demand, *(gap.soundings[:, :2] for gap in self.frame.gaps)]
+            bs, ue = np.concatenate(asked).T
+            links = {
+                s.bs: m.BsLinks((*s.told, *ue[bs == s.bs].tolist()), s.streams) for s in schedules
+            }
             self._await(frame, links, frozenset((m.BsReport, bs) for bs in links))
         return [m.FrameEnd(schedule.bs, frame.start) for schedule in schedules]
 
@@ -326,6 +354,9 @@ class FrameRun:
         exchange.reported.add((report.bs, report.ue))
         # After the UE's combiner, the BS has had a stand-in for this report.
         in_time = (m.Combiner, report.ue) in exchange.awaited
+        if report.ue in self._allocation.sounding:
+            sounding = replace(report, server=self._allocation.ue[report.ue][0])
+            return self.delivery.csi(sounding, exchange.span, in_time)
         awaited = in_time and report.bs in self._allocation.awaiting.get(report.ue, ())
         return self.delivery.csi(report, exchange.span, awaited)
 

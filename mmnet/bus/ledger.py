@@ -17,7 +17,7 @@ from mmnet.bus.schedule_tracker import Segment
 from mmnet.mac.admission import Bill, Requests
 from mmnet.mac.frames import Frame
 from mmnet.mac.tariff import Tariff
-from mmnet.ndarrays import Floats, marked
+from mmnet.ndarrays import Floats, Ints, marked
 
 
 class _Charge(NamedTuple):
@@ -40,7 +40,8 @@ class Ledger:
         self._scheduled = Requests.of(tariff, frame.plan)
         self._power_bill = Bill(tariff)  # for one interval of the running step
         self._requested: dict[Link, _Charge] = {}
-        self._wanted: list[Link] = []  # those of them that are on demand
+        self._wanted: list[tuple[Link, bool]] = []  # on demand, and whether each was admitted
+        self._bill = Bill(tariff)  # with the reports that were admitted
         self._charges: dict[int, list[list[float]]] = {}  # by open block, then payer
         self._rows, self._on_demand_rows = SpanRows(REPORT_ROW), SpanRows(ON_DEMAND_ROW)
         self._last_row: list[int] = []
@@ -70,17 +71,33 @@ class Ledger:
         requests = self._scheduled.wanted(
             marked(granted, len(tariff.ue_operator)), marked(sending, len(tariff.bs_operator))
         )
-        fits = requests.admitted(Bill(tariff, self._power_bill.spent))
+        self._bill = Bill(tariff, self._power_bill.spent)
+        fits = requests.admitted(self._bill)
         links = [(bs, ue) for bs, ue in requests.links.tolist()]
         charges = map(_Charge, requests.payer.tolist(), requests.price.tolist(), fits.tolist())
         self._requested = dict(zip(links, charges, strict=True))
-        self._wanted = list(compress(links, requests.on_demand))
-        return list(compress(links, requests.on_demand & fits))
+        self._wanted = list(compress(zip(links, fits.tolist(), strict=True), requests.on_demand))
+        return [link for link, admitted in self._wanted if admitted]
+
+    def admit_soundings(self, soundings: Ints, serving: Ints) -> list[list[int]]:
+        """Return those of a gap's soundings that fit in what `admit` left, given each UE's BS."""
+        bs, ue, _ = soundings.T
+        payers = self._tariff.payer(bs, ue).tolist()
+        prices = self._tariff.price(bs, ue, serving[ue] == bs).tolist()
+        fits = self._bill.admit(payers, prices)
+        in_gap = set(ue[fits].tolist())
+        self._requested = {link: c for link, c in self._requested.items() if link[1] not in in_gap}
+        for row in np.flatnonzero(fits).tolist():
+            self._requested[int(bs[row]), int(ue[row])] = _Charge(payers[row], prices[row], True)
+        return soundings[fits].tolist()
+
+    def cut_rows(self) -> None:
+        """Let no row of reports run on past this moment, at which a gap begins or ends."""
+        self._rows.cut()
 
     def note_on_demand(self, span: range, reports: int, fates: Counter[str]) -> None:
         """Record the last admission for a span in which so many CSI periods begin."""
-        for link in self._wanted:
-            admitted = self._requested[link].fits
+        for link, admitted in self._wanted:
             self._on_demand_rows.add(span, *link, admitted)
             if reports:
                 fates["wanted"] += reports

@@ -8,6 +8,7 @@ import numpy as np
 from mmnet.bus.messages import BsReport, Message, Throughput
 from mmnet.mac.frames import BATCHES, Frame
 from mmnet.mac.plan import UNSERVED, Plan
+from mmnet.ndarrays import Ints
 from mmnet.topology.network import Topology
 from mmnet.topology.roster import Roster
 from mmnet.topology.schema import MAX_PATHS_PER_LINK
@@ -35,7 +36,7 @@ def _numbers(value: object) -> Iterator[np.ndarray]:
             yield from _numbers(getattr(value, field.name))
 
 
-def frame_problem(frame: Frame, left: range, roster: Roster) -> str | None:
+def frame_problem(frame: Frame, left: range, roster: Roster, csi_period: int) -> str | None:
     """Say why this cannot be the next frame of a run that has the intervals `left`."""
     if frame.start != left.start or not left.start < frame.stop <= left.stop:
         return (
@@ -45,7 +46,23 @@ def frame_problem(frame: Frame, left: range, roster: Roster) -> str | None:
     predicted = frame.predicted_gbps
     if predicted is not None and predicted.shape != (len(roster.ue),):
         return "it does not predict one rate for each UE"
-    return plan_problem(frame.plan, roster)
+    edges = [frame.start, *(edge for gap in frame.gaps for edge in gap[:2]), frame.stop]
+    if edges != sorted(edges) or any(edge % csi_period for edge in edges[1:-1]):
+        return "its gaps must follow each other within it, and cover whole CSI periods"
+    problems = (_soundings_problem(gap.soundings, roster) for gap in frame.gaps)
+    return next(filter(None, problems), None) or plan_problem(frame.plan, roster)
+
+
+def _soundings_problem(soundings: Ints, roster: Roster) -> str | None:
+    counts = len(roster.bs), len(roster.ue), len(roster.bs)
+    if soundings.shape[1:] != (3,) or not ((soundings >= 0) & (soundings < counts)).all():
+        return "a sounding must name a BS, a UE and a server that exist"
+    links, pointings = (
+        {*map(tuple, pairs.tolist())} for pairs in (soundings[:, :2], soundings[:, 1:])
+    )
+    if len(links) < len(soundings) or len(pointings) > len({ue for ue, _ in pointings}):
+        return "in one gap a UE points at one server, and sounds a link once"
+    return None
 
 
 def plan_problem(plan: Plan, roster: Roster) -> str | None:
@@ -69,5 +86,5 @@ def largest_message_bytes(topology: Topology) -> int:
     block = min(max(run.block, radio.csi_period_intervals), run.intervals)
     periods = run.intervals // topology.scheduler.period_intervals if topology.scheduler else 0
     pilots, precoders = bss * max(MAX_PATHS_PER_LINK, antennas) * block, ues * antennas * block
-    measurements = ues * (antennas**2 + BATCHES + periods)
+    measurements = ues * (bss * antennas**2 + BATCHES + periods)
     return 2**20 + 16 * max(pilots, precoders, measurements, bss * ues)

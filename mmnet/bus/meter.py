@@ -5,14 +5,17 @@ cloud hears the same numbers, to the last bit, at every block size.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmnet.bus.messages import BsReport, BsSchedule, CsiMissing, CsiReport, Throughput
 from mmnet.bus.meter_kernels import COLUMNS, add_reports, sums_between
 from mmnet.bus.node_settings import NodeSettings
 from mmnet.bus.periods import by_interval, period_starts
 from mmnet.mac.frames import CsiStatistics, batch_edges
+from mmnet.mac.plan import UNSERVED
 from mmnet.ndarrays import Bools, Complexes
 
 
@@ -23,12 +26,12 @@ class Meter:
         radio = settings.radio
         self._schedule, self._scheduler = schedule, settings.scheduler
         self._period = radio.csi_period_intervals
-        reporting = *schedule.told, *schedule.on_demand  # the served come first
-        self._row = {ue: row for row, ue in enumerate(reporting)}
+        self._served = {ue: row for row, ue in enumerate(schedule.told[: schedule.streams])}
+        self._row: dict[tuple[int, int], int] = {}  # of the sums, by UE and `CsiReport.server`
         shape = schedule.streams, schedule.stop - schedule.start
         self._has_csi, self._has_rate = np.zeros(shape, bool), np.zeros(shape, bool)
         self._rate_gbps = np.zeros(shape)
-        links, antennas = len(reporting), radio.bs_antennas
+        links, antennas = len(schedule.told) + 1, radio.bs_antennas
         self._sums = np.zeros((links, COLUMNS))
         self._covariances = np.zeros((links * schedule.spatial, antennas, antennas), np.complex64)
         self._latest = np.zeros((links * radio.stale_csi, antennas), np.complex64)
@@ -52,16 +55,16 @@ class Meter:
         for link, entry in enumerate(entries):
             if isinstance(entry, CsiMissing) or not entry.on_plan:
                 continue
-            row = rows[link] = self._row.get(entry.ue, -1)
-            if 0 <= row < schedule.streams:
+            rows[link] = self._row_of(entry)
+            if entry.server == UNSERVED and (row := self._served.get(entry.ue)) is not None:
                 self._has_csi[row, columns] = entry.held.usable if entry.held else arrived[link]
         statistics = self._sums, self._covariances, self._latest
         add_reports(csi, heard, np.array(rows), block.start // period, *statistics)
 
     def add_throughput(self, report: Throughput) -> None:
         """Take a UE's rates, which count only if this BS serves it."""
-        schedule, row = self._schedule, self._row.get(report.ue, -1)
-        if 0 <= row < schedule.streams and report.start < schedule.stop:
+        schedule, row = self._schedule, self._served.get(report.ue)
+        if row is not None and report.start < schedule.stop:
             first = report.start - schedule.start
             place = row, slice(first, first + len(report.rate_gbps))
             self._rate_gbps[place] = report.rate_gbps
@@ -90,15 +93,24 @@ class Meter:
             period_sum,
         )
 
+    def _row_of(self, report: CsiReport) -> int:
+        """Return a link's row of the sums, and double their room if they are full."""
+        row = self._row.setdefault((report.ue, report.server), len(self._row))
+        if row == len(self._sums):
+            self._sums, self._latest = _doubled(self._sums), _doubled(self._latest)
+            self._covariances = _doubled(self._covariances)
+        return row
+
     def _links(self) -> tuple[CsiStatistics, ...]:
         schedule, sums, links = self._schedule, self._sums.tolist(), []
-        for ue, row in sorted(self._row.items()):
+        for (ue, server), row in sorted(self._row.items()):
             count, log_power, pairs, correlation, _ = sums[row]
             if count:
                 covariance = self._covariances[row] if schedule.spatial else None
-                links.append(
-                    CsiStatistics(
-                        schedule.bs, ue, int(count), log_power, covariance, int(pairs), correlation
-                    )
-                )
+                totals = int(count), log_power, covariance, int(pairs), correlation
+                links.append(CsiStatistics(schedule.bs, ue, *totals, server))
         return tuple(links)
+
+
+def _doubled(rows: NDArray[Any]) -> NDArray[Any]:
+    return np.concatenate([rows, np.zeros_like(rows)])

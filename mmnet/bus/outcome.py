@@ -50,7 +50,7 @@ def gather(
         by_ue("count", int),
         by_ue("rate_sum_gbps", float),
         by_ue("rate_square_sum", float),
-        tuple(sorted(links, key=lambda link: (link.bs, link.ue))),
+        tuple(sorted(links, key=lambda link: (link.bs, link.ue, link.server))),
         reported,
         by_ue("batch_count", int, BATCHES),
         by_ue("batch_rate_sum_gbps", float, BATCHES),

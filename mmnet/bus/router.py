@@ -133,7 +133,7 @@ class Bus:
             self.reject("unexpected")
             return []
         roster, left = self._rules.roster, range(self.interval, self._end)
-        problem = frame_problem(schedule.frame, left, roster)
+        problem = frame_problem(schedule.frame, left, roster, self._rules.csi_period)
         if problem := problem or plan_problem(schedule.operating_plan, roster):
             raise InputError(f"the frame for interval {self.interval} cannot be run: {problem}")
         self._count(schedule)

@@ -152,7 +152,6 @@ class ScheduleTracker:
         (bs, ue), (asking_bs, asking_ue) = plan.csi_links.T, plan.on_demand.T
         served = np.bincount(plan.serving[plan.serving != UNSERVED], minlength=bss).tolist()
         exclusive = self._adaptive and plan.spectrum == "exclusive"
-        of_bs = zip(_grouped(ue, bs, bss), served, _grouped(asking_ue, asking_bs, bss), strict=True)
         of_ue = zip(
             _grouped(bs, ue, ues),
             _grouped(asking_bs, asking_ue, ues),
@@ -161,8 +160,8 @@ class ScheduleTracker:
         )
         return [
             *(
-                BsSchedule(index, *span, told, streams, frame.spatial, exclusive, on_demand)
-                for index, (told, streams, on_demand) in enumerate(of_bs)
+                BsSchedule(index, *span, told, served[index], frame.spatial, exclusive)
+                for index, told in enumerate(_grouped(ue, bs, bss))
             ),
             *(
                 UeSchedule(index, *span, told, exclusive, on_demand, priority)

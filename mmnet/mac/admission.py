@@ -1,8 +1,8 @@
 """Which reports fit the budgets. The bus, `evaluate`, the Oracle and the baselines all ask here.
 
 Power reports come first, then serving links, then those of `coordinate`, and then the on-demand
-links that are wanted, in their order. A report that does not fit is passed over, so a cheaper one
-further down may still be admitted.
+links that are wanted, in their order. Soundings come last. A report that does not fit is passed
+over, so a cheaper one further down may still be admitted.
 """
 
 from collections.abc import Iterable

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mmnet.mac.plan import Plan
+from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Bools, Complexes, Floats, Ints
 
 BATCHES = 10  # a frame's rates are also summed over this many runs of consecutive intervals
@@ -19,6 +19,23 @@ class FrameKind(StrEnum):
 
     TRAINING = "training"
     OPERATION = "operation"
+
+
+class Gap(NamedTuple):
+    """Intervals of a frame in which some UEs sound links: they measure them, and nothing else.
+
+    A UE has one radio chain. So it points at one BS throughout a gap, and gets no data meanwhile.
+    Its reports are priced as any on their links, and are admitted last. A UE for which none is
+    admitted carries on as usual.
+
+    Attributes:
+        soundings: in order of priority, the BS to measure, the UE, and the server that the UE is to
+            point at; shaped (soundings, 3).
+    """
+
+    start: int
+    stop: int
+    soundings: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +51,7 @@ class Frame:
         predicted_gbps: what the cloud expects of the plan, shaped (UEs,).
         trials: how many trials of a challenger begin with this frame. That is at most one, or
             one for each operator where operators plan alone.
+        gaps: in order of time. Each lies within the frame, and covers whole CSI periods.
     """
 
     kind: FrameKind
@@ -44,6 +62,7 @@ class Frame:
     promoted: bool = False
     predicted_gbps: Floats | None = None
     trials: int = 0
+    gaps: tuple[Gap, ...] = ()
 
     @property
     def stop(self) -> int:
@@ -74,6 +93,7 @@ class CsiStatistics:
             unless `radio.stale_csi`.
         correlation_sum: the sum over those pairs of |h^H g|^2 / (|h|^2 |g|^2). One minus its mean
             is the share of the link's power that escapes a null within one CSI period.
+        server: for the reports of a `Gap`, the BS that the UE pointed at; otherwise UNSERVED.
     """
 
     bs: int
@@ -83,6 +103,7 @@ class CsiStatistics:
     covariance_sum: Complexes | None = None
     pairs: int = 0
     correlation_sum: float = 0.0
+    server: int = UNSERVED
 
     @classmethod
     def of(cls, bs: int, ue: int, csi: Complexes, spatial: bool) -> "CsiStatistics":
@@ -106,6 +127,7 @@ class CsiStatistics:
             None if ours is None or theirs is None else ours + theirs,
             self.pairs + later.pairs,
             self.correlation_sum + later.correlation_sum,
+            self.server,
         )
 
 
@@ -174,7 +196,7 @@ class Measurements:
         count: the intervals that count, shaped (UEs,).
         rate_sum_gbps: the sum of the rate over them, shaped (UEs,).
         rate_square_sum: the sum of its square, shaped (UEs,).
-        csi: sorted by BS, then UE.
+        csi: sorted by BS, then UE, then `server`.
         reported: the BSs whose reports arrived, shaped (BSs,). Every BS that is up and holds
             the frame's schedule sends one. None in frames recorded by the first release.
         batch_count: `count` split at `batch_edges`, shaped (BATCHES, UEs); None likewise.

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmnet.bus.records import FrameLog, Handover, PlanDeviation, Tally
-from mmnet.mac.frames import Frame, FrameKind
+from mmnet.mac.frames import Frame, FrameKind, Gap
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.ndarrays import Floats
 from mmnet.topology.roster import Roster
@@ -50,6 +50,7 @@ class FrameLines:
             "trials": _WHOLE,
             "spatial": _FLAG,
             "plan": plan,
+            "gaps": _Conversion(self._write_gaps, self._read_gaps),
             "predicted_gbps": _Conversion(_finite_or_null, lambda rates: np.array(rates, float)),
         }
         self._log_keys = {
@@ -81,6 +82,22 @@ class FrameLines:
             **_read(self._log_keys, line),
         )
         return log, _COUNTS.read(line["rows"])
+
+    def _write_gaps(self, gaps: tuple[Gap, ...]) -> list[dict[str, Any]]:
+        bss, ues = self._roster.bs.ids, self._roster.ue.ids
+        return [
+            gap._asdict() | {"soundings": [[bss[b], ues[u], bss[s]] for b, u, s in gap.soundings]}
+            for gap in gaps
+        ]
+
+    def _read_gaps(self, entries: list[dict[str, Any]]) -> tuple[Gap, ...]:
+        bss, ues = self._roster.bs.index, self._roster.ue.index
+
+        def gap(start: int, stop: int, soundings: list[list[str]]) -> Gap:
+            rows = [(bss[bs], ues[ue], bss[server]) for bs, ue, server in soundings]
+            return Gap(int(start), int(stop), np.array(rows, np.int32).reshape(-1, 3))
+
+        return tuple(gap(**entry) for entry in entries)
 
     def _write_departures(self, departures: tuple[PlanDeviation, ...]) -> list[dict[str, Any]]:
         return [

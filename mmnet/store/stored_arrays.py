@@ -33,6 +33,7 @@ from mmnet.mac.frames import (
     Measurements,
     PowerMeasurement,
 )
+from mmnet.mac.plan import UNSERVED
 from mmnet.mac.queues import QueueState
 from mmnet.mac.service_history import ServiceHistory
 from mmnet.topology.network import Topology
@@ -93,6 +94,7 @@ def stored_arrays(topology: Topology) -> dict[str, StoredArray]:
         "measurements": _by_ue(_MEASUREMENT, ues, lambda record: record.measurements),
         "csi_statistics": StoredArray(_LINK, (), None, _link_rows),
         "csi_covariance": StoredArray(np.dtype("<c8"), (antennas,) * 2, None, _covariance_rows),
+        "csi_server": _rows(np.dtype("<i4"), _server_rows),
         "bs_reported": StoredArray(np.dtype(bool), (len(topology.roster.bs),), None, _reported_row),
         "batches": StoredArray(_BATCH, (), None, _batch_rows),
         "on_demand": _rows(ON_DEMAND_ROW, lambda record: record.on_demand),
@@ -127,10 +129,15 @@ def measurements_from(rows_of: FrameRows, frame: Frame, period: int | None) -> M
     """Rebuild a frame's measurements. `period` is the scheduler's, if there is one."""
     covariances = iter(rows_of("csi_covariance"))
     rows = rows_of("csi_statistics").tolist()
-    correlations = rows_of("csi_correlation").tolist() or [()] * len(rows)
+    correlations = rows_of("csi_correlation").tolist() or [(0, 0.0)] * len(rows)
+    servers = rows_of("csi_server").tolist() or [UNSERVED] * len(rows)
     links = tuple(
-        CsiStatistics(bs, ue, count, log_power, next(covariances) if at >= 0 else None, *pairs)
-        for (_, bs, ue, count, log_power, at), pairs in zip(rows, correlations, strict=True)
+        CsiStatistics(
+            bs, ue, count, level, next(covariances) if at >= 0 else None, n, total, server
+        )
+        for (_, bs, ue, count, level, at), (n, total), server in zip(
+            rows, correlations, servers, strict=True
+        )
     )
     power = tuple(_power_reports(rows_of("power_measurements")))
     measurements = Measurements(**_columns(rows_of("measurements")), csi=links, power=power)
@@ -250,6 +257,11 @@ def _power_reports(rows: NDArray[Any]) -> Iterator[PowerMeasurement]:
 
 def _correlation_rows(record: FrameRecord, _: RowCounts) -> NDArray[Any]:
     return np.array([(k.pairs, k.correlation_sum) for k in record.measurements.csi], _CORRELATION)
+
+
+def _server_rows(record: FrameRecord) -> NDArray[Any]:
+    """Return a row for each `_LINK` of a frame that has gaps, and none for any other."""
+    return np.array([link.server for link in record.measurements.csi if record.log.frame.gaps])
 
 
 def _link_rows(record: FrameRecord, before: RowCounts) -> NDArray[Any]:

@@ -1,8 +1,10 @@
 """Random small networks, traffic, movement, faults and plans, each a pure function of a seed."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from mmnet.mac.frames import Frame, FrameKind
+from mmnet.mac.frames import Frame, FrameKind, Gap
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.topology.reader import build_topology
 from mmnet.topology.roster import span_at
@@ -144,11 +146,21 @@ class Reckless:
         kind = FrameKind.OPERATION if rng.random() < 0.5 else FrameKind.TRAINING
         if kind is FrameKind.OPERATION:
             self.operating_plan = plan
-        return Frame(kind, start, stop - start, plan, spatial=bool(rng.random() < 0.3))
+        period = self._topology.radio.csi_period_intervals
+        edges = np.unique(rng.integers(-(-start // period), stop // period + 2, 3) * period)
+        servers = rng.integers(len(roster.bs), size=len(roster.ue))
+        soundings = np.column_stack([links, servers[links[:, 1]]])
+        spans = pairwise(edges[edges <= stop].tolist())
+        gaps = tuple(Gap(*span, rng.permutation(soundings)[:4]) for span in spans)
+        return Frame(kind, start, stop - start, plan, bool(rng.random() < 0.3), gaps=gaps)
 
     def observe(self, frame, measurements):
         assert np.isfinite(measurements.rate_sum_gbps).all()
         assert (measurements.count <= frame.intervals).all()
         assert not measurements.count[frame.plan.serving == UNSERVED].any()
         links = [*frame.plan.csi_links.tolist(), *frame.plan.on_demand.tolist()]
-        assert all([s.bs, s.ue] in links for s in measurements.csi)
+        sounded = [row for gap in frame.gaps for row in gap.soundings.tolist()]
+        for s in measurements.csi:
+            assert (
+                [s.bs, s.ue] in links if s.server == UNSERVED else [s.bs, s.ue, s.server] in sounded
+            )

@@ -35,7 +35,7 @@ from mmnet.bus.messages.grant_messages import Activity, Backlog, BsAllocation, G
 from mmnet.bus.messages.message import MESSAGE_TYPES, BsLinks, Expected, Message, Role
 from mmnet.bus.messages.power_messages import MeasurePower, PowerReport, ReferencePower
 from mmnet.channel.paths import Paths
-from mmnet.mac.frames import CsiStatistics, Frame, Measurements
+from mmnet.mac.frames import CsiStatistics, Frame, Gap, Measurements
 from mmnet.mac.plan import Plan
 from mmnet.topology.roster import Roster
 
@@ -60,6 +60,7 @@ __all__ = [
     "Expected",
     "Frame",
     "FrameEnd",
+    "Gap",
     "Grant",
     "GrantList",
     "HeldCsi",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from mmnet.bus.messages.addresses import AIR, BUS
 from mmnet.bus.messages.message import Expected, Message
 from mmnet.channel.paths import Paths
+from mmnet.mac.plan import UNSERVED
 from mmnet.ndarrays import Bools, Complexes, Floats
 
 
@@ -70,6 +71,7 @@ class CsiReport(Message):
         heard: set by the bus if some reports were lost; those are zero. Shaped (reports,).
         intervals: the block's length; 0 stands for as many as it has reports.
         held: set by the bus if some reports were lost or late, and BSs hold reports.
+        server: set by the bus on a sounding, which makes no null: the BS that the UE points at.
     """
 
     kind = "csi"
@@ -82,6 +84,7 @@ class CsiReport(Message):
     heard: Bools | None = None
     intervals: int = 0
     held: HeldCsi | None = None
+    server: int = UNSERVED
 
     @property
     def payload_bytes(self) -> int:
@@ -99,6 +102,7 @@ class CsiReport(Message):
             and (self.intervals or expected.reports) == expected.intervals
             and self.heard is None
             and self.held is None
+            and self.server == UNSERVED
         )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mmnet.bus.messages.addresses import BUS, CLOUD
 from mmnet.bus.messages.message import INDEX_BYTES, Expected, Message
 from mmnet.mac.frames import BATCHES, CsiStatistics, Frame, Measurements
-from mmnet.mac.plan import Plan
+from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Floats, Ints
 
 
@@ -29,7 +29,8 @@ class Schedule(Message):
 
     @property
     def payload_bytes(self) -> int:
-        return len(bytes(self.frame.plan)) + len(bytes(self.operating_plan))
+        soundings = INDEX_BYTES * sum(gap.soundings.size for gap in self.frame.gaps)
+        return len(bytes(self.frame.plan)) + len(bytes(self.operating_plan)) + soundings
 
     @property
     def span(self) -> range:
@@ -64,10 +65,15 @@ class UeSchedule(Message):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class UeAllocation(UeSchedule):
-    """A UE's schedule with the on-demand links that are admitted added to `told`."""
+    """A UE's schedule with another `told`: with its on-demand links, or with those of a gap.
+
+    Attributes:
+        points_only: the UE is to point at the first BS, and to report only to the others.
+    """
 
     kind = "allocation"
     route = (BUS, "ue")
+    points_only: bool = False
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -79,7 +85,6 @@ class BsSchedule(Message):
         streams: how many of those it serves.
         spatial: it is to report the covariance of the CSI that it gets.
         exclusive: under `adaptive` spectrum, it is to use only its operator's slice.
-        on_demand: the UEs that an allocation may add to those that report to it.
     """
 
     kind = "schedule"
@@ -91,11 +96,10 @@ class BsSchedule(Message):
     streams: int
     spatial: bool
     exclusive: bool = False
-    on_demand: tuple[int, ...] = ()
 
     @property
     def payload_bytes(self) -> int:
-        return INDEX_BYTES * (len(self.told) + len(self.on_demand))
+        return INDEX_BYTES * len(self.told)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -135,7 +139,7 @@ class BsReport(Message):
         return links + sum(a.nbytes for a in (*arrays, *optional, *covariances) if a is not None)
 
     def fits(self, expected: Expected) -> bool:
-        """Check it against the whole frame, and the BS's whole schedule."""
+        """Check it against the whole frame, and all the UEs that may report to the BS in it."""
         (ues, served), square = expected.bs[self.bs], (expected.antennas,) * 2
         if self.rate_square_sum.shape != (served,):
             return False
@@ -150,9 +154,10 @@ class BsReport(Message):
                 values = [0, *count.ravel().tolist()]
                 if count.shape != shape or min(values) < 0 or max(values) > expected.intervals:
                     return False
-        return len({link.ue for link in self.csi}) == len(self.csi) and all(
+        return len({(link.ue, link.server) for link in self.csi}) == len(self.csi) and all(
             link.bs == self.bs
             and link.ue in ues
+            and UNSERVED <= link.server < expected.bs_count
             and 0 <= link.pairs < link.count <= expected.reports
             and (link.covariance_sum is None or link.covariance_sum.shape == square)
             for link in self.csi

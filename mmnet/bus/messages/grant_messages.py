@@ -98,6 +98,7 @@ class Activity(Message):
         streams: the BS and the UE of each stream in the order of the precoders, shaped (n, 2).
         exclusive_bs: under `adaptive` spectrum, the BSs that keep to their operator's slice.
         exclusive_ue: the UEs that do.
+        sounding: the UEs that only measure, and so receive nothing.
     """
 
     kind = "activity"
@@ -108,6 +109,7 @@ class Activity(Message):
     streams: Ints
     exclusive_bs: tuple[int, ...] = ()
     exclusive_ue: tuple[int, ...] = ()
+    sounding: tuple[int, ...] = ()
 
     @property
     def payload_bytes(self) -> int:

@@ -1,4 +1,4 @@
-"""Admitting the on-demand links again, from the plans, the grants and the budgets."""
+"""Admitting the on-demand links again from the plans and the grants, and checking soundings."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import numpy as np
 from mmnet.bus.records import Rows, Verdict
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Bools, Floats, runs
-from mmnet.store.audit.prices import PriceList
+from mmnet.store.audit.prices import ROUNDING, PriceList
 from mmnet.store.stored_frames import AnyRecord
 
 
@@ -44,11 +44,11 @@ class AdmissionCheck:
         if +fates != +log.tally.on_demand:
             yield f"interval {frame.start}: the frame miscounts the reports of on-demand links"
         plans = [(frame.start, frame.stop, frame.plan), *log.departures]
-        if not len(rows) and not any(len(plan.on_demand) for *_, plan in plans):
+        if not len(rows) and not frame.gaps and not any(len(plan.on_demand) for *_, plan in plans):
             return
         changing = np.vstack([active, power_cost.T, *([] if sending is None else [sending])])
         edges = {frame.start + stretch.start for stretch in runs(changing)}
-        edges.update(edge for start, stop, _ in plans for edge in (start, stop))
+        edges.update(edge for start, stop, _ in (*plans, *frame.gaps) for edge in (start, stop))
         for spans in (rows, record.reports):
             edges.update(spans["start"].tolist(), (spans["start"] + spans["intervals"]).tolist())
         for now in sorted(edge for edge in edges if frame.start <= edge < frame.stop):
@@ -75,11 +75,19 @@ class AdmissionCheck:
             sending = np.isin(np.arange(len(roster.bs)), servers) & roster.bs.present(now)
         bs, ue = plan.csi_links[active[plan.csi_links[:, 1]]].T
         standing = zip(bs.tolist(), ue.tolist(), strict=True)
-        paid = np.array([verdicts.get(link) != Verdict.OVER_BUDGET for link in standing], bool)
+        verdict = np.array([verdicts.get(link, Verdict.CHARGED) for link in standing], int)
         payer, price = self._prices.bill(bs, ue, plan.serving[ue] == bs)
-        spent = power_cost + np.bincount(payer, price * paid, len(power_cost))
+        spent = power_cost + np.bincount(
+            payer, price * (verdict == Verdict.CHARGED), len(power_cost)
+        )
         wanted, fits = self._prices.on_demand(plan.on_demand, active, sending, spent)
         due = dict(zip(map(tuple, wanted.tolist()), fits.tolist(), strict=True))
+        frame = record.log.frame
+        named = [gap.soundings[:, :2] for gap in frame.gaps if gap.start <= now < gap.stop]
+        asked = power_cost + np.bincount(payer, price, len(power_cost))
+        if named and (asked > self._prices.budget * (1 + ROUNDING)).any():
+            # A UE in a gap sends no report that would show which standing links were refused.
+            due = {link: bool(recorded.get(link)) for link in due}
         words = {None: "not wanted", 0: "deferred", 1: "admitted"}
         for link in sorted({*due, *recorded}):
             stated, found = recorded.get(link), due.get(link)
@@ -93,12 +101,16 @@ class AdmissionCheck:
                 )
         charged = {link for link, verdict in verdicts.items() if verdict == Verdict.CHARGED}
         charged.difference_update(map(tuple, plan.csi_links.tolist()))
+        sounded = {(bs, ue) for links in named for bs, ue in links.tolist()}
         for one_bs, one_ue in sorted(link for link in charged if not due.get(link)):
-            if (plan.on_demand == (one_bs, one_ue)).all(axis=1).any():
-                yield (
-                    f"interval {now}: the report of {roster.ue.ids[one_ue]} to "
-                    f"{roster.bs.ids[one_bs]} was passed, though its link was not admitted"
-                )
+            place = (
+                f"interval {now}: the report of {roster.ue.ids[one_ue]} to {roster.bs.ids[one_bs]}"
+            )
+            if (one_bs, one_ue) in sounded:
+                if record.link_rate_gbps[now - frame.start, one_ue]:
+                    yield f"{place} was a sounding, but the UE was served meanwhile"
+            elif (plan.on_demand == (one_bs, one_ue)).all(axis=1).any():
+                yield f"{place} was passed, though its link was not admitted"
 
 
 def _at(rows: Rows, interval: int) -> dict[tuple[int, ...], int]:

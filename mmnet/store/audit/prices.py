@@ -26,7 +26,7 @@ class PriceList:
             of_bs, of_ue = map(roster.operators.index, (pair.bs_operator, pair.ue_operator))
             self._by_pair[of_bs, of_ue] = pair.price
 
-    def bill(self, bs: Ints, ue: Ints, serving: Bools | bool) -> tuple[Ints, Floats]:
+    def bill(self, bs: Ints | int, ue: Ints | int, serving: Bools | bool) -> tuple[Ints, Floats]:
         """Return the operator that pays for each link, and what it pays for one interval."""
         of_bs, of_ue = self.roster.bs.operator[bs], self.roster.ue.operator[ue]
         price = np.where(serving, self._served, self._by_pair[of_bs, of_ue])

@@ -41,6 +41,10 @@ class CsiCheck:
         in_force = np.zeros(frame.intervals, int)
         for number, (start, stop, _) in enumerate(plans):
             in_force[start - frame.start : stop - frame.start] = number
+        gaps: dict[tuple[int, int], list[tuple[int, int]]] = {}  # in which each link may be sounded
+        for gap in frame.gaps:
+            for bs, ue, _ in gap.soundings.tolist():
+                gaps.setdefault((bs, ue), []).append((gap.start, gap.stop))
         fates: Counter[str] = Counter()
         reported_until: dict[tuple[int, int], int] = {}
         for start, count, bs, ue, verdict, lost in sorted(rows.tolist()):
@@ -57,13 +61,15 @@ class CsiCheck:
             if verdict != Verdict.CHARGED:
                 continue
             span = slice(start - frame.start, start - frame.start + count)
-            if not active[ue, span].all():
+            sounded = any(first <= start <= stop - count for first, stop in gaps.get((bs, ue), ()))
+            if not sounded and not active[ue, span].all():
                 yield f"{place} was passed, though the UE had no grant or was in a handover"
             for number in set(in_force[span].tolist()) if log.departures else (0,):
-                if (bs, ue) not in bills[number]:
+                if not sounded and (bs, ue) not in bills[number]:
                     yield f"{place} was passed, though no plan asked for it"
                     continue
-                payer, price = bills[number][bs, ue]
+                serves = plans[number][2].serving[ue] == bs
+                payer, price = bills[number].get((bs, ue)) or self._prices.bill(bs, ue, serves)
                 cost[span, payer] += price * (in_force[span] == number)
         self.fates.update(fates)
         yield from _miscounts(frame.start, "reports", log.tally.csi, fates)

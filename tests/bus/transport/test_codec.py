@@ -18,7 +18,7 @@ def test_a_report_is_a_topic_a_header_and_a_raw_buffer():
     address, header, buffer = encode(REPORT, epoch=2)
     assert address == b"bs/1/"
     released = [3, 1, 250, True, ["<c8", [4, 3]], None]
-    assert msgpack.unpackb(header) == [1, "CsiReport", 2, [*released, 0, None]]
+    assert msgpack.unpackb(header) == [1, "CsiReport", 2, [*released, 0, None, -1]]
     shorter, _ = decode([b"bs/1/", msgpack.packb([1, "CsiReport", 2, released]), bytes(96)])
     assert shorter.span == range(250, 253)
     assert (np.frombuffer(buffer, "<c8").reshape(4, 3) == REPORT.channel).all()
