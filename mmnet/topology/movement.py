@@ -16,7 +16,6 @@ LANE_CHANGE_M = 10.0  # a simulated car may hop this far sideways, however short
 
 _MOST_ACCELERATION_MPS2 = 20.0  # twice what tyres give
 _SMALLEST_AREA_M = 50.0  # the side of the default area, at the least
-_FIRST_WAYPOINTS = 2
 _MOST_WAYPOINTS = 4096  # a longer run goes round the same ones again, so memory stays bounded
 
 
@@ -106,6 +105,7 @@ class Movement:
         default_area = _bounding_box(all_nodes_m) if self._model == "waypoint" else None
         self._areas = [ue.area_m or settings.area_m or default_area for ue in ues]
         self._tracks = {index: tracks[ue.id] for index, ue in enumerate(ues) if ue.id in tracks}
+        self._routes: dict[int, tuple[int, Track]] = {}  # each with its number of waypoints
         self.moves: Bools = (self._speed_mps > 0) & (self._model in ("waypoint", "straight"))
         self.moves[list(self._tracks)] = True
 
@@ -131,10 +131,10 @@ class Movement:
 
     def _on_route(self, ue: int, time_s: float) -> tuple[Floats, Floats]:
         """Go from one waypoint to the next with no pause, and draw more of them as time goes on."""
-        route = self._tracks.get(ue) or self._route(ue, _FIRST_WAYPOINTS)
-        while route.time_s[-1] <= time_s and len(route.time_s) <= _MOST_WAYPOINTS:
-            route = self._route(ue, 2 * (len(route.time_s) - 1))
-        self._tracks[ue] = route
+        waypoints, route = self._routes.get(ue) or (1, self._route(ue, 1))
+        while route.time_s[-1] <= time_s and waypoints < _MOST_WAYPOINTS:
+            waypoints, route = 2 * waypoints, self._route(ue, 2 * waypoints)
+        self._routes[ue] = waypoints, route
         return route.at(time_s % route.time_s[-1] if route.time_s[-1] else 0)
 
     def _route(self, ue: int, waypoints: int) -> Track:
@@ -154,7 +154,8 @@ class Movement:
             if waypoints == _MOST_WAYPOINTS:  # the straight way to the start may pass a wall
                 xy_m = np.vstack([xy_m, xy_m[-2::-1]])
         way_m = np.cumsum(np.linalg.norm(np.diff(xy_m, axis=0, prepend=xy_m[:1]), axis=1))
-        return Track(way_m / self._speed_mps[ue], xy_m)
+        time_s, moved = np.unique(way_m / self._speed_mps[ue], return_index=True)
+        return Track(time_s, xy_m[moved])
 
 
 def _bounding_box(xy_m: Floats) -> Rectangle:

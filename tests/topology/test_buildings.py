@@ -68,6 +68,13 @@ def test_a_straight_route_rebounds_as_light_does_for_however_long(tmp_path):
     assert (abs(movement.at(1e6)[0]) < (400, 10.5)).all()
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_ue_that_starts_at_a_wall_turns_on_the_spot(tmp_path):
+    ue = (4.9, 20, {"heading_deg": 0, "speed_kmh": 3.6})
+    movement = among(tmp_path, BLOCKS, [(0, 0)], [ue], {"mobility.model": "straight"}).movement
+    assert np.ravel(movement.at(3)) == pytest.approx([1.9, 20, -1, 0], abs=0.01)
+
+
 def corner(tmp_path, **settings):
     """The UE walks north behind a block, whose corner cuts its line to the BS at y = 20 m."""
     ue = (80, 15.1, {"heading_deg": 90, "speed_kmh": 36})

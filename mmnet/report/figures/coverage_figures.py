@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from mmnet.ndarrays import Floats
 from mmnet.reference.coverage import Coverage, sinr_map_db
+from mmnet.report.figures.building_map import draw_shadows
 from mmnet.report.figures.network_map import (
     draw_stations,
     extent_m,
@@ -102,11 +103,13 @@ def sinr_map_figure(coverage: Coverage) -> Figure:
             )
         stations = topology.roster.bs.present(interval)
         draw_stations(axes, topology, stations, scale=mark_scale(8 * stations.sum()))
+        own = stations & (topology.roster.bs.operator == number)
+        shadows = draw_shadows(axes, topology.geometry, own, corners_m)
         frame_map(axes, topology, corners_m)
     label = "SINR outdoors (dB)" if positional else "SINR at the UEs (dB)"
     figure.colorbar(colours, ax=figure.axes, label=label, extend="both", shrink=0.8 / rows)
     _add_heading(figure, coverage)
-    legend_below(figure, station_legend(topology))
+    legend_below(figure, [*station_legend(topology), *shadows])
     return figure
 
 
