@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -29,6 +30,9 @@ _OSM_CREDIT = "© OpenStreetMap contributors"
 # OpenStreetMap's keys, the same as a shapefile cuts them to ten letters, and other common ones.
 _HEIGHT_KEYS = ("height", "building_height", "building_h", "height_m", "height_ft")
 _LEVEL_KEYS = ("building_levels", "building_l", "levels", "num_floors")
+# One of these stands in each building of a text, which can so be counted before it is parsed.
+_MARKS = (b'Polygon"', b'k="building"', b'"building":')
+_WIDEST_DEG = 0.1  # several kilometres
 _CUT_IT = "; cut the map down to the district"
 
 
@@ -52,11 +56,15 @@ def read_footprints(
     outlines, skipped = _with_shapes(found, str(path))
     shapes = _in_degrees(np.array([each.shape for each in outlines]), stated_crs, crs, str(path))
     distance_m = _distance_m(shapes, origin_deg)
-    near = np.flatnonzero(distance_m <= radius_m)
-    if not len(near):
+    for at in np.flatnonzero(np.isnan(distance_m)):
+        skipped["a corner far from the others"].append(outlines[at].place)
+    if np.isnan(distance_m).all():
+        raise _no_building(str(path), skipped)
+    if not len(near := np.flatnonzero(distance_m <= radius_m)):
+        nearest_km = np.nanmin(distance_m) / 1000
         raise InputError(
             f"{path}: no building lies within {radius_m:,.0f} m of latitude {origin_deg[0]:g}, "
-            f"longitude {origin_deg[1]:g}; the nearest is {distance_m.min() / 1000:,.1f} km away"
+            f"longitude {origin_deg[1]:g}; the nearest is {nearest_km:,.1f} km away"
         )
     shapes, outlines = shapes[near], [outlines[at] for at in near]
     invalid = ~shapely.is_valid(shapes)
@@ -86,6 +94,11 @@ def footprints_text(footprints: Footprints) -> Iterator[str]:
 def _opened(path: Path, encoding: str | None) -> tuple[Iterable[Outline], str | None, str]:
     """Return a file's outlines, the reference system that it states, and its credit."""
     data, source = read_bytes(path, MAX_BUILDINGS_MB), str(path)
+    refuse_above(MAX_BUILDINGS, max(map(data.count, _MARKS)), f"{source}: buildings", _CUT_IT)
+    if failure := re.search(rb"runtime error: [\w ]+", data[-1000:]):  # Overpass ends with it
+        raise InputError(
+            f"{source}: the map is not whole, since its query had a {failure[0].decode()}"
+        )
     choose, credit = partial(_layer_of_buildings, source), ""
     match format_of(data, source):
         case FileFormat.OSM:
@@ -108,7 +121,6 @@ def _opened(path: Path, encoding: str | None) -> tuple[Iterable[Outline], str | 
                 f"{source}: this is {other}, from which no buildings are read; give "
                 "OpenStreetMap XML, Overpass JSON, GeoJSON, a shapefile or a GeoPackage"
             )
-    refuse_above(MAX_BUILDINGS, len(layer.shapes), f"{source}: features", _CUT_IT)
     credit = credit or _OSM_CREDIT * ("osm_id" in next(iter(layer.properties), ()))
     return layer_outlines(layer), layer.crs, credit
 
@@ -174,7 +186,9 @@ def _on_earth(shapes: Shapes) -> Bools:
 
 
 def _distance_m(shapes: Shapes, origin_deg: tuple[float, float]) -> Floats:
-    distance_m, placed = np.full(len(shapes), np.inf), _on_earth(shapes)
+    """Return how far each outline is from the origin, or NaN for one that is no building's."""
+    distance_m, bounds_deg = np.full(len(shapes), np.nan), shapely.bounds(shapes)
+    placed = _on_earth(shapes) & (bounds_deg[:, 2:] < bounds_deg[:, :2] + _WIDEST_DEG).all(axis=1)
     boxes_m = in_plane(shapely.envelope(shapes[placed]), origin_deg)
     distance_m[placed] = shapely.distance(boxes_m, shapely.Point(0, 0))
     return distance_m

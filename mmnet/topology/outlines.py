@@ -14,6 +14,7 @@ from mmnet.files.tables import column_key
 from mmnet.ndarrays import Floats
 
 _AREAS = ("Polygon", "MultiPolygon")
+_FARTHEST = 1e9  # beyond the coordinates of any reference system
 _OTHER_TAG = re.compile(r'"([^"]*)"=>"((?:[^"\\]|\\.)*)"')  # as GDAL packs those with no column
 _key = lru_cache(4096)(column_key)
 
@@ -45,23 +46,24 @@ def layer_outlines(layer: MapLayer) -> Iterator[Outline]:
 
 def osm_outlines(elements: Iterable[OsmElement], line_word: str) -> Iterator[Outline]:
     """Yield the ways and the multipolygons that are tagged as buildings."""
-    nodes: dict[str, LonLat] = {}
+    nodes: dict[str, LonLat | None] = {}
     ways: dict[str, OsmElement] = {}
     relations = []
     for element in elements:
-        if element.kind == "node" and element.points:
-            nodes[element.id] = element.points[0]
-        elif element.kind == "way" and (element.tags or element.id not in ways):
-            ways[element.id] = element  # Overpass may list a way again, without its tags
-        elif element.tags.get("type") == "multipolygon":
-            relations.append(element)
+        if element.kind == "node":
+            nodes[element.id] = next(iter(element.points), None)
+        elif element.kind == "relation":
+            if element.tags.get("type") == "multipolygon":
+                relations.append(element)
+        elif element.tags or element.id not in ways:  # Overpass may list a way again, with no tags
+            ways[element.id] = element
 
     for relation in relations:
         members = [each for each in relation.members if each.kind == "way"]
         outer = [each.id for each in members if each.tags["role"] != "inner"]
         tags = relation.tags
-        if len(tags) == 1 and outer and outer[0] in ways:  # the old style, with tags on the way
-            tags = ways[outer[0]].tags
+        if outer and outer[0] in ways and (len(tags) == 1 or _is_building(tags)):
+            tags = {**ways[outer[0]].tags, **tags}  # the old style has them on the outer way
         if _is_building(tags):
             lines = [_line(each if each.points else ways.get(each.id), nodes) for each in members]
             shape = _multipolygon(lines, [each.tags["role"] != "inner" for each in members])
@@ -121,7 +123,7 @@ def _multipolygon(lines: Sequence[Floats | None], outer: Sequence[bool]) -> Any:
     return shapely.build_area(shapely.union_all(shapes))
 
 
-def _line(way: OsmElement | None, nodes: Mapping[str, LonLat]) -> Floats | None:
+def _line(way: OsmElement | None, nodes: Mapping[str, LonLat | None]) -> Floats | None:
     """Return the corners of a way, or None if an extract has cut some of them off."""
     if way is None:
         return None
@@ -134,4 +136,4 @@ def _corners(points: Any) -> Floats | None:
         corners = np.array([point[:2] for point in points], float).reshape(len(points), 2)
     except (TypeError, ValueError, LookupError, OverflowError):
         return None
-    return corners if len(corners) > 1 and np.isfinite(corners).all() else None
+    return corners if len(corners) > 1 and (abs(corners) < _FARTHEST).all() else None

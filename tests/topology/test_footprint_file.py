@@ -113,14 +113,16 @@ def test_what_an_extract_cuts_off_is_skipped(save, syntax, geometry, lost, areas
     assert len(footprints.skipped.get("no whole outline", ())) == 1 - repaired
 
 
-@pytest.mark.parametrize("tags", [MULTIPOLYGON, {"type": "multipolygon"}])
+@pytest.mark.parametrize("tags", [{"building": "yes"}, {}])
 def test_an_outer_way_with_tags_of_its_own_does_not_fill_the_courtyard(save, tags):
     ways = {
         1: (BLOCK, {"building": "yes", "height": "18"}),
         2: (COURTYARD, {}),
         3: (box(35, 15, 40, 20), {}),
     }
-    elements = overpass(ways, [({1: "outer", 2: "inner", 3: "outer"}, tags)])
+    elements = overpass(
+        ways, [({1: "outer", 2: "inner", 3: "outer"}, {"type": "multipolygon", **tags})]
+    )
     assert read(save("map", as_xml(elements)))[1] == {1225: 18}
 
 
@@ -154,6 +156,7 @@ def test_broken_outlines_are_repaired_or_skipped(save):
         {"geometry": {"type": "Polygon", "coordinates": [[[2.3, "x"], [], 7]]}},
         {"geometry": {"type": "Point", "coordinates": [2.332, 48.872]}},
         feature(box(900, 0, 905, 5)),
+        feature([(0, 0), (5, 0), (-2e5, -5e6), (0, 0)]),
     )
     footprints, heights_m = read(save("map", text), radius_m=800)
     assert set(heights_m) == {200, 100, 1600}
@@ -162,6 +165,7 @@ def test_broken_outlines_are_repaired_or_skipped(save):
     assert footprints.skipped == {
         "an outline with no area": ["feature 4"],
         "no whole outline": ["feature 5", "feature 6"],
+        "a corner far from the others": ["feature 8"],
     }
 
 
@@ -204,18 +208,24 @@ def test_shapefiles_and_geopackages_are_read_in_their_own_system(tmp_path):
         (as_xml(overpass({5: WAYS[5]}, [])), "no area is tagged as one"),
         (collection({"geometry": None}), r"1 skipped: no whole outline \(feature 1\)"),
         (as_json([{"type": "relation", "members": [3]}]), "element 1: not an OpenStreetMap"),
+        ("<osm><remark> runtime error: Query timed out</remark></osm>", "not whole, .* timed out"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_file_with_no_buildings_is_refused(save, content, message):
     with pytest.raises(InputError, match=message):
         read(save("map", content))
 
 
+def test_a_text_of_too_many_buildings_is_refused_before_it_is_parsed(save):
+    with pytest.raises(InputError, match="250,001 is above the limit of 250,000"):
+        read(save("map", "<osm>" + '<tag k="building"' * 250_001))
+
+
 @pytest.mark.parametrize(
     ("limit", "value", "message"),
     [
-        ("MAX_BUILDINGS", 1, "2 is above the limit of 1"),
+        ("MAX_BUILDINGS", 1, "[23] is above the limit of 1"),
         ("MAX_CORNERS", 12, "corners of buildings: 15 is above"),
         ("MAX_BUILDINGS_MB", 0, "larger than the limit of 0 MB"),
     ],
