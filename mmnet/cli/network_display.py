@@ -21,6 +21,7 @@ _LEVELS = {
 def print_network(inspection: "Inspection") -> None:
     """Print a network's settings, operators and nodes, and what a run of it needs."""
     from mmnet.files.numerals import size_text
+    from mmnet.topology.schema import MAX_INTERVALS
     from mmnet.topology.writer import topology_document
 
     topology, needs = inspection.topology, inspection.resources
@@ -52,10 +53,11 @@ def print_network(inspection: "Inspection") -> None:
             ("UE", operator.ue, roster.ue, inspection.may_serve.sum(axis=0)),
         ):
             for node in nodes:
-                times = f"{node.from_interval or ''}..{node.until_interval or ''}"
+                stays = members.stays[members.stays[:, 0] == members.index[node.id], 1:].tolist()
+                times = " ".join(f"{a or ''}..{b if b < MAX_INTERVALS else ''}" for a, b in stays)
                 place = f"{node.x_m:.1f}", f"{node.y_m:.1f}"
                 reach = str(partners[members.index[node.id]])
-                present = "always" if times == ".." else times
+                present = "always" if times == ".." else times or "never"
                 rows.append([node.id, kind, operator.name, *place, reach, present])
     print_table(
         ["node", "kind", "operator", "x m", "y m", "serving links", "present"], rows, (0, 1, 2, 6)

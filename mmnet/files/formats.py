@@ -2,9 +2,12 @@
 
 import re
 from enum import StrEnum
-from pathlib import PurePath
+from pathlib import Path, PurePath
+from typing import NamedTuple
 
-from mmnet.files.zip_members import member_names
+from mmnet.errors import InputError
+from mmnet.files.text import MAX_TABLE_MB, excerpt, read_bytes
+from mmnet.files.zip_members import member_names, read_member
 
 
 class FileFormat(StrEnum):
@@ -78,6 +81,37 @@ _XML_ROOTS = {
     "workbook": "an Excel 2003 XML workbook",
 }
 _HEAD_BYTES = 2**16
+_ZIP = "a zip archive"
+# What an archive may hold beside its data: folders, hidden files and documentation.
+_NO_DATA = re.compile(
+    r"/$|(^|/)(\.|read_?me|lisez|liesmich|licen[cs]e|notice|metadata)|\.(pdf|md|html?|docx?|rtf)$",
+    re.IGNORECASE,
+)
+
+
+class InputFile(NamedTuple):
+    """A user's file, its content once unpacked, and what messages call that."""
+
+    path: Path
+    data: bytes
+    source: str
+
+
+def read_input(path: Path) -> InputFile:
+    """Read a table, a list or a trace, which may be gzipped or be the one file of a zip archive."""
+    data, source = read_bytes(path, MAX_TABLE_MB), str(path)
+    if format_of(data, source) == _ZIP:
+        names = [name for name in member_names(data, source) if not _NO_DATA.search(name)]
+        if len(names) > 1:
+            raise InputError(
+                f"{source}: this is {_ZIP} of several files, {excerpt(', '.join(names))}; "
+                "unpack the one that is meant"
+            )
+        # A GeoPackage is a database, which is opened by its path.
+        inner = read_member(data, source, names[0]) if names else b""
+        if inner and format_of(inner, source) != FileFormat.GEOPACKAGE:
+            return InputFile(path, inner, f"{source}, {names[0]}")
+    return InputFile(path, data, source)
 
 
 def format_of(data: bytes, source: str) -> str:
@@ -89,7 +123,7 @@ def format_of(data: bytes, source: str) -> str:
         for pattern, name in _ZIP_MEMBERS.items():
             if any(re.fullmatch(pattern, member) for member in members):
                 return name
-        return "a zip archive"
+        return _ZIP
     for signature, name in _SIGNATURES.items():
         if re.match(signature, data[:512], re.DOTALL):
             return name

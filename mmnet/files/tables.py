@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from mmnet.errors import InputError, suggestion
 from mmnet.files.atomic import write_files
-from mmnet.files.formats import FileFormat, format_of
+from mmnet.files.formats import FileFormat, format_of, read_input
 from mmnet.files.numerals import DecimalMark, decimal_marks, parse_number
-from mmnet.files.text import MAX_TABLE_MB, decode, excerpt, lines_of, read_bytes
+from mmnet.files.text import decode, excerpt, lines_of
 from mmnet.files.workbook import read_sheets
 
 _log = logging.getLogger(__name__)
@@ -157,7 +157,8 @@ def column_key(name: str) -> str:
 
 def read_table(path: Path, is_column: Callable[[str], bool]) -> Table:
     """Read a file as `parse_table` does."""
-    return parse_table(read_bytes(path, MAX_TABLE_MB), str(path), is_column)
+    _, data, source = read_input(path)
+    return parse_table(data, source, is_column)
 
 
 def parse_table(

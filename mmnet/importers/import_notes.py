@@ -39,4 +39,6 @@ class ImportNotes:
     def no_row_left(self, source: str) -> InputError:
         """Return the error for a file of which every row was left out."""
         causes = "; ".join(f"{s.rows} rows: {s.reason} ({s.first})" for s in self.skipped)
+        if any(skipped.reason == "no operator" for skipped in self.skipped):
+            causes += "; name the operator's column with --operator, or make some up with --deal"
         return InputError(f"{source}: no row is left: {causes or 'there is only a header'}")

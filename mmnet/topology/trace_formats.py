@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from mmnet.errors import InputError
-from mmnet.files.formats import FileFormat, format_of
+from mmnet.files.formats import FileFormat, InputFile, format_of
 from mmnet.files.numerals import parse_number
 from mmnet.files.tables import Row, Table, parse_table
 from mmnet.files.text import excerpt
@@ -74,8 +74,9 @@ class _Position(NamedTuple):
     operator: str = ""
 
 
-def is_trace(data: bytes, source: str, encoding: str | None = None) -> bool:
+def is_trace(file: InputFile, encoding: str | None = None) -> bool:
     """Tell a trace from a list of fixed positions, which may have times but has each id once."""
+    _, data, source = file
     kind = format_of(data, source)
     if kind not in (FileFormat.TEXT, FileFormat.WORKBOOK):
         return kind in (FileFormat.SUMO, FileFormat.GPX)
@@ -94,10 +95,10 @@ def is_trace(data: bytes, source: str, encoding: str | None = None) -> bool:
     return False
 
 
-def parse_trace(data: bytes, source: str, encoding: str | None = None) -> MobilityTrace:
+def parse_trace(file: InputFile, encoding: str | None = None) -> MobilityTrace:
     """Read a trace in the format that its content shows."""
-    kind = format_of(data, source)
-    read, marks = _READERS.get(kind, (_table_samples, (b"\n",)))
+    _, data, source = file
+    read, marks = _READERS.get(format_of(data, source), (_table_samples, (b"\n",)))
     # Counting takes a moment, where reading that many would take minutes.
     count = sum(map(data.count, marks)) - (read is _table_samples)
     advice = "; record fewer movers, a shorter time or a longer step"

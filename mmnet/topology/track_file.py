@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from mmnet.errors import InputError, suggestion
+from mmnet.files.formats import read_input
 from mmnet.files.tables import table_text
-from mmnet.files.text import MAX_TABLE_MB, excerpt, read_bytes
+from mmnet.files.text import excerpt
 from mmnet.ndarrays import Floats
 from mmnet.topology.movement import LANE_CHANGE_M, Track
 from mmnet.topology.projection import MAX_RADIUS_M, east_north_m
@@ -58,7 +59,7 @@ def read_tracks(
         origin_deg: the latitude and longitude of the point (0, 0), for positions in degrees.
         bridge: whether a track leads through a short time in which the file leaves its UE out.
     """
-    trace, known = parse_trace(read_bytes(path, MAX_TABLE_MB), str(path)), set(ue_ids)
+    trace, known = parse_trace(read_input(path)), set(ue_ids)
     # pandas may have saved the id 12 as 12.0.
     ids = {n: n if n in known else re.sub(r"^(\d+)[.,]0$", r"\1", n) for n in trace.samples}
     samples = {ids[name]: own for name, own in trace.samples.items() if ids[name] in known}

@@ -9,7 +9,7 @@ import pyogrio.raw
 import pytest
 
 from mmnet.errors import InputError
-from tests.importers.lists import EXPECTED_M, SITES, WINDOW, geojson, projected
+from tests.importers.lists import CLEAN, EXPECTED_M, SITES, WINDOW, geojson, projected
 
 MAST = {"man_made": "mast", "tower:type": "communication"}
 OSM_NODES = [
@@ -165,3 +165,24 @@ def test_a_shapefile_without_the_extra_says_what_to_install(sites, monkeypatch):
 def test_another_format_is_named_and_a_damaged_one_refused(sites, content, message):
     with pytest.raises(InputError, match=message):
         sites(content)
+
+
+@pytest.mark.parametrize("content", [CLEAN, geojson()], ids=["CSV", "GeoJSON"])
+def test_the_one_list_in_a_zip_archive_is_read(sites, content):
+    members = {"data/": "", "data/masts": content, "README.txt": "Masts", "terms.pdf": "%PDF-"}
+    assert sites(zipped(members))[1].geometry.bs.xy_m.tolist() == EXPECTED_M
+    with pytest.raises(InputError, match=r"of several files, 'data/masts, more\.csv'; unpack"):
+        sites(zipped(members | {"more.csv": CLEAN}), "--force")
+
+
+def test_folders_that_hold_no_point_name_no_operator(sites):
+    line = "<Placemark><LineString><coordinates>2,48 2,49</coordinates></LineString></Placemark>"
+    content = kml("".join(placemark(*at) + folder(f"{at} (shape)", line) for _, *at in SITES))
+    with pytest.raises(InputError, match=r"no column clearly holds the operator .* --deal"):
+        sites(content)
+    assert sites(content, "--deal", "a,b")[1].geometry.bs.xy_m.tolist() == EXPECTED_M
+
+
+def test_a_column_of_operators_that_is_empty_points_to_deal(sites):
+    with pytest.raises(InputError, match=r"no row is left: .* --deal"):
+        sites("operator,lat,lon\n,48.873,2.332")

@@ -299,3 +299,32 @@ def test_what_is_unclear_is_refused_and_nothing_is_written(
     with pytest.raises(InputError, match=message):
         sites(content, *flags)
     assert not (tmp_path / "out.toml").exists()
+
+
+@pytest.mark.parametrize(
+    ("header", "omni", "directional"),
+    [
+        ("omni", "Y", "N"),
+        ("IsOmnidirectional", "true", "false"),
+        ("tx_ant_omni_indicator", "N", "D"),
+        ("Directional", "no", "yes"),
+        ("Anttype", "OMNI", "SECTOR"),
+        ("Antenna pattern", "Non-directional", "Panel"),
+        ("horiz_beamwidth", "359.9", "65"),
+        ("Beam width (deg),vert_beamwidth,rx_beamwidth", "360°,7,65", ",360,360"),
+    ],
+)
+def test_an_omnidirectional_antenna_has_no_azimuth(sites, header, omni, directional):
+    rows = f"A,48.873,2.332,200,0,{omni}\nB,48.872,2.334,200,90,{directional}"
+    content = f"operator,lat,lon,rx_azimuth,tx_azimuth,{header}\n{rows}"
+    report, topology = sites(content, "--like", "city")
+    assert [len(operator.bs) for operator in topology.operators] == [3, 1]
+    assert topology.operators[1].bs[0].boresight_deg == 0
+    assert "no azimuth: 1 (first at line 2" in str(report["notes"])
+
+
+@pytest.mark.parametrize("names", ["Sitelng,Sitelat", "longitudeplate,latitudeplate", "LONX,LATX"])
+def test_headers_that_differ_only_in_their_axis_need_no_question(sites, names):
+    content = f"operator,power,{names}\nA,12.345,2.332,48.873\nB,13.456,2.334,48.872"
+    xy_m = sites(content, window=())[1].geometry.bs.xy_m
+    assert (xy_m[1] - xy_m[0]).tolist() == pytest.approx([146.7, -111.2], abs=0.2)

@@ -1,6 +1,8 @@
 """The columns of a list that give an antenna's height and the directions that it faces."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from mmnet.files.numerals import parse_height_m, parse_number
@@ -11,6 +13,10 @@ from mmnet.importers.sites.columns import called, exactly_called, is_blank, most
 
 NO_COLUMN = "none"  # as the value of --height or --azimuth
 
+_OMNI = re.compile(r"omni.*|non.?directional|nd|rundstrahl.*", re.IGNORECASE)
+_YES = ("y", "yes", "t", "true", "1", "x", "ja", "oui", "si")
+_NO = ("n", "no", "f", "false", "0", "nein", "non")
+_FULL_CIRCLE_DEG = 359  # a database that cannot hold 360 writes 359.9
 # The sixteen points of the compass, clockwise from north.
 _COMPASS_POINTS = (
     *("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE"),
@@ -51,8 +57,31 @@ def azimuth_columns(table: Table, name: str | None) -> list[int]:
     ]
     stems = {re.sub(r"\d+|(?<=_)[a-f]$", "", table.keys[column]) for column in found}
     if len(stems) > 1:
-        found = narrowed(found, exactly_called(table, words.AZIMUTH))[:1]
+        sending = called(table, words.AZIMUTH, unless=words.NOT_SENT_LEVEL)
+        found = narrowed(found, exactly_called(table, words.AZIMUTH), sending)[:1]
     return found
+
+
+def omni_marks(table: Table) -> dict[int, Callable[[str], object]]:
+    """Return, by column, a test of whether a cell says that its antenna has no direction."""
+    marks: dict[int, Callable[[str], object]] = {}
+    for column in called(table, f"{words.OMNI}|{words.ANTENNA_TYPE}", words.NOT_SENT_LEVEL):
+        cells = {cell.casefold() for row in table.sample for cell in row.cells[column : column + 1]}
+        meaning: tuple[str, ...] = ()
+        if "d" in cells or (cells <= {"n", ""} and column in called(table, "indicator")):
+            meaning = ("n", "o") if cells <= {"d", "n", "o", ""} else ()  # D is "directional"
+        elif column in called(table, words.OMNI):
+            meaning = _YES
+        elif column in called(table, "directional"):
+            meaning = _NO
+        marks[column] = partial(_says_omni, meaning)
+    for column in called(table, words.BEAMWIDTH, words.NOT_SENT_LEVEL):
+        marks[column] = lambda cell: parse_number(cell.rstrip("° ")) >= _FULL_CIRCLE_DEG
+    return marks
+
+
+def _says_omni(meaning: tuple[str, ...], cell: str) -> bool:
+    return cell.casefold() in meaning or bool(_OMNI.fullmatch(cell))
 
 
 def read_azimuths_deg(table: Table, row: Row, columns: list[int]) -> list[float]:

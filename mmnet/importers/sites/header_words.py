@@ -67,6 +67,11 @@ AZIMUTH = (
 )
 # These are an azimuth only above numbers.
 DIRECTION = r"direction|orientation|orientacion|orientamento|(aus)?richtung|richting|kierunek"
+# These head the columns that may mark an antenna as omnidirectional.
+OMNI = r"omni\w*"
+ANTENNA_TYPE = r"\w*type?|tipo|pattern|ant|antenn[ae]|\w*directional\w*"
+BEAMWIDTH = r"beam_?width|h_?bw|hpbw|aperture|ouverture|apertura|oe?ffnungswinkel"
+NOT_SENT_LEVEL = r"rx|receive\w*|v|vert\w*|elev\w*"  # of another antenna, or of the other plane
 
 # In a list with these words, the letter O after a longitude is east, or west.
 GERMANIC = r"breite\w*|lae?nge\w*|\w*betreiber\w*|\w*anbieter|standort\w*|koord\w*|breedte\w*"

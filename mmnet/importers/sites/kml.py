@@ -23,7 +23,8 @@ def read_kml(data: bytes, source: str, encoding: str | None) -> SiteList:
     operator. Deeper levels are `folder 2` and so on.
     """
     placemarks = list(read_elements(data, source, {"Placemark"}, encoding))
-    folders = [_folders(placemark) for placemark in placemarks]
+    # Folders of lines and areas, such as the drawing of each mast, say nothing of the points.
+    folders = [_folders(mark) if any(mark.descendants("Point")) else [] for mark in placemarks]
     filed = [path for path in folders if path]
     alike = takewhile(lambda names: len(set(names)) == 1, zip(*filed, strict=False))
     shared = min(len(list(alike)), max(map(len, filed), default=1) - 1)

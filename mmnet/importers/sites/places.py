@@ -1,6 +1,6 @@
 """From the rows of a list, of sites or of UEs, to places in the plane."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,10 +10,11 @@ import numpy as np
 from mmnet.errors import InputError
 from mmnet.files.numerals import AmbiguousNumberError
 from mmnet.files.tables import Row, Table
+from mmnet.files.text import excerpt
 from mmnet.importers.import_notes import ImportNotes
 from mmnet.importers.sites import header_words as words
 from mmnet.importers.sites.antenna_columns import HeightColumn, read_azimuths_deg
-from mmnet.importers.sites.columns import called, names_of, operator_columns
+from mmnet.importers.sites.columns import called, names_of, operator_columns, passes
 from mmnet.importers.sites.coordinates import Axis, Pair
 from mmnet.importers.sites.features import GEOMETRY_COLUMN, SiteList
 from mmnet.importers.sites.operator_names import operator_spelling
@@ -53,18 +54,22 @@ class ListColumns:
     Attributes:
         positions: where the position is. A second entry serves rows that leave the first empty.
         operator: the columns whose cells, joined, name the operator.
+        omni: what `omni_marks` gives.
     """
 
     positions: Sequence[PositionColumns]
     operator: Sequence[int]
     height: HeightColumn | None = None
     azimuths: list[int] = field(default_factory=list)
+    omni: dict[int, Callable[[str], object]] = field(default_factory=dict)
     id: int | None = None
 
     def unused(self, table: Table, others: Iterable[int] = ()) -> list[int]:
         """Return the columns with a header that are neither read nor among `others`."""
         used = {*self.positions[0].columns, *self.operator, *self.azimuths, *others, self.id}
         used |= {self.height.column} if self.height else set()
+        for column, says_omni in self.omni.items():
+            used |= {column for row in table.sample if passes(says_omni, row.cells[column])}
         named = [column for column, name in enumerate(table.header.cells) if name]
         return [c for c in named if c not in used and table.header.cells[c] != "geometry"]
 
@@ -151,6 +156,9 @@ def _antenna(
     except ValueError as error:
         unreadable["height"].append(f"{table.place(row.line)}: {error}")
     try:
+        for column, says_omni in columns.omni.items():
+            if passes(says_omni, cell := row.cells[column]):
+                raise ValueError(f"{excerpt(cell)} in {names_of(table, [column])}")
         azimuths_deg = read_azimuths_deg(table, row, columns.azimuths)
     except ValueError as error:
         unreadable["azimuth"].append(f"{table.place(row.line)}: {error}")

@@ -104,8 +104,22 @@ def _candidates(table: Table, projected: bool) -> Iterator[list[PositionColumns]
     north, east = (holding(_has_axis(axis)) for axis in ("lat", "lon"))
     yield [PositionColumns(((lat,), (lon,)), "lat") for lat in north for lon in east]
     yield single(holding(looks_like_pair))
+    yield [] if projected else _twins(table, holding(parse_coordinate))
     alike = holding(_looks_projected if projected else looks_like_degrees)
     yield [_two_alike(table, alike[0], other) for other in alike[1:]]
+
+
+def _twins(table: Table, columns: Sequence[int]) -> list[PositionColumns]:
+    """Pair the headers that differ only in their axis, as Sitelat and Sitelng do."""
+    keys = table.keys
+    return [
+        PositionColumns(((lat,), (lon,)), "lat")
+        for lat in columns
+        for lon in columns
+        for word in re.finditer("lat(itude)?", keys[lat])
+        for other in ("lon", "lng", "long", "longitude")
+        if keys[lon] == keys[lat][: word.start()] + other + keys[lat][word.end() :]
+    ]
 
 
 def _two_alike(table: Table, first: int, second: int) -> PositionColumns:

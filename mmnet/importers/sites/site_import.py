@@ -11,10 +11,11 @@ import numpy as np
 
 from mmnet import draws
 from mmnet.errors import InputError
+from mmnet.files.formats import read_input
 from mmnet.files.tables import Table
 from mmnet.importers.draft import Draft
 from mmnet.importers.import_notes import ImportNotes
-from mmnet.importers.sites.antenna_columns import azimuth_columns, height_columns
+from mmnet.importers.sites.antenna_columns import azimuth_columns, height_columns, omni_marks
 from mmnet.importers.sites.columns import names_of, unclear
 from mmnet.importers.sites.features import SiteList
 from mmnet.importers.sites.masts import Mast, group_masts
@@ -58,7 +59,7 @@ def read_sites(path: Path, options: SiteOptions) -> Draft:
     """Read a site list, and any UEs and buildings, into a draft of a topology."""
     template = template_like(load_topology(options.like)) if options.like else plain_template()
     named = (*options.position, *options.operator)
-    listed = open_site_list(path, named, options.encoding, options.sheet)
+    listed = open_site_list(read_input(path), named, options.encoding, options.sheet)
     crs = options.crs or listed.crs
     window = Window.parse(options.centre, options.radius_m, ReferenceSystem(crs) if crs else None)
     findings = ImportNotes()
@@ -158,8 +159,8 @@ def _columns(
         rivals = names_of(table, (height.column for height in heights))
         findings.notes.append(f"No height is read, since {rivals} may hold it; give --height.")
     height = heights[0] if len(heights) == 1 else None
-    operator = _operator_columns(listed, options)
-    return ListColumns(positions, operator, height, azimuth_columns(table, options.azimuth))
+    operator, azimuths = _operator_columns(listed, options), azimuth_columns(table, options.azimuth)
+    return ListColumns(positions, operator, height, azimuths, omni_marks(table) if azimuths else {})
 
 
 def _operator_columns(listed: SiteList, options: SiteOptions) -> tuple[int, ...]:

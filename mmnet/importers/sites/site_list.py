@@ -2,14 +2,13 @@
 
 from collections.abc import Collection
 from functools import partial
-from pathlib import Path
 
 from mmnet.errors import InputError
-from mmnet.files.formats import FileFormat, format_of
+from mmnet.files.formats import FileFormat, InputFile, format_of
 from mmnet.files.map_layers import geojson_layer, gis_layer, zipped_layer
 from mmnet.files.osm_elements import overpass_elements, xml_elements
 from mmnet.files.tables import Table, column_key, parse_table
-from mmnet.files.text import MAX_TABLE_MB, decode, parse_json, read_bytes
+from mmnet.files.text import decode, parse_json
 from mmnet.importers.sites.columns import passes
 from mmnet.importers.sites.features import SiteList
 from mmnet.importers.sites.header_words import is_known_column
@@ -26,7 +25,7 @@ _OPENCELLID_COLUMNS = (
 
 
 def open_site_list(
-    path: Path,
+    file: InputFile,
     named_columns: Collection[str] = (),
     encoding: str | None = None,
     sheet: str | None = None,
@@ -35,13 +34,13 @@ def open_site_list(
     """Read a list in the format that its content shows.
 
     Args:
-        path: the file.
+        file: the list.
         named_columns: columns that the user has named, which help to find the header row.
         encoding: the code page of a file that is neither Unicode nor Windows-1252.
         sheet: the sheet of a workbook, or the layer of a GeoPackage.
         only_masts: whether to leave out all else that an OpenStreetMap file holds.
     """
-    data, source = read_bytes(path, MAX_TABLE_MB), str(path)
+    path, data, source = file
     choose = partial(layer_of_points, source, sheet)
     match format_of(data, source):
         case FileFormat.TEXT | FileFormat.WORKBOOK:

@@ -60,8 +60,8 @@ def choose_movers(
     )
     end_s = min(end_s, max(float(track.time_s[-1]) for track in tracks.values()))
     findings.notes.append(
-        f"The run covers the {end_s - start_s:,g} s from {_clock(start_s)} on (see --start and "
-        "--duration-s). A UE exists only while the trace lists it."
+        f"The run covers the {end_s - start_s:,g} s from {_clock(start_s)} on; --start and "
+        "--duration-s choose a part, which is quicker. A UE exists only while the trace lists it."
     )
     return Movers(tracks, start_s, end_s)
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mmnet.errors import InputError, suggestion
+from mmnet.files.formats import InputFile, read_input
 from mmnet.files.tables import Table, column_key
-from mmnet.files.text import MAX_TABLE_MB, read_bytes
 from mmnet.importers.import_notes import ImportNotes
 from mmnet.importers.sites import header_words as words
 from mmnet.importers.sites.antenna_columns import height_columns
@@ -67,9 +67,9 @@ def read_ues(
         options: the flags of the import.
         findings: takes what there is to say about this file.
     """
-    data, source, movers = read_bytes(path, MAX_TABLE_MB), str(path), None
-    if is_trace(data, source, options.encoding):
-        trace = parse_trace(data, source, options.encoding)
+    file, movers = read_input(path), None
+    if is_trace(file, options.encoding):
+        trace = parse_trace(file, options.encoding)
         movers = choose_movers(trace, window, options, findings)
         ues, doubtful = [], False
         for mover, track in movers.tracks.items():
@@ -78,14 +78,14 @@ def read_ues(
             place = f"line {trace.samples[mover][0, LINE]:.0f}"
             ues.append(_Ue(place, mover, operator, {"x_m": x_m, "y_m": y_m}))
     else:
-        options.refuse_trace_flags(f"{source} is a list of fixed positions")
-        ues, doubtful = _listed_ues(path, window, options, findings)
+        options.refuse_trace_flags(f"{file.source} is a list of fixed positions")
+        ues, doubtful = _listed_ues(file, window, options, findings)
     spellings = dict.fromkeys(ue.operator for ue in ues if ue.operator)
     names = {text: known_operator(text, operators, options.merge) for text in spellings}
     if dealt := not any(names.values()):
         if (first := next(iter(spellings), None)) and not options.deal and not doubtful:
             raise InputError(
-                f"{source}: no UE belongs to an operator that has a BS; the first is of "
+                f"{file.source}: no UE belongs to an operator that has a BS; the first is of "
                 f"{first!r}{suggestion(first, operators)}"
             )
         findings.notes.append("Operator: made up; the UEs are dealt to the operators in turn.")
@@ -103,11 +103,11 @@ def read_ues(
 
 
 def _listed_ues(
-    path: Path, window: Window, options: SiteOptions, findings: ImportNotes
+    file: InputFile, window: Window, options: SiteOptions, findings: ImportNotes
 ) -> tuple[list[_Ue], bool]:
     """Return the UEs of a list, and whether only its format suggests what their operators are."""
     named = (*options.position, *options.operator)
-    listed = open_site_list(path, named, options.encoding, only_masts=False)
+    listed = open_site_list(file, named, options.encoding, only_masts=False)
     table = listed.table
     window, positions = _positions(listed, window, options.position)
     if _has_columns(table, options.operator):
