@@ -64,6 +64,17 @@ def controller_factory(
     return partial(FixedPlans, plans, topology.cloud.operation_intervals, topology.run.intervals)
 
 
+def why_no_oracle(topology: Topology, intervals: int) -> str | None:
+    """Say why a run that long is not held against the Oracle unless the user asks for it."""
+    changes = sum(0 < change < intervals for change in topology.roster.changes)
+    if not topology.tracks or changes <= _MOST_ORACLE_PLANS:
+        return None
+    return (
+        f"The Oracle is left out, since it would search anew each of the {changes:,} times that "
+        "UEs come or go; the policy 'oracle' runs it all the same."
+    )
+
+
 def _plan_starts(topology: Topology, most: int, distance_m: float = 0.0) -> list[int]:
     """Return each change of the network, and up to `most` steps by which a UE moved that far."""
     end, step = topology.run.intervals, topology.mobility.step_intervals

@@ -6,6 +6,7 @@ the same files, movement and fading, and it pays for its handovers.
 """
 
 import json
+import logging
 from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from mmnet.mac.plan_file import plan_from_names
 from mmnet.ndarrays import Floats
 from mmnet.process_settings import keep_freed_memory, one_blas_thread
 from mmnet.reference.baselines import baseline_plan
+from mmnet.reference.controller_factory import why_no_oracle
 from mmnet.reference.downlink import Downlink
 from mmnet.reference.evaluation import SAMPLES
 from mmnet.reference.lossless_run import LosslessRun
@@ -26,6 +28,8 @@ from mmnet.runtime.inline import run_inline
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import with_settings
 from mmnet.topology.writer import topology_document
+
+_log = logging.getLogger(__name__)
 
 StepProgress = Callable[[int, int, str], None]  # steps done, steps in all, and what is being done
 
@@ -71,12 +75,15 @@ class References:
     def of(self, topology: Topology, stages: Sequence[Stage]) -> dict[str, Reference]:
         """Return the references for a run of these stages, by their names in `TITLES`."""
         work = self._replayed if topology.moving or topology.traffic.files else self._steady
-        references = {}
-        for done, name in enumerate(self._names):
+        references, names = {}, self._names
+        if "oracle" in names and (reason := why_no_oracle(topology, stages[-1].stop)):
+            _log.warning("%s", reason)
+            names = [name for name in names if name != "oracle"]
+        for done, name in enumerate(names):
             doing = f"Evaluating {TITLES[name]} on {topology.name}"
             if name == "oracle":
                 doing = f"Searching for the Oracle of {topology.name}; --no-oracle skips this"
-            self._progress(done, len(self._names), doing)
+            self._progress(done, len(names), doing)
             references[name] = work(topology, stages, name)
         return references
 

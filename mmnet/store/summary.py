@@ -24,6 +24,7 @@ from mmnet.reference.baseline_rates import (
 )
 from mmnet.store.manifest import FORMAT
 from mmnet.store.totals import Totals
+from mmnet.topology.key_effects import OUTSIDE_RUNS, keys_without_effect
 
 HEADLINE_BASELINE = "strongest-nulls"
 BASELINE_TITLES = {
@@ -116,7 +117,11 @@ def summarise(
         "faults": dict(sorted(tally.faults.items())),
         "rejected": dict(sorted(tally.rejected.items())),
         "notes": [*(load.notes if load else ()), *_learning_notes(totals, means)],
-        "warnings": [*ending.warnings, *rates.warnings()],
+        "warnings": [
+            *ending.warnings,
+            *rates.warnings(),
+            *keys_without_effect(topology, OUTSIDE_RUNS),
+        ],
     }
 
 

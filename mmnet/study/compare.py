@@ -13,6 +13,7 @@ from mmnet.channel.links import Links
 from mmnet.errors import InputError
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.reference.baselines import BASELINES, STRONGEST
+from mmnet.reference.controller_factory import why_no_oracle
 from mmnet.reference.methods import POLICIES, check_methods
 from mmnet.store.summary import HEADLINE_BASELINE
 from mmnet.study.batch.grid import checked_axes, grid, write_rows
@@ -146,9 +147,10 @@ def _checked_axis(vary: Mapping[str, Sequence[Any]], seeds: int) -> dict[str, li
 def _spectra_and_policies(
     topology: Topology, chosen: Sequence[str] | None, plugins: Plugins
 ) -> list[tuple[str, str]]:
+    oracle = "oracle" in (chosen or ()) or not why_no_oracle(topology, topology.run.intervals)
     if chosen is None:
         own = [topology.cloud.policy] * (topology.cloud.policy not in POLICIES)
-        chosen = [*_DEFAULT_POLICIES, *own]
+        chosen = [name for name in (*_DEFAULT_POLICIES, *own) if oracle or name != "oracle"]
         if topology.cloud.roaming:  # which takes a joint plan, and the shared band
             chosen = [name for name in chosen if name not in ("distributed", ADAPTIVE)]
     names = [*chosen, *[OWN_POLICY] * (plugins.policy is not None)]
@@ -157,7 +159,7 @@ def _spectra_and_policies(
     # The Oracle's search starts from strongest BS, but it plans only now and then as UEs move,
     # and under a scheduler it judges plans by a model. There, a simple rule may beat it.
     contested = topology.moving or topology.scheduler is not None
-    exclusive = ["closest", *STRONGEST * contested, "oracle"]
+    exclusive = ["closest", *STRONGEST * contested, *["oracle"] * oracle]
     baseline = [HEADLINE_BASELINE] * (not set(names).issubset(BASELINES))
     return [("exclusive", policy) for policy in exclusive] + [
         (ADAPTIVE, "hybrid") if name == ADAPTIVE else ("shared", name)
@@ -196,6 +198,8 @@ def _notes(topology: Topology, rows: Sequence[Row]) -> Iterator[str]:
         yield "The faults act on every run; the Oracle chooses its plan without knowing of them."
     if any(0 < change < end for change in topology.changes):
         yield "The network changes; the baselines and the Oracle plan anew at each change."
+    if (reason := why_no_oracle(topology, end)) and all(row["policy"] != "oracle" for row in rows):
+        yield reason
     starts = [*topology.changes, *(fault.from_interval for fault in topology.faults)]
     if late := [start for start in starts if start >= end]:
         yield (

@@ -1,7 +1,7 @@
 """What is doubtful in a topology, though it can run: ignored keys, and inputs out of range."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import compress
 
 import numpy as np
@@ -10,6 +10,7 @@ from mmnet.errors import suggestion
 from mmnet.files.text import excerpt
 from mmnet.topology.building_cautions import building_cautions
 from mmnet.topology.consistency import heights_out_of_range
+from mmnet.topology.key_effects import keys_without_effect
 from mmnet.topology.network import Topology
 
 _log = logging.getLogger(__name__)
@@ -19,9 +20,9 @@ _FEWEST_PATHS_TO_JUDGE = 3
 
 def cautions(topology: Topology) -> list[str]:
     """Return a sentence for each doubt, in the form "key: cause"."""
-    checks = (
-        _ignored_keys,
-        _idle_antenna_keys,
+    checks: tuple[Callable[[Topology], Iterator[str]], ...] = (
+        keys_without_effect,
+        _keys_at_odds,
         _tracks,
         building_cautions,
         heights_out_of_range,
@@ -38,18 +39,8 @@ def log_cautions(topology: Topology) -> Topology:
     return topology
 
 
-def _ignored_keys(topology: Topology) -> Iterator[str]:
-    file = topology.stated
-    for key in file.channel.ignored_keys(topology.moving):
-        if key in file.channel.model_fields_set:
-            yield f"channel.{key}: has no effect, since the {file.channel.model!r} model ignores it"
-    ues = [ue for operator in topology.operators for ue in operator.ue]
-    loads = any(op.load_mbps for op in topology.operators) or any(ue.load_mbps for ue in ues)
-    if not file.traffic.files and (loads or file.traffic.model_fields_set - {"model"}):
-        yield "traffic: loads and file sizes have no effect unless traffic.model is 'files'"
-    speeds = "speed_kmh" in file.mobility.model_fields_set or any(ue.speed_kmh for ue in ues)
-    if speeds and file.mobility.model == "none" and file.channel.fading == "block":
-        yield "mobility.speed_kmh: has no effect without channel.fading = 'doppler' or a model"
+def _keys_at_odds(topology: Topology) -> Iterator[str]:
+    file, ues = topology.stated, [ue for operator in topology.operators for ue in operator.ue]
     if file.channel.fading == "block" and file.radio.stale_csi:
         yield (
             "channel.fading: 'block' fading is drawn anew in every interval, so CSI of an earlier "
@@ -57,26 +48,17 @@ def _ignored_keys(topology: Topology) -> Iterator[str]:
         )
     if file.cloud.cell_radius_m is not None and topology.moving:
         yield "cloud.cell_radius_m: does not bind a UE that moves, whose position the cloud lacks"
-    if file.network.wrap_shift_m is not None and not file.network.wrap_around:
-        yield "network.wrap_shift_m: has no effect unless network.wrap_around is true"
     walled_in = topology.buildings is not None and not topology.tracks
     if not walled_in and (topology.moving_ues & [ue.indoor for ue in ues]).any():
         yield "mobility.model: an indoor UE keeps its floor and its wall wherever it moves"
-    if file.cloud.no_operator_worse_off and file.radio.spectrum != "adaptive":
-        yield "cloud.no_operator_worse_off: has no effect unless radio.spectrum is 'adaptive'"
-
-
-def _idle_antenna_keys(topology: Topology) -> Iterator[str]:
-    panel = topology.radio.bs_panel
-    if panel.element != "isotropic":
-        return
-    advice = "give radio.bs_array the element 'sector'"
     bs = topology.geometry.bs
     masts = list(zip(bs.site.tolist(), topology.roster.bs.operator.tolist(), strict=True))
-    if len(set(zip(masts, bs.boresight_deg.tolist(), strict=True))) > len(set(masts)):
-        yield f"sectors: with isotropic elements, a mast's sectors jam each other; {advice}"
-    if panel.rows == 1 and bs.downtilt_deg.any():
-        yield f"downtilt_deg: has no effect on one row of isotropic elements; {advice}"
+    sectored = len(set(zip(masts, bs.boresight_deg.tolist(), strict=True))) > len(set(masts))
+    if sectored and topology.radio.bs_panel.element == "isotropic":
+        yield (
+            "sectors: with isotropic elements, a mast's sectors jam each other; give "
+            "radio.bs_array the element 'sector'"
+        )
 
 
 def _tracks(topology: Topology) -> Iterator[str]:

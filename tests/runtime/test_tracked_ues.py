@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import mmnet
+from mmnet.report.references import References
+from mmnet.report.run_rates import stages_of
 from mmnet.runtime.inline import run_inline
 from mmnet.runtime.launcher import launch, resume
 from mmnet.store.audit import audit
@@ -118,3 +120,13 @@ def test_the_keys_say_when_a_ue_exists(network, settings, stays, warnings):
     topology = network(**settings)
     assert [times for ue, *times in topology.roster.ue.stays.tolist() if ue == 0] == stays
     assert [caution.partition(":")[0] for caution in cautions(topology)] == warnings
+
+
+def test_a_busy_trace_is_not_held_against_the_oracle_unasked(network, monkeypatch, caplog):
+    monkeypatch.setattr("mmnet.reference.controller_factory._MOST_ORACLE_PLANS", 2)
+    topology = network(run__intervals=450)
+    assert "oracle" not in References(oracle=True).of(topology, stages_of(topology, 450))
+    assert "each of the 3 times that UEs come or go" in caplog.text
+    result = mmnet.compare(topology, policies=["closest"], seeds=1, workers=1)
+    assert "The Oracle is left out" in str(result["notes"])
+    assert "oracle" not in str(result["results"])

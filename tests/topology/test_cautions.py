@@ -32,7 +32,7 @@ def test_the_shipped_topologies_raise_no_doubt(name):
         (one_link(ue={"height_m": 1}, channel=UMI), r"UE heights of 1.5 to 22.5 m, not 1 m"),
         (one_link(ue={"x_m": 20_000}, channel=UMI), "10 to 5,000 m, .* 'b' to 'u' at 20,000 m"),
         (one_link(ue={"x_m": 3}, channel=UMI), "1 shorter link,"),
-        (one_link(ue={"load_mbps": 5}), "no effect unless traffic.model is 'files'"),
+        (one_link(ue={"load_mbps": 5}), "ue.u.load_mbps: has no effect unless traffic.model"),
         (one_link(mobility={"speed_kmh": 5}), "mobility.speed_kmh: has no effect"),
         (one_link(bs={"sectors": 3}, channel=UMI), "sectors jam each other"),
         (one_link(bs={"downtilt_deg": 9}, channel=UMI), "downtilt_deg: has no effect"),
