@@ -34,6 +34,11 @@ def collect_rarely() -> None:
     gc.set_threshold(_ALLOCATIONS_BETWEEN_PASSES)
 
 
+def usable_cores() -> int:
+    """Return how many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def memory_limit_bytes() -> int:
     """Return the machine's memory, or less if a container or `ulimit` allows less."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]

@@ -4,6 +4,7 @@ from importlib import import_module
 from pathlib import Path
 
 from mmnet.compiled import load_kernels
+from mmnet.process_settings import collect_rarely
 
 ROOT = Path(__file__).parents[1]
 
@@ -16,4 +17,5 @@ def load_all_kernels():
 
 
 if __name__ == "__main__":
+    collect_rarely()
     load_all_kernels()

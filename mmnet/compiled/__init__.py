@@ -6,6 +6,13 @@ kernel does not pay for it. Kernels start no threads, so a process may fork afte
 them.
 """
 
-from mmnet.compiled.kernels import Kernel, helper, inner_helper, kernel, load_kernels
+from mmnet.compiled.kernels import (
+    Kernel,
+    helper,
+    inner_helper,
+    kernel,
+    load_kernels,
+    working_clock_s,
+)
 
-__all__ = ["Kernel", "helper", "inner_helper", "kernel", "load_kernels"]
+__all__ = ["Kernel", "helper", "inner_helper", "kernel", "load_kernels", "working_clock_s"]

@@ -15,16 +15,15 @@ import numpy.ma  # a first call imports it, which every forked child would do an
 from numba.core import event
 from numba.extending import register_jitable
 
-from mmnet.compiled import disk_cache, lane_lowering, lanes
+from mmnet.compiled import lane_lowering, lanes
+from mmnet.compiled.disk_cache import CacheEntry
 from mmnet.compiled.fingerprint import Function, called_helpers, fingerprint
 
 _CODE_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK")
 
 
-def compile_kernel(
-    function: Function, signatures: tuple[str, ...], reorder: bool, helpers: Mapping[Function, bool]
-) -> Any:
-    """Return a kernel's dispatcher, from the cache if it is there.
+class Recipe:
+    """How one kernel is compiled.
 
     Args:
         function: The kernel as it was written.
@@ -32,28 +31,37 @@ def compile_kernel(
         reorder: Whether sums may be reordered.
         helpers: The functions that are callable from kernels, and whether each may make arrays.
     """
-    if numba.config.DISABLE_JIT:
-        return function
-    called = called_helpers(function, helpers)
-    for one in called:
-        _register(one, helpers[one])
-    flags = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
-    options = {"fastmath": flags, "error_model": "numpy", "no_cfunc_wrapper": True}
-    typed = [re.sub(r"const (\w+\[.*?])", r"\1.copy(readonly=True)", text) for text in signatures]
 
-    def build(folder: Path | None) -> Any:
+    def __init__(
+        self,
+        function: Function,
+        signatures: tuple[str, ...],
+        reorder: bool,
+        helpers: Mapping[Function, bool],
+    ) -> None:
+        self.function, self._signatures = function, signatures
+        self._flags = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
+        called = called_helpers(function, helpers)
+        for one in called:
+            _register(one, helpers[one])
+        key = (*_toolchain(), *signatures, str(reorder), *map(fingerprint, (function, *called)))
+        self.entry = CacheEntry(function.__name__, key)
+
+    def dispatcher(self) -> Any:
+        """Return the machine code, from the cache if it is there."""
+        return self.function if numba.config.DISABLE_JIT else self.entry.build_once(self._build)
+
+    def _build(self, folder: Path | None) -> Any:
+        options = {"fastmath": self._flags, "error_model": "numpy", "no_cfunc_wrapper": True}
         with _caching_in(folder), event.install_listener("numba:compile", _Notice()):
-            dispatcher = numba.njit(cache=folder is not None, **options)(function)
+            dispatcher = numba.njit(cache=folder is not None, **options)(self.function)
             if folder is not None and folder not in Path(dispatcher.stats.cache_path).parents:
-                return build(None)  # numba chose a place of its own, where code may be stale
+                return self._build(None)  # numba chose a place of its own, where code may be stale
             _load_quickly(dispatcher)
-            for signature in typed:
-                dispatcher.compile(signature)
+            for text in self._signatures:
+                dispatcher.compile(re.sub(r"const (\w+\[.*?])", r"\1.copy(readonly=True)", text))
             dispatcher.disable_compile()
             return dispatcher
-
-    key = (*_toolchain(), *signatures, str(reorder), *map(fingerprint, (function, *called)))
-    return disk_cache.build_once(function.__name__, key, build)
 
 
 @cache
@@ -108,15 +116,16 @@ def _load_quickly(dispatcher: Any) -> None:
 
 
 class _Notice(event.Listener):
-    """Says why a first run is slow. numba raises the event only on a miss in the cache."""
+    """numba raises the event only on a miss in the cache."""
 
     def on_start(self, _: object) -> None:
-        _say_compiling()
+        say_compiling()
 
     def on_end(self, _: object) -> None:
         pass
 
 
 @cache
-def _say_compiling() -> None:
+def say_compiling() -> None:
+    """Say once why a first run is slow."""
     print("mmnet: compiling its numerical kernels; later runs reuse them", file=sys.stderr)

@@ -13,38 +13,46 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
+_COMPLETE = "complete"
 
-def build_once(name: str, key: Iterable[str], build: Callable[[Path | None], T]) -> T:
-    """Build a kernel in a folder of its own; of many processes, the first alone finds it empty.
 
-    Args:
-        name: The kernel's name.
-        key: Everything that its machine code depends on.
-        build: Loads the kernel from a folder, or compiles it and stores it there. It is given
-            None if no folder can be written.
-    """
-    root = _root()
-    if root is None:
-        return build(None)
-    digest = hashlib.blake2b("\0".join(key).encode(), digest_size=8)
-    folder = root / f"{name}-{digest.hexdigest()}"
-    complete = folder / "complete"
-    if complete.exists():
-        with suppress(Exception):  # a damaged file can raise anything, and is replaced below
-            return build(folder)
-        complete.unlink(missing_ok=True)
-    try:
-        with (root / f"{name}.lock").open("a") as lock:
-            with suppress(OSError):  # some network file systems have no locks
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            if not complete.exists():
-                shutil.rmtree(folder, ignore_errors=True)
-                folder.mkdir(exist_ok=True)
-            built = build(folder)
-            complete.touch()
-            return built
-    except OSError:  # a full disk costs only the cache
-        return build(None)
+class CacheEntry:
+    """The folder of one kernel, whose `key` is everything that its machine code depends on."""
+
+    def __init__(self, name: str, key: Iterable[str]) -> None:
+        root, digest = _root(), hashlib.blake2b("\0".join(key).encode(), digest_size=8)
+        self._folder = root and root / f"{name}-{digest.hexdigest()}"
+
+    @property
+    def missing(self) -> bool:
+        """Whether the kernel could be stored, and has not been."""
+        return self._folder is not None and not (self._folder / _COMPLETE).exists()
+
+    def build_once(self, build: Callable[[Path | None], T]) -> T:
+        """Build the kernel in the folder; of many processes, the first alone finds it empty.
+
+        Args:
+            build: Loads the kernel from a folder, or compiles it and stores it there. It is given
+                None if no folder can be written.
+        """
+        if (folder := self._folder) is None:
+            return build(None)
+        if not self.missing:
+            with suppress(Exception):  # a damaged file can raise anything, and is replaced below
+                return build(folder)
+            (folder / _COMPLETE).unlink(missing_ok=True)
+        try:
+            with folder.with_suffix(".lock").open("a") as lock:
+                with suppress(OSError):  # some network file systems have no locks
+                    fcntl.flock(lock, fcntl.LOCK_EX)
+                if self.missing:
+                    shutil.rmtree(folder, ignore_errors=True)
+                    folder.mkdir(exist_ok=True)
+                built = build(folder)
+                (folder / _COMPLETE).touch()
+                return built
+        except OSError:  # a full disk costs only the cache
+            return build(None)
 
 
 def _root() -> Path | None:

@@ -2,7 +2,6 @@
 
 import logging
 import shutil
-import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, fields
@@ -10,7 +9,7 @@ from pathlib import Path
 
 from mmnet.bus.records import FrameRecord
 from mmnet.bus.transport.sockets import TcpListener
-from mmnet.compiled import load_kernels
+from mmnet.compiled import load_kernels, working_clock_s
 from mmnet.errors import InputError
 from mmnet.files.numerals import size_text
 from mmnet.mac.plan import Plan
@@ -177,7 +176,7 @@ class _Run:
         listen: Listen | None,
     ) -> "_Run":
         """Check all input, and hold on `stack` what the run needs until it is over."""
-        began = time.monotonic()
+        began = working_clock_s()
         check_pace(pace)
         placement = choose_placement(topology.roster, placement)
         if listen is not None and placement == "inline":
@@ -187,8 +186,7 @@ class _Run:
         needs = check_resources(topology, plan, plugins, inline=placement == "inline")
         stack.enter_context(one_blas_thread())
         factory = RoleFactory(topology, plan, plugins)
-        if placement != "inline":
-            load_kernels()  # once, for all the children
+        load_kernels(rare=_may_sample_channels(topology, plugins))  # once, for all the children
         tcp = None if listen is None else open_port(listen, topology.roster)
         if tcp is not None:
             stack.enter_context(tcp.bound)
@@ -274,7 +272,7 @@ class _Run:
             status, cause = "complete", None
         with suppress(OSError):
             Recorder(archive).close()  # cuts off a frame that was half written
-        wall_s = time.monotonic() - self.began
+        wall_s = working_clock_s() - self.began
         ending = Ending(status, cause, wall_s, self.placement, self.processes, self.warnings)
         totals = Totals.of(self.topology, stored_frames(archive))
         summary = self._summary(totals, ending, log, interrupts)
@@ -306,6 +304,13 @@ def _has_slow_baselines(topology: Topology) -> bool:
     """Say whether they take long enough to be worth a process of their own."""
     pairs = len(topology.roster.bs) * len(topology.roster.ue)
     return topology.traffic.files or topology.moving or pairs > _FEW_PAIRS
+
+
+def _may_sample_channels(topology: Topology, plugins: Plugins) -> bool:
+    """Say whether the cloud may find that its formula does not hold. If so, it samples."""
+    channel, radio = topology.channel, topology.radio
+    lasting = channel.traits.fixed_angles or channel.fading != "block" or radio.stale_csi
+    return lasting or radio.precoder != "rzf" or plugins != NO_PLUGINS
 
 
 def _given(plugins: Plugins) -> list[str]:

@@ -1,12 +1,16 @@
 import os
 import subprocess
 import sys
+import time
 from importlib import import_module
+from types import SimpleNamespace
 
 import numba
 import pytest
 
-from mmnet.compiled import compiler, disk_cache, kernels
+from mmnet.compiled import compiler, disk_cache, kernels, parallel
+from mmnet.runtime.launcher import launch
+from tests.runtime.harness import toy
 
 PROGRAM = """
 import sys
@@ -110,7 +114,7 @@ def test_each_processor_has_a_folder_of_its_own(imported, cache, monkeypatch):
     monkeypatch.setattr(compiler, "_toolchain", compiler._toolchain.__wrapped__)
     monkeypatch.setattr("llvmlite.binding.get_host_cpu_name", lambda: "another")
     imported()(1)
-    assert len(list(cache.glob("scaled-*"))) == 2
+    assert len(list(cache.glob("scaled-*/complete"))) == 2
 
 
 def test_numbas_choice_of_another_place_is_overruled(imported, monkeypatch):
@@ -131,7 +135,7 @@ def test_without_numbas_private_names_its_own_cache_serves(imported, monkeypatch
 
 
 def built_in(key="a", build=lambda folder: folder):
-    return disk_cache.build_once("one", [key], build)
+    return disk_cache.CacheEntry("one", [key]).build_once(build)
 
 
 def test_another_key_gets_another_folder():
@@ -165,3 +169,31 @@ def test_a_read_only_installation_falls_back_to_the_home_then_to_temporary_files
     assert built_in().parent == socket_base / f"mmnet-kernels-{os.getuid()}"
     monkeypatch.setattr("os.getuid", lambda: -1)  # then the folder belongs to another user
     assert built_in() is None
+
+
+def test_workers_compile_what_is_missing_and_say_how_far_they_are(imported, monkeypatch, capsys):
+    monkeypatch.setattr(parallel, "_SAY_EVERY_S", 0)
+    scaled, rare = imported(), kernels.kernel("i8(i8)", rare=True)(lambda x: x)
+    began, working = time.monotonic(), kernels.working_clock_s()
+    kernels.load_kernels(rare=False)
+    assert kernels.working_clock_s() - working < (time.monotonic() - began) / 2
+    assert "compiled 1 of 1" in capsys.readouterr().err
+    assert was_stored(scaled)
+    assert rare.recipe.entry.missing
+
+
+def test_what_a_worker_cannot_compile_fails_in_the_caller(imported):
+    imported(CONSTANTS.replace("100", "None"))
+    with pytest.raises(numba.TypingError):
+        kernels.load_kernels()
+
+
+@pytest.mark.parametrize("placement", ["inline", "operator"])
+def test_compiling_is_no_part_of_a_runs_time(placement, tmp_path, monkeypatch):
+    skipped_s = [0]
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + sum(skipped_s))
+    monkeypatch.setattr(kernels, "time", clock)
+    monkeypatch.setattr(kernels, "_loading_s", 0)
+    monkeypatch.setattr(parallel, "compile_together", lambda _: skipped_s.append(3600))
+    run = launch(toy(20), out=tmp_path / "run", placement=placement)
+    assert 0 < run.summary["wall_s"] < 3600 == sum(skipped_s)

@@ -22,7 +22,8 @@ from mmnet.phy.lane_kernels import ENTRY, received_powers, rzf_lanes
 
 
 @kernel(
-    "void(i8[::1], i4[::1], i8[::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, :, :, ::1], f4[:, ::1])"
+    "void(i8[::1], i4[::1], i8[::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, :, :, ::1], f4[:, ::1])",
+    rare=True,
 )
 def radiate(
     cells: Ints,
@@ -89,6 +90,7 @@ def radiate(
     "f4[:, ::1](i8[::1], UniTuple(i8[::1], 4), i8[:, ::1], i4[::1], f4[:, ::1], f8[::1], "
     "i4[:, ::1], i4[:, ::1], i8[::1], f8, f8)",
     reorder=True,
+    rare=True,
 )
 def mean_nats(
     link_bs: Ints,

@@ -21,7 +21,8 @@ RECORDS_USED, ROWS_USED, CELLS_USED, CELLS_QUEUED = range(4)
 
 @kernel(
     "i8(UniTuple(i8[::1], 3), UniTuple(i8[::1], 4), i8[:, ::1], i8[:, ::1], i4[::1], i8[::1], "
-    "i8[::1], i8, i1[::1], i8[:, ::1], i1[:, ::1], i8[::1], i4[:, ::1], i4[:, ::1])"
+    "i8[::1], i8, i1[::1], i8[:, ::1], i1[:, ::1], i8[::1], i4[:, ::1], i4[:, ::1])",
+    rare=True,
 )
 def look_up(
     links: tuple[Ints, Ints, Ints],

@@ -21,6 +21,7 @@ JITTER = 1e-5  # added to a covariance of unit trace, to outweigh its rounding
 @kernel(
     "Tuple((c8[:, :, ::1], f8[::1]))(c8[:, :, ::1], c8[:, ::1], i8[:, ::1], f8[::1], f8[::1])",
     reorder=True,
+    rare=True,
 )
 def draw_channels(
     covariances: Complexes, white: Complexes, picks: Ints, depth: Floats, trust: Floats

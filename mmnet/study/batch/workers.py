@@ -21,7 +21,7 @@ from typing import Any, NoReturn, TypeVar
 import cloudpickle
 
 from mmnet.errors import InputError
-from mmnet.process_settings import keep_freed_memory, one_blas_thread
+from mmnet.process_settings import keep_freed_memory, one_blas_thread, usable_cores
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -52,7 +52,7 @@ def run_locally(
     Closing the generator ends the workers, and so does `cancelled`, which is asked twice a second.
     """
     check_workers(workers)
-    processes, waiting = workers or _cores(), list(reversed(list(jobs)))
+    processes, waiting = workers or usable_cores(), list(reversed(list(jobs)))
     started: list[_Worker] = []
     idle: list[_Worker] = []
     busy: dict[Any, tuple[Key, _Worker]] = {}  # by connection
@@ -88,10 +88,6 @@ def pack(value: object) -> bytes:
         return cloudpickle.dumps(value)
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(f"a plug-in cannot be sent to a worker process: {error}") from error
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Worker:
