@@ -18,6 +18,7 @@ from mmnet.cli import (
     starting,
     studying,
 )
+from mmnet.cli.progress import progress_line
 from mmnet.cli.streams import guarded_streams
 from mmnet.errors import InputError
 from mmnet.process_settings import collect_rarely
@@ -66,7 +67,7 @@ def main() -> None:
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     collect_rarely()
     try:
-        with guarded_streams():
+        with guarded_streams(), progress_line():
             app(prog_name="mmnet")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)

@@ -1,5 +1,6 @@
 """`check`, `evaluate` and `oracle`: questions about a network that need no run."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 from mmnet.cli.options import JsonOption, PlanOption, SetOption, TopologyArgument, read_topology
 from mmnet.cli.output import print_json
+from mmnet.cli.progress import show_progress
 
 app = typer.Typer()
 
@@ -64,7 +66,10 @@ def evaluate(
 
     network = read_topology(topology, assignments)
     chosen = None if plan is None else load_plan(plan, network.roster)
-    evaluation = evaluate_plan(network, chosen, samples, interval, source=str(plan))
+    progress = partial(show_progress, f"Evaluating {network.name}", total=samples)
+    evaluation = evaluate_plan(
+        network, chosen, samples, interval, source=str(plan), progress=progress
+    )
     show_evaluation(evaluation, as_json, in_full)
 
 
@@ -83,5 +88,8 @@ def oracle(
     from mmnet.reference.oracle import oracle_plan
 
     network = read_topology(topology, assignments)
+    show_progress(f"Searching for the Oracle of {network.name}")
     best = oracle_plan(network, interval)
-    show_evaluation(evaluate_plan(network, best, samples, interval), as_json, in_full)
+    progress = partial(show_progress, "Evaluating its plan", total=samples)
+    evaluation = evaluate_plan(network, best, samples, interval, progress=progress)
+    show_evaluation(evaluation, as_json, in_full)

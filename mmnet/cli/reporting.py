@@ -8,7 +8,7 @@ import typer
 
 from mmnet.cli.options import JsonOption, SetOption, read_topology, run_or_newest
 from mmnet.cli.output import print_json, printable, say
-from mmnet.cli.progress import progress_bar
+from mmnet.cli.progress import show_progress
 from mmnet.errors import InputError
 
 app = typer.Typer()
@@ -40,15 +40,14 @@ def report(
 
     run_dirs = run_dirs or [run_or_newest(None)]
     said: set[str] = set()
-    with progress_bar() as bar:
 
-        def show(done: int, total: int, doing: str) -> None:
-            bar(done, total, doing)
-            if doing not in said and not sys.stderr.isatty():  # a log gets no bar
-                said.add(doing)
-                say(doing)
+    def show(done: int, total: int, doing: str) -> None:
+        show_progress(doing, done, total)
+        if doing not in said and not sys.stderr.isatty():  # a log gets no bar
+            said.add(doing)
+            say(doing)
 
-        written = write_report(run_dirs, out, not no_oracle, show)
+    written = write_report(run_dirs, out, not no_oracle, show)
     if as_json:
         figures, runs = list(map(str, written.figures)), list(map(key_figures, written.runs))
         print_json({"format": 1, "page": str(written.page), "figures": figures, "runs": runs})

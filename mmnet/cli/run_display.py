@@ -1,11 +1,10 @@
-"""What a person sees of a run: a progress bar, and then a table."""
+"""What a person sees of a run: its progress, and then a table."""
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
 
 from mmnet.cli.network_display import print_load
-from mmnet.cli.output import print_table, printable
+from mmnet.cli.output import print_table, printable, say
+from mmnet.cli.progress import show_progress
 from mmnet.runtime.remote import Listen
 from mmnet.store.run_folder import RunFolder
 from mmnet.store.summary import BASELINE_TITLES, HEADLINE_BASELINE, gain_key
@@ -15,43 +14,21 @@ _MAX_NAMED = 12
 _SHOWN = HEADLINE_BASELINE, "strongest"
 
 
-@contextmanager
-def progress_bar(topology: Topology, listen: Listen | None) -> Iterator[Callable[[int], None]]:
-    """Show nothing until the run begins, so that a refusal stands alone."""
-    draw: Callable[[int], None] | None = None
+def run_progress(topology: Topology, listen: Listen | None) -> Callable[[int], None]:
+    """Return a function of the intervals done. It is first called once the input has passed."""
+    awaited = listen
 
     def update(intervals: int) -> None:
-        nonlocal draw
-        if draw is None:
-            if listen is not None:
-                names = printable(", ".join(listen.operators))
-                print(f"Waiting at {listen.address} for {names} to join", file=sys.stderr)
-            draw = stack.enter_context(_bar(topology)) if sys.stderr.isatty() else lambda _: None
-        draw(intervals)
+        nonlocal awaited
+        if awaited is not None:
+            say(f"Waiting at {awaited.address} for {', '.join(awaited.operators)} to join")
+            awaited = None
+        if intervals < topology.run.intervals:
+            show_progress(topology.name, intervals, topology.run.intervals)
+        else:
+            show_progress("Working out the baselines")
 
-    with ExitStack() as stack:
-        yield update
-
-
-@contextmanager
-def _bar(topology: Topology) -> Iterator[Callable[[int], None]]:
-    from rich import progress
-    from rich.console import Console
-
-    # It draws only on request: the launcher forks, and so must have no second thread.
-    with progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(),
-        console=Console(stderr=True),
-        auto_refresh=False,
-        transient=True,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    ) as bar:
-        task = bar.add_task(printable(topology.name), total=topology.run.intervals)
-        yield lambda intervals: bar.update(task, completed=intervals, refresh=True)
+    return update
 
 
 def print_summary(run: RunFolder) -> None:

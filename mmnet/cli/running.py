@@ -69,7 +69,7 @@ def launch(
     as_json: JsonOption = False,
 ) -> None:
     """Run the emulation, and write a run folder. --plan holds one plan fixed."""
-    from mmnet.cli.run_display import progress_bar
+    from mmnet.cli.run_display import run_progress
     from mmnet.mac.plan_file import load_plan
     from mmnet.runtime import launcher
 
@@ -78,16 +78,16 @@ def launch(
         network = _dropping_csi(network, drop_csi)
     fixed = None if plan is None else load_plan(plan, network.roster)
     joining = _listen(listen, remote, key)
-    with progress_bar(network, joining) as progress:
-        run = launcher.launch(
-            network,
-            out=out,
-            placement=placement,
-            plan=fixed,
-            pace=pace,
-            progress=progress,
-            listen=joining,
-        )
+    progress = run_progress(network, joining)
+    run = launcher.launch(
+        network,
+        out=out,
+        placement=placement,
+        plan=fixed,
+        pace=pace,
+        progress=progress,
+        listen=joining,
+    )
     _conclude(run, as_json)
 
 
@@ -102,16 +102,14 @@ def resume(
     as_json: JsonOption = False,
 ) -> None:
     """Continue an interrupted or failed run from its last complete frame."""
-    from mmnet.cli.run_display import progress_bar
+    from mmnet.cli.run_display import run_progress
     from mmnet.runtime import launcher
     from mmnet.store.run_folder import read_folder
 
     folder = run_or_newest(run_dir, unfinished=True)
     joining = _listen(listen, remote, key)
-    with progress_bar(read_folder(folder).topology, joining) as progress:
-        run = launcher.resume(
-            folder, placement=placement, pace=pace, progress=progress, listen=joining
-        )
+    progress = run_progress(read_folder(folder).topology, joining)
+    run = launcher.resume(folder, placement=placement, pace=pace, progress=progress, listen=joining)
     _conclude(run, as_json)
 
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
+from mmnet.cli.progress import make_way
 from mmnet.errors import InputError
 
 
@@ -19,6 +20,7 @@ class _GuardedFile(io.FileIO):
     error: OSError | None = None
 
     def write(self, data: Any, /) -> int:
+        make_way(for_good=self.fileno() == 1)
         if self.error is None:
             try:
                 return super().write(data)

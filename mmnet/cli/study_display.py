@@ -2,12 +2,11 @@
 
 import textwrap
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from mmnet.cli.output import print_table, printable, say
-from mmnet.cli.progress import progress_bar, time_left
+from mmnet.cli.progress import show_progress, time_left
 from mmnet.study.batch.estimates import CONFIDENCE, Estimate
 from mmnet.study.batch.grid import value_text
 from mmnet.study.batch.measures import GEOMETRIC_MEAN, RATES, Row
@@ -24,26 +23,24 @@ _MOST_LINES = 500  # of progress; a larger study shows only some of its runs
 _COLUMNS = 80
 
 
-@contextmanager
-def study_progress(title: str) -> Iterator[Progress]:
-    """Print each run's result as it comes, with the time left, above a bar on a terminal."""
+def study_progress(title: str) -> Progress:
+    """Print each run's result as it comes, with the time left."""
     began, resumed = time.monotonic(), None
-    with progress_bar() as bar:
 
-        def show(update: Update) -> None:
-            nonlocal began, resumed
-            done, total = update.done, update.total
-            if resumed is None:
-                resumed = done
-                say(f"{title}: {done} of {total} runs")
-            if done == resumed:  # what comes before the runs says nothing of their pace
-                began = time.monotonic()
-            left = time_left(time.monotonic() - began, done - resumed, total - done)
-            bar(done, total, left or title)
-            if done > resumed and done % -(-total // _MOST_LINES) == 0:
-                say(f"[{done}/{total}] " + "; ".join(filter(None, [_latest_run(update), left])))
+    def show(update: Update) -> None:
+        nonlocal began, resumed
+        done, total = update.done, update.total
+        if resumed is None:
+            resumed = done
+            say(f"{title}: {done} of {total} runs")
+        if done == resumed:  # what comes before the runs says nothing of their pace
+            began = time.monotonic()
+        left = time_left(time.monotonic() - began, done - resumed, total - done)
+        show_progress(title, done, total)
+        if done > resumed and done % -(-total // _MOST_LINES) == 0:
+            say(f"[{done}/{total}] " + "; ".join(filter(None, [_latest_run(update), left])))
 
-        yield show
+    return show
 
 
 def _latest_run(update: Update) -> str:

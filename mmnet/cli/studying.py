@@ -158,8 +158,8 @@ def _working(title: str, folder: Path | None = None) -> Iterator["Progress"]:
 
     advice = f"; {folder} keeps the finished runs, and the same command continues" if folder else ""
     try:
-        with Interrupts(), study_progress(title) as progress:
-            yield progress
+        with Interrupts():
+            yield study_progress(title)
     except KeyboardInterrupt:
         say(f"Interrupted{advice}")
         raise typer.Exit(130) from None

@@ -1,6 +1,7 @@
 """Mean rates, cost and link budgets of one plan, on the true channel and with no bus."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -109,6 +110,7 @@ def evaluate_plan(
     precoder: Precoder | None = None,
     source: str = "plan",
     scheduler: SchedulingPolicy | None = None,
+    progress: Callable[[int], None] = lambda samples_done: None,
 ) -> Evaluation:
     """Evaluate a plan, by default closest BS, on the network as it stands in `interval`.
 
@@ -125,7 +127,7 @@ def evaluate_plan(
     check_plan(links, plan, source, interval)
     plan = plan.among(roster.bs.present(interval), present)
     run = LosslessRun(topology, scheduler, held_at=interval)
-    link_rates, powers, caused = _means(run, downlink, plan, samples)
+    link_rates, powers, caused = _means(run, downlink, plan, samples, progress)
     rates, user_rates = run.rate_sum_gbps / samples, run.user_rate_gbps
     problem, rate_map = true_problem(links).at(interval), downlink.rate_map
     counted = user_rates[problem.covered & ~np.isnan(user_rates)]
@@ -166,7 +168,7 @@ def evaluate_plan(
 
 
 def _means(
-    run: LosslessRun, downlink: Downlink, plan: Plan, samples: int
+    run: LosslessRun, downlink: Downlink, plan: Plan, samples: int, progress: Callable[[int], None]
 ) -> tuple[Floats, Floats, Floats]:
     """Run the plan, and return the means of a `Block` over the intervals with a stream."""
     keep_freed_memory()
@@ -177,6 +179,7 @@ def _means(
             rates += block.rate_gbps.sum(axis=1)
             powers += block.powers.sum(axis=2)
             caused += block.link_interference
+            progress(run.interval)
     granted = np.where(run.granted_intervals > 0, run.granted_intervals, np.nan)
     return rates / granted, powers / granted[:, None], caused / granted[downlink.channel.links.ue]
 
