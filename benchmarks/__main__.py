@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator
 from benchmarks import (
     commands,
     control,
-    first_release,
     kernel_rate,
     learners,
     learning,
     loaded,
     real_networks,
+    release,
     sionna_pipeline_umi,
     speed,
 )
@@ -25,16 +25,18 @@ Benchmark = Callable[[], Iterator[Result]]
 GROUPS: dict[str, dict[str, Benchmark]] = {
     "speed": {
         "evaluate": speed.evaluate,
+        "evaluate-cpu": speed.evaluate_against_release,
         "evaluate-umi": sionna_pipeline_umi.evaluate_umi,
         "kernel": kernel_rate.kernel_rate,
         "launch": speed.launch,
+        "first-run": speed.first_run,
+        "city": speed.city,
+        "tests": speed.test_suite,
         "literal": speed.literal,
+        "others": speed.others,
         "scale": speed.scale,
-        "real-time": real_networks.real_time,
-        "files": loaded.toy_speed,
-        "city": real_networks.city,
-        "compare": real_networks.compare_munich,
-        "dense": real_networks.dense,
+        "large-city": speed.large_city,
+        "dense": speed.dense,
         "long": speed.long_run,
         "start-up": speed.start_up,
     },
@@ -69,13 +71,22 @@ def main() -> int:
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help="a benchmark, speed or learning")
     parser.add_argument("--repeats", type=int, default=3, help="launches for each median")
-    parser.add_argument("--alone", action="store_true", help="do not time the first release too")
+    parser.add_argument(
+        "--baseline",
+        default=release.COMMIT,
+        metavar="COMMIT",
+        help="the release to time beside this checkout (default %(default)s)",
+    )
+    parser.add_argument("--alone", action="store_true", help="time no release")
     arguments = parser.parse_args()
-    first_release.WANTED = not arguments.alone
+    release.COMMIT = None if arguments.alone else arguments.baseline
     commands.REPEATS = max(arguments.repeats, 1)
     names = [name for given in arguments.names for name in GROUPS.get(given, [given])]
     if unknown := [name for name in names if name not in known]:
         parser.error(f"no benchmark is called {unknown[0]!r}; --help lists them")
+    timed = not GROUPS["speed"].keys().isdisjoint(names or ALL)
+    if timed and release.COMMIT and not release.exists(release.COMMIT):
+        parser.error(f"this checkout's history has no {release.COMMIT}; give --baseline or --alone")
     logging.getLogger("mmnet").setLevel(logging.ERROR)  # or runs would warn of Shannon's rates
     keep_freed_memory()
     missed = False

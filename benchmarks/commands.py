@@ -1,5 +1,6 @@
 """Timing the real command, and following the memory of all its processes."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -26,22 +27,21 @@ class Usage(NamedTuple):
     memory_mb: list[float]  # over time; a page that processes share counts once
 
 
-def wall_s(command: Sequence[str], environment: Mapping[str, str] | None = None) -> float:
-    """Return the wall time of one command, run in an empty folder."""
+class Times(NamedTuple):
+    wall_s: float
+    cpu_s: float  # of all its processes
+    output: str
+
+
+def timed(command: Sequence[str], environment: Mapping[str, str]) -> Times:
+    """Run a command in an empty folder. Following its memory would slow it down."""
     with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        subprocess.run(command, check=True, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
-        return time.perf_counter() - began
-
-
-def command_s(*arguments: str) -> float:
-    """Return the wall time of `mmnet`. Following its memory would slow it down."""
-    return wall_s([_MMNET, *arguments])
-
-
-def median_s(*arguments: str) -> float:
-    """Return the median of that."""
-    return median(command_s(*arguments) for _ in range(REPEATS))
+        before = os.times()
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+        after = os.times()
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stdout[-2000:]}{done.stderr}")
+    return Times(after.elapsed - before.elapsed, sum(after[2:4]) - sum(before[2:4]), done.stdout)
 
 
 def flags(settings: Mapping[str, object]) -> list[str]:

@@ -1,9 +1,8 @@
-"""The targets under file traffic: the toy's speed, and what the cloud learns at a given load."""
+"""What the cloud learns under file traffic, at a given load."""
 
 from collections.abc import Iterator
 from statistics import mean
 
-from benchmarks.commands import flags, median_s
 from benchmarks.judging import describe, judge, on_all_cores
 from benchmarks.networks import hidden_losses
 from benchmarks.results import Result
@@ -13,14 +12,6 @@ _FILES = {"traffic.model": "files"}
 _NETWORKS = range(500, 504)  # the model of the load was developed on others
 # Networks with an odd number have the large arrays, which carry about five times as much.
 _LOADS_MBPS = {"light": (50, 250), "heavy": (250, 1000)}
-
-
-def toy_speed() -> Iterator[Result]:
-    """The whole of `mmnet launch toy` with files at 100 Mbit/s, in 17 processes"""
-    toy = load_topology("toy", _FILES)
-    wall_s = median_s("launch", "toy", *flags(_FILES))
-    speed = toy.run.intervals / 1000 / wall_s
-    yield Result("toy with files", f"{wall_s:.1f} s, {speed:.1f} times real time", "1", speed >= 1)
 
 
 def learning() -> Iterator[Result]:

@@ -1,25 +1,42 @@
 """The speed targets. Each figure is a median, and each baseline is measured beside ours."""
 
+import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import tomli_w
 
-from benchmarks.commands import flags, launch_median, launch_usage
-from benchmarks.first_release import against_first_release
-from benchmarks.networks import ANTENNAS, long_avenues
+from benchmarks.commands import flags, launch_median, launch_usage, timed
+from benchmarks.networks import ANTENNAS, long_avenues, scattered
 from benchmarks.relay import relay_intervals_per_s
+from benchmarks.release import Checkout, against_release, command
 from benchmarks.results import Result
+from benchmarks.sectored_networks import site_list
 from mmnet.mac.frames import FrameKind
 from mmnet.reference.controller_factory import controller_factory
 from mmnet.reference.evaluation import evaluate_plan
 from mmnet.runtime.inline import Stepper
+from mmnet.topology.network import Topology
 from mmnet.topology.reader import load_topology, with_settings
 
 _SAMPLES = 20_000
 _BATCHES = (100, 250, 500, 1000, 4000)
 _LONG_RUN = 1_000_000
+_LENGTH = {"run.intervals": 10_000}
+_UNSEEN_SEED = 101
+# Through the public API, which every release has. The first call loads the kernels.
+_TIME_EVALUATE = """
+import time, mmnet
+toy, times_s = mmnet.load_topology("toy", settings={}), []
+for _ in range(6):
+    began = time.process_time()
+    mmnet.evaluate(toy)
+    times_s.append(time.process_time() - began)
+print(min(times_s))
+"""
 
 
 def evaluate() -> Iterator[Result]:
@@ -39,10 +56,75 @@ def evaluate() -> Iterator[Result]:
         yield Result(f"toy {label}", f"{measured}, {ratio:.1f} times", "10 times", ratio >= 10)
 
 
+def evaluate_against_release() -> Iterator[Result]:
+    """The same against the release, in processor time"""
+    for label, antennas in ANTENNAS.items():
+        script = _TIME_EVALUATE.format(antennas)
+        yield against_release(f"toy {label}", partial(_printed_s, script), most=1)
+
+
 def launch() -> Iterator[Result]:
-    """The whole of `mmnet launch toy`"""
-    for (label, antennas), target in zip(ANTENNAS.items(), (4, 2), strict=True):
-        yield _against_real_time(f"toy {label}", "toy", antennas, target)
+    """The whole of `mmnet launch` on the toy, Munich and Manhattan"""
+    for label, antennas in ANTENNAS.items():
+        yield command(f"toy {label}", ["launch", "toy", *flags(antennas)], most=1)
+    for name in ("munich", "manhattan"):
+        yield command(name, ["launch", name, *flags(_LENGTH)], most=1)
+
+
+def first_run() -> Iterator[Result]:
+    """`mmnet launch toy` in a process that finds no compiled kernel"""
+
+    def wall_s(checkout: Checkout) -> float:
+        with tempfile.TemporaryDirectory() as empty:
+            return checkout.python("-m", "mmnet", "launch", "toy", NUMBA_CACHE_DIR=empty).wall_s
+
+    yield against_release("wall time", wall_s, most=0.6)
+
+
+def city() -> Iterator[Result]:
+    """`mmnet launch city`, in processor time"""
+    arguments = "-m", "mmnet", "launch", "city"
+    yield against_release("processor time", lambda c: c.python(*arguments).cpu_s, 0.6, repeats=1)
+
+
+def large_city() -> Iterator[Result]:
+    """`city` for 10,000 intervals, and with 19 sites for each operator"""
+    wall_s, peak_mb = launch_median(load_topology("city", _LENGTH))
+    yield Result("7 sites", f"{peak_mb:.0f} MB", "under 2,000", peak_mb < 2000)
+    large = launch_median(_city_of_19_sites())
+    for value, base, unit in zip(large, (wall_s, peak_mb), ("s", "MB"), strict=True):
+        measured = f"{value:.0f} {unit}, {value / base:.1f} times as much"
+        yield Result("19 sites", measured, "at most 4", value <= 4 * base)
+
+
+def others() -> Iterator[Result]:
+    """The toy with files, 32 BSs on umi, Manhattan with no knowledge, and `compare munich`"""
+    yield command("toy with files", ["launch", "toy", "--set=traffic.model=files"])
+    with tempfile.TemporaryDirectory() as folder:
+        sites = Path(folder, "sites.toml")
+        sites.write_text(tomli_w.dumps(site_list(_UNSEEN_SEED)), encoding="utf-8")
+        yield command("32 BSs on umi", ["launch", str(sites), *flags(_LENGTH)])
+    unknown = flags({**_LENGTH, "cloud.knowledge": "none"})
+    yield command("manhattan with no knowledge", ["launch", "manhattan", *unknown])
+    yield command("compare munich", ["compare", "munich"], repeats=1)
+
+
+def dense() -> Iterator[Result]:
+    """280 BSs and 800 UEs, all within range of each other, for 1,000 intervals"""
+    network = scattered(_UNSEEN_SEED, 2, 140, 400, 2000, 2400, **{"run.intervals": 1000})
+    wall_s, peak_mb = launch_median(network)
+    yield Result("1,080 nodes", f"{peak_mb:.0f} MB, {wall_s:.0f} s", "3,000 MB", peak_mb < 3000)
+
+
+def test_suite() -> Iterator[Result]:
+    """`scripts/test` on a machine that is set up, in processor time"""
+
+    def cpu_s(checkout: Checkout) -> float:
+        script = str(checkout.root / "scripts/test")
+        timed([script, "--collect-only"], checkout.environment)  # fills mypy's and pytest's caches
+        return timed([script], checkout.environment).cpu_s
+
+    yield against_release("processor time", cpu_s, most=0.5, repeats=1)
 
 
 def literal() -> Iterator[Result]:
@@ -59,11 +141,9 @@ def literal() -> Iterator[Result]:
 
 def scale() -> Iterator[Result]:
     """Manhattan, and ten times Manhattan, for 10,000 intervals with learning on"""
-    length = {"run.intervals": 10_000}
-    yield _against_real_time("108 nodes", "manhattan", length, 1)
-    wall_s, peak_mb = launch_median(load_topology("manhattan", length))
+    wall_s, peak_mb = launch_median(load_topology("manhattan", _LENGTH))
     yield Result("108 nodes", f"{peak_mb:.0f} MB", "under 1,500", peak_mb < 1500)
-    large = launch_median(with_settings(long_avenues(10), length))
+    large = launch_median(with_settings(long_avenues(10), _LENGTH))
     for value, base, unit in zip(large, (wall_s, peak_mb), ("s", "MB"), strict=True):
         measured = f"{value:.0f} {unit}, {value / base:.1f} times as much"
         yield Result("1,080 nodes", measured, "at most 15", value <= 15 * base)
@@ -96,16 +176,25 @@ def long_run() -> Iterator[Result]:
 def start_up() -> Iterator[Result]:
     """`mmnet --help` and `mmnet check`"""
     for arguments in (["--help"], ["check", "toy"], ["check", "munich"], ["check", "manhattan"]):
-        wall_s, baseline = against_first_release(*arguments, quick=True)
-        yield Result(" ".join(arguments), f"{wall_s:.2f} s{baseline}", "0.5 s", wall_s <= 0.5)
+        yield command(" ".join(arguments), arguments, repeats=9)
 
 
-def _against_real_time(label: str, name: str, settings: Mapping[str, int], target: int) -> Result:
-    run = load_topology(name, settings).run
-    wall_s, baseline = against_first_release("launch", name, *flags(settings))
-    speed = run.intervals * run.interval_ms / 1000 / wall_s
-    measured = f"{wall_s:.1f} s, {speed:.1f} times real time{baseline}"
-    return Result(label, measured, f"{target} times", speed >= target)
+def _printed_s(script: str, checkout: Checkout) -> float:
+    return float(checkout.python("-c", script).output)
+
+
+def _city_of_19_sites() -> Topology:
+    """Return `city` with 19 sites for each operator, and as many UEs and as much budget a site."""
+    settings: dict[str, object] = dict(_LENGTH)
+    for operator in load_topology("city").operators:
+        (ues,), key = operator.random_ues, f"operator.{operator.name}"
+        more = {**ues.model_dump(exclude_unset=True), "count": ues.count * 19 // 7}
+        settings |= {
+            f"{key}.grid.sites": 19,
+            f"{key}.random_ues": [more],
+            f"{key}.budget": operator.budget * 19 / 7,
+        }
+    return load_topology("city", settings)
 
 
 def _seconds(work: Callable[[], object]) -> float:
