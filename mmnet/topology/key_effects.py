@@ -13,7 +13,7 @@ from mmnet.topology.network import Topology
 from mmnet.topology.validation import dotted
 
 
-class Condition(NamedTuple):
+class KeyCondition(NamedTuple):
     """When some keys have an effect.
 
     Attributes:
@@ -66,9 +66,9 @@ def _is_priced(topology: Topology, pair: s.PairPrice) -> bool:
     return pair.bs_operator == pair.ue_operator or topology.radio.spectrum != "exclusive"
 
 
-def _read_by_the_channel(key: str) -> Condition:
+def _read_by_the_channel(key: str) -> KeyCondition:
     needed = "channel.buildings" if key == "building_height_m" else "it"
-    return Condition(
+    return KeyCondition(
         s.ChannelSettings,
         key,
         f"channel.model is one that reads {needed}",
@@ -78,19 +78,19 @@ def _read_by_the_channel(key: str) -> Condition:
 
 CONDITIONS = (
     *map(_read_by_the_channel, s.ChannelSettings.model_fields),
-    Condition(
+    KeyCondition(
         s.RadioSettings,
         "tx_power_dbm",
         "some BS has no tx_power_dbm of its own",
         lambda t, _: any(bs.tx_power_dbm is None for o in t.operators for bs in o.bs),
     ),
-    Condition(
+    KeyCondition(
         s.RadioSettings,
         "codebook_bits",
         "a UE has several antennas, or radio.rf_chains is set",
         lambda t, _: t.radio.ue_antennas > 1 or t.radio.rf_chains,
     ),
-    Condition(
+    KeyCondition(
         s.RadioSettings,
         "combiner",
         "a UE has several antennas or panels",
@@ -99,147 +99,147 @@ CONDITIONS = (
             or (radio.combiner == "beam") == t.channel.traits.tr38901  # as if it were unset
         ),
     ),
-    Condition(
+    KeyCondition(
         (s.RadioSettings, s.PenaltySettings, s.CloudSettings, s.Operator),
         "spectrum inter_operator payer roaming weight",
         "there are several operators",
         lambda t, _: len(t.operators) > 1,
     ),
-    Condition(
+    KeyCondition(
         s.BsArray,
         "beam_tilt_deg",
         "the array has several rows",
         lambda _, array: array.rows > 1,
     ),
-    Condition(
+    KeyCondition(
         (s.BsNode, s.Grid),
         "downtilt_deg",
         "radio.bs_array has several rows, or the element 'sector'",
         lambda t, _: t.radio.bs_panel.rows > 1 or t.radio.bs_panel.element != "isotropic",
     ),
-    Condition(
+    KeyCondition(
         s.Node,
         "boresight_deg",
         "the node's array has a direction, and channel.model has paths that last",
         _has_bearing,
     ),
-    Condition(
+    KeyCondition(
         (s.Node, s.Grid),
         "height_m",
         "channel.model is another than 'scatter'",
         lambda t, _: t.channel.model != "scatter",
     ),
-    Condition(
+    KeyCondition(
         s.NetworkSettings,
         "wrap_shift_m",
         "network.wrap_around is true",
         lambda t, _: t.network.wrap_around,
     ),
-    Condition(
+    KeyCondition(
         (s.TrafficSettings, s.Operator, s.UeNode, s.RandomUes),
         "load_mbps file_mb change",
         "traffic.model is 'files'",
         lambda t, _: t.traffic.files,
     ),
-    Condition(
+    KeyCondition(
         s.TrafficSettings,
         "load_mbps",
         "some UE has no load of its own or of its operator",
         lambda t, _: any(o.load_mbps is u.load_mbps is None for o in t.operators for u in o.ue),
     ),
-    Condition(s.LoadChange, "operator", "its ue is of that operator", _owns_ue),
-    Condition(
+    KeyCondition(s.LoadChange, "operator", "its ue is of that operator", _owns_ue),
+    KeyCondition(
         (s.LoadChange, s.LinkLoss, s.Fault),
         "from_interval",
         "it is below run.intervals",
         lambda t, entry: entry.from_interval < t.run.intervals,
     ),
-    Condition(
+    KeyCondition(
         s.MobilitySettings,
         "file start_s presence",
         "mobility.model is 'tracks'",
         lambda t, _: t.mobility.model == "tracks",
     ),
-    Condition(
+    KeyCondition(
         (s.MobilitySettings, s.UeNode),
         "area_m",
         "mobility.model is 'waypoint' or 'straight'",
         lambda t, _: t.mobility.model in _ROUTES,
     ),
-    Condition(
+    KeyCondition(
         (s.MobilitySettings, s.UeNode, s.RandomUes),
         "speed_kmh",
         "mobility.model is 'waypoint' or 'straight', or a UE with no track has 'doppler' fading",
         _uses_speed,
     ),
-    Condition(
+    KeyCondition(
         s.MobilitySettings,
         "speed_kmh",
         "some UE has no speed of its own",
         lambda t, _: any(ue.speed_kmh is None for o in t.operators for ue in o.ue),
     ),
-    Condition(
+    KeyCondition(
         s.UeNode,
         "heading_deg",
         "mobility.model is 'straight', or the UE stays in its place under 'doppler' fading",
         lambda t, ue: t.mobility.model != "waypoint" and _uses_speed(t, ue),
     ),
-    Condition(
+    KeyCondition(
         (s.MobilitySettings, s.PenaltySettings),
         "step_intervals handover_margin_db time_to_trigger_intervals reported_bss power_report",
         "some UE moves",
         lambda t, _: t.moving,
     ),
-    Condition(
+    KeyCondition(
         s.PenaltySettings,
         "intra_operator",
         "an operator has several BSs",
         lambda t, _: t.cloud.roaming or any(len(operator.bs) > 1 for operator in t.operators),
     ),
-    Condition(
+    KeyCondition(
         s.PenaltySettings,
         "inter_operator payer",
         "the operators can share the band",
         lambda t, _: t.radio.spectrum != "exclusive",
     ),
-    Condition(s.PairPrice, "price", "the two operators can share the band", _is_priced),
-    Condition(
+    KeyCondition(s.PairPrice, "price", "the two operators can share the band", _is_priced),
+    KeyCondition(
         s.CloudSettings,
         "learner exploration epsilon confidence training_intervals",
         "cloud.policy is 'hybrid' or 'distributed'",
         lambda t, _: t.cloud.policy in _LEARNING,
     ),
-    Condition(
+    KeyCondition(
         s.CloudSettings,
         "epsilon",
         "the cloud explores by 'epsilon-greedy'",
         lambda _, cloud: cloud.exploration == "epsilon-greedy" or cloud.learner != "link-gain",
     ),
-    Condition(
+    KeyCondition(
         s.CloudSettings,
         "solver",
         "cloud.policy is 'hybrid', 'distributed' or 'oracle'",
         lambda t, _: t.cloud.policy in (*_LEARNING, "oracle"),
     ),
-    Condition(
+    KeyCondition(
         s.CloudSettings,
         "knowledge",
         "cloud.policy is 'hybrid', 'distributed' or a plug-in",
         lambda t, _: t.cloud.policy not in (*_RULES, "oracle"),
     ),
-    Condition(
+    KeyCondition(
         s.CloudSettings,
         "no_operator_worse_off",
         "radio.spectrum is 'adaptive'",
         lambda t, _: t.radio.spectrum == "adaptive",
     ),
-    Condition(
+    KeyCondition(
         s.Fault,
         "message",
         "that message is sent: grants under a scheduler, and power reports by a UE that moves",
         _is_sent,
     ),
-    Condition(
+    KeyCondition(
         s.Fault,
         "burst_intervals",
         "its probability is below 1",
@@ -248,12 +248,12 @@ CONDITIONS = (
 )
 # A topology may rightly have these for another command, so only a run says that it ignores them.
 OUTSIDE_RUNS = (
-    Condition(s.BsArray, "beam_tilt_deg", "the command is `mmnet coverage`", lambda *_: False),
+    KeyCondition(s.BsArray, "beam_tilt_deg", "the command is `mmnet coverage`", lambda *_: False),
 )
 
 
 def keys_without_effect(
-    topology: Topology, conditions: Sequence[Condition] = CONDITIONS
+    topology: Topology, conditions: Sequence[KeyCondition] = CONDITIONS
 ) -> Iterator[str]:
     """Yield "key: cause" for each key that is set in vain, once for all nodes that set it."""
     places: dict[tuple[str, str], list[str]] = defaultdict(list)
