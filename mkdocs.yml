@@ -45,6 +45,7 @@ nav:
   - Study it:
       - Read a report: how-to/read-a-report.md
       - Compare policies: how-to/compare-policies.md
+      - Study sharing in real streets: how-to/study-real-streets.md
       - Sweep a setting: how-to/sweep-a-setting.md
       - Study stale CSI: how-to/study-stale-csi.md
   - Extend it:

@@ -182,5 +182,5 @@ def _write(draft: "Draft", out: Path, settings: Texts, force: bool, as_json: boo
     rows = [(op.name, str(op.bs), str(op.ue), f"{op.budget:g}") for op in result.operators]
     print_table(("operator", "BSs", "UEs", "budget"), rows)
     print()
-    print(printable(f"Wrote {' and '.join(result.files)}."))
+    print(printable(f"Wrote {', '.join(result.files)}."))
     print(printable(f"Next: mmnet compare {shlex.quote(str(out))}"))
