@@ -87,8 +87,8 @@ class UserEquipment:
         powers, rate_map = received.powers, self._rate_map
         if self._schedule.exclusive:  # a slice has that much less noise than the whole band
             powers, rate_map = powers * self._settings.operators, self._slice_rate_map
-        rate_gbps = rate_map.gbps(powers[0], powers[1])
-        return Throughput(self._index, self._schedule.told[0], received.start, rate_gbps)
+        rate_gbps, sinr = rate_map.gbps(powers[0], powers[1]), powers[0] / (1 + powers[1])
+        return Throughput(self._index, self._schedule.told[0], received.start, rate_gbps, sinr=sinr)
 
     def _report_power(self, reference: ReferencePower) -> PowerReport:
         with np.errstate(divide="ignore"):

@@ -49,6 +49,8 @@ class Run:
         grants: the rows of `grants.npy`; there are none without a scheduler.
         power_reports: the rows of `power_reports.npy`; there are none unless UEs move.
         handovers: each handover's `interval`, `ue`, `from_bs` and `to_bs`.
+        sinr_db: each UE's SINR, shaped (intervals, UEs). It is NaN where the UE had no stream, and
+            in what an earlier release ran.
     """
 
     topology: Topology
@@ -63,6 +65,7 @@ class Run:
     grants: Rows
     power_reports: Rows
     handovers: list[NamedHandover]
+    sinr_db: Floats = field(default_factory=lambda: np.empty((0, 0)))
     _logs: list[FrameLog] = field(default_factory=list)
 
     def __repr__(self) -> str:
@@ -113,5 +116,6 @@ def run_arrays(source: InlineRun | RunFolder) -> Run:
             for record in records
             for at, ue, old, new in record.log.handovers
         ],
+        sinr_db=joined("sinr_db", np.float32, len(ue_ids)),
         _logs=[record.log for record in records],
     )

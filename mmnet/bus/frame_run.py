@@ -68,6 +68,7 @@ class FrameRun:
             self._scheduling = Scheduling(frame, rules.period, rules.interval_s, rules.queues, past)
         self.delivery = Delivery(frame, rules.faults, self._ledger, rules.csi_period, self._held)
         self._rate_gbps = np.zeros((len(rules.roster.ue), frame.intervals), np.float32)
+        self._sinr = np.zeros_like(self._rate_gbps)
         self._window = rules.open_blocks
 
         self._coming = deque(segments)
@@ -150,6 +151,7 @@ class FrameRun:
             delivered = np.ascontiguousarray(scheduling.delivered_gbps(link_gbps).T)
         if self._held is not None:
             carryover = replace(carryover, held_csi=self._held.rows_at(self.frame.stop))
+        sinr = np.ascontiguousarray(self._sinr.T)
         return FrameRecord(
             replace(log, carryover=carryover),
             gather(rules.roster, self._segment.bs, self._reports, load, self.delivery.power),
@@ -160,6 +162,7 @@ class FrameRun:
             grants,
             self.delivery.power_rows(),
             self._ledger.on_demand(),
+            10 * np.log10(np.where((sinr > 0) & (sinr < np.inf), sinr, np.nan)),
         )
 
     # Moving from one allocation to the next.
@@ -328,7 +331,10 @@ class FrameRun:
         """Act on an answer that was awaited, and that fits."""
         if type(message) is m.Throughput:
             first = message.start - self.frame.start
-            self._rate_gbps[message.ue, first : first + len(exchange.span)] = message.rate_gbps
+            cells = message.ue, slice(first, first + len(exchange.span))
+            self._rate_gbps[cells] = message.rate_gbps
+            if message.sinr is not None:
+                self._sinr[cells] = message.sinr
             awaited = message.bs in self._allocation.awaiting.get(message.ue, ())
             return self.delivery.throughput(message, exchange.span, awaited)
         if type(message) is m.PowerReport:

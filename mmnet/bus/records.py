@@ -182,6 +182,7 @@ class FrameRecord:
         grants: of GRANT_ROW.
         power_reports: of POWER_ROW.
         on_demand: of ON_DEMAND_ROW.
+        sinr_db: shaped (intervals, UEs); NaN where a UE had no signal, or reported no SINR.
     """
 
     log: FrameLog
@@ -193,3 +194,4 @@ class FrameRecord:
     grants: Rows
     power_reports: Rows
     on_demand: Rows
+    sinr_db: Floats

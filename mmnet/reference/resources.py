@@ -110,9 +110,9 @@ class _RunSize:
 
     @property
     def result_bytes(self) -> float:
-        """The rates, the costs and the grants of the whole run."""
+        """The rates, the SINRs, the costs and the grants of the whole run."""
         topology = self._topology
-        each = 4 * self._ues * (1 + topology.traffic.files) + 8 * len(topology.operators)
+        each = 4 * self._ues * (2 + topology.traffic.files) + 8 * len(topology.operators)
         if topology.scheduler is not None:
             each += 40 * self._reported // topology.scheduler.period_intervals
         return topology.run.intervals * each
@@ -148,7 +148,7 @@ class _RunSize:
             ),
             MemoryPart(
                 f"the rates of {self._ues:,} UEs in one frame",
-                self._ues * self._frame * (30 if topology.scheduler is None else 80),
+                self._ues * self._frame * (45 if topology.scheduler is None else 95),
                 "lower cloud.operation_intervals",
             ),
             MemoryPart(

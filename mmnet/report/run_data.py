@@ -161,7 +161,9 @@ def _method(run: RunFolder) -> str:
 def _timeline(run: RunFolder) -> Timeline:
     topology, roster = run.topology, run.topology.roster
     intervals = run.archive.intervals
-    pieces = windows(topology, run.rows, intervals, -(-intervals // _TIMELINE_WINDOWS))
+    pieces = windows(
+        topology, run.archive.interval_rows, intervals, -(-intervals // _TIMELINE_WINDOWS)
+    )
     whole = Windows(*map(np.concatenate, zip(*pieces, strict=True)))
     busy_share = waiting_mb = None
     if topology.scheduler is not None:

@@ -58,7 +58,7 @@ class RunSource(NamedTuple):
         if run.corrected_since:
             text = "the model was corrected after this run, and the losses and levels are today's"
             _log.warning("warning: %s: %s", path, text)
-        return cls(run.topology, run.summary, run.archive.logs, run.rows)
+        return cls(run.topology, run.summary, run.archive.logs, run.archive.interval_rows)
 
 
 def export_tables(
@@ -162,6 +162,7 @@ def _intervals(run: RunSource, window: int) -> Iterator[Table]:
             "ue": _names(roster.ue.ids, ue),
             "operator": _names(roster.operators, roster.ue.operator[ue]),
             "server": _names(roster.bs.ids, serving.reshape(part.rate_gbps.shape)[row, ue]),
+            "sinr_db": part.sinr_db[row, ue],
             "rate_gbps": part.rate_gbps[row, ue],
             "backlogged_share": part.backlogged_share[row, ue],
             "queue_bits": part.waiting_bits[row, ue],

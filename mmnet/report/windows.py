@@ -21,6 +21,7 @@ class Windows(NamedTuple):
     Attributes:
         start: Each one's first interval, shaped (windows,).
         stop: The interval after its last, in the same shape.
+        sinr_db: The mean in dB over the intervals in which the UE had a stream, or NaN.
         rate_gbps: The mean rate that was delivered.
         backlogged_share: The share of the intervals in which the UE had data to receive.
         waiting_bits: What its queue held at the window's end; NaN at full buffer.
@@ -28,6 +29,7 @@ class Windows(NamedTuple):
 
     start: Ints
     stop: Ints
+    sinr_db: Floats
     rate_gbps: Floats
     backlogged_share: Floats
     waiting_bits: Floats
@@ -42,7 +44,7 @@ def windows(topology: Topology, read: Reader, intervals: int, length: int) -> It
     for first in range(0, intervals, piece):
         times = np.arange(first, min(first + piece, intervals))
         span = first, first + len(times)
-        rate_gbps = read("rate_gbps", *span)
+        rate_gbps, sinr_db = read("rate_gbps", *span), read("sinr_db", *span)
         backlogged = ues.present_during(times, times + 1)
         waiting_bits = np.full(rate_gbps.shape, np.nan)
         if queues is not None:  # a run keeps the queues of each frame only, so they are replayed
@@ -51,9 +53,11 @@ def windows(topology: Topology, read: Reader, intervals: int, length: int) -> It
             sent = queues.serve(read("link_rate_gbps", *span).T).T
             waiting_bits[:] = before + (offered - sent).cumsum(axis=0)
             backlogged &= waiting_bits + sent > 0
-        sums = carried + np.cumsum([rate_gbps, backlogged], axis=1, dtype=float)
+        measures = np.nan_to_num(sinr_db), ~np.isnan(sinr_db), rate_gbps, backlogged
+        sums = carried + np.cumsum(measures, axis=1, dtype=float)
         ends = ((times + 1) % length == 0) | (times + 1 == intervals)
         carried = sums[:, -1:] - sums[:, ends][:, -1:].sum(axis=1, keepdims=True)
         start, stop = times[ends] // length * length, times[ends] + 1
         means = np.diff(sums[:, ends], axis=1, prepend=0) / (stop - start)[:, None]
-        yield Windows(start, stop, means[0], means[1], waiting_bits[ends])
+        mean_db = means[0] / np.where(means[1] > 0, means[1], np.nan)
+        yield Windows(start, stop, mean_db, means[2], means[3], waiting_bits[ends])

@@ -84,6 +84,14 @@ class Archive:
         first, stop = (0, -1) if frame is None else (frame, frame + 1)
         return self.files[name].read(self._rows[first][name], self._rows[stop][name])
 
+    def interval_rows(self, name: str, start: int, stop: int) -> NDArray[Any]:
+        """Read some intervals of an array with a row for each; NaN before the array begins."""
+        lacking = self.intervals - self.rows[name]
+        rows = self.files[name].read(max(start - lacking, 0), max(stop - lacking, 0))
+        if missing := stop - start - len(rows):
+            return np.pad(rows, ((missing, 0), (0, 0)), constant_values=np.nan)
+        return rows
+
     def history(self) -> Iterator[tuple[FrameLog, Measurements]]:
         """Yield each frame with its carryover, and its measurements as the cloud got them."""
         scheduler = self.topology.scheduler

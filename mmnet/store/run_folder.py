@@ -157,10 +157,6 @@ class RunFolder:
         """Crashes, partitions, deaths and restarts, by interval."""
         return read_events(self.path, self.topology, self.archive.intervals)
 
-    def rows(self, name: str, start: int, stop: int) -> Floats:
-        """Read these intervals of an array that has a row for each, such as `rate_gbps`."""
-        return self.archive.files[name].read(start, stop)
-
     def records(self) -> Iterator[StoredFrame]:
         """Read the frames one at a time, each with its rates, costs, reports and grants."""
         return stored_frames(self.archive)

@@ -98,6 +98,8 @@ def stored_arrays(topology: Topology) -> dict[str, StoredArray]:
         "bs_reported": StoredArray(np.dtype(bool), (len(topology.roster.bs),), None, _reported_row),
         "batches": StoredArray(_BATCH, (), None, _batch_rows),
         "on_demand": _rows(ON_DEMAND_ROW, lambda record: record.on_demand),
+        # It has a row for each interval, but none for those that an earlier release ran.
+        "sinr_db": StoredArray(single, (ues,), None, lambda record, _: record.sinr_db),
     }
     if radio.stale_csi:
         arrays["csi_correlation"] = StoredArray(_CORRELATION, (), None, _correlation_rows)

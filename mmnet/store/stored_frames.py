@@ -22,6 +22,7 @@ class StoredFrame(NamedTuple):
     grants: Rows
     power_reports: Rows
     on_demand: Rows
+    sinr_db: Floats
 
     @classmethod
     def of(cls, record: FrameRecord) -> "StoredFrame":
@@ -38,7 +39,7 @@ def stored_frames(archive: Archive) -> Iterator[StoredFrame]:
         rows = {
             name: archive.array(name, number)
             for name in (*StoredFrame._fields, "csi_reports")
-            if name in archive.arrays
+            if name in archive.arrays and name != "sinr_db"
         }
         yield StoredFrame(
             replace(log, carryover=archive.carryover(number)),
@@ -49,4 +50,5 @@ def stored_frames(archive: Archive) -> Iterator[StoredFrame]:
             rows.get("grants", np.empty(0, GRANT_ROW)),
             rows.get("power_reports", np.empty(0, POWER_ROW)),
             rows["on_demand"],
+            archive.interval_rows("sinr_db", log.frame.start, log.frame.stop),
         )

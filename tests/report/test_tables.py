@@ -47,6 +47,10 @@ def test_windows_hold_the_runs_rates_and_queues(make_run, monkeypatch, piece_val
     assert rows["intervals"][:, 0].tolist() == [100, 100, 50]
     means = [part.mean(axis=0) for part in np.split(run.rate_gbps, [100, 200])]
     assert rows["rate_gbps"] == pytest.approx(np.array(means), rel=1e-5)
+    sinr_db = [
+        np.ma.masked_invalid(part).mean(axis=0) for part in np.split(run.sinr_db, [100, 200])
+    ]
+    np.testing.assert_allclose(rows["sinr_db"], np.ma.stack(sinr_db).filled(np.nan), atol=1e-4)
     assert rows["queue_bits"][-1].tolist() == run.waiting_bits[-1].tolist()
     assert tables["ues"]["server"].tolist() == list(run.summary["plan"]["serving"].values())
     throughput = dict(zip(tables["ues"]["ue"], tables["ues"]["user_throughput_gbps"], strict=True))
@@ -87,6 +91,7 @@ def test_an_older_run_folder_gives_what_it_holds(folder, tmp_path):
     assert CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code == 0
     rows, stored = read(tmp_path / "intervals.csv"), np.load(OLDER / folder / "rate_gbps.npy")
     assert sum(float(row["rate_gbps"]) for row in rows) == pytest.approx(stored.sum(dtype=float))
+    assert {row["sinr_db"] for row in rows} == {""}
 
 
 def test_only_an_earlier_export_is_replaced(tmp_path):

@@ -205,6 +205,8 @@ class Throughput(Message):
     Attributes:
         rate_gbps: shaped (intervals,).
         heard: set by the bus if some intervals' reports were lost; those are zero.
+        sinr: the ratio of powers behind each rate. It is for the run's record alone, so it is no
+            payload, and a UE may leave it out.
     """
 
     kind = "throughput"
@@ -214,6 +216,7 @@ class Throughput(Message):
     start: int
     rate_gbps: Floats
     heard: Bools | None = None
+    sinr: Floats | None = None
 
     @property
     def payload_bytes(self) -> int:
@@ -225,4 +228,5 @@ class Throughput(Message):
 
     def fits(self, expected: Expected) -> bool:
         whole = self.rate_gbps.shape == (expected.intervals,) and self.heard is None
-        return whole and self.bs == expected.ue[self.ue][0]
+        alike = self.sinr is None or self.sinr.shape == self.rate_gbps.shape
+        return whole and alike and self.bs == expected.ue[self.ue][0]
