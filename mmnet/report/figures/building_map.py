@@ -35,7 +35,7 @@ def draw_shadows(axes: Axes, geometry: Geometry, bss: Bools, corners_m: Floats) 
     """Hatch where a UE in the street sees none of the marked BSs, and return a legend's entry."""
     if geometry.buildings is None:
         return []
-    east_m, north_m = np.meshgrid(*np.linspace(*corners_m, _SHADOW_POINTS).T)
+    east_m, north_m = np.meshgrid(*np.linspace(corners_m[0], corners_m[1], _SHADOW_POINTS).T)
     xy_m = geometry.buildings.nearest_outdoors(np.column_stack([east_m.ravel(), north_m.ravel()]))
     ue_m, hidden = np.insert(xy_m, 2, UE_HEIGHT_M, axis=1), np.ones(len(xy_m), bool)
     for bs_m in np.unique(np.column_stack([geometry.bs.xy_m, geometry.bs.height_m])[bss], axis=0):
