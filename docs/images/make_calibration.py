@@ -9,10 +9,11 @@ from PIL import Image  # comes with matplotlib
 
 from benchmarks.calibration import DROPS, PERCENTILES, SPREADS, companies_db, serving_spreads
 from mmnet.reference.coverage import measure_coverage
-from mmnet.report.figures.coverage_figures import LEVEL_LABELS, cumulative, sinr_map_figure
+from mmnet.report.figures.coverage_figures import LEVEL_LABELS, sinr_map_figure
 from mmnet.report.figures.style import (
     INK,
     PAGE_IN,
+    cumulative,
     legend_below,
     new_figure,
     render,

@@ -10,10 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, LogLocator, NullLocator, PercentFormatter
 
-from mmnet.ndarrays import Floats
 from mmnet.report.figures.style import (
     GREY,
     INK,
+    cumulative,
     legend_below,
     new_figure,
     plain_text,
@@ -21,7 +21,6 @@ from mmnet.report.figures.style import (
     styled,
 )
 from mmnet.report.run_data import RunData
-from mmnet.report.run_rates import RunRates
 from mmnet.report.series import draw_overlaid
 
 _MOST_POINTS = 800  # of one kind of frame, over all runs
@@ -30,16 +29,10 @@ _MOST_POINTS = 800  # of one kind of frame, over all runs
 @styled()
 def rate_distribution(runs: Sequence[RunData]) -> Figure:
     """Return the distribution of the UEs' rates or user throughputs, beside the references'."""
-
-    def staircase(series: RunRates) -> tuple[Floats, Floats]:
-        shares = np.linspace(0, 1, len(series.ue_gbps) + 1)
-        return np.repeat(np.sort(series.ue_gbps), 2), np.repeat(shares, 2)[1:-1]
-
     figure, measure = new_figure(), " or ".join(sorted({run.measure for run in runs}))
-    axes = figure.add_subplot(xlabel=f"{measure} (Gbit/s)", ylabel="share of UEs at or below it")
-    entries = draw_overlaid(axes, runs, staircase)
-    axes.set(xlim=(0, 1.04 * axes.dataLim.xmax or 1), ylim=(0, 1.02))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes = figure.add_subplot(xlabel=f"{measure} (Gbit/s)", ylabel="UEs at or below it (%)")
+    entries = draw_overlaid(axes, runs, lambda series: cumulative(series.ue_gbps))
+    axes.set(xlim=(0, 1.04 * axes.dataLim.xmax or 1), ylim=(0, 102))
     legend_below(figure, entries)
     return figure
 

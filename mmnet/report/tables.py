@@ -31,9 +31,8 @@ _log = logging.getLogger(__name__)
 
 Table = dict[str, NDArray[Any]]  # columns by name
 
-_DIRECT_DEG = (
-    1.0  # a traced path that keeps this close to the direct line at both ends is that line
-)
+_DIRECT_DEG = 1.0  # a traced path this close to the direct line at both ends is that line
+_KNOWN_BY_COLUMNS = 8  # a run's tables and a topology's share these
 # A spreadsheet would make a number, a date or a truth value of these: 007, 1e5, 12-1, mar3, true.
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _CONVERTED = re.compile(
@@ -98,7 +97,7 @@ def write_tables(folder: Path, pieces: Mapping[str, Iterable[Table]]) -> list[Pa
     for name, table in pieces.items():
         path, rest = folder / f"{name}.csv", iter(table)
         first = next(rest)
-        if path.is_file() and _first_line(path) != ",".join(first).encode():
+        if path.is_file() and not _begins_with(path, ",".join(list(first)[:_KNOWN_BY_COLUMNS])):
             raise InputError(f"{path}: is not a table of this export; choose another --out")
         rows = (zip(*map(_cells, piece.values()), strict=True) for piece in chain([first], rest))
         files[path] = table_text(list(first), chain.from_iterable(rows))
@@ -194,7 +193,7 @@ def _cells(column: NDArray[Any]) -> list[Any]:
     return [guarded.get(cell, cell) for cell in cells]
 
 
-def _first_line(path: Path) -> bytes:
+def _begins_with(path: Path, text: str) -> bool:
     with suppress(OSError), path.open("rb") as file:
-        return file.readline(1000).rstrip()
-    return b""
+        return file.read(len(text)) == text.encode()
+    return False

@@ -18,7 +18,7 @@ from mmnet.reference.methods import POLICIES, check_methods
 from mmnet.store.summary import HEADLINE_BASELINE
 from mmnet.study.batch.grid import checked_axes, grid, write_rows
 from mmnet.study.batch.journal import default_folder, identity
-from mmnet.study.batch.measures import Row, seed_range
+from mmnet.study.batch.measures import UE_COLUMNS, Row, seed_range
 from mmnet.study.batch.runs import Case, Finished, Progress, run_cases
 from mmnet.study.batch.workers import Failure
 from mmnet.study.gains import PolicyComparison, VariedComparison, policy_results
@@ -84,7 +84,7 @@ class CompareStudy:
         cluster: str | None = None,
         progress: Progress | None = None,
     ) -> PolicyComparison | VariedComparison:
-        """Make the runs, as `run_cases` does, and write the CSV into the folder if there is one.
+        """Make the runs, as `run_cases` does, and write the CSVs into the folder if there is one.
 
         A run that fails is listed in `failures`.
         """
@@ -103,19 +103,24 @@ class CompareStudy:
             result = replace(whole, notes=notes, resumed=finished.resumed, folder=kept)
             if folder is not None:
                 write_rows(folder / "compare.csv", [*result.rows, *result.failures], self._axes)
+                write_rows(folder / "ues.csv", [ue for at in points for ue in at.ues], self._axes)
                 save_topology(self._topology, folder / "topology.toml")
         return result
 
     def _at(self, settings: Row, topology: Topology, finished: Finished) -> PolicyComparison:
         rows: list[Row] = []
         failures: list[Row] = []
+        ues: list[Row] = []
         for index, case in enumerate(self._cases):
             for seed in self._seeds if settings.items() <= case.labels.items() else ():
                 run, outcome = case.labels | {"seed": seed}, finished.outcomes[index, seed]
                 if isinstance(outcome, Failure):
                     failures.append(run | {"error": outcome.cause})
                 else:
-                    rows += [run | row for row in outcome]
+                    network, *operators = (run | row for row in outcome)
+                    listed = network.pop("ues", ())  # the runs of an earlier release have none
+                    ues += [run | dict(zip(UE_COLUMNS, ue, strict=True)) for ue in listed]
+                    rows += [network, *operators]
         reference, results = policy_results(topology, rows)
         if not self._lists_baseline:
             unlisted = "shared", HEADLINE_BASELINE
@@ -133,6 +138,7 @@ class CompareStudy:
             notes=list(_notes(topology, rows)),
             traffic=topology.traffic.model,
             settings=settings,
+            ues=ues,
         )
 
 
@@ -179,7 +185,7 @@ def _case(settings: Row, topology: Topology, spectrum: str, policy: str, plugins
     if policy in _COORDINATING:
         variant = with_settings(variant, {"operator.*.budget": _NO_BUDGET})
     labels = settings | {"spectrum": spectrum, "policy": policy}
-    return Case(labels, variant, plugins, one_search=policy == "oracle")
+    return Case(labels, variant, plugins, one_search=policy == "oracle", by_ue=True)
 
 
 def _notes(topology: Topology, rows: Sequence[Row]) -> Iterator[str]:

@@ -72,6 +72,7 @@ class PolicyComparison:
         settings: The varied key and its value, if there is one.
         resumed: How many runs an earlier call had finished.
         folder: Where the runs are kept.
+        ues: A row for each run and UE, with its mean SINR and its rate. The JSON leaves them out.
     """
 
     name: str
@@ -87,6 +88,7 @@ class PolicyComparison:
     settings: dict[str, Any] = field(default_factory=dict)
     resumed: int = 0
     folder: str | None = None
+    ues: list[Row] = field(default_factory=list)
 
     @property
     def best_shared(self) -> PolicyResult | None:
@@ -105,7 +107,9 @@ class PolicyComparison:
 
     def document(self) -> dict[str, Any]:
         """Return it as JSON data."""
-        return {"format": FORMAT, "confidence": CONFIDENCE, **asdict(self)}
+        document = {"format": FORMAT, "confidence": CONFIDENCE, **asdict(self)}
+        del document["ues"]
+        return document
 
 
 @dataclass(frozen=True)
@@ -134,7 +138,7 @@ class VariedComparison:
         """Return it as JSON data."""
         document = {"format": FORMAT, "confidence": CONFIDENCE, **asdict(self)}
         for point in document["points"]:
-            del point["rows"], point["resumed"], point["folder"]
+            del point["rows"], point["resumed"], point["folder"], point["ues"]
         return document
 
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import mmnet
 from mmnet.cli.comparison_display import print_comparison
 from mmnet.errors import InputError
 from mmnet.plugins import Plugins
 from mmnet.reference.evaluation import evaluate_plan
-from mmnet.report.figures.study_figures import gain_figure
+from mmnet.report.figures.study_figures import distribution_figure, gain_figure, save_study_figure
 from mmnet.study.batch import runs
 from mmnet.study.batch.estimates import Estimate
 from mmnet.study.compare import CompareStudy
@@ -211,6 +212,18 @@ def test_a_wide_interval_does_not_stretch_the_axis(varied, high):
     assert -0.2 < bottom < 0 < 0.2 < top < 0.4
 
 
+def test_the_distributions_are_of_the_ues_behind_the_verdict(varied):
+    sinr, rate, *_ = distribution_figure(varied.points).axes
+    light = varied.points[0]
+    labels = [f"exclusive {light.reference}", "shared closest"]
+    assert [line.get_label() for line in sinr.lines] == labels
+    assert rate.lines[1].get_xdata().min() == min(
+        row["weakest_rate_gbps"] for row in rows(light, spectrum="shared")
+    )
+    run = mmnet.run(two_cells(FILES | light.settings))
+    assert np.isclose(sinr.lines[1].get_xdata(), np.nanmean(run.sinr_db[:, 0])).any()
+
+
 def test_an_interrupted_comparison_does_only_what_is_missing(tmp_path):
     def interrupt(update):
         if update.done == 4:
@@ -223,5 +236,8 @@ def test_an_interrupted_comparison_does_only_what_is_missing(tmp_path):
     assert (finished.resumed, [update.seed for update in seen[-2:]]) == (4, [2, 2])
     assert [update.done for update in seen if update.outcome] == [5, 6]
     assert len((tmp_path / "compare.csv").read_text().splitlines()) == 1 + 6 * 3
+    assert len((tmp_path / "ues.csv").read_text().splitlines()) == 1 + 6 * 4
+    save_study_figure(finished)
+    assert (tmp_path / "distributions.png").exists()
     with pytest.raises(InputError, match="differs in: topology, policies"):
         compare(two_cells(), **options | {"policies": ["strongest"]})

@@ -8,7 +8,6 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from mmnet.ndarrays import Floats
 from mmnet.reference.coverage import Coverage, sinr_map_db
 from mmnet.report.figures.building_map import draw_shadows
 from mmnet.report.figures.network_map import (
@@ -21,6 +20,7 @@ from mmnet.report.figures.network_map import (
 from mmnet.report.figures.style import (
     COLUMN_IN,
     PAGE_IN,
+    cumulative,
     legend_below,
     new_figure,
     plain_text,
@@ -37,7 +37,6 @@ LEVEL_LABELS = {
 }
 
 _MOST_CURVES, _MOST_MAPS = 12, 6
-_CURVE_POINTS = 400
 _SINR_RANGE_DB = (-10, 30)  # that in which the rate map of TR 38.803 rises
 _COLOUR_MAP = "cividis"
 
@@ -66,14 +65,6 @@ def distribution_figure(coverage: Coverage) -> Figure:
     _add_heading(figure, coverage)
     legend_below(figure)
     return figure
-
-
-def cumulative(levels_db: Floats) -> tuple[Floats, Floats]:
-    """Return the corners of a distribution's staircase, in dB and percent. NaN is left out."""
-    ordered = np.sort(levels_db[~np.isnan(levels_db)])
-    ranks = np.linspace(0, len(ordered) - 1, min(len(ordered), _CURVE_POINTS)).round().astype(int)
-    percent = 100 * np.concatenate([[0], ranks + 1]) / max(len(ordered), 1)
-    return ordered[ranks].repeat(2), percent.repeat(2)[1:-1]
 
 
 @styled()

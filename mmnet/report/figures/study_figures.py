@@ -12,6 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from mmnet.report.figures.style import (
     INK,
     PAGE_IN,
+    cumulative,
     legend_below,
     new_figure,
     plain_text,
@@ -21,12 +22,12 @@ from mmnet.report.figures.style import (
 )
 from mmnet.study.batch.estimates import CONFIDENCE, Estimate
 from mmnet.study.batch.grid import is_number, value_text
-from mmnet.study.batch.measures import GEOMETRIC_MEAN, PERCENTILES, RATES, network_name
+from mmnet.study.batch.measures import GEOMETRIC_MEAN, PERCENTILES, RATES, grouped, network_name
 from mmnet.study.gains import Performance, PolicyComparison, PolicyResult, VariedComparison
 from mmnet.study.sweep import Sweep
 
 _MOST_OPERATORS = 4  # the CSV has them all
-_MOST_TICKS = 7
+_MOST_TICKS, _MOST_ROWS = 7, 5
 _BEYOND_ANY_AXIS = 1e4  # stands for the end of an interval that has none
 
 Curve = dict[str, Estimate | None]  # by the text of the key's value
@@ -34,13 +35,18 @@ Curves = dict[str, dict[str, dict[str, Estimate | None]]]  # by label, first key
 
 
 def save_study_figure(study: Sweep | PolicyComparison | VariedComparison) -> None:
-    """Write a study's figure into its folder as PDF and PNG, if it has a folder and a figure."""
+    """Write a study's figures into its folder as PDF and PNG, if it has a folder and results."""
     if study.folder is None:
         return
-    if isinstance(study, Sweep) and len(study.failures) < len(study.rows):
-        save_figure(sweep_figure(study), Path(study.folder), "sweep")
-    elif isinstance(study, VariedComparison) and any(point.reference for point in study.points):
+    if isinstance(study, Sweep):
+        if len(study.failures) < len(study.rows):
+            save_figure(sweep_figure(study), Path(study.folder), "sweep")
+        return
+    points = study.points if isinstance(study, VariedComparison) else [study]
+    if isinstance(study, VariedComparison) and any(point.reference for point in points):
         save_figure(gain_figure(study), Path(study.folder), "compare")
+    if points := [point for point in points if point.ues]:
+        save_figure(distribution_figure(points), Path(study.folder), "distributions")
 
 
 @styled()
@@ -102,6 +108,35 @@ def gain_figure(comparison: VariedComparison) -> Figure:
         band.axes[0].yaxis.set_major_formatter(PercentFormatter(1))
         band.axes[0].set_ylabel(title)
         band.legend(*band.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure
+
+
+@styled()
+def distribution_figure(points: Sequence[PolicyComparison]) -> Figure:
+    """Return the UEs' SINRs and rates on slices and on the shared band, in a row for each point.
+
+    The curves are those of the verdict: the reference, and the best shared policy.
+    """
+    shown = np.linspace(0, len(points) - 1, min(len(points), _MOST_ROWS)).round().astype(int)
+    figure = new_figure(PAGE_IN, 0.6 + 1.7 * len(shown))
+    rows = figure.subplots(len(shown), 2, sharex="col", sharey=True, squeeze=False)
+    for point, (left, right) in zip((points[n] for n in shown), rows, strict=True):
+        runs, best = grouped(point.ues, "spectrum", "policy"), point.best_shared
+        policies = {"exclusive": point.reference, "shared": best.policy if best else None}
+        for series, (spectrum, policy) in enumerate(policies.items()):
+            if ues := runs.get((spectrum, policy)):
+                style = series_style(series).line | {"label": plain_text(f"{spectrum} {policy}")}
+                for axes, key in (left, "sinr_db"), (right, "user_rate_gbps"):
+                    axes.plot(*cumulative(np.array([ue[key] for ue in ues], float)), **style)
+        left.set(ylabel="UEs at or below it (%)", ylim=(0, 100))
+        right.legend(loc="best")
+        for key, value in point.settings.items():
+            left.set_title(plain_text(f"{key} = {value_text(value)}", 60), loc="left")
+    measure = "user throughput" if any(p.traffic == "files" for p in points) else "mean rate"
+    rows[-1, 0].set_xlabel("mean SINR while served (dB)")
+    rows[-1, 1].set(xlabel=f"{measure} (Gbit/s)", xlim=(0, None))
+    seeds = f"{len(points[0].seeds)} seed{'s' * (len(points[0].seeds) > 1)}"
+    figure.suptitle(f"{plain_text(points[0].name, 40)}: all UEs of {seeds}", fontsize=8)
     return figure
 
 

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib.style
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -24,6 +25,7 @@ from matplotlib.text import Text
 
 from mmnet.errors import InputError
 from mmnet.files.atomic import write_files
+from mmnet.ndarrays import Floats
 
 _log = logging.getLogger(__name__)
 
@@ -36,6 +38,8 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (3, 1, 1, 1, 1, 1)))
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "++++")
+
+_CURVE_POINTS = 400
 
 _SETTINGS = {
     "font.size": 8,
@@ -108,6 +112,14 @@ def styled() -> Iterator[None]:
 def new_figure(width_in: float = COLUMN_IN, height_in: float = 2.6) -> Figure:
     """Return an empty figure that lays itself out."""
     return Figure((width_in, height_in), layout="constrained")
+
+
+def cumulative(values: Floats) -> tuple[Floats, Floats]:
+    """Return the corners of a distribution's staircase, with its height in %. NaN is left out."""
+    ordered = np.sort(values[~np.isnan(values)])
+    ranks = np.linspace(0, len(ordered) - 1, min(len(ordered), _CURVE_POINTS)).round().astype(int)
+    percent = 100 * np.concatenate([[0], ranks + 1]) / max(len(ordered), 1)
+    return ordered[ranks].repeat(2), percent.repeat(2)[1:-1]
 
 
 def plain_text(text: str, limit: int = 28) -> str:

@@ -25,6 +25,7 @@ RATES = {
     "weakest_rate_gbps": "weakest UE",
 }
 PERCENTILES = {"p5_gbps": 5, "p50_gbps": 50, "p95_gbps": 95}
+UE_COLUMNS = ("ue", "operator", "sinr_db", "user_rate_gbps")
 COSTS = ("mean_cost", "peak_cost")
 DETAILS = (*PERCENTILES, "outage_share", "busy_share", "overloaded", "shared_share", "handovers")
 
@@ -36,10 +37,13 @@ def seed_range(topology: Topology, seeds: int) -> range:
     return range(topology.run.seed, topology.run.seed + seeds)
 
 
-def measure(topology: Topology, seed: int, plugins: Plugins, plan: Plan | None = None) -> list[Row]:
+def measure(
+    topology: Topology, seed: int, plugins: Plugins, plan: Plan | None = None, by_ue: bool = False
+) -> list[Row]:
     """Run the topology under a seed; return a row for the network, then one for each operator.
 
-    Under file traffic, every rate but the sum is of user throughput. `plan` is held fixed.
+    Under file traffic, every rate but the sum is of user throughput. `plan` is held fixed. With
+    `by_ue`, the network's row also has `ues`, a list of each UE's `UE_COLUMNS`.
     """
     topology = with_settings(topology, {"run.seed": seed})
     run = run_inline(topology, plan=plan, plugins=plugins, baselines=False)
@@ -72,6 +76,11 @@ def measure(topology: Topology, seed: int, plugins: Plugins, plan: Plan | None =
         }
 
     network = row(network_name(roster.operators), summary, list(range(len(roster.operators))))
+    if by_ue:
+        sinr_db = np.ma.masked_invalid(np.concatenate([r.sinr_db for r in run.records()]))
+        owners = (roster.operators[operator] for operator in roster.ue.operator)
+        own = sinr_db.mean(axis=0).tolist(), np.ma.masked_invalid(user_gbps).tolist()
+        network["ues"] = list(zip(roster.ue.ids, owners, *own, strict=True))
     named = enumerate(summary["operators"].items())
     return [network, *(row(name, figures, [index]) for index, (name, figures) in named)]
 

@@ -38,12 +38,14 @@ class Case:
         topology: The network, or why these settings do not go together.
         plugins: The user's own objects.
         one_search: Whether seeds that have the same network may share the Oracle's search.
+        by_ue: Whether each UE's figures are kept too.
     """
 
     labels: Row
     topology: Topology | Failure
     plugins: Plugins
     one_search: bool = False
+    by_ue: bool = False
 
 
 class Update(NamedTuple):
@@ -116,7 +118,9 @@ def run_cases(
         if plans:
             report(Update(len(outcomes), total))
         jobs = {
-            (index, seed): partial(measure, topology, seed, cases[index].plugins, plans.get(index))
+            (index, seed): partial(
+                measure, topology, seed, cases[index].plugins, plans.get(index), cases[index].by_ue
+            )
             for (index, seed), topology in missing.items()
             if isinstance(topology, Topology)
         }
