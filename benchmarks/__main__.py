@@ -14,6 +14,7 @@ from benchmarks import (
     loaded,
     real_networks,
     release,
+    sight_lines,
     sionna_pipeline_umi,
     speed,
 )
@@ -37,6 +38,7 @@ GROUPS: dict[str, dict[str, Benchmark]] = {
         "scale": speed.scale,
         "large-city": speed.large_city,
         "dense": speed.dense,
+        "buildings": sight_lines.buildings,
         "long": speed.long_run,
         "start-up": speed.start_up,
     },
