@@ -101,7 +101,7 @@ def _network_notes(run: RunFolder) -> Iterator[str]:
 def _delivery_notes(run: RunFolder) -> Iterator[str]:
     summary = run.summary
     if run.topology.faults:
-        yield "The baselines that these rates are compared with have no faults."
+        yield "The baselines have no faults; `mmnet report` also runs one under the same faults."
     for key, what in (
         ("csi", "CSI reports"),
         ("grants", "grants"),

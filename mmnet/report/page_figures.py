@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from mmnet.mac.plan import Plan
+from mmnet.mac.admission import Bill, Requests
+from mmnet.mac.plan import UNSERVED, Plan
+from mmnet.mac.tariff import Tariff
 from mmnet.report import charts, timelines
 from mmnet.report.curve import learning_curve
 from mmnet.report.figures.network_map import gain_map_figure, map_figure
 from mmnet.report.figures.style import COLUMN_IN, PAGE_IN, plain_text
 from mmnet.report.run_data import RunData
+from mmnet.store.summary import HEADLINE_BASELINE
 
 _FEW_UES = 40  # so many fit a map of one column
 
@@ -111,7 +114,7 @@ def _over_time(run: RunData) -> Iterator[PageFigure]:
 
 def _maps(run: RunData, owner: str) -> Iterator[PageFigure]:
     topology, last = run.topology, max(run.intervals - 1, 0)
-    before, after = run.closest_plan, run.final_plan if run.intervals else None
+    before, after = run.closest_plan, _as_admitted(run) if run.intervals else None
     figure = map_figure(topology, before, last, f"Before: closest BS{owner}", after)
     yield PageFigure("Plans", "map-before", _plan_caption(run, before, last), figure)
     if after is None:
@@ -125,12 +128,25 @@ def _maps(run: RunData, owner: str) -> Iterator[PageFigure]:
     if run.final_gain is not None and (np.abs(run.final_gain) > 0).any():
         gain = run.final_gain
         caption = (
-            f"What the final plan does to each UE's {run.measure}, against closest BS: "
+            f"What the final plan does to each UE's {run.measure}, against {HEADLINE_BASELINE}: "
             f"{(gain > 0).sum()} gain and {(gain < 0).sum()} lose."
         )
-        draw = partial(gain_map_figure, topology, gain, last, f"Who gains{owner}")
+        draw = partial(
+            gain_map_figure, topology, gain, last, f"Gain over {HEADLINE_BASELINE}{owner}"
+        )
         wide = draw(PAGE_IN) if len(gain) > _FEW_UES else None
         yield PageFigure("Plans", "map-gains", caption, draw(COLUMN_IN), wide)
+
+
+def _as_admitted(run: RunData) -> Plan:
+    """Return the final plan. With no scheduler, on-demand links that fit are standing ones."""
+    plan, tariff = run.final_plan, Tariff.of(run.topology)
+    if run.topology.scheduler is not None:
+        return plan
+    sending = np.isin(np.arange(len(run.topology.roster.bs)), plan.serving)
+    asked = Requests.of(tariff, plan).wanted(plan.serving != UNSERVED, sending)
+    admitted = asked.links[asked.admitted(Bill(tariff)) & asked.on_demand]
+    return Plan.of(plan.serving, np.concatenate([plan.coordinate, admitted]), plan.spectrum)
 
 
 def _plan_caption(run: RunData, plan: Plan, interval: int) -> str:
@@ -142,6 +158,8 @@ def _plan_caption(run: RunData, plan: Plan, interval: int) -> str:
     return (
         f"Coordinated links: {len(bs)}"
         + f", of which {foreign} between operators" * bool(len(bs))
+        + f". Links on demand, which are not drawn: {len(plan.on_demand):,}"
+        * bool(len(plan.on_demand))
         + f". Silent BSs: {len(np.setdiff1d(stations, plan.serving))} of {len(stations)}."
         + " Each operator keeps to its own slice of the band." * (plan.spectrum == "exclusive")
         + " The nodes are as they were at the end." * changed

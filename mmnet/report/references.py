@@ -1,4 +1,4 @@
-"""What a run is held against: closest BS, strongest BS and the Oracle, with no fault.
+"""What a run is held against: the baselines and the Oracle, with no fault.
 
 At full buffer, and with UEs that stand still, a plan has a steady rate, which is sampled once for
 each stage. Queues and moving UEs have a past. Each reference is then a whole run of its own, with
@@ -8,7 +8,7 @@ the same files, movement and fading, and it pays for its handovers.
 import json
 import logging
 from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from mmnet.reference.lossless_run import LosslessRun
 from mmnet.reference.oracle import oracle_plan
 from mmnet.report.run_rates import RunRates, Stage, run_history, steady_history
 from mmnet.runtime.inline import run_inline
+from mmnet.store.summary import BASELINE_TITLES, HEADLINE_BASELINE
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import with_settings
 from mmnet.topology.writer import topology_document
@@ -33,7 +34,7 @@ _log = logging.getLogger(__name__)
 
 StepProgress = Callable[[int, int, str], None]  # steps done, steps in all, and what is being done
 
-TITLES = {"closest": "closest BS", "strongest": "strongest BS", "oracle": "Oracle"}
+TITLES = {**BASELINE_TITLES, "oracle": "Oracle"}
 
 _UE_SAMPLES = 200_000  # errors average out over the UEs, so larger networks need fewer samples
 _MIN_SAMPLES = 1000
@@ -86,6 +87,12 @@ class References:
             self._progress(done, len(names), doing)
             references[name] = work(topology, stages, name)
         return references
+
+    def baseline_gbps(self, topology: Topology, settings: dict[str, Any]) -> float:
+        """Return the geometric mean of a run of the headline's baseline, faults included."""
+        self._progress(0, 1, f"Running {HEADLINE_BASELINE} under the conditions of the run")
+        topology = with_settings(topology, {"cloud.policy": HEADLINE_BASELINE, **settings})
+        return run_inline(topology, baselines=False).summary["geometric_mean_gbps"] or 0.0
 
     def plan_rate_gbps(self, topology: Topology, plan: Plan, interval: int) -> Floats:
         """Return each UE's mean rate or user throughput under a plan, shaped (UEs,).

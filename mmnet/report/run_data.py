@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from mmnet.report.windows import Windows, windows
 from mmnet.store.events import Event
 from mmnet.store.manifest import SUMMARY_FILE
 from mmnet.store.run_folder import RunFolder
-from mmnet.store.summary import Summary
+from mmnet.store.summary import HEADLINE_BASELINE, Summary, gain_key
 from mmnet.topology.network import Topology
 
 _TIMELINE_WINDOWS = 100
@@ -75,8 +75,10 @@ class RunData:
         references: By their names in `references.TITLES`; none if the run cannot be repeated.
         final_gbps: The geometric mean under the last `plan` of the run and of each reference, all
             measured alike. There is none if UEs move, since no plan then lasts.
-        final_gain: What each UE has under the final plan over what it has under closest BS, less
-            1, shaped (UEs,); None where `final_gbps` is empty.
+        final_gain: What each UE has under the final plan over what it has under the headline's
+            baseline, less 1, shaped (UEs,); None where `final_gbps` is empty.
+        alike_gbps: That baseline's geometric mean under each condition, in words, that the run met
+            and the references do not.
         mean_cost: What each operator paid in an interval, shaped (operators,).
     """
 
@@ -97,6 +99,7 @@ class RunData:
     references: Mapping[str, RunRates]
     final_gbps: Mapping[str, float]
     final_gain: Floats | None
+    alike_gbps: Mapping[str, float]
     timeline: Timeline | None
     mean_cost: Floats
     predictions: Predictions
@@ -122,7 +125,14 @@ def read_run_data(run: RunFolder, label: str, references: References) -> RunData
     final_gain = None
     if final:
         final["plan"] = references.plan_rate_gbps(topology, final_plan, last.start)
-        final_gain = final["plan"] / np.where(final["closest"] > 0, final["closest"], np.nan) - 1
+        theirs = final[HEADLINE_BASELINE]
+        final_gain = final["plan"] / np.where(theirs > 0, theirs, np.nan) - 1
+    alike: dict[str, dict[str, Any]] = {}
+    if any(fault.from_interval < intervals for fault in topology.faults):
+        alike["under the same faults"] = {}
+    below = (summary.get(gain_key(HEADLINE_BASELINE)) or 0) < 0
+    if below and topology.radio.spectrum == "adaptive" and summary["shared_share"] < 1:
+        alike[" and ".join(["on slices throughout", *alike])] = {"radio.spectrum": "exclusive"}
     return RunData(
         label=label,
         topology=topology,
@@ -141,6 +151,11 @@ def read_run_data(run: RunFolder, label: str, references: References) -> RunData
         references={name: reference.history for name, reference in others.items()},
         final_gbps={name: utility_gbps(topology, own, last.weight) for name, own in final.items()},
         final_gain=final_gain,
+        alike_gbps={
+            words: references.baseline_gbps(topology, {"run.intervals": intervals, **settings})
+            for words, settings in alike.items()
+            if repeatable
+        },
         timeline=_timeline(run) if intervals and (topology.scheduler or topology.moving) else None,
         mean_cost=column_means(run.cost),
         predictions=_predictions(run),

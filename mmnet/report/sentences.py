@@ -6,12 +6,14 @@ from typing import Any
 from mmnet.mac.tariff import Tariff
 from mmnet.report.references import TITLES
 from mmnet.report.run_data import RunData
+from mmnet.store.summary import BASELINE_TITLES, HEADLINE_BASELINE, gain_key
 
 _MOST_OPERATORS_NAMED = 4  # the table has them all
 _NOTABLY = 1.005  # less is within the sampling error of the Oracle's own figure
 _MEANS = (
     *("geometric_mean_gbps", "closest_geometric_mean_gbps", "gain_over_closest"),
     *("strongest_geometric_mean_gbps", "gain_over_strongest"),
+    *("strongest_nulls_geometric_mean_gbps", "gain_over_strongest_nulls"),
 )
 _ENDINGS = {"failed": "failed", "interrupted": "was interrupted", "running": "is still going"}
 
@@ -23,7 +25,7 @@ def key_figures(run: RunData) -> dict[str, Any]:
         "label": run.label,
         "status": summary["status"],
         "intervals": run.intervals,
-        **{key: summary.get(key) for key in _MEANS},  # the first release had no strongest BS
+        **{key: summary.get(key) for key in _MEANS},  # earlier releases had fewer baselines
         "at_the_end_gbps": {name: run.final_gbps.get(name) for name in ("plan", *TITLES)},
         "operators": {
             name: {
@@ -45,8 +47,8 @@ def sentences(run: RunData) -> Iterator[str]:
         nobody = "in coverage and offered a file" if topology.traffic.files else "in coverage"
         yield f"No UE was ever {nobody}." if run.intervals else "It has no complete frame."
         return
-    gains = {TITLES[name]: figures[f"gain_over_{name}"] for name in ("closest", "strongest")}
-    against = [f"{_against(gain)} {title}" for title, gain in gains.items() if gain is not None]
+    baselines = [name for name in BASELINE_TITLES if figures[gain_key(name)] is not None][::-1]
+    against = [_against(figures[gain_key(name)], name) for name in baselines[:2]]
     yield (
         f"Over {run.intervals:,} interval{'s' * (run.intervals > 1)}, the UEs' geometric mean "
         f"{run.measure} was {rate(figures['geometric_mean_gbps'])} Gbit/s"
@@ -54,21 +56,29 @@ def sentences(run: RunData) -> Iterator[str]:
     )
     if len(figures["operators"]) <= _MOST_OPERATORS_NAMED:
         for name, own in figures["operators"].items():
+            gain = own[gain_key(baselines[0])] if baselines else None
+            gained = "" if gain is None else f"was {_against(gain, baselines[0])}, and "
             yield (
-                f"Operator {name} {_gained(own['gain_over_closest'])}paid "
+                f"Operator {name} {gained}paid "
                 f"{price(own['mean_cost'])} an interval, of a budget of {price(own['budget'])}."
             )
     if (final := run.final_gbps.get("plan")) is not None:
         share = ""
+        if theirs := run.final_gbps[HEADLINE_BASELINE]:
+            share = f", which is {_against(final / theirs - 1, HEADLINE_BASELINE)}"
         if best := run.final_gbps.get("oracle"):
-            share = f", which is {final / best:.1%} of the Oracle's {rate(best)}"
+            share += f", and {final / best:.1%} of the Oracle's {rate(best)}"
         faultless = " without faults" * bool(topology.faults)
         yield f"The final plan gives {rate(final)} Gbit/s{faultless}{share}."
     if topology.radio.spectrum == "adaptive":
         yield (
-            f"The band was shared for {run.summary['shared_share']:.0%} of the time; closest and "
-            "strongest BS share it throughout."
+            f"The band was shared for {run.summary['shared_share']:.0%} of the time; the baselines "
+            "share it throughout."
         )
+    for words, gbps in run.alike_gbps.items():
+        ours = _against(figures["geometric_mean_gbps"] / gbps - 1, "that") if gbps else "no less"
+        theirs = f"{HEADLINE_BASELINE} gets {rate(gbps)} Gbit/s"
+        yield f"{words.capitalize()}, {theirs}; the run is {ours}."
     if topology.moving:
         counts = "Handovers: {count:,}, of which {reversed:,} were reversed within a second."
         yield counts.format(**run.summary["handovers"])
@@ -96,7 +106,7 @@ def caveats(run: RunData) -> Iterator[str]:
         counts = "Of {sent:,} CSI reports, {lost:,} were lost and {refused:,} refused."
         yield counts.format(**summary["csi"])
     if topology.faults and run.intervals:
-        yield "Faults were injected into the run, but not into the plans that it is compared with."
+        yield "Faults were injected into the run, but not into the tables' and figures' baselines."
     if outside := summary["out_of_coverage"]:
         yield f"UEs out of coverage, and left out of the means: {len(outside)}."
     if outage := summary.get("outage_share"):
@@ -129,15 +139,8 @@ def price(cost: float) -> str:
     return f"{cost:,.0f}" if 1000 <= cost < 1e9 else f"{cost:.4g}"
 
 
-def _against(gain: float) -> str:
+def _against(gain: float, baseline: str) -> str:
+    title = TITLES.get(baseline, baseline)
     if round(gain, 3) == 0:
-        return "the same as with"
-    return f"{abs(gain):.1%} {'above' if gain > 0 else 'below'}"
-
-
-def _gained(gain: float | None) -> str:
-    if gain is None:
-        return ""
-    if round(gain, 3) == 0:
-        return "gained nothing over closest BS and "
-    return f"{'gained' if gain > 0 else 'lost'} {abs(gain):.1%} against closest BS and "
+        return f"level with {title}"
+    return f"{abs(gain):.1%} {'above' if gain > 0 else 'below'} {title}"

@@ -17,7 +17,8 @@ Trace = Callable[[RunRates], tuple[Floats | Ints, Floats]]
 
 _REFERENCE_STYLES: dict[str, dict[str, Any]] = {
     "closest": {"linestyle": (0, (1, 1.5)), "linewidth": 1.0},
-    "strongest": {"linestyle": (0, (5, 1.5, 1, 1.5)), "linewidth": 0.9, "alpha": 0.55},
+    "strongest": {"linestyle": (0, (2.5, 1.5)), "linewidth": 0.9, "alpha": 0.4},
+    "strongest-nulls": {"linestyle": (0, (5, 1.5, 1, 1.5)), "linewidth": 1.1, "alpha": 0.7},
     "oracle": {"linestyle": (0, (5, 2)), "linewidth": 0.9},
 }
 

@@ -32,7 +32,6 @@ BASELINE_TITLES = {
     "strongest": "strongest BS",
     "strongest-nulls": "strongest-nulls",
 }
-_LEARNING_SHARE = 0.1  # of the intervals; with less training, it cannot explain a shortfall
 
 Summary = dict[str, Any]
 Status = Literal["complete", "interrupted", "failed", "running"]
@@ -116,7 +115,7 @@ def summarise(
         },
         "faults": dict(sorted(tally.faults.items())),
         "rejected": dict(sorted(tally.rejected.items())),
-        "notes": [*(load.notes if load else ()), *_learning_notes(totals, means)],
+        "notes": list(load.notes) if load else [],
         "warnings": [
             *ending.warnings,
             *rates.warnings(),
@@ -190,20 +189,6 @@ class _UserRates:
         totals = self._totals
         used = self._stay if totals.topology.scheduler is None else totals.granted_intervals
         return self._rate_map.warnings((totals.band_rate_sum_gbps / np.maximum(used, 1))[used > 0])
-
-
-def _learning_notes(totals: Totals, means: Summary) -> list[str]:
-    share = totals.training_intervals / max(totals.intervals, 1)
-    beaten_by = [
-        title for name, title in BASELINE_TITLES.items() if (means[gain_key(name)] or 0) < 0
-    ]
-    if not beaten_by or share < _LEARNING_SHARE:
-        return []
-    return [
-        f"the run ended below {' and '.join(beaten_by)} while the cloud was still learning: "
-        f"{share:.0%} of its intervals tried other plans, and they count in its rates; a longer "
-        "run (run.intervals) shows what the learned plan is worth"
-    ]
 
 
 def _by_fate(counts: Mapping[str, int]) -> dict[str, int]:

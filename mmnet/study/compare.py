@@ -118,7 +118,7 @@ class CompareStudy:
                     failures.append(run | {"error": outcome.cause})
                 else:
                     network, *operators = (run | row for row in outcome)
-                    listed = network.pop("ues", ())  # the runs of an earlier release have none
+                    listed: Any = network.pop("ues", ())  # the runs of an earlier release have none
                     ues += [run | dict(zip(UE_COLUMNS, ue, strict=True)) for ue in listed]
                     rows += [network, *operators]
         reference, results = policy_results(topology, rows)

@@ -55,10 +55,33 @@ def test_predictions_are_paired_with_what_the_cloud_received(learnt, run_data):
 def test_the_sentences_give_each_operators_gain_and_cost(learnt, run_data):
     text, run = " ".join(sentences(run_data(learnt))), mmnet.open_run(learnt)
     for cost, (name, own) in zip(run.cost.T, run.summary["operators"].items(), strict=True):
-        gain = own["gain_over_closest"]
-        verb = "gained" if gain > 0 else "lost"
+        gain = own["gain_over_strongest_nulls"]
+        verb = "above" if gain > 0 else "below"
         paid = f"paid {cost.mean():.4g} an interval"
-        assert f"{name} {verb} {abs(gain):.1%} against closest BS and {paid}" in text
+        assert f"{name} was {abs(gain):.1%} {verb} strongest-nulls, and {paid}" in text
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (
+            {"fault": [{"kind": "drop", "message": "csi", "probability": 0.3}]},
+            "Under the same faults",
+        ),
+        ({"radio.spectrum": "adaptive", "traffic.model": "files"}, "On slices throughout"),
+    ],
+)
+def test_a_run_below_its_baseline_is_held_against_one_in_its_place(
+    make_run, run_data, settings, words
+):
+    slices = {"radio.spectrum": "exclusive"} if "radio.spectrum" in settings else {}
+    alike = run_data(make_run("alike", settings | slices | {"cloud.policy": "strongest-nulls"}))
+    plan = alike.summary["plan"] | ({"spectrum": "exclusive"} if slices else {})
+    run = run_data(make_run("below", settings, plan=plan))
+    assert run.summary["gain_over_strongest_nulls"] < -0.05
+    gbps = alike.summary["geometric_mean_gbps"]
+    expected = f"{words}, strongest-nulls gets {gbps:#.3g} Gbit/s; the run is level with that."
+    assert expected in sentences(run)
 
 
 def test_training_promotions_and_faults_are_marked(learnt, run_data):
@@ -132,7 +155,7 @@ def test_overlaid_runs_have_references_for_each_network(fixed, run_data):
     run = run_data(fixed)
     closest = run.history._replace(curve=Steps([9], [0, 600]))
     other = replace(run, network="other", references={"closest": closest})
-    assert len(learning_curve([run, replace(run, label="twin")], 3.5).axes[0].lines) == 4
+    assert len(learning_curve([run, replace(run, label="twin")], 3.5).axes[0].lines) == 5
     assert list(learning_curve([run, other], 3.5).axes[0].lines[3].get_ydata()) == [9, 9]
 
 

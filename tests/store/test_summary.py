@@ -80,8 +80,9 @@ def test_rates_beyond_any_radio_are_warned_of_even_if_the_links_are_mostly_idle(
     assert "more than 8 bit/s/Hz" in warning
 
 
-def test_a_run_that_trained_its_way_below_a_baseline_says_so():
+def test_a_run_below_its_baseline_names_no_cause_since_none_was_measured():
     topology = toy(50)
     poor = replace(closest_plan(topology), serving=np.int32([1] * 5 + [2] * 5))
-    (note,) = summary_of(topology, [poor], 25)["notes"]
-    assert "strongest-nulls while the cloud was still learning: 100%" in note
+    summary = summary_of(topology, [poor], 25)
+    assert summary["gain_over_strongest_nulls"] < 0
+    assert summary["notes"] == []
