@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from tests.warm import warm_python
+from tests.warm.economies import ECONOMICAL
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -32,7 +33,7 @@ def run_python(*arguments, folder):
     result = subprocess.run(
         [warm_python(), *arguments],
         cwd=folder,
-        env=os.environ | {"PATH": path},
+        env=os.environ | {"PATH": path, ECONOMICAL: "1"},
         capture_output=True,
         text=True,
         timeout=600,

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import mmnet
+from tests.warm import warm_python
 
 OWN_METHODS = """
 import numpy as np
@@ -37,15 +38,20 @@ mine = own_methods:precoder
 """
 
 
+@pytest.fixture
+def warm_workers(monkeypatch):
+    monkeypatch.setattr(sys, "executable", warm_python())
+
+
 def toy(settings=None):
     short = {"run.intervals": 200, "cloud.operation_intervals": 100}
     return mmnet.load_topology("toy", settings=short | (settings or {}))
 
 
-def script(tmp_path, text):
+def script(tmp_path, text, python=sys.executable):
     (tmp_path / "script.py").write_text(text)
     result = subprocess.run(
-        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=120
+        [python, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=120
     )
     assert (result.returncode, result.stderr) == (0, "")
     return result.stdout
@@ -94,6 +100,7 @@ def test_a_script_with_no_guard_runs_processes_and_leaves_logging_alone(tmp_path
         "apart = mmnet.run(toy, policy=lambda view: view.plan, out='run', placement='operator')\n"
         "print(apart.summary['processes'], (here.rate_gbps == apart.rate_gbps).all())\n"
         "print(logging.root.handlers, structlog.is_configured())\n",
+        warm_python(),
     )
     assert printed == "7 True\n[] False\n"
 
@@ -134,7 +141,7 @@ def test_an_object_and_its_entry_point_give_the_same_run(own, key):
     assert kind != "learner" or method.updates
 
 
-def test_a_sweep_gives_each_point_the_result_of_its_own_run(own):
+def test_a_sweep_gives_each_point_the_result_of_its_own_run(own, warm_workers):
     vary = {"radio.bs_antennas": np.array([8, 16])}
     rows = mmnet.sweep(toy(), vary, seeds=1, policy=own.policy, workers=1)["rows"]
     alone = mmnet.run(toy({"radio.bs_antennas": 16}), policy=own.policy).summary
@@ -142,7 +149,7 @@ def test_a_sweep_gives_each_point_the_result_of_its_own_run(own):
     assert row["geometric_mean_gbps"] == alone["geometric_mean_gbps"]
 
 
-def test_a_comparison_takes_in_a_users_policy(own):
+def test_a_comparison_takes_in_a_users_policy(own, warm_workers):
     results = mmnet.compare(toy(), policies=["closest"], policy=own.policy, seeds=1, workers=1)
     shared = [result["policy"] for result in results["results"] if result["spectrum"] == "shared"]
     assert shared == ["closest", "own"]

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 import mmnet
 from mmnet.cli import app
 from mmnet.errors import InputError
+from mmnet.report.figures import style
 from mmnet.report.folder import ReportFolder
 from mmnet.report.page import page
 from mmnet.report.writing import write_report
@@ -16,7 +17,8 @@ from mmnet.report.writing import write_report
 pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:matplotlib.*")
 
 
-def test_the_command_writes_a_self_contained_page_and_its_figures(learnt):
+def test_the_command_writes_a_self_contained_page_and_its_figures(learnt, monkeypatch):
+    monkeypatch.setitem(style._SETTINGS, "pdf.fonttype", 3)  # the others take seconds to embed
     result = CliRunner().invoke(app, ["report", str(learnt), "--json"], catch_exceptions=False)
     assert "Searching for the Oracle" in result.stderr
     printed, folder = json.loads(result.stdout), learnt / "report"

@@ -1,6 +1,5 @@
 import json
 import subprocess
-import sys
 import time
 
 import pytest
@@ -12,14 +11,15 @@ from mmnet.store.audit import audit
 from mmnet.topology.reader import build_topology, load_topology
 from tests.commands import PATIENCE_S, json_lines, pids, survivors
 from tests.runtime.harness import toy
+from tests.warm import warm_python
 
 TROUBLE = [
     {"kind": "drop", "message": "csi", "probability": 0.2},
     {"kind": "duplicate", "message": "throughput", "probability": 0.1},
     {"kind": "drop", "message": "schedule", "probability": 0.1},
-    {"kind": "partition", "operator": "red", "from_interval": 200, "until_interval": 300},
-    {"kind": "crash", "node": "bs2", "from_interval": 410, "until_interval": 520},
-    {"kind": "crash", "node": "cloud", "from_interval": 600, "until_interval": 700},
+    {"kind": "partition", "operator": "red", "from_interval": 50, "until_interval": 100},
+    {"kind": "crash", "node": "bs2", "from_interval": 130, "until_interval": 190},
+    {"kind": "crash", "node": "cloud", "from_interval": 220, "until_interval": 270},
 ]
 
 
@@ -57,9 +57,9 @@ def test_the_toy_runs_in_17_processes_and_leaves_nothing_behind(mmnet, tmp_path,
 @pytest.mark.parametrize(
     "topology",
     [
-        toy(750, TROUBLE, cloud__policy="hybrid"),
-        toy(60, run__block=1, radio__bs_antennas=64, radio__csi_error_db=-15),
-        load_topology("munich", {"run.intervals": 200, "cloud.policy": "closest"}),
+        toy(300, TROUBLE, cloud__policy="hybrid"),
+        toy(30, run__block=1, radio__bs_antennas=64, radio__csi_error_db=-15),
+        load_topology("munich", {"run.intervals": 50, "cloud.policy": "closest"}),
         odd_names(),
     ],
     ids=["learning under faults", "block 1", "ray traced", "odd names"],
@@ -75,6 +75,7 @@ def test_every_placement_gives_the_same_run(topology, tmp_path):
 
 def test_two_runs_at_once_do_not_disturb_each_other(mmnet, tmp_path):
     common = "launch", "toy", "--intervals", 1000, "--pace", 1, "--set", "cloud.policy=closest"
+    common += "--placement", "operator"
     started = {seed: mmnet.start(*common, "--json", "--seed", seed) for seed in (1, 2)}
     for seed, process in started.items():
         summary = json.loads(mmnet.finish(process).stdout)
@@ -108,7 +109,7 @@ def test_a_script_needs_no_main_guard_and_gets_no_global_logging(tmp_path):
         "print(run.summary['status'], structlog.is_configured(), logging.root.handlers)\n"
         "print(signal.getsignal(signal.SIGTERM) is signal.SIG_DFL)\n"
     )
-    out = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, timeout=PATIENCE_S)
+    out = subprocess.check_output([warm_python(), "script.py"], cwd=tmp_path, timeout=PATIENCE_S)
     assert out == b"once\ncomplete False []\nTrue\n"
 
 

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from mmnet.bus.transport.tap import notice_kinds
@@ -87,10 +90,11 @@ def test_a_users_package_replaces_a_role(install, tmp_path):
     assert not run_inline(toy(20)).rate_gbps.any()
 
 
-def test_a_file_that_a_users_role_leaves_open_is_whole_after_the_command(install, mmnet, tmp_path):
+def test_a_file_that_a_users_role_leaves_open_is_whole_after_the_command(install, tmp_path):
     (tmp_path / "logging_bs.py").write_text(LOGGING_BS)
     install("logging_bs", "base_station = logging_bs:Logging")
-    assert mmnet.run("launch", "toy", "--intervals", 20, "--placement", "inline").returncode == 0
+    command = "-m", "mmnet", "launch", "toy", "--intervals=20", "--placement=inline"
+    subprocess.run([sys.executable, *command], cwd=tmp_path, check=True)
     assert (tmp_path / "kinds.txt").read_text().endswith("frame_end\n")
 
 

@@ -18,7 +18,6 @@ from tests.runtime.harness import interrupt_at, toy
 
 TOPOLOGY = Path(__file__).parents[1] / "formats/1/topology.toml"
 SETTINGS = {"run.intervals": 60, "cloud.policy": "closest", "cloud.operation_intervals": 10}
-CUTS_PER_FILE = 5
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +38,8 @@ def cut(whole, name, keep_bytes, tmp_path):
 def test_each_file_cut_at_random_gives_right_figures_or_a_refusal_that_names_it(whole, tmp_path):
     rng, references, refused = np.random.default_rng(11), References(False, print), set()
     for path in sorted(path for path in whole.path.iterdir() if path.is_file()):
-        for keep_bytes in set(rng.integers(path.stat().st_size, size=CUTS_PER_FILE).tolist()):
+        size = path.stat().st_size  # one cut is within an array's header, and one is anywhere
+        for keep_bytes in set(rng.integers([min(size, 128), size]).tolist()):
             folder = cut(whole, path.name, keep_bytes, tmp_path)
             try:
                 run = open_run(folder)

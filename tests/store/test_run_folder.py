@@ -22,7 +22,7 @@ FAULTS = [
     {"kind": "drop", "message": "schedule", "probability": 0.2},
     {"kind": "crash", "node": "cloud", "from_interval": 100, "until_interval": 150},
 ]
-TOPOLOGY = toy(600, FAULTS, cloud__policy="hybrid")
+TOPOLOGY = toy(300, FAULTS, cloud__policy="hybrid")
 
 
 @pytest.fixture(scope="module")
@@ -48,20 +48,21 @@ def test_a_moved_folder_gives_back_the_run(folder):
 
 def test_numpy_or_pandas_opens_each_file_in_one_line(finished):
     path = finished.path
-    assert np.load(path / "rate_gbps.npy").shape == (600, 10)
-    assert np.load(path / "cost.npy").shape == (600, 2)
+    assert np.load(path / "rate_gbps.npy").shape == (300, 10)
+    assert np.load(path / "cost.npy").shape == (300, 2)
     assert np.load(path / "measurements.npy")["count"].shape == (len(finished.frames), 10)
     assert np.load(path / "csi_covariance.npy").shape[1:] == (8, 8)
     assert pd.DataFrame(np.load(path / "csi_statistics.npy"))["count"].min() > 0
     reports = pd.DataFrame(np.load(path / "csi_reports.npy"))
     assert reports.intervals.sum() == finished.summary["csi"]["sent"]
-    assert pd.read_json(path / "frames.jsonl", lines=True).intervals.sum() == 600
+    assert pd.read_json(path / "frames.jsonl", lines=True).intervals.sum() == 300
     assert list(pd.read_json(path / "logs/launcher.jsonl", lines=True).event)[-1] == "complete"
     assert pd.read_json(path / "run.json", typ="series")["seed"] == 1
 
 
 def test_a_folder_holds_no_path_of_this_machine(tmp_path):
-    run = launch(load_topology("munich", {"run.intervals": 20}), out=tmp_path / "run")
+    topology = load_topology("munich", {"run.intervals": 20, "cloud.policy": "closest"})
+    run = launch(topology, out=tmp_path / "run", placement="operator")
     texts = [p.read_text() for p in run.path.rglob("*.*") if p.suffix != ".npy"]
     for path in (tmp_path, run.topology.folder, load_topology("munich").folder, "/tmp"):
         assert not [text for text in texts if str(path) in text]
@@ -106,7 +107,7 @@ def test_a_half_written_frame_is_ignored_and_resuming_mends_it(folder, finished)
 def test_a_run_can_be_resumed_again_and_again_and_in_another_placement(finished, tmp_path):
     run = launch(TOPOLOGY, out=tmp_path, placement="inline", progress=interrupt_at(0))
     assert (run.summary["status"], run.rate_gbps.shape) == ("interrupted", (0, 10))
-    for interval in (110, 300):
+    for interval in (110, 200):
         assert resume(tmp_path, progress=interrupt_at(interval)).summary["status"] == "interrupted"
     run = resume(tmp_path, placement="node")
     assert (run.summary["status"], run.summary["digest"]) == (

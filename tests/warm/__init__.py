@@ -3,7 +3,7 @@
 A fresh interpreter spends a second on that, which is longer than most commands of the tests work.
 `warm_python()` takes its place. Each command is still a process of its own, in its own session,
 with the caller's folder, environment and open files. A test of what is imported, of a first
-compilation or of a resource limit needs the real `sys.executable`.
+compilation, of a resource limit or of the interpreter's exit needs the real `sys.executable`.
 """
 
 import os

@@ -1,5 +1,6 @@
 """Imports mmnet once, and then forks a process for each command line that a client sends."""
 
+import atexit
 import fcntl
 import gc
 import io
@@ -19,9 +20,9 @@ from importlib import import_module
 from pathlib import Path
 
 _LIBRARIES = """
-    matplotlib.backends.backend_agg matplotlib.backends.backend_pdf numpy.random psutil
-    rich.progress scipy.optimize scipy.special threadpoolctl mmnet_roles.air mmnet_roles.cloud
-    mmnet_roles.base_station mmnet_roles.user_equipment
+    matplotlib.backends.backend_agg matplotlib.backends.backend_pdf matplotlib.backends.backend_svg
+    numpy.random psutil scipy.optimize scipy.special threadpoolctl
+    mmnet_roles.air mmnet_roles.base_station mmnet_roles.cloud mmnet_roles.user_equipment
 """.split()  # noqa: SIM905
 _RARELY_USED = ("torch", "cvxpy", "gymnasium")  # a large process is slow to fork
 
@@ -29,9 +30,11 @@ _RARELY_USED = ("torch", "cvxpy", "gymnasium")  # a large process is slow to for
 def preload():
     import mmnet
     from tests.kernels import load_all_kernels
+    from tests.warm import economies
 
     gc.disable()
     sys.modules.update(dict.fromkeys(_RARELY_USED))  # so that importing one fails
+    economies.install()
     for module in pkgutil.walk_packages(mmnet.__path__, "mmnet."):
         if module.name != "mmnet.__main__":
             with suppress(ImportError):
@@ -131,6 +134,21 @@ def run(arguments):
         runpy.run_path(str(Path(first).resolve()), run_name="__main__")
 
 
+def leave(status):
+    """Exit without freeing each object, which would first copy every page of the server's."""
+    atexit._run_exitfuncs()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)
+
+
 if __name__ == "__main__":
     sys.executable = sys.argv[2]  # so that the workers of a study start quickly too
-    run(serve(socket.socket(fileno=int(sys.argv[1]))))
+    command_line = serve(socket.socket(fileno=int(sys.argv[1])))
+    try:
+        run(command_line)
+    except SystemExit as ending:
+        if not isinstance(ending.code, int | None):
+            raise
+        leave(ending.code or 0)
+    leave(0)

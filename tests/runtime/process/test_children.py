@@ -1,9 +1,9 @@
 """A forked child must work whatever thread pools its parent has started."""
 
 import subprocess
-import sys
 
 from tests.commands import PATIENCE_S
+from tests.warm import warm_python
 
 # It has no `__main__` guard, and its policy is a closure that uses every pool again.
 SCRIPT = """
@@ -51,4 +51,4 @@ assert torch.get_num_threads() == 4
 
 def test_children_are_safe_after_four_thread_pools_of_highs_and_torch(tmp_path, save):
     script = save("script.py", SCRIPT)
-    subprocess.run([sys.executable, script], cwd=tmp_path, check=True, timeout=3 * PATIENCE_S)
+    subprocess.run([warm_python(), script], cwd=tmp_path, check=True, timeout=3 * PATIENCE_S)
