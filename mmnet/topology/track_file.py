@@ -94,7 +94,9 @@ def track_of(trace: MobilityTrace, mover: str, bridge: bool = False) -> Track:
     step_s, step_m = np.diff(time_s), np.linalg.norm(np.diff(xy_m, axis=0), axis=1)
     usual_s = float(np.quantile(step_s, 0.5, method="lower")) if len(step_s) else 0
     gaps = (step_s > max(_GAP_S, _GAP_STEPS * usual_s)) & (step_m > 0)
-    jumps = step_m > step_s * MAX_SPEED_KMH / 3.6 + LANE_CHANGE_M
+    excess_m = step_m - step_s * MAX_SPEED_KMH / 3.6
+    # A change of lane is rare. A track that is too fast throughout has the wrong units.
+    jumps = excess_m > LANE_CHANGE_M * ((excess_m > 0).sum() <= max(2, len(step_s) / 2))
     unlisted = np.diff(rows[:, SEGMENT]) != 0
     if trace.steps_s is not None:
         speed_mps = np.maximum(abs(rows[:-1, SPEED]), abs(rows[1:, SPEED]))

@@ -159,6 +159,7 @@ def test_too_many_samples_are_refused_before_any_is_read(read, form, monkeypatch
     [
         (table([(0, 0, 0), (1, 500, 0)]), "line 3: 'ann' jumps 500.0 m in the 1 s since line 2"),
         (table([("4/5/2026 7:30", 0, 0)]), "line 2: time_s: '4/5/2026 7:30' is not seconds"),
+        (table([(46_146 + k / 86_400, k, 0) for k in range(4)]), "jumps 1.0 m in the 1.157"),
         (table([(0, 0, 0), (0, 1, 0)]), "jumps 1.0 m in the 0 s"),
         (table(METRES).replace("ann", "anne"), "line 2: .* no UE 'anne'; did you mean 'ann'"),
         (sumo(METRES).replace("ann", "veh0"), "line 3: .* makes UEs of a trace"),
@@ -173,7 +174,7 @@ def test_too_many_samples_are_refused_before_any_is_read(read, form, monkeypatch
         (sumo(METRES, '<!DOCTYPE a [<!ENTITY b "c">]>'), "declares entities"),
         (gpx(DEGREES).replace("time>", "cmt>"), "line 1: <trkpt> has no 'time'"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_bad_track_is_refused_with_its_line(read, content, message):
     with pytest.raises(InputError, match=message):
