@@ -64,7 +64,7 @@ def _city(count: int) -> Topology:
     radius_m = generator.uniform(0.3, 0.45, (plots**2, _CORNERS, 1)) * _PLOT_M
     corners_m = centre_m + radius_m * np.stack([np.cos(angle), np.sin(angle)], axis=2)
     heights_m = generator.uniform(6, 30, plots**2)
-    footprints = Footprints(shapely.polygons(corners_m / _M_PER_DEG), heights_m, "", (), {})
+    footprints = Footprints(shapely.polygons(corners_m / _M_PER_DEG), heights_m, "", {})
 
     def nodes(prefix: str, number: int) -> list[dict[str, object]]:
         xy_m: Floats = _PLOT_M * generator.uniform(0, plots - 1, (number, 2))

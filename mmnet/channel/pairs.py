@@ -57,11 +57,12 @@ class Pairs:
         """Whether the direct line meets no building, or None if no buildings are known."""
         if (buildings := self.geometry.buildings) is None:
             return None
-        ue_m, bs_m = (
-            np.column_stack([end.xy_m, end.height_m])
-            for end in (self.geometry.ue, self.geometry.bs)
-        )
-        return in_sight(buildings, ue_m[self.ue], bs_m[self.bs])
+        ends = self.geometry.ue, self.geometry.bs
+        ue_m, bs_m = (np.column_stack([end.xy_m, end.height_m]) for end in ends)
+        # The lines of one UE meet the same buildings, which so stay in the processor's cache.
+        clear, order = np.empty(len(self), bool), np.argsort(self.ue, kind="stable")
+        clear[order] = in_sight(buildings, ue_m[self.ue[order]], bs_m[self.bs[order]])
+        return clear
 
     @cached_property
     def direct_angles_deg(self) -> Floats:

@@ -6,7 +6,7 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from mmnet.errors import InputError
-from mmnet.files.text import MAX_TABLE_MB, excerpt, read_bytes
+from mmnet.files.text import MAX_TABLE_MB, check_unpacked_size, excerpt, read_bytes
 from mmnet.files.zip_members import member_names, read_member
 
 
@@ -97,9 +97,9 @@ class InputFile(NamedTuple):
     source: str
 
 
-def read_input(path: Path) -> InputFile:
+def read_input(path: Path, limit_mb: int = MAX_TABLE_MB) -> InputFile:
     """Read a table, a list or a trace, which may be gzipped or be the one file of a zip archive."""
-    data, source = read_bytes(path, MAX_TABLE_MB), str(path)
+    data, source = read_bytes(path, limit_mb), str(path)
     if format_of(data, source) == _ZIP:
         names = [name for name in member_names(data, source) if not _NO_DATA.search(name)]
         if len(names) > 1:
@@ -109,6 +109,7 @@ def read_input(path: Path) -> InputFile:
             )
         # A GeoPackage is a database, which is opened by its path.
         inner = read_member(data, source, names[0]) if names else b""
+        check_unpacked_size(source, len(data), len(inner), limit_mb)
         if inner and format_of(inner, source) != FileFormat.GEOPACKAGE:
             return InputFile(path, inner, f"{source}, {names[0]}")
     return InputFile(path, data, source)

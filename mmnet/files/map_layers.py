@@ -1,13 +1,17 @@
-"""Layers of shapes with properties: GeoJSON (RFC 7946), shapefiles and GeoPackages."""
+"""Opening a map: OpenStreetMap data, GeoJSON (RFC 7946), a shapefile or a GeoPackage."""
 
+import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from mmnet.errors import InputError, require_extra
 from mmnet.files.atomic import write_files
+from mmnet.files.formats import FileFormat, InputFile, format_of
+from mmnet.files.osm_elements import OSM_CREDIT, OsmElement, overpass_elements, xml_elements
+from mmnet.files.text import decode, parse_json
 from mmnet.files.zip_members import member_names, read_member
 
 _OTHER_JSON = {"arcs": "TopoJSON", "geometryType": "Esri JSON", "spatialReference": "Esri JSON"}
@@ -24,14 +28,46 @@ class MapLayer(NamedTuple):
         shapes: each feature's geometry, as GeoJSON's object or as well-known binary, or None.
         properties: each feature's values by name.
         crs: the reference system that the file states, unless that is WGS 84.
+        credit: whose data they are, if the file tells.
     """
 
     shapes: Sequence[Any]
     properties: Sequence[Mapping[str, Any]]
     crs: str | None
+    credit: str
 
 
-def geojson_layer(document: Any, source: str) -> MapLayer:
+def open_map(
+    file: InputFile, choose: LayerChoice, encoding: str | None, most: int | None = None
+) -> MapLayer | Iterator[OsmElement] | None:
+    """Return a layer, OpenStreetMap's elements, or None for a file in another format.
+
+    A GIS layer of more than `most` features is refused before it is read.
+    """
+    path, data, source = file
+    if failure := re.search(rb"remark[^<]{,9}(runtime error: [\w ]+)", data[-1000:]):  # of Overpass
+        raise InputError(f"{source}: the map is not whole, after a {failure[1].decode()}")
+    match format_of(data, source):
+        case FileFormat.OSM:
+            return xml_elements(data, source, encoding)
+        case FileFormat.JSON:
+            document = parse_json(decode(data, source, encoding), source)
+            if isinstance(elements := member(document, "elements"), list):
+                return overpass_elements(elements, source)
+            return _geojson_layer(document, source)
+        case FileFormat.SHAPEFILE | FileFormat.GEOPACKAGE:
+            return _gis_layer(path, source, choose, encoding, most)
+        case FileFormat.ZIPPED_SHAPEFILE:
+            return _zipped_layer(data, source, choose, encoding, most)
+    return None
+
+
+def member(value: Any, name: str) -> Any:
+    """Return a member of a JSON object, or None if it has none or is no object."""
+    return value.get(name) if isinstance(value, dict) else None
+
+
+def _geojson_layer(document: Any, source: str) -> MapLayer:
     """Return the features of a parsed JSON document. A record counts as one with no geometry."""
     if others := [name for key, name in _OTHER_JSON.items() if member(document, key) is not None]:
         raise InputError(f"{source}: this is {others[0]}, which is not read; export it as GeoJSON")
@@ -43,16 +79,13 @@ def geojson_layer(document: Any, source: str) -> MapLayer:
     system = member(member(member(document, "crs"), "properties"), "name")
     usual = not isinstance(system, str) or system.endswith(("CRS84", ":4326"))
     shapes = [member(entry, "geometry") for entry in listed]
-    return MapLayer(shapes, list(map(_properties, listed)), None if usual else system)
+    from_osm = "openstreetmap" in str(member(document, "copyright"))  # as overpass turbo writes
+    credit = OSM_CREDIT if from_osm else str(member(document, "attribution") or "")
+    return MapLayer(shapes, list(map(_properties, listed)), None if usual else system, credit)
 
 
-def member(value: Any, name: str) -> Any:
-    """Return a member of a JSON object, or None if it has none or is no object."""
-    return value.get(name) if isinstance(value, dict) else None
-
-
-def zipped_layer(
-    data: bytes, source: str, choose: LayerChoice, encoding: str | None, most: int | None = None
+def _zipped_layer(
+    data: bytes, source: str, choose: LayerChoice, encoding: str | None, most: int | None
 ) -> MapLayer:
     """Read a shapefile whose parts are in a zip archive. Each shapefile in it is a layer."""
     members = {PurePosixPath(name): name for name in member_names(data, source)}
@@ -67,13 +100,12 @@ def zipped_layer(
                 if path.suffix.lower() in _SHAPEFILE_PARTS and path.with_suffix("") == chosen
             }
         )
-        return gis_layer(target, source, lambda _: target.stem, encoding, most)
+        return _gis_layer(target, source, lambda _: target.stem, encoding, most)
 
 
-def gis_layer(
-    path: Path, source: str, choose: LayerChoice, encoding: str | None, most: int | None = None
+def _gis_layer(
+    path: Path, source: str, choose: LayerChoice, encoding: str | None, most: int | None
 ) -> MapLayer:
-    """Read a layer of a shapefile or a GeoPackage, and refuse one of more than `most` features."""
     pyogrio = require_extra("pyogrio", "geo")
     try:
         with warnings.catch_warnings(action="ignore"):  # about measures, which are not read
@@ -91,7 +123,8 @@ def gis_layer(
         raise InputError(f"{source}: the layer {name!r} has no geometry")
     columns = dict(zip(meta["fields"], (field.tolist() for field in fields), strict=True))
     rows = [{key: values[at] for key, values in columns.items()} for at in range(len(shapes))]
-    return MapLayer(shapes, rows, None if meta["crs"] == "EPSG:4326" else meta["crs"])
+    crs = None if meta["crs"] == "EPSG:4326" else meta["crs"]
+    return MapLayer(shapes, rows, crs, OSM_CREDIT if "osm_id" in columns else "")
 
 
 def _properties(entry: Any) -> dict[str, Any]:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 from mmnet.errors import InputError
 from mmnet.files.xml_elements import XmlElement, read_elements
 
+OSM_CREDIT = "© OpenStreetMap contributors"
+
 LonLat = tuple[Any, Any]  # as the file spells them
 
 
@@ -13,7 +15,8 @@ class OsmElement(NamedTuple):
     """A node, a way or a relation.
 
     Attributes:
-        line: where the file has it, in lines or in elements.
+        line: where the file has it.
+        line_word: what `line` counts, which is a line or an element.
         kind: `node`, `way` or `relation`.
         id: unique among those of its kind.
         tags: its values by key.
@@ -23,6 +26,7 @@ class OsmElement(NamedTuple):
     """
 
     line: int
+    line_word: str
     kind: str
     id: str
     tags: Mapping[str, Any]
@@ -59,7 +63,7 @@ def _of_xml(element: XmlElement, kind: str, name: str, tags: Mapping[str, Any]) 
         for child, own in zip(element.children, placed[1:], strict=True)
         if child.tag == "member"
     ]
-    return OsmElement(element.line, kind, name, tags, points, outline, members)
+    return OsmElement(element.line, "line", kind, name, tags, points, outline, members)
 
 
 def _of_json(entry: Any, number: int, name: object, tags: Mapping[str, Any]) -> OsmElement:
@@ -71,4 +75,5 @@ def _of_json(entry: Any, number: int, name: object, tags: Mapping[str, Any]) -> 
         _of_json(each, number, each.get("ref"), {"role": each.get("role")})
         for each in entry.get("members", ())
     ]
-    return OsmElement(number, str(entry.get("type")), str(name), tags, points, outline, members)
+    kind = str(entry.get("type"))
+    return OsmElement(number, "element", kind, str(name), tags, points, outline, members)

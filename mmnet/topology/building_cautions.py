@@ -5,25 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from mmnet.topology.buildings import OUTDOORS, Footprints
+from mmnet.topology.buildings import OUTDOORS
 from mmnet.topology.network import Topology
 
 _BEYOND_THE_MAP_M = 100
-
-
-def flaws(footprints: Footprints) -> Iterator[str]:
-    """Say which outlines of a file were repaired, and which were skipped."""
-    skipped = {f"skipped, {reason}": places for reason, places in footprints.skipped.items()}
-    for what, places in ({"repaired": footprints.repaired} | skipped).items():
-        if places:
-            yield f"outlines {what}: {len(places):,} (first at {places[0]})"
 
 
 def building_cautions(topology: Topology) -> Iterator[str]:
     """Yield a sentence for each doubt, in the form "key: cause"."""
     if (buildings := topology.buildings) is None:
         return
-    yield from (f"channel.buildings: {flaw}" for flaw in flaws(buildings.footprints))
+    yield from (f"channel.buildings: {note}" for note in buildings.footprints.notes())
     guessed = np.isnan(buildings.footprints.height_m).sum()
     if guessed and "building_height_m" not in topology.stated.channel.model_fields_set:
         yield (
@@ -37,17 +29,14 @@ def building_cautions(topology: Topology) -> Iterator[str]:
     raised = bs.height_m > [usual_m if node.height_m is None else node.height_m for node in bss]
     inside = buildings.holding(ue.xy_m, ue.height_m) != OUTDOORS
     indoor, deep = np.array([(node.indoor, node.indoor_depth_m is not None) for node in ues]).T
+    nodes = roster.bs.ids + roster.ue.ids
     whole_map = shapely.box(*shapely.total_bounds(buildings.outlines_m))
     beyond = whole_map.distance(shapely.points(np.vstack([bs.xy_m, ue.xy_m]))) > _BEYOND_THE_MAP_M
     for what, ids, marked in (
         ("BSs that are raised to the roof of their building", roster.bs.ids, raised),
         ("UEs that start in a footprint, and so indoors", roster.ue.ids, inside & ~indoor),
         ("UEs whose indoor_depth_m gives way to their true depth", roster.ue.ids, inside & deep),
-        (
-            "nodes beyond the map, where nothing blocks a link",
-            roster.bs.ids + roster.ue.ids,
-            beyond,
-        ),
+        ("nodes beyond the map, where nothing blocks a link", nodes, beyond),
     ):
         if marked.any():
             yield f"channel.buildings: {what}: {marked.sum():,} (first {ids[marked.argmax()]!r})"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,15 +26,17 @@ class Footprints:
         outlines_deg: a valid polygon or multipolygon for each, in WGS 84 longitude and latitude.
         height_m: each one's height, or NaN where the file gives none.
         credit: whose data they are, for files and figures that are made from them.
-        repaired: where the file has an outline that had to be repaired.
-        skipped: where it has something that was left out, by the reason.
+        flaws: the places in the file of the outlines that were repaired, or skipped for a reason.
     """
 
     outlines_deg: Shapes
     height_m: Floats
     credit: str
-    repaired: Sequence[str]
-    skipped: Mapping[str, Sequence[str]]
+    flaws: Mapping[str, Sequence[str]]
+
+    def notes(self) -> list[str]:
+        """Say how many outlines had each flaw."""
+        return [f"outlines {why}: {len(at):,} (first at {at[0]})" for why, at in self.flaws.items()]
 
 
 class Walls(NamedTuple):
@@ -129,7 +131,5 @@ class Buildings:
 
 def in_plane(outlines_deg: Shapes, origin_deg: tuple[float, float]) -> Shapes:
     """Project outlines around an origin, to the millimetre, so that every machine gets the same."""
-    centre_deg = np.array(origin_deg)
-    return shapely.transform(
-        outlines_deg, lambda xy: east_north_m(xy[:, ::-1], centre_deg).round(3)
-    )
+    project = partial(east_north_m, centre_deg=np.array(origin_deg))
+    return shapely.transform(outlines_deg, lambda lon_lat: project(lon_lat[:, ::-1]).round(3))

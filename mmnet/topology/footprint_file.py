@@ -2,11 +2,11 @@
 
 import json
 import math
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +14,17 @@ import numpy as np
 import shapely
 
 from mmnet.errors import InputError
-from mmnet.files.formats import FileFormat, format_of
-from mmnet.files.map_layers import geojson_layer, gis_layer, zipped_layer
+from mmnet.files.formats import format_of, read_input
+from mmnet.files.map_layers import MapLayer, open_map
 from mmnet.files.numerals import parse_height_m
-from mmnet.files.osm_elements import overpass_elements, xml_elements
-from mmnet.files.text import decode, excerpt, parse_json, read_bytes
+from mmnet.files.osm_elements import OSM_CREDIT
 from mmnet.ndarrays import Bools, Floats
 from mmnet.topology.buildings import Footprints, Shapes, in_plane
 from mmnet.topology.geometry import FLOOR_HEIGHT_M
 from mmnet.topology.limits import MAX_BUILDINGS, MAX_BUILDINGS_MB, MAX_CORNERS, refuse_above
 from mmnet.topology.outlines import Outline, layer_outlines, osm_outlines
-from mmnet.topology.projection import MAX_RADIUS_M
+from mmnet.topology.projection import MAX_RADIUS_M, ReferenceSystem
 
-_OSM_CREDIT = "© OpenStreetMap contributors"
 # OpenStreetMap's keys, the same as a shapefile cuts them to ten letters, and other common ones.
 _HEIGHT_KEYS = ("height", "building_height", "building_h", "height_m", "height_ft")
 _LEVEL_KEYS = ("building_levels", "building_l", "levels", "num_floors")
@@ -52,33 +50,31 @@ def read_footprints(
         crs: the reference system of a file that is not in degrees, and does not state its own.
         encoding: the code page of a file that is neither Unicode nor Windows-1252.
     """
-    found, stated_crs, credit = _opened(path, encoding)
-    outlines, skipped = _with_shapes(found, str(path))
-    shapes = _in_degrees(np.array([each.shape for each in outlines]), stated_crs, crs, str(path))
+    outlines, stated_crs, credit = _opened(path, encoding)
+    shapes = np.array([outline.shape for outline in outlines], object)
+    refuse_above(MAX_CORNERS, shapely.count_coordinates(shapes), f"{path}: corners", _CUT_IT)
+    shapes = _in_degrees(shapes, stated_crs, crs, str(path))
     distance_m = _distance_m(shapes, origin_deg)
-    for at in np.flatnonzero(np.isnan(distance_m)):
-        skipped["a corner far from the others"].append(outlines[at].place)
-    if np.isnan(distance_m).all():
-        raise _no_building(str(path), skipped)
-    if not len(near := np.flatnonzero(distance_m <= radius_m)):
-        nearest_km = np.nanmin(distance_m) / 1000
-        raise InputError(
-            f"{path}: no building lies within {radius_m:,.0f} m of latitude {origin_deg[0]:g}, "
-            f"longitude {origin_deg[1]:g}; the nearest is {nearest_km:,.1f} km away"
-        )
-    shapes, outlines = shapes[near], [outlines[at] for at in near]
-    invalid = ~shapely.is_valid(shapes)
+    invalid = (distance_m <= radius_m) & ~shapely.is_valid(shapes)
     shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
-    kept, repaired = ~shapely.is_empty(shapes), []
-    for outline, has_area, was_invalid in zip(outlines, kept, invalid, strict=True):
-        if not has_area:
-            skipped["an outline with no area"].append(outline.place)
-        elif was_invalid or outline.repaired:
-            repaired.append(outline.place)
-    if not kept.any():
-        raise _no_building(str(path), skipped)
-    height_m = np.array([_height_m(outline.tags) for outline in outlines])
-    return Footprints(shapes[kept], height_m[kept], credit, repaired, dict(skipped))
+    kept, flaws, far = [], defaultdict(list), distance_m > radius_m
+    for at in np.flatnonzero(~far):
+        if reason := _reason_to_skip(outlines[at].tags, shapes[at], distance_m[at]):
+            flaws[f"skipped, {reason}"].append(outlines[at].place)
+            continue
+        kept.append(at)
+        if invalid[at] or outlines[at].repaired:
+            flaws["repaired"].append(outlines[at].place)
+    height_m = np.array([_height_m(outlines[at].tags) for at in kept])
+    footprints = Footprints(shapes[kept], height_m, credit, dict(flaws))
+    if kept:
+        return footprints
+    nearest = [f"the nearest is {distance_m[far].min() / 1000:,.1f} km away"] if far.any() else []
+    causes = "; ".join(nearest + footprints.notes()) or "no area is tagged as one"
+    raise InputError(
+        f"{path}: no building lies within {radius_m:,.0f} m of latitude {origin_deg[0]:g}, "
+        f"longitude {origin_deg[1]:g}: {causes}"
+    )
 
 
 def footprints_text(footprints: Footprints) -> Iterator[str]:
@@ -91,38 +87,22 @@ def footprints_text(footprints: Footprints) -> Iterator[str]:
     yield "\n]}\n"
 
 
-def _opened(path: Path, encoding: str | None) -> tuple[Iterable[Outline], str | None, str]:
+def _opened(path: Path, encoding: str | None) -> tuple[list[Outline], str | None, str]:
     """Return a file's outlines, the reference system that it states, and its credit."""
-    data, source = read_bytes(path, MAX_BUILDINGS_MB), str(path)
+    _, data, source = file = read_input(path, MAX_BUILDINGS_MB)
     refuse_above(MAX_BUILDINGS, max(map(data.count, _MARKS)), f"{source}: buildings", _CUT_IT)
-    if failure := re.search(rb"runtime error: [\w ]+", data[-1000:]):  # Overpass ends with it
+    opened = open_map(file, partial(_layer_of_buildings, source), encoding, MAX_BUILDINGS)
+    if opened is None:
         raise InputError(
-            f"{source}: the map is not whole, since its query had a {failure[0].decode()}"
+            f"{source}: this is {format_of(data, source)}, from which no buildings are read; give "
+            "OpenStreetMap XML, Overpass JSON, GeoJSON, a shapefile or a GeoPackage"
         )
-    choose, credit = partial(_layer_of_buildings, source), ""
-    match format_of(data, source):
-        case FileFormat.OSM:
-            return osm_outlines(xml_elements(data, source, encoding), "line"), None, _OSM_CREDIT
-        case FileFormat.JSON:
-            document = parse_json(decode(data, source, encoding), source)
-            heading = document if isinstance(document, dict) else {}
-            if isinstance(heading.get("elements"), list):
-                elements = overpass_elements(heading["elements"], source)
-                return osm_outlines(elements, "element"), None, _OSM_CREDIT
-            layer, credit = geojson_layer(document, source), str(heading.get("attribution") or "")
-            if "openstreetmap" in str(heading.get("copyright")).lower():  # as overpass turbo has it
-                credit = _OSM_CREDIT
-        case FileFormat.SHAPEFILE | FileFormat.GEOPACKAGE:
-            layer = gis_layer(path, source, choose, encoding, MAX_BUILDINGS)
-        case FileFormat.ZIPPED_SHAPEFILE:
-            layer = zipped_layer(data, source, choose, encoding, MAX_BUILDINGS)
-        case other:
-            raise InputError(
-                f"{source}: this is {other}, from which no buildings are read; give "
-                "OpenStreetMap XML, Overpass JSON, GeoJSON, a shapefile or a GeoPackage"
-            )
-    credit = credit or _OSM_CREDIT * ("osm_id" in next(iter(layer.properties), ()))
-    return layer_outlines(layer), layer.crs, credit
+    found = layer_outlines(opened) if isinstance(opened, MapLayer) else osm_outlines(opened)
+    outlines = list(islice(found, MAX_BUILDINGS + 1))
+    refuse_above(MAX_BUILDINGS, len(outlines), f"{source}: buildings", _CUT_IT)
+    if isinstance(opened, MapLayer):
+        return outlines, opened.crs, opened.credit
+    return outlines, None, OSM_CREDIT
 
 
 def _layer_of_buildings(source: str, kinds: Mapping[str, str]) -> str:
@@ -136,49 +116,30 @@ def _layer_of_buildings(source: str, kinds: Mapping[str, str]) -> str:
     return names[0]
 
 
-def _with_shapes(
-    found: Iterable[Outline], source: str
-) -> tuple[list[Outline], dict[str, list[str]]]:
-    """Return the outlines of solid buildings, and the places of the others by the reason."""
-    outlines, skipped, corners = [], defaultdict(list), 0
-    for outline in found:
-        tags = outline.tags
-        if outline.shape is None:
-            skipped["no whole outline"].append(outline.place)
-        elif tags.get("location") == "underground":
-            skipped["under the ground"].append(outline.place)
-        elif tags.get("building") in ("roof", "carport"):
-            skipped["a roof with no walls"].append(outline.place)
-        else:
-            outlines.append(outline)
-            corners += shapely.count_coordinates(outline.shape)
-            refuse_above(MAX_BUILDINGS, len(outlines), f"{source}: buildings", _CUT_IT)
-            refuse_above(MAX_CORNERS, corners, f"{source}: corners of buildings", _CUT_IT)
-    if not outlines:
-        raise _no_building(source, skipped)
-    return outlines, skipped
-
-
-def _no_building(source: str, skipped: Mapping[str, list[str]]) -> InputError:
-    causes = "; ".join(f"{len(at):,} skipped: {why} ({at[0]})" for why, at in skipped.items())
-    return InputError(f"{source}: no building is left: {causes or 'no area is tagged as one'}")
+def _reason_to_skip(tags: Mapping[str, Any], shape: Any, distance_m: float) -> str | None:
+    if tags.get("building") == "no":
+        return "not tagged as a building"
+    if tags.get("building") in ("roof", "carport"):
+        return "a roof with no walls"
+    if tags.get("location") == "underground":
+        return "under the ground"
+    if shape is None:
+        return "not whole"
+    if math.isnan(distance_m):
+        return "a corner far from the others"
+    return "no area" if shape.is_empty else None
 
 
 def _in_degrees(shapes: Shapes, stated: str | None, given: str | None, source: str) -> Shapes:
-    if stated is None and _on_earth(shapes).mean() >= 0.5:
+    if stated is None and 2 * _on_earth(shapes).sum() >= shapely.is_geometry(shapes).sum():
         return shapes
     if (crs := stated or given) is None:
         raise InputError(
             f"{source}: its coordinates are no longitudes and latitudes, and it states no "
             "reference system; save it with one, or give `mmnet import sites` --crs"
         )
-    import pyproj  # slow to import
-
-    try:
-        convert = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform
-    except pyproj.exceptions.ProjError:
-        raise InputError(f"{source}: {excerpt(crs)} is not a known reference system") from None
-    return shapely.transform(shapes, lambda xy: np.column_stack(convert(*xy.T)).round(9))
+    convert = ReferenceSystem(crs, source).lat_lon_deg
+    return shapely.transform(shapes, lambda xy: convert(xy[:, ::-1])[:, ::-1].round(9))
 
 
 def _on_earth(shapes: Shapes) -> Bools:

@@ -36,15 +36,16 @@ class Outline(NamedTuple):
 
 
 def layer_outlines(layer: MapLayer) -> Iterator[Outline]:
-    """Yield each area of a layer, or only those tagged as buildings if the layer mixes kinds."""
+    """Yield each feature. If some are tagged as buildings, any needs that tag or a height."""
     listed = list(map(_tags, layer.properties))
     mixed = any("building" in tags for tags in listed)
     for number, (shape, tags) in enumerate(zip(layer.shapes, listed, strict=True), 1):
-        if _is_building(tags) if "building" in tags else not mixed or "height" in tags:
-            yield Outline(f"feature {number}", tags, *_feature_area(shape))
+        if mixed and tags and tags.keys().isdisjoint(("height", "building_levels")):
+            tags = {"building": "no", **tags}
+        yield Outline(f"feature {number}", tags, *_feature_area(shape))
 
 
-def osm_outlines(elements: Iterable[OsmElement], line_word: str) -> Iterator[Outline]:
+def osm_outlines(elements: Iterable[OsmElement]) -> Iterator[Outline]:
     """Yield the ways and the multipolygons that are tagged as buildings."""
     nodes: dict[str, LonLat | None] = {}
     ways: dict[str, OsmElement] = {}
@@ -68,17 +69,17 @@ def osm_outlines(elements: Iterable[OsmElement], line_word: str) -> Iterator[Out
             lines = [_line(each if each.points else ways.get(each.id), nodes) for each in members]
             shape = _multipolygon(lines, [each.tags["role"] != "inner" for each in members])
             lost_a_ring = any(line is None for line in lines)
-            yield Outline(f"{line_word} {relation.line}", _tags(tags), shape, lost_a_ring)
+            yield Outline(f"{relation.line_word} {relation.line}", _tags(tags), shape, lost_a_ring)
             # As a building of its own, an outer way would fill the courtyards.
             ways |= {way: ways[way]._replace(tags={}) for way in outer if shape and way in ways}
     for way in ways.values():
         if _is_building(way.tags):
             area = _area([[_line(way, nodes)]])
-            yield Outline(f"{line_word} {way.line}", _tags(way.tags), *area)
+            yield Outline(f"{way.line_word} {way.line}", _tags(way.tags), *area)
 
 
 def _is_building(tags: Mapping[str, Any]) -> bool:
-    return tags.get("building", "no") not in ("no", False)
+    return tags.get("building", "no") != "no"
 
 
 def _tags(properties: Mapping[str, Any]) -> dict[str, Any]:
@@ -89,10 +90,9 @@ def _tags(properties: Mapping[str, Any]) -> dict[str, Any]:
 
 def _feature_area(shape: Any) -> tuple[Any, bool]:
     if isinstance(shape, bytes):
-        whole = shapely.from_wkb(shape, on_invalid="ignore")
-        found = whole or shapely.force_2d(shapely.from_wkb(shape, on_invalid="fix"))
-        is_area = found and found.geom_type in _AREAS
-        return shapely.force_2d(found) if is_area else None, whole is None
+        found = shapely.force_2d(shapely.from_wkb(shape, on_invalid="fix"))
+        was_open = shapely.from_wkb(shape, on_invalid="ignore") is None
+        return found if found and found.geom_type in _AREAS else None, was_open
     parts = member(shape, "geometries")
     polygons: list[Any] = []
     for part in parts if isinstance(parts, list) else [shape]:
@@ -113,14 +113,11 @@ def _area(polygons: Sequence[Sequence[Floats | None]]) -> tuple[Any, bool]:
     return shapely.MultiPolygon(parts) if len(parts) > 1 else next(iter(parts), None), repaired
 
 
-def _multipolygon(lines: Sequence[Floats | None], outer: Sequence[bool]) -> Any:
+def _multipolygon(lines: Sequence[Floats | None], outer: list[bool]) -> Any:
     """Join ways into rings. A ring within another is a courtyard, and one within that is built."""
     shapes = np.array([None if line is None else shapely.LineString(line) for line in lines])
-    if not all(shapes[list(outer)]) or not shapely.build_area(
-        shapely.union_all(shapes[list(outer)])
-    ):
-        return None
-    return shapely.build_area(shapely.union_all(shapes))
+    closed = all(shapes[outer]) and shapely.build_area(shapely.union_all(shapes[outer]))
+    return shapely.build_area(shapely.union_all(shapes)) if closed else None
 
 
 def _line(way: OsmElement | None, nodes: Mapping[str, LonLat | None]) -> Floats | None:

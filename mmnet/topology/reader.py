@@ -144,9 +144,8 @@ def _buildings(file: TopologyFile, folder: Path, earlier: Topology | None) -> Bu
     channel, origin_deg = file.channel, file.network.origin_deg
     if channel.buildings is None or origin_deg is None or "buildings" not in channel.traits.keys:
         return None
-    known = (
-        earlier.buildings if earlier and earlier.channel.buildings == channel.buildings else None
-    )
+    same_file = earlier is not None and earlier.channel.buildings == channel.buildings
+    known = earlier.buildings if earlier and same_file else None
     if known is None or known.origin_deg != origin_deg:
         footprints = read_footprints(_beside(folder, channel.buildings), origin_deg)
     elif known.default_height_m == channel.building_height_m:

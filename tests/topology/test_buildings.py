@@ -120,7 +120,7 @@ def test_what_the_buildings_change_is_said(tmp_path):
     topology = among(tmp_path, features, [(20, 20, {"height_m": 5})], ues)
     assert [caution.partition(": ")[2] for caution in cautions(topology)] == [
         "outlines repaired: 1 (first at feature 3)",
-        "outlines skipped, no whole outline: 1 (first at feature 4)",
+        "outlines skipped, not whole: 1 (first at feature 4)",
         "buildings with no height, which count as 15 m high unless this key is set: 1",
         "BSs that are raised to the roof of their building: 1 (first 'bs1')",
         "UEs that start in a footprint, and so indoors: 1 (first 'ue1')",

@@ -96,7 +96,7 @@ def test_openstreetmap_gives_its_ways_and_its_multipolygons(save, syntax, geomet
     text = syntax(overpass(geometry=geometry))
     footprints, heights_m = read(save("map", gzip.compress(text.encode())))
     assert heights_m == {100: 12.5, 1200: 18}
-    assert (footprints.repaired, footprints.skipped) == ([], {})
+    assert footprints.flaws == {}
     assert "OpenStreetMap" in footprints.credit
 
 
@@ -109,8 +109,7 @@ def test_openstreetmap_gives_its_ways_and_its_multipolygons(save, syntax, geomet
 def test_what_an_extract_cuts_off_is_skipped(save, syntax, geometry, lost, areas_m2, repaired):
     footprints, heights_m = read(save("map", syntax(overpass(geometry=geometry, lost=[lost]))))
     assert set(heights_m) == areas_m2
-    assert len(footprints.repaired) == repaired
-    assert len(footprints.skipped.get("no whole outline", ())) == 1 - repaired
+    assert list(footprints.flaws) == ["repaired" if repaired else "skipped, not whole"]
 
 
 @pytest.mark.parametrize("tags", [{"building": "yes"}, {}])
@@ -161,11 +160,11 @@ def test_broken_outlines_are_repaired_or_skipped(save):
     footprints, heights_m = read(save("map", text), radius_m=800)
     assert set(heights_m) == {200, 100, 1600}
     assert shapely.is_valid(footprints.outlines_deg).all()
-    assert footprints.repaired == ["feature 1", "feature 2", "feature 3"]
-    assert footprints.skipped == {
-        "an outline with no area": ["feature 4"],
-        "no whole outline": ["feature 5", "feature 6"],
-        "a corner far from the others": ["feature 8"],
+    assert footprints.flaws == {
+        "repaired": ["feature 1", "feature 2", "feature 3"],
+        "skipped, no area": ["feature 4"],
+        "skipped, not whole": ["feature 5", "feature 6"],
+        "skipped, a corner far from the others": ["feature 8"],
     }
 
 
@@ -175,10 +174,15 @@ def test_of_a_mixed_layer_only_solid_buildings_are_taken(save):
         feature(BLOCK, building=None, landuse="grass"),
         feature(BLOCK, building="roof"),
         feature(BLOCK, building="parking", location="underground"),
+        feature(COURTYARD, **{"building:levels": 2}),
     )
     footprints, heights_m = read(save("map", text))
-    assert heights_m == {100: 4}
-    assert set(footprints.skipped) == {"a roof with no walls", "under the ground"}
+    assert heights_m == {100: 4, 400: 6}
+    assert footprints.flaws == {
+        "skipped, not tagged as a building": ["feature 2"],
+        "skipped, a roof with no walls": ["feature 3"],
+        "skipped, under the ground": ["feature 4"],
+    }
 
 
 @pytest.mark.filterwarnings("ignore:Normalized/laundered")
@@ -206,7 +210,7 @@ def test_shapefiles_and_geopackages_are_read_in_their_own_system(tmp_path):
         ("lat,lon\n1,2\n", "this is delimited text, from which no buildings are read"),
         (b"\0\0\0\x0d\n\tOSMHeader", "this is an OpenStreetMap PBF file"),
         (as_xml(overpass({5: WAYS[5]}, [])), "no area is tagged as one"),
-        (collection({"geometry": None}), r"1 skipped: no whole outline \(feature 1\)"),
+        (collection({"geometry": None}), r"skipped, not whole: 1 \(first at feature 1\)"),
         (as_json([{"type": "relation", "members": [3]}]), "element 1: not an OpenStreetMap"),
         ("<osm><remark> runtime error: Query timed out</remark></osm>", "not whole, .* timed out"),
     ],
@@ -226,7 +230,7 @@ def test_a_text_of_too_many_buildings_is_refused_before_it_is_parsed(save):
     ("limit", "value", "message"),
     [
         ("MAX_BUILDINGS", 1, "[23] is above the limit of 1"),
-        ("MAX_CORNERS", 12, "corners of buildings: 15 is above"),
+        ("MAX_CORNERS", 12, "corners: 15 is above"),
         ("MAX_BUILDINGS_MB", 0, "larger than the limit of 0 MB"),
     ],
 )

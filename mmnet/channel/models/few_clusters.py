@@ -33,16 +33,22 @@ class _FewClusters(ChannelModel):
         """Return the pairs' loss and its statistics, by state."""
 
     def nominal_loss_db(self, pairs: Pairs) -> Floats:
-        """Return the law's mean in dB over LOS and NLOS."""
-        return self.law(pairs).mean_db
+        """Return the law's mean in dB over LOS and NLOS, and indoors over both kinds of wall."""
+        ue = pairs.geometry.ue
+        walls_db = path_loss.mean_building_loss_db(self.settings.frequency_ghz, ue.indoor_depth_m)
+        return self.law(pairs).mean_db + (ue.indoor * walls_db)[pairs.ue]
 
     def clusters(self, pairs: Pairs, surroundings: Surroundings) -> Clusters:
         """Draw each pair's state, its shadowing and its clusters, the strongest first."""
         law, fields = self.law(pairs), _fields(pairs, surroundings)
         los = fields.uniform("los", _STATE_CORRELATION_M) < law.los_probability
         loss_db = law.shadowed_db(los, fields.normal("shadowing", _SHADOWING_CORRELATION_M)[0])
+        ue, frequency_ghz = pairs.geometry.ue, self.settings.frequency_ghz
+        walls_db = path_loss.building_loss_db(frequency_ghz, ue.high_loss, ue.indoor_depth_m)
+        loss_db = loss_db + (ue.indoor * walls_db)[pairs.ue]
+        los &= ~ue.indoor[pairs.ue]  # no direct ray passes a wall
 
-        high_band = self.settings.frequency_ghz == 73
+        high_band = frequency_ghz == 73
         count = _cluster_count(fields, 1.9 if high_band else 1.8)
         width = int(count.max(initial=1))
         normal = fields.normal("clusters", _CLUSTER_CORRELATION_M, 6 * width)
@@ -56,7 +62,6 @@ class _FewClusters(ChannelModel):
         # The argument of a complex normal draw is uniform, and crosses 360° with no jump.
         angles_deg = np.full((4, *power.shape), 90.0)
         angles_deg[0::2] = np.degrees(np.arctan2(bearings[:2], bearings[2:]))
-        los &= ~pairs.geometry.ue.indoor[pairs.ue]  # no direct ray passes a wall
         angles_deg[:, los, 0] = pairs.direct_angles_deg[:, los]
         return Clusters(Rays(power, angles_deg, los))
 
@@ -81,13 +86,10 @@ class Umi(_FewClusters):
     """The street-canyon loss of TR 38.901, with the clusters of `nyu`."""
 
     def law(self, pairs: Pairs) -> path_loss.Law:
-        """Return the loss of TR 38.901, table 7.4.1-1, and indoors the mean wall's with it."""
-        frequency_ghz, ue = self.settings.frequency_ghz, pairs.geometry.ue
-        law = path_loss.umi(pairs.distance_m, frequency_ghz, pairs.bs_height_m, pairs.ue_height_m)
-        walls_db = ue.indoor * path_loss.mean_building_loss_db(frequency_ghz, ue.indoor_depth_m)
-        return law.given(pairs.in_sight)._replace(
-            los_db=law.los_db + walls_db[pairs.ue], nlos_db=law.nlos_db + walls_db[pairs.ue]
-        )
+        """Return the loss of TR 38.901, table 7.4.1-1."""
+        heights_m = pairs.bs_height_m, pairs.ue_height_m
+        law = path_loss.umi(pairs.distance_m, self.settings.frequency_ghz, *heights_m)
+        return law.given(pairs.in_sight)
 
 
 def _fields(pairs: Pairs, surroundings: Surroundings) -> SiteFields:

@@ -33,9 +33,7 @@ def is_mast(tags: Mapping[str, Any]) -> bool:
     return tags.get("man_made") in _STRUCTURES or tags.get("telecom") == "antenna"
 
 
-def osm_sites(
-    elements: Iterable[OsmElement], source: str, row_word: str, only_masts: bool
-) -> SiteList:
+def osm_sites(elements: Iterable[OsmElement], source: str, only_masts: bool) -> SiteList:
     """Return a row for each mast, or without `only_masts` for every element."""
     kept, nodes, others = [], {}, 0
     for element in elements:
@@ -51,9 +49,10 @@ def osm_sites(
             "or tower:type=communication"
         )
     features = (
-        Feature(line, _middle(points or [nodes[at] for at in outline if at in nodes]), tags)
-        for line, _, _, tags, points, outline, _ in kept
+        Feature(e.line, _middle(e.points or [nodes[n] for n in e.node_ids if n in nodes]), e.tags)
+        for e in kept
     )
+    row_word = kept[0].line_word if kept else ""
     notes = [f"OpenStreetMap elements that are no mobile masts: {others:,}."] if others else []
     return SiteList(feature_table(source, features, row_word), has_geometry=True, notes=notes)
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from mmnet.importers.draft import Draft
 from mmnet.importers.sites.site_options import SiteOptions
-from mmnet.topology.building_cautions import flaws
 from mmnet.topology.footprint_file import read_footprints
 from mmnet.topology.projection import MAX_RADIUS_M
 from mmnet.topology.schema import ChannelSettings
@@ -25,16 +24,13 @@ def with_buildings(draft: Draft, path: Path, options: SiteOptions) -> Draft:
     footprints = read_footprints(path, origin_deg, radius_m, options.crs, options.encoding)
 
     count, guessed = len(footprints.height_m), int(np.isnan(footprints.height_m).sum())
-    findings = draft.findings
-    findings.counts |= {
-        "buildings": count,
-        "guessed heights": guessed,
-        "repaired outlines": len(footprints.repaired),
-        "skipped outlines": sum(map(len, footprints.skipped.values())),
-    }
+    flawed, findings = {why: len(at) for why, at in footprints.flaws.items()}, draft.findings
+    findings.counts |= {"buildings": count, "guessed heights": guessed}
+    findings.counts["repaired outlines"] = flawed.pop("repaired", 0)
+    findings.counts["skipped outlines"] = sum(flawed.values())
     credit = f", {footprints.credit}" if footprints.credit else ""
     findings.notes.append(f"Buildings: {count:,} within {radius_m:,} m, from {path.name}{credit}.")
-    findings.notes += [f"Buildings: {flaw}." for flaw in flaws(footprints)]
+    findings.notes += [f"Buildings: {note}." for note in footprints.notes()]
     channel = draft.sections["channel"]
     if guessed:
         channel = channel | {"building_height_m": ChannelSettings().building_height_m}

@@ -31,7 +31,6 @@ from mmnet.importers.sites.places import (
     read_entries,
 )
 from mmnet.importers.sites.position_columns import named_position
-from mmnet.importers.sites.reference_system import ReferenceSystem
 from mmnet.importers.sites.row_filter import RowFilter
 from mmnet.importers.sites.site_buildings import with_buildings
 from mmnet.importers.sites.site_list import open_site_list
@@ -43,6 +42,7 @@ from mmnet.importers.sites.window import Window
 from mmnet.ndarrays import Floats
 from mmnet.topology.limits import MAX_NODES, refuse_above
 from mmnet.topology.movement import Track
+from mmnet.topology.projection import ReferenceSystem
 from mmnet.topology.reader import load_topology
 from mmnet.topology.schema import MAX_INTERVALS, RunSettings
 

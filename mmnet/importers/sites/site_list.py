@@ -5,10 +5,8 @@ from functools import partial
 
 from mmnet.errors import InputError
 from mmnet.files.formats import FileFormat, InputFile, format_of
-from mmnet.files.map_layers import geojson_layer, gis_layer, zipped_layer
-from mmnet.files.osm_elements import overpass_elements, xml_elements
+from mmnet.files.map_layers import MapLayer, open_map
 from mmnet.files.tables import Table, column_key, parse_table
-from mmnet.files.text import decode, parse_json
 from mmnet.importers.sites.columns import passes
 from mmnet.importers.sites.features import SiteList
 from mmnet.importers.sites.header_words import is_known_column
@@ -40,8 +38,12 @@ def open_site_list(
         sheet: the sheet of a workbook, or the layer of a GeoPackage.
         only_masts: whether to leave out all else that an OpenStreetMap file holds.
     """
-    path, data, source = file
-    choose = partial(layer_of_points, source, sheet)
+    _, data, source = file
+    opened = open_map(file, partial(layer_of_points, source, sheet), encoding)
+    if isinstance(opened, MapLayer):
+        return layer_sites(opened, source)
+    if opened is not None:
+        return osm_sites(opened, source, only_masts)
     match format_of(data, source):
         case FileFormat.TEXT | FileFormat.WORKBOOK:
             keys = set(map(column_key, named_columns))
@@ -49,22 +51,10 @@ def open_site_list(
                 data, source, lambda key: key in keys or is_known_column(key), encoding, sheet
             )
             return SiteList(_with_header(table))
-        case FileFormat.JSON:
-            document = parse_json(decode(data, source, encoding), source)
-            if isinstance(document, dict) and isinstance(document.get("elements"), list):
-                elements = overpass_elements(document["elements"], source)
-                return osm_sites(elements, source, "element", only_masts)
-            return layer_sites(geojson_layer(document, source), source)
         case FileFormat.KML:
             return read_kml(data, source, encoding)
         case FileFormat.KMZ:
             return read_kmz(data, source, encoding)
-        case FileFormat.OSM:
-            return osm_sites(xml_elements(data, source, encoding), source, "line", only_masts)
-        case FileFormat.SHAPEFILE | FileFormat.GEOPACKAGE:
-            return layer_sites(gis_layer(path, source, choose, encoding), source)
-        case FileFormat.ZIPPED_SHAPEFILE:
-            return layer_sites(zipped_layer(data, source, choose, encoding), source)
         case other:
             raise InputError(
                 f"{source}: this is {other}, which is not read; give CSV, xlsx, GeoJSON, KML, KMZ, "

@@ -27,12 +27,12 @@ from mmnet.importers.sites.places import (
     read_entries,
 )
 from mmnet.importers.sites.position_columns import PositionColumns, named_position
-from mmnet.importers.sites.reference_system import ReferenceSystem
 from mmnet.importers.sites.row_filter import one_line
 from mmnet.importers.sites.site_list import open_site_list
 from mmnet.importers.sites.site_options import SiteOptions
 from mmnet.importers.sites.trace_ues import Movers, choose_movers
 from mmnet.importers.sites.window import Window
+from mmnet.topology.projection import ReferenceSystem
 from mmnet.topology.schema import RESERVED_IDS
 from mmnet.topology.trace_formats import LINE, is_trace, parse_trace
 

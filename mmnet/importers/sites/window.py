@@ -7,9 +7,8 @@ import numpy as np
 
 from mmnet.errors import InputError
 from mmnet.importers.sites.coordinates import Axis, Pair, parse_pair
-from mmnet.importers.sites.reference_system import ReferenceSystem
 from mmnet.ndarrays import Bools, Floats
-from mmnet.topology.projection import MAX_RADIUS_M, east_north_m
+from mmnet.topology.projection import MAX_RADIUS_M, ReferenceSystem, east_north_m
 
 AXES: tuple[Axis, ...] = ("lat", "lon")
 
