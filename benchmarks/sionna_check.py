@@ -28,8 +28,7 @@ from benchmarks.sionna_system import (
     sionna_rates_gbps,
     whole_channels,
 )
-from mmnet.antenna.elements import ELEMENT_PATTERNS
-from mmnet.antenna.panel import element_gain, in_panel_frame, response
+from mmnet.antenna.panel import ELEMENT_PATTERNS, element_gain, in_panel_frame, response
 from mmnet.channel.links import Links
 from mmnet.channel.models import model_of
 from mmnet.channel.models import tr38901_tables as tables

@@ -19,7 +19,6 @@ from numpy.typing import NDArray
 from mmnet.api.actions import Actions
 from mmnet.api.arguments import plugin_arguments, topology_argument, wrong
 from mmnet.api.recent_rates import RecentRates
-from mmnet.api.rendering import plan_as_image, plan_as_text
 from mmnet.channel.links import Links
 from mmnet.cloud.availability.blocked_links import BlockedLinks, usable
 from mmnet.cloud.policies.view import objection, standing_plan
@@ -38,6 +37,7 @@ from mmnet.reference import disclosure
 from mmnet.reference.feasibility import check_network
 from mmnet.runtime.inline import Stepper
 from mmnet.topology.network import Topology
+from mmnet.topology.roster import Roster
 from mmnet.topology.schema import MAX_LOAD_MBPS
 
 Observation = dict[str, NDArray[np.float32]]
@@ -174,8 +174,8 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
             return None
         frame, measured = self._last
         if self.render_mode == "rgb_array":
-            return plan_as_image(self._topology, frame)
-        return plan_as_text(self._topology.roster, frame, measured)
+            return _plan_as_image(self._topology, frame)
+        return _plan_as_text(self._topology.roster, frame, measured)
 
     def _reward(self, problem: Problem) -> float:
         # As in a run's summary, a UE that has had no file is left out, unless that goes for all.
@@ -244,3 +244,33 @@ def _reseeded(topology: Topology, seed: int) -> Topology:
     if channel.seed is None:
         channel = channel.model_copy(update={"seed": topology.run.seed})
     return replace(topology, run=topology.run.model_copy(update={"seed": seed}), channel=channel)
+
+
+def _plan_as_text(roster: Roster, frame: Frame, measured: Measurements) -> str:
+    """Return a line for each served UE: its BS, its measured rate and the BSs that shield it."""
+    plan, rate_gbps = frame.plan.named(roster), measured.rate_gbps
+    lines = [f"interval {frame.start}"]
+    for ue, bs in plan["serving"].items():
+        rate = rate_gbps[roster.ue.index[ue]]
+        nulls = ", ".join(other for other, shielded in plan["coordinate"] if shielded == ue)
+        further = ", ".join(other for other, asker in plan.get("on_demand", ()) if asker == ue)
+        lines.append(
+            f"{ue} on {bs}"
+            + (f": {rate:.3f} Gbit/s" if np.isfinite(rate) else "")
+            + (f", nulls from {nulls}" if nulls else "")
+            + (f", on demand from {further}" if further else "")
+        )
+    return "\n".join(lines) + "\n"
+
+
+def _plan_as_image(topology: Topology, frame: Frame) -> NDArray[np.uint8]:
+    """Return the frame's plan on a map, shaped (height, width, 3)."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg  # slow to import
+
+    from mmnet.report.figures.network_map import map_figure
+
+    figure = map_figure(topology, frame.plan, frame.start, f"interval {frame.start:,}")
+    figure.set_dpi(160)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    return np.array(canvas.buffer_rgba())[..., :3]  # type: ignore[no-untyped-call]

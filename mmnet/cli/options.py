@@ -31,7 +31,7 @@ RunArgument = Annotated[
 
 def run_or_newest(given: Path | None, *, unfinished: bool = False) -> Path:
     """Return RUN_DIR, or else the newest run that has frames or is `unfinished`, and say which."""
-    from mmnet.store.newest_run import newest_run
+    from mmnet.store.run_folder import newest_run
 
     if given is not None:
         return given

@@ -175,3 +175,8 @@ def excerpt(value: object) -> str:
     """Quote a user's value for a message, cut short if it is long."""
     text = repr(value)
     return text if len(text) <= 80 else text[:77] + "..."
+
+
+def slug(text: str) -> str:
+    """Keep what any shell and file system takes as it is. Different texts may give one slug."""
+    return re.sub(r"[^A-Za-z0-9_]+", "-", text)[:40].strip("-") or "unnamed"

@@ -19,6 +19,7 @@ from mmnet.phy.ray_kernels import (
     ray_channels,
 )
 from mmnet.phy.reception import ActiveLinks
+from mmnet.topology.channel_size import RAY_COVARIANCE_BYTES, RAY_TABLE_BYTES
 from mmnet.topology.schema import RadioSettings
 
 # A link is faint below this share of its UE's steady background: the noise, and each other link's
@@ -27,7 +28,6 @@ from mmnet.topology.schema import RadioSettings
 FAINT = 0.05
 _STEADY = 0.25
 
-_TABLE_BYTES, _COVARIANCE_BYTES = 300e6, 100e6  # beyond these, what was worked out is forgotten
 _LINKS_AT_ONCE = 128  # whose rays stay in the second cache
 _VALUES_AT_ONCE = 2**17  # links times antennas times intervals
 
@@ -127,7 +127,7 @@ class RayLinks:
             index, key = self.state.links.index[:, ue], (ue, aim.tobytes())
             links = index[index >= 0]
             if key not in self._earlier:
-                if len(self._earlier) * self._covariance[links].nbytes > _COVARIANCE_BYTES:
+                if len(self._earlier) * self._covariance[links].nbytes > RAY_COVARIANCE_BYTES:
                     self._earlier.clear()
                 rays = self.state.rays(links)
                 self._earlier[key] = covariance_lags(*rays, aim[None], self._shape)
@@ -146,7 +146,7 @@ class _RayTable:
     def __init__(self, state: ChannelState, panels: int) -> None:
         self._state, links = state, len(state.links.bs)
         width = -(-state.links.clusters.rays_per_link // RAYS_AT_ONCE) * RAYS_AT_ONCE
-        self.room = max(min(links, int(_TABLE_BYTES / (32 * width))), 1)
+        self.room = max(min(links, int(RAY_TABLE_BYTES / (32 * width))), 1)
         # The system backs zeros with memory only once they are written.
         self.rays = PanelRays(
             *(np.zeros((self.room + 1, n, width), np.float32) for n in (panels, 2, 2))

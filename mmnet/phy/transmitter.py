@@ -9,8 +9,7 @@ from mmnet.antenna.panel import response
 from mmnet.compiled.lanes import LANES
 from mmnet.errors import InputError
 from mmnet.ndarrays import Bools, Complexes
-from mmnet.phy.hybrid_precoding import hybrid
-from mmnet.phy.precoders import PRECODERS, WITH_EQUAL_POWERS, Precoder, rzf, unit_power
+from mmnet.phy.precoders import PRECODERS, WITH_EQUAL_POWERS, Precoder, hybrid, rzf, unit_power
 from mmnet.plugins import load_plugin
 from mmnet.topology.schema import RadioSettings
 

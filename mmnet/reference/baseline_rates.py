@@ -12,10 +12,9 @@ from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.phy.receiver import reported_bss
 from mmnet.plugins import NO_PLUGINS, Plugins
-from mmnet.reference.baselines import STRONGEST, baseline_plan
+from mmnet.reference.baselines import STRONGEST, baseline_plan, strongest_bs
 from mmnet.reference.disclosure import may_serve
 from mmnet.reference.downlink import Downlink
-from mmnet.reference.live_baseline import strongest_bs
 from mmnet.reference.lossless_run import LosslessRun
 from mmnet.topology.network import Topology
 

@@ -1,12 +1,17 @@
 """The plans to compare with, which follow a rule and need no search."""
 
+from collections.abc import Callable
+from functools import partial
+
 from mmnet.channel.links import Links
 from mmnet.channel.nominal import remoteness_m
 from mmnet.cloud.association import associate
 from mmnet.cloud.null_rule import rule_links
+from mmnet.cloud.policies.strongest_bs import StrongestBs
 from mmnet.cloud.problem import COORDINATED, SERVED
 from mmnet.mac.plan import Plan
 from mmnet.ndarrays import Ints
+from mmnet.reference import disclosure
 from mmnet.reference.disclosure import true_log_snr, true_problem
 from mmnet.reference.feasibility import check_network
 from mmnet.topology.network import Topology
@@ -59,3 +64,14 @@ def baseline_plan(links: Links, name: str, interval: int = 0, serving: Ints | No
 def closest_plan(topology: Topology, interval: int = 0) -> Plan:
     """Return the `closest` plan of the network as it stands in that interval."""
     return baseline_plan(Links.of(topology, interval), "closest", interval)
+
+
+def strongest_bs(links: Links, policy: str) -> Callable[[], StrongestBs]:
+    """Return what builds the controller of one of STRONGEST, given the true links of interval 0."""
+    topology, briefing = links.topology, disclosure.briefing(links, "partial")
+    attached, log_snr = {}, {}
+    for t in (change for change in topology.changes if change < topology.run.intervals):
+        then = Links.of(topology, t) if t and topology.moving else links
+        attached[t] = baseline_plan(then, "strongest", t)
+        log_snr[t] = briefing.problem.by_slot(disclosure.true_log_snr(then, t), 0)
+    return partial(StrongestBs, briefing, attached, log_snr if policy != "strongest" else None)

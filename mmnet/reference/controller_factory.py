@@ -18,9 +18,8 @@ from mmnet.mac.frames import Controller
 from mmnet.mac.plan import Plan
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.reference import disclosure
-from mmnet.reference.baselines import STRONGEST, baseline_plan
+from mmnet.reference.baselines import STRONGEST, baseline_plan, strongest_bs
 from mmnet.reference.feasibility import check_budget, check_plan
-from mmnet.reference.live_baseline import strongest_bs
 from mmnet.reference.methods import check_methods
 from mmnet.reference.oracle import oracle_plan
 from mmnet.topology.network import Topology

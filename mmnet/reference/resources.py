@@ -15,14 +15,13 @@ from mmnet.mac.schedulers import max_streams
 from mmnet.phy.precoders import WITHOUT_NULLS
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.process_settings import memory_limit_bytes
-from mmnet.topology.channel_size import ChannelSize
+from mmnet.topology.channel_size import RAY_COVARIANCE_BYTES, RAY_TABLE_BYTES, ChannelSize
 from mmnet.topology.network import Topology
 
 _COMPLEX_BYTES = 8
 _PROGRAM_BYTES, _TORCH_BYTES, _CHILDREN_BYTES = 250e6, 250e6, 150e6
 _OPEN_INTERVALS, _OPEN_BLOCKS = 500, 50  # in flight on the bus
 _COVARIANCE_STORE_BYTES = 2**29  # the learner forgets the oldest beyond this
-_RAY_CACHE_BYTES = 400e6  # and the 3GPP channel beyond this
 _TRAINING_FRAMES = 300  # of a typical run in which no UE moves
 
 
@@ -184,7 +183,7 @@ class _RunSize:
         topology, channel = self._topology, self._channel
         path_bytes, caches = 100, 0.0
         if topology.channel.traits.tr38901:
-            caches = min(channel.links * 25_000, _RAY_CACHE_BYTES)
+            caches = min(channel.links * 25_000, RAY_TABLE_BYTES + RAY_COVARIANCE_BYTES)
         elif topology.channel.fading == "doppler":
             path_bytes += 3000
         states = 3 if topology.moving else 1  # delayed CSI needs the steps before

@@ -13,8 +13,7 @@ from mmnet.runtime.live import PUBLISHED_FILE, LiveRun, live_runs
 from mmnet.store.archive import FRAMES_FILE
 from mmnet.store.locks import is_locked
 from mmnet.store.manifest import MANIFEST_FILE, read_manifest
-from mmnet.store.newest_run import run_folders
-from mmnet.store.run_folder import read_folder
+from mmnet.store.run_folder import read_folder, run_folders
 
 _POLL_EVERY_S = 0.05
 # Between a run folder's making and its sockets'. An inline run may be resumed in processes.

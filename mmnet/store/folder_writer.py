@@ -11,7 +11,7 @@ from typing import Any
 
 from mmnet.errors import InputError
 from mmnet.files.atomic import write_files
-from mmnet.files.file_names import slug
+from mmnet.files.text import slug
 from mmnet.store.archive import FRAMES_FILE, Archive, Recorder
 from mmnet.store.locks import take_lock
 from mmnet.store.manifest import (

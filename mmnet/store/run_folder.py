@@ -1,7 +1,7 @@
-"""Reading a run folder, whether its run is finished, broken off or still going."""
+"""Finding and reading a run folder, whether its run is finished, broken off or still going."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +17,7 @@ from mmnet.store.events import Event, read_events
 from mmnet.store.locks import is_locked
 from mmnet.store.manifest import (
     MANIFEST_FILE,
+    RUNS_FOLDER,
     SUMMARY_FILE,
     Manifest,
     checked,
@@ -208,3 +209,22 @@ def _read_summary(path: Path) -> Summary | None:
     except InputError:
         return None
     return checked(document, _SUMMARY_KEYS, path)
+
+
+def run_folders() -> list[Path]:
+    """Return this folder and those in it or in `runs/` that hold a run, the last written first."""
+    patterns = MANIFEST_FILE, f"*/{MANIFEST_FILE}", f"{RUNS_FOLDER}/*/{MANIFEST_FILE}"
+    written: dict[Path, int] = {}
+    for manifest in (path for pattern in patterns for path in Path().glob(pattern)):
+        with suppress(OSError):
+            written[manifest.parent] = manifest.with_name(FRAMES_FILE).stat().st_mtime_ns
+    return sorted(written, key=lambda folder: (written[folder], folder), reverse=True)
+
+
+def newest_run(fits: Callable[[RunFolder], bool]) -> Path | None:
+    """Return the first of `run_folders` that can be opened and that fits, or None."""
+    for folder in run_folders():
+        with suppress(InputError):
+            if fits(read_folder(folder)):
+                return folder
+    return None

@@ -8,6 +8,9 @@ from mmnet.topology.limits import MAX_NETWORK_PATHS, refuse_above
 from mmnet.topology.network import Topology
 from mmnet.topology.schema import MAX_PATHS_PER_LINK
 
+# Beyond these, the radio forgets what it has worked out of the 3GPP links' rays.
+RAY_TABLE_BYTES, RAY_COVARIANCE_BYTES = 300e6, 100e6
+
 
 class ChannelSize(NamedTuple):
     """Counts at the start of a run. They include links that a model will find blocked.

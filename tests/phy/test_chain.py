@@ -243,8 +243,8 @@ def test_forgetting_what_was_worked_out_changes_nothing(monkeypatch):
     downlink, plan = planned(topology, "full")
     plans = plan, Plan.of(np.roll(plan.serving, 1)), plan
     expected = [downlink.block(one, 0, 4).powers for one in plans]
-    monkeypatch.setattr(ray_links, "_TABLE_BYTES", 60_000)
-    monkeypatch.setattr(ray_links, "_COVARIANCE_BYTES", 1)
+    monkeypatch.setattr(ray_links, "RAY_TABLE_BYTES", 60_000)
+    monkeypatch.setattr(ray_links, "RAY_COVARIANCE_BYTES", 1)
     forgetful = Downlink(topology)
     assert np.array_equal([forgetful.block(one, 0, 4).powers for one in plans], expected)
 

@@ -11,8 +11,7 @@ from typing import Any
 from mmnet.bus.transport.sockets import new_key_pair
 from mmnet.errors import InputError
 from mmnet.files.atomic import write_files
-from mmnet.files.file_names import slug
-from mmnet.files.text import parse_json, read_text
+from mmnet.files.text import parse_json, read_text, slug
 
 FORMAT = 1
 LAUNCHER_FILE = "launcher.key"

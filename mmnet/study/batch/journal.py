@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from mmnet.errors import InputError
-from mmnet.files.file_names import slug
+from mmnet.files.text import slug
 from mmnet.plugins import Plugins
 from mmnet.store.locks import take_lock
 from mmnet.store.model_revision import MODEL_REVISION
