@@ -90,7 +90,7 @@ def city() -> Iterator[Result]:
 def large_city() -> Iterator[Result]:
     """`city` for 10,000 intervals, and with 19 sites for each operator"""
     wall_s, peak_mb = launch_median(load_topology("city", _LENGTH))
-    yield Result("7 sites", f"{peak_mb:.0f} MB", "under 2,000", peak_mb < 2000)
+    yield Result("7 sites", f"{peak_mb:.0f} MB, {wall_s:.0f} s", "under 2,000", peak_mb < 2000)
     large = launch_median(_city_of_19_sites())
     for value, base, unit in zip(large, (wall_s, peak_mb), ("s", "MB"), strict=True):
         measured = f"{value:.0f} {unit}, {value / base:.1f} times as much"
