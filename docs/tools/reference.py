@@ -43,7 +43,7 @@ LIMITS = {
     "elements of one panel": schema.MAX_ANTENNAS,
     "paths of one link of `scatter` or `traced`": schema.MAX_PATHS_PER_LINK,
     "rows of a path table": limits.MAX_TABLE_PATHS,
-    "points of all tracks": limits.MAX_TRACK_POINTS,
+    "samples of a trace": limits.MAX_TRACK_POINTS,
     "the load of one UE, in Mbit/s": schema.MAX_LOAD_MBPS,
     "files offered to one UE in one interval, on average": limits.MAX_FILES_PER_INTERVAL,
     "the speed of a UE, in km/h": schema.MAX_SPEED_KMH,

@@ -24,6 +24,7 @@ from mmnet.reference.disclosure import true_problem
 from mmnet.reference.downlink import Downlink
 from mmnet.reference.feasibility import check_plan
 from mmnet.reference.lossless_run import LosslessRun
+from mmnet.topology.key_effects import OUTSIDE_RUNS, keys_without_effect
 from mmnet.topology.network import Topology
 
 _log = logging.getLogger(__name__)
@@ -75,7 +76,8 @@ class Evaluation:
         outage_share: under `radio.rate = "3gpp"`, the share of the UEs in coverage that have less
             than 1 Mbit/s; otherwise None.
         notes: sentences on what limits the meaning of these figures.
-        warnings: sentences on rates that no real radio reaches. They are logged too.
+        warnings: sentences on rates that no real radio reaches, and on keys that are ignored.
+            They are logged too.
         on_demand: the reports that on-demand links `wanted`, and those `admitted` and `deferred`.
     """
 
@@ -140,6 +142,11 @@ def evaluate_plan(
     if len(plan.on_demand):
         cost = np.maximum(cost, run.peak_cost)
     warnings = rate_map.warnings(link_rates[present])
+    warnings += keys_without_effect(topology, OUTSIDE_RUNS)
+    notes = list(load.notes) if load else []
+    if topology.tracks and not present.all():
+        there = f"{present.sum():,} of the {len(present):,} UEs"
+        notes.append(f"{there} are there in interval {interval:,}; --interval takes another")
     for warning in warnings:
         _log.warning("warning: %s: %s", topology.source, warning)
 
@@ -161,7 +168,7 @@ def evaluate_plan(
         user_throughput_gbps=None if load is None else load.user_throughput_gbps,
         operators=None if load is None else load.operators,
         outage_share=rate_map.outage_share(counted) if rate_map.floor_gbps else None,
-        notes=list(load.notes) if load else [],
+        notes=notes,
         warnings=warnings,
         on_demand={fate: run.on_demand[fate] for fate in ON_DEMAND_FATES},
     )

@@ -80,6 +80,8 @@ def _tracks(topology: Topology) -> Iterator[str]:
             f"{first_s.min():,.12g} to {last_s.max():,.12g} s, so no UE moves; set it to "
             f"{first_s.min():.15g}"
         )
+    elif not topology.roster.ue.intervals_present(topology.run.intervals).any():
+        yield f"mobility.start_s: the tracks list no UE from {start_s:,.12g} to {end_s:,.12g} s"
     if topology.mobility.presence is None:
         ues = topology.roster.ue
         rows = [ues.index[ue] for ue in read.tracks]

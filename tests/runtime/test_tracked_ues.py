@@ -79,6 +79,7 @@ def test_evaluate_takes_the_ues_that_are_there(network):
         mmnet.evaluate(network(), samples=10, interval=t).plan["serving"] for t in (0, 350, 750)
     ]
     assert found == [{}, {"hopper": "west"}, {"hopper": "east", "late": "east"}]
+    assert mmnet.evaluate(network(), samples=10).notes[0].startswith("0 of the 3 UEs are there")
 
 
 def test_files_come_only_while_a_ue_is_there(network):
@@ -107,6 +108,7 @@ def test_every_placement_and_a_resumed_run_agree_under_files_and_faults(network,
         ({"mobility__presence": None}, [[0, 400], [600, 10**9]], ["mobility.presence"]),
         ({"mobility__start_s": None}, [[60_100, 60_400], [60_600, 60_900]], ["mobility.start_s"]),
         ({"mobility__start_s": 70}, [], ["mobility.start_s"]),
+        ({"mobility__start_s": 60.4, "run__intervals": 150}, [[200, 500]], ["mobility.start_s"]),
         ({"run__interval_ms": 0.5}, [[200, 800], [1200, 1800]], []),
         ({"operator__x__ue__hopper__until_interval": 700}, [[100, 400], [600, 700]], []),
         (

@@ -4,6 +4,7 @@ import typing
 
 import pytest
 
+from mmnet.reference.evaluation import evaluate_plan
 from mmnet.runtime.inline import run_inline
 from mmnet.topology import schema
 from mmnet.topology.key_effects import CONDITIONS, OUTSIDE_RUNS, keys_without_effect
@@ -129,6 +130,7 @@ def test_a_run_says_that_the_beam_tilt_is_only_for_coverage():
     assert list(keys_without_effect(topology)) == []
     warning = "radio.bs_array.beam_tilt_deg: has no effect unless the command is `mmnet coverage`"
     assert warning in run_inline(topology).summary["warnings"]
+    assert warning in evaluate_plan(topology, samples=10).warnings
 
 
 @pytest.mark.parametrize("name", ["toy", "street", "city", "munich", "calibration"])
