@@ -6,11 +6,15 @@ switch a model without first taking out the keys of the other.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from mmnet.topology import schema as s
+from mmnet.topology.model_traits import MODEL_TRAITS
 from mmnet.topology.network import Topology
 from mmnet.topology.validation import dotted
+
+_Tables = type | tuple[type, ...]
 
 
 class KeyCondition(NamedTuple):
@@ -23,13 +27,14 @@ class KeyCondition(NamedTuple):
         holds: takes the topology, and the table in which a key is set.
     """
 
-    tables: type | tuple[type, ...]
+    tables: _Tables
     keys: str
     words: str
     holds: Callable[[Topology, Any], object]
 
 
 _ROUTES = ("waypoint", "straight")
+_WITH_HEIGHTS = [model for model in MODEL_TRAITS if model != "scatter"]
 _LEARNING = ("hybrid", "distributed")
 _RULES = ("closest", "strongest", "strongest-nulls", "intra-operator", "full")
 
@@ -37,9 +42,8 @@ _RULES = ("closest", "strongest", "strongest-nulls", "intra-operator", "full")
 def _uses_speed(topology: Topology, table: s.SchemaTable) -> bool:
     ues = [table] if isinstance(table, s.UeNode) else [u for o in topology.operators for u in o.ue]
     untracked = any(ue.id not in topology.tracks for ue in ues)
-    return topology.mobility.model in _ROUTES or (
-        topology.channel.fading == "doppler" and untracked
-    )
+    doppler = topology.channel.fading == "doppler"
+    return topology.mobility.model in _ROUTES or (doppler and untracked)
 
 
 def _has_bearing(topology: Topology, node: s.Node) -> bool:
@@ -66,6 +70,12 @@ def _is_priced(topology: Topology, pair: s.PairPrice) -> bool:
     return pair.bs_operator == pair.ue_operator or topology.radio.spectrum != "exclusive"
 
 
+def _under(setting: str, values: Sequence[object], tables: _Tables, keys: str) -> KeyCondition:
+    """Return the condition that another key has one of these values."""
+    words = f"{setting} is {' or '.join(map(repr, values))}".replace("True", "true")
+    return KeyCondition(tables, keys, words, lambda t, _: attrgetter(setting)(t) in values)
+
+
 def _read_by_the_channel(key: str) -> KeyCondition:
     needed = "channel.buildings" if key == "building_height_m" else "it"
     return KeyCondition(
@@ -78,6 +88,17 @@ def _read_by_the_channel(key: str) -> KeyCondition:
 
 CONDITIONS = (
     *map(_read_by_the_channel, s.ChannelSettings.model_fields),
+    _under("channel.model", _WITH_HEIGHTS, (s.Node, s.Grid), "height_m"),
+    _under("network.wrap_around", (True,), s.NetworkSettings, "wrap_shift_m"),
+    _under("traffic.model", ("files",), s.TrafficSettings, "load_mbps file_mb change"),
+    _under("traffic.model", ("files",), (s.Operator, s.UeNode, s.RandomUes), "load_mbps"),
+    _under("mobility.model", ("tracks",), s.MobilitySettings, "file start_s presence"),
+    _under("mobility.model", _ROUTES, (s.MobilitySettings, s.UeNode), "area_m"),
+    _under("radio.spectrum", ("shared", "adaptive"), s.PenaltySettings, "inter_operator payer"),
+    _under("radio.spectrum", ("adaptive",), s.CloudSettings, "no_operator_worse_off"),
+    _under("cloud.policy", _LEARNING, s.CloudSettings, "learner exploration epsilon"),
+    _under("cloud.policy", _LEARNING, s.CloudSettings, "confidence training_intervals"),
+    _under("cloud.policy", (*_LEARNING, "oracle"), s.CloudSettings, "solver"),
     KeyCondition(
         s.RadioSettings,
         "tx_power_dbm",
@@ -124,24 +145,6 @@ CONDITIONS = (
         _has_bearing,
     ),
     KeyCondition(
-        (s.Node, s.Grid),
-        "height_m",
-        "channel.model is another than 'scatter'",
-        lambda t, _: t.channel.model != "scatter",
-    ),
-    KeyCondition(
-        s.NetworkSettings,
-        "wrap_shift_m",
-        "network.wrap_around is true",
-        lambda t, _: t.network.wrap_around,
-    ),
-    KeyCondition(
-        (s.TrafficSettings, s.Operator, s.UeNode, s.RandomUes),
-        "load_mbps file_mb change",
-        "traffic.model is 'files'",
-        lambda t, _: t.traffic.files,
-    ),
-    KeyCondition(
         s.TrafficSettings,
         "load_mbps",
         "some UE has no load of its own or of its operator",
@@ -153,18 +156,6 @@ CONDITIONS = (
         "from_interval",
         "it is below run.intervals",
         lambda t, entry: entry.from_interval < t.run.intervals,
-    ),
-    KeyCondition(
-        s.MobilitySettings,
-        "file start_s presence",
-        "mobility.model is 'tracks'",
-        lambda t, _: t.mobility.model == "tracks",
-    ),
-    KeyCondition(
-        (s.MobilitySettings, s.UeNode),
-        "area_m",
-        "mobility.model is 'waypoint' or 'straight'",
-        lambda t, _: t.mobility.model in _ROUTES,
     ),
     KeyCondition(
         (s.MobilitySettings, s.UeNode, s.RandomUes),
@@ -196,19 +187,7 @@ CONDITIONS = (
         "an operator has several BSs",
         lambda t, _: t.cloud.roaming or any(len(operator.bs) > 1 for operator in t.operators),
     ),
-    KeyCondition(
-        s.PenaltySettings,
-        "inter_operator payer",
-        "the operators can share the band",
-        lambda t, _: t.radio.spectrum != "exclusive",
-    ),
     KeyCondition(s.PairPrice, "price", "the two operators can share the band", _is_priced),
-    KeyCondition(
-        s.CloudSettings,
-        "learner exploration epsilon confidence training_intervals",
-        "cloud.policy is 'hybrid' or 'distributed'",
-        lambda t, _: t.cloud.policy in _LEARNING,
-    ),
     KeyCondition(
         s.CloudSettings,
         "epsilon",
@@ -217,21 +196,9 @@ CONDITIONS = (
     ),
     KeyCondition(
         s.CloudSettings,
-        "solver",
-        "cloud.policy is 'hybrid', 'distributed' or 'oracle'",
-        lambda t, _: t.cloud.policy in (*_LEARNING, "oracle"),
-    ),
-    KeyCondition(
-        s.CloudSettings,
         "knowledge",
         "cloud.policy is 'hybrid', 'distributed' or a plug-in",
         lambda t, _: t.cloud.policy not in (*_RULES, "oracle"),
-    ),
-    KeyCondition(
-        s.CloudSettings,
-        "no_operator_worse_off",
-        "radio.spectrum is 'adaptive'",
-        lambda t, _: t.radio.spectrum == "adaptive",
     ),
     KeyCondition(
         s.Fault,

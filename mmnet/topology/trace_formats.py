@@ -25,7 +25,7 @@ LINE, TIME, X, Y, SPEED, SEGMENT = range(6)
 
 # A table's columns by their names, of which the first is mmnet's own. SUMO's have a prefix.
 _TIMES = ("time_s", "timestep_time", "time", "timestamp")
-_IDS = ("id", "vehicle_id", "person_id")
+_IDS = ("id", "vehicle_id", "person_id", "track_id", "ue_id")
 _EAST = ("x_m", "lon", "lng", "long", "longitude", "lon_deg", "longitude_deg", "x")
 _NORTH = ("y_m", "lat", "latitude", "lat_deg", "latitude_deg", "y")
 FIRST_DATE_S = 1e8  # a later time is a date, counted from 1970
@@ -174,14 +174,13 @@ def _table_samples(data: bytes, source: str, encoding: str | None) -> Iterator[_
     at = {key: column for column, key in enumerate(table.keys)}
 
     def find(names: tuple[str, ...], prefix: str = "") -> int:
-        found = next((prefix + name for name in names if prefix + name in at), names[0])
-        return table.column(found, _EAST + _NORTH)
+        keys = (own + name for own in (prefix, "") for name in names)
+        return table.column(next(filter(at.__contains__, keys), names[0]), _EAST + _NORTH)
 
-    prefixes = [name.removesuffix("id") for name in _IDS if name in at] or [""]
-    prefixes = [""] if "" in prefixes else prefixes
-    movers = [(p, find(("id",), p), find(_EAST, p), find(_NORTH, p)) for p in prefixes]
     time = find(_TIMES)
     sumo = table.keys[time] == "timestep_time" or (table.keys[time] == "time" and "lane" in at)
+    prefixes = [name.removesuffix("id") for name in _IDS if name in at][: 1 + sumo] or [""]
+    movers = [(p, find(("id",), p), find(_EAST, p), find(_NORTH, p)) for p in prefixes]
     axes = [table.keys[column].removeprefix(prefixes[0]) for column in movers[0][2:]]
     units = {None if axis in ("x", "y") else not axis.endswith("_m") for axis in axes}
     if len(units) > 1:

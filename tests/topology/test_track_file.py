@@ -63,6 +63,7 @@ def read(save):
         sumo([(0, 2.332, 48.873), (60, 2.334, 48.872)], GEO_OPTION),
         sumo(DEGREES),
         sumo(DEGREES, mover='<person id="ann" lon="{}" lat="{}"/>'),
+        table(DEGREES, "vehicle_id,timestamp,lon,lat"),
         sumo_table(METRES),
         sumo_table(DEGREES),
         sumo_table(METRES, "time;id;x;y;lane"),
@@ -70,7 +71,7 @@ def read(save):
         gpx(DEGREES),
         gpx([DEGREES[0], (0, 2.33201, 48.873), DEGREES[1]]),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_every_form_gives_the_same_track(read, content):
     tracks = read(content)
