@@ -176,9 +176,10 @@ def _method(run: RunFolder) -> str:
 def _timeline(run: RunFolder) -> Timeline:
     topology, roster = run.topology, run.topology.roster
     intervals = run.archive.intervals
-    pieces = windows(
-        topology, run.archive.interval_rows, intervals, -(-intervals // _TIMELINE_WINDOWS)
-    )
+    # In a window of one period, a file's wait for its first grant would look like starvation.
+    shortest = 3 * topology.scheduler.period_intervals if topology.scheduler else 1
+    length = max(-(-intervals // _TIMELINE_WINDOWS), shortest)
+    pieces = windows(topology, run.archive.interval_rows, intervals, length)
     whole = Windows(*map(np.concatenate, zip(*pieces, strict=True)))
     busy_share = waiting_mb = None
     if topology.scheduler is not None:

@@ -65,7 +65,7 @@ def rates_over_time(run: RunData, timeline: Timeline, width_in: float) -> Figure
     entries: list[Artist] = []
     if np.isnan(timeline.ue_gbps).any():
         entries.append(Patch(fc="white", ec=GREY, lw=0.5, label="idle or away"))
-        entries.append(Patch(fc=image.to_rgba(np.zeros(1))[0], label="starved"))
+        entries.append(Patch(fc=image.to_rgba(np.zeros(1))[0], label="waiting or starved"))
     if named:
         axes.set_yticks(range(ues), [plain_text(ue, 12) for ue in roster.ue.ids], fontsize=6.5)
     else:
@@ -108,6 +108,6 @@ def tracks(run: RunData, width_in: float) -> Figure:
     entries.append(Line2D([], [], color=GREY, linewidth=0.9, label="track"))
     if 0 < len(run.handovers) <= _MOST_HANDOVERS_MARKED:
         at_m = np.array([topology.geometry_at(h.interval).ue.xy_m[h.ue] for h in run.handovers])
-        entries += axes.plot(*at_m.T, "|", color=INK, ms=4, mew=0.5, zorder=3.5, label="handover")
+        entries += axes.plot(*at_m.T, "|", color=INK, ms=4, mew=0.5, zorder=4.5, label="handover")
     legend_below(figure, entries)
     return figure

@@ -267,6 +267,6 @@ def test_a_starved_ue_pulls_the_curve_down_and_does_not_look_idle(make_run, run_
     # In the heat map it is dark, while the others are either idle or well served.
     (image,) = timelines.rates_over_time(run, run.timeline, 3.5).axes[0].images
     starved, other, *_ = image.get_array()
-    assert not starved.mask[-50:].any()
+    assert not starved.mask[-10:].any()
     assert starved.max() < 0.01 < other.mean()
     assert other.mask.mean() > 0.5

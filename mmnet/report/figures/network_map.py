@@ -37,7 +37,7 @@ from mmnet.topology.geometry import Geometry
 from mmnet.topology.network import Topology
 
 _MOST_LABELS = 40  # beyond this only BSs are named, then only masts, and then nothing
-_MOST_UES_AMONG_LINKS = 12  # more names would hide a plan's links
+_MOST_UES_AMONG_LINES = 12  # more names would hide a plan's links
 _MOST_OPERATORS_LISTED = 12
 _ROOMY_NODES = 60  # beyond this the marks shrink
 _FLATTEST, _TALLEST = 0.4, 1.4  # height over width
@@ -73,15 +73,15 @@ def gain_map_figure(
     topology: Topology, gain: Floats, interval: int, title: str, width_in: float
 ) -> Figure:
     """Return the map with each UE coloured by its gain, shaped (UEs,). NaN leaves a UE out."""
-    figure = new_figure(*map_size_in(topology, width_in, room_in=1.3))
+    figure = new_figure(*map_size_in(topology, width_in, room_in=1.1))
     axes, known = figure.add_subplot(title=title), np.isfinite(gain)
-    bs_m = topology.geometry.bs.xy_m[topology.roster.bs.present(interval)]
-    axes.plot(bs_m[:, 0], bs_m[:, 1], "+", color=GREY, markersize=5, label="BS")
+    geometry, stations = topology.geometry_at(interval), topology.roster.bs.present(interval)
+    axes.plot(*geometry.bs.xy_m[stations].T, "+", color=GREY, markersize=5, label="BS")
     size_pt = np.clip(15 * width_in / np.sqrt(len(gain) + 40), 3, 7)
     octaves = np.log2(np.maximum(1 + gain, 1e-3))  # so that half and double are as far from none
     for operator in range(len(topology.operators)):
         own = known & (topology.roster.ue.operator == operator)
-        east_m, north_m = topology.geometry_at(interval).ue.xy_m[own].T
+        east_m, north_m = geometry.ue.xy_m[own].T
         dots = axes.scatter(
             east_m,
             north_m,
@@ -97,6 +97,8 @@ def gain_map_figure(
         if operator < _MOST_OPERATORS_LISTED:
             name, marker = topology.roster.operators[operator], series_style(operator).marker
             axes.plot([], [], marker, color=INK, mfc="white", label=f"UE of {plain_text(name)}")
+    if width_in > COLUMN_IN or known.sum() <= _ROOMY_NODES:  # or the names would hide the colours
+        _name_nodes(axes, topology, geometry, stations, known, size_pt / _UE_PT, True, wedge_pt=3)
     legend_below(figure)
     frame_map(axes, topology, extent_m(topology))
     bar = figure.colorbar(dots, ax=axes, extend="both", shrink=0.8, pad=0.02)
@@ -131,7 +133,7 @@ def draw_map(
         plan: Its links are drawn.
         interval: The nodes are drawn as they are then. None draws all, where they start.
         other: A plan to tell `plan` from. The links that both have are faint, unless all are.
-        more_m: Further points that the map must take in, shaped (points, 2).
+        more_m: The points of tracks, which the map must take in, shaped (points, 2).
     """
     roster, geometry = topology.roster, topology.geometry_at(interval or 0)
     stations, users = (
@@ -150,7 +152,8 @@ def draw_map(
     for operator in range(len(roster.operators)):
         own = users & (roster.ue.operator == operator)
         _draw_nodes(axes, geometry.ue.xy_m[own], unserved[own], operator, _UE_PT * scale, 4)
-    _name_nodes(axes, topology, geometry, stations, users, scale, among_links=plan is not None)
+    among_lines, wedge_pt = plan is not None or more_m is not None, _SECTOR_PT * scale**0.5 / 2
+    _name_nodes(axes, topology, geometry, stations, users, scale, among_lines, wedge_pt)
     frame_map(axes, topology, extent_m(topology, geometry.ue.xy_m if more_m is None else more_m))
     nodes = [*station_legend(topology), _legend_entry("UE", _UE_PT - 1)]
     if silent.any():
@@ -280,11 +283,12 @@ def _name_nodes(
     stations: Bools,
     users: Bools,
     scale: float,
-    among_links: bool,
+    among_lines: bool,
+    wedge_pt: float,
 ) -> None:
     """Name the BSs, and the UEs if they are few. Where room is short, a mast has one name."""
-    roster, sectors, wedge_pt = topology.roster, _sectors(topology), _SECTOR_PT * scale**0.5 / 2
-    by_mast = among_links or stations.sum() > _MOST_LABELS
+    roster, sectors = topology.roster, _sectors(topology)
+    by_mast = among_lines or stations.sum() > _MOST_LABELS
     groups: dict[tuple[int, int], list[int]] = {}
     for bs in np.flatnonzero(stations).tolist():
         place = geometry.bs.site[bs] if by_mast else bs
@@ -295,7 +299,7 @@ def _name_nodes(
     facing = np.radians(geometry.bs.boresight_deg[first])
     offset_pt = 0.6 * wedge_pt * lone[:, None] * np.column_stack([np.cos(facing), np.sin(facing)])
     radius_pt = np.select([lone, sectors[first]], [0.4 * wedge_pt, wedge_pt], _BS_PT * scale / 2)
-    if users.sum() <= (_MOST_UES_AMONG_LINKS if among_links else _MOST_LABELS - len(names)):
+    if users.sum() <= (_MOST_UES_AMONG_LINES if among_lines else _MOST_LABELS - len(names)):
         names += compress(roster.ue.ids, users)
     # A name may cover a UE in a crowd, or few masts would get theirs.
     ue_m = geometry.ue.xy_m[users & (users.sum() <= _ROOMY_NODES)]
