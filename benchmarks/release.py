@@ -5,6 +5,7 @@ A time in seconds says as much about the machine as about mmnet. A ratio depends
 
 import compileall
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -50,7 +51,7 @@ def against_release(
     ours_s, *baseline = map(median, zip(*turns, strict=True))
     if not baseline:
         return Result(what, f"{ours_s:.3g} s")
-    ratio = ours_s / baseline[0]
+    ratio = round(ours_s / baseline[0], 2)
     measured = f"{ours_s:.3g} s against {baseline[0]:.3g} s of {COMMIT}, {ratio:.2f} of it"
     if most is None:
         return Result(what, measured)
@@ -94,17 +95,17 @@ def _prepared(commit: str | None) -> Checkout:
 def _unpacked(commit: str) -> Checkout:
     """Unpack a release for as long as the benchmark runs. It borrows this checkout's libraries."""
     root, site = (Path(_scratch().name, name) for name in ("release", "site"))
-    (root / ".venv").mkdir(parents=True)
+    root.mkdir()
     site.mkdir()
     archive = subprocess.check_output(["git", "-C", str(ROOT), "archive", commit])
     subprocess.run(["tar", "-x", "-C", str(root)], input=archive, check=True)
     for folder, package in _PACKAGES.items():
         (site / package).symlink_to(root / folder)
-    for name in ("bin", "lib", "pyvenv.cfg"):
-        (root / ".venv" / name).symlink_to(Path(sys.prefix, name))
-    # By this stamp the release's scripts take their libraries for installed, and leave ours alone.
-    wanted = [(root / name).read_bytes() for name in ("pyproject.toml", "requirements.lock")]
-    (root / ".venv/installed-dev.txt").write_bytes(b"".join(wanted))
+    # Its scripts must take our libraries as they are, and install nothing over them.
+    setup = (
+        f"root={shlex.quote(str(root))} venv={shlex.quote(sys.prefix)}\nensure_venv() {{ :; }}\n"
+    )
+    (root / "scripts/venv.sh").write_text(setup, encoding="utf-8")
     return Checkout(root, os.environ | {"PYTHONPATH": f"{root}{os.pathsep}{site}"})
 
 

@@ -57,7 +57,7 @@ def evaluate() -> Iterator[Result]:
 
 
 def evaluate_against_release() -> Iterator[Result]:
-    """The same against the release, in processor time"""
+    """`evaluate` against the release's, in processor time"""
     for label, antennas in ANTENNAS.items():
         script = _TIME_EVALUATE.format(antennas)
         yield against_release(f"toy {label}", partial(_printed_s, script), most=1)
@@ -128,7 +128,7 @@ def test_suite() -> Iterator[Result]:
 
 
 def literal() -> Iterator[Result]:
-    """The same with run.block = 1 and 4,000 intervals, against a bare ZeroMQ relay"""
+    """`mmnet launch toy` with run.block = 1 and 4,000 intervals, against a bare ZeroMQ relay"""
     toy = load_topology("toy", {"run.block": 1, "run.intervals": 4000})
     rates = [
         (toy.run.intervals / launch_usage(toy).wall_s, relay_intervals_per_s(1, seconds=3))
