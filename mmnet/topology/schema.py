@@ -1,34 +1,74 @@
-"""The tables of a topology file that hold settings: the run, the radio, the channel and so on."""
+"""Every key of a topology file, with its type, range, default and meaning."""
 
-from typing import Literal
+import re
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from mmnet.topology.model_traits import MODEL_TRAITS, ModelTraits, free_space_1m_db
-from mmnet.topology.schema.value_types import (
-    MAX_ANTENNAS,
-    MAX_INTERVALS,
-    MAX_PATHS_PER_LINK,
-    Bearing,
-    FileName,
-    Load,
-    Metres,
-    ModelName,
-    Name,
-    Power,
-    Rectangle,
-    SchemaTable,
-    Seed,
-    Speed,
-    Tilt,
-    Timed,
-)
+
+FORMAT = 1
+MAX_ANTENNAS = 1024
+MAX_PATHS_PER_LINK = 256
+MAX_INTERVALS = 10**9
+MAX_LOAD_MBPS = 100_000
+MAX_SPEED_KMH = 500
+RESERVED_IDS = ("cloud", "air", "bus")
+
+
+def _one_trimmed_line(name: str) -> str:
+    if name != name.strip() or re.search(r"[\x00-\x1f\x7f-\x9f]", name):
+        raise ValueError("must have no control character and no space at either end")
+    return name
+
+
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_one_trimmed_line)]
+FileName = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_one_trimmed_line)]
+Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+Rectangle = tuple[Metres, Metres, Metres, Metres]
+Height = Annotated[float, Field(ge=-1e4, le=1e5)]
+Bearing = Annotated[float, Field(ge=-360, le=360)]
+Tilt = Annotated[float, Field(ge=-90, le=90)]
+Power = Annotated[float, Field(ge=-50, le=100)]
+Load = Annotated[float, Field(ge=0, le=MAX_LOAD_MBPS)]
+Speed = Annotated[float, Field(ge=0, le=MAX_SPEED_KMH)]
+Sectors = Annotated[int, Field(ge=1, le=12)]
+Elements = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
+Intervals = Annotated[int, Field(ge=1, le=MAX_INTERVALS)]
+Price = Annotated[float, Field(ge=0, le=1e12)]
+Share = Annotated[float, Field(ge=0, le=1)]
+if TYPE_CHECKING:
+    ModelName = str
+else:
+    ModelName = Literal[tuple(MODEL_TRAITS)]
+
+
+class SchemaTable(BaseModel):
+    """A table of a topology file: frozen, finite, and with no unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Timed(SchemaTable):
+    """Something that holds from one interval up to, but not in, another."""
+
+    from_interval: int = Field(
+        default=0, ge=0, le=10**18, description="First interval in which it holds"
+    )
+    until_interval: int | None = Field(
+        default=None, ge=1, le=10**18, description="First interval in which it no longer holds"
+    )
+
+    def holds_at(self, interval: int) -> bool:
+        """Return whether the interval lies from `from_interval` up to `until_interval`."""
+        return self.from_interval <= interval and (
+            self.until_interval is None or interval < self.until_interval
+        )
 
 
 class RunSettings(SchemaTable):
-    intervals: int = Field(
-        default=20_000, ge=1, le=MAX_INTERVALS, description="Coherence intervals to emulate"
-    )
+    intervals: Intervals = Field(default=20_000, description="Coherence intervals to emulate")
     interval_ms: float = Field(default=1.0, gt=0, description="Length of one interval")
     seed: Seed = Field(default=1, description="Keys every random draw")
     block: int = Field(
@@ -39,8 +79,8 @@ class RunSettings(SchemaTable):
 class AntennaArray(SchemaTable):
     """A planar panel of elements that are half a wavelength apart."""
 
-    rows: int = Field(default=1, ge=1, le=MAX_ANTENNAS, description="Elements above each other")
-    columns: int = Field(default=1, ge=1, le=MAX_ANTENNAS, description="Elements side by side")
+    rows: Elements = Field(default=1, description="Elements above each other")
+    columns: Elements = Field(default=1, description="Elements side by side")
     element: Literal["isotropic", "sector", "handset"] = Field(
         default="isotropic", description="The pattern of each element"
     )
@@ -67,12 +107,8 @@ class RadioSettings(SchemaTable):
     bandwidth_mhz: float = Field(default=200.0, ge=1e-3, le=1e5, description="The whole band")
     tx_power_dbm: Power = Field(default=40.0, description="Transmit power of each BS")
     noise_figure_db: float = Field(default=7.0, ge=0, le=100, description="Noise figure of each UE")
-    bs_antennas: int = Field(
-        default=8, ge=1, le=MAX_ANTENNAS, description="Elements of a BS's array"
-    )
-    ue_antennas: int = Field(
-        default=2, ge=1, le=MAX_ANTENNAS, description="Elements of a UE's array"
-    )
+    bs_antennas: Elements = Field(default=8, description="Elements of a BS's array")
+    ue_antennas: Elements = Field(default=2, description="Elements of a UE's array")
     bs_array: BsArray | None = Field(
         default=None, description="A BS's panel, in place of `bs_antennas`"
     )
@@ -282,10 +318,8 @@ class MobilitySettings(SchemaTable):
         description="UEs stay within [x_min, y_min, x_max, y_max]; unset is the nodes' bounding "
         "box for `waypoint`, and no bound for `straight`",
     )
-    step_intervals: int = Field(
+    step_intervals: Intervals = Field(
         default=100,
-        ge=1,
-        le=MAX_INTERVALS,
         description="How often positions and large-scale channels move on, and power is reported",
     )
     handover_intervals: int = Field(
@@ -310,24 +344,19 @@ class MobilitySettings(SchemaTable):
 class PairPrice(SchemaTable):
     bs_operator: Name = Field(description="Operator of the BS that gets the CSI")
     ue_operator: Name = Field(description="Operator of the UE that reports")
-    price: float = Field(ge=0, le=1e12, description="Price of one report on a non-serving link")
+    price: Price = Field(description="Price of one report on a non-serving link")
 
 
 class PenaltySettings(SchemaTable):
-    served: float = Field(
-        default=1.0, ge=0, le=1e12, description="Price of a report to the serving BS"
+    served: Price = Field(default=1.0, description="Price of a report to the serving BS")
+    intra_operator: Price = Field(
+        default=10.0, description="Price of a report to another BS of the UE's operator"
     )
-    intra_operator: float = Field(
-        default=10.0,
-        ge=0,
-        le=1e12,
-        description="Price of a report to another BS of the UE's operator",
+    inter_operator: Price = Field(
+        default=100.0, description="Price of a report to another operator's BS"
     )
-    inter_operator: float = Field(
-        default=100.0, ge=0, le=1e12, description="Price of a report to another operator's BS"
-    )
-    power_report: float = Field(
-        default=1.0, ge=0, le=1e12, description="Price of a moving UE's report of its strongest BSs"
+    power_report: Price = Field(
+        default=1.0, description="Price of a moving UE's report of its strongest BSs"
     )
     payer: Literal["ue", "bs"] = Field(default="ue", description="Whose operator pays for a report")
     pair: tuple[PairPrice, ...] = Field(
@@ -354,8 +383,8 @@ class CloudSettings(SchemaTable):
     solver: Literal["greedy", "binary", "relaxed", "exhaustive"] = Field(
         default="greedy", description="How the A-step and the C-step are solved"
     )
-    epsilon: float = Field(
-        default=0.5, ge=0, le=1, description="`epsilon-greedy`: first chance of a random plan"
+    epsilon: Share = Field(
+        default=0.5, description="`epsilon-greedy`: first chance of a random plan"
     )
     confidence: float = Field(
         default=0.9, ge=0.5, lt=1, description="Level of the test that a plan must pass to operate"
@@ -363,9 +392,7 @@ class CloudSettings(SchemaTable):
     training_intervals: int = Field(
         default=25, ge=2, le=MAX_INTERVALS, description="Length of an exploring frame"
     )
-    operation_intervals: int = Field(
-        default=500, ge=1, le=MAX_INTERVALS, description="Length of the longest frame"
-    )
+    operation_intervals: Intervals = Field(default=500, description="Length of the longest frame")
     cell_radius_m: float | None = Field(
         default=None, gt=0, description="A BS serves no UE farther away"
     )
@@ -382,3 +409,127 @@ class CloudSettings(SchemaTable):
         description="Processor time for one frame after which the cloud counts as stuck, and the "
         "run fails; unset is 60 s, and 0.01 s more for each pair of a BS and a UE",
     )
+
+
+class Node(Timed):
+    id: Name = Field(description="Unique among all BSs and UEs")
+    x_m: Metres = Field(description="Position, east")
+    y_m: Metres = Field(description="Position, north")
+    height_m: Height | None = Field(
+        default=None,
+        description="Unset is 10 for a BS (25 on `3gpp-uma`), and 1.5 or a random floor for a UE",
+    )
+    boresight_deg: Bearing = Field(
+        default=0.0, description="Where the array faces, anticlockwise from +x"
+    )
+
+
+class BsNode(Node):
+    downtilt_deg: Tilt = Field(default=0.0, description="Mechanical tilt of the panel, downward")
+    tx_power_dbm: Power | None = Field(default=None, description="Unset is `radio.tx_power_dbm`")
+    sectors: Sectors = Field(
+        default=1, description="Splits it into the BSs `ID-1`, `ID-2`, ..., evenly spaced around"
+    )
+
+
+class UeNode(Node):
+    indoor: bool = Field(default=False, description="The UE is in a building")
+    indoor_depth_m: float | None = Field(
+        default=None, ge=0, le=25, description="Its distance from the outer wall; unset is random"
+    )
+    building: Literal["low-loss", "high-loss"] | None = Field(
+        default=None, description="The kind of its building's walls; unset is random"
+    )
+    load_mbps: Load | None = Field(default=None, description="Unset is its operator's load")
+    speed_kmh: Speed | None = Field(default=None, description="Unset is `mobility.speed_kmh`")
+    heading_deg: Bearing | None = Field(
+        default=None, description="Where it sets off to, anticlockwise from +x; unset is random"
+    )
+    area_m: Rectangle | None = Field(default=None, description="Unset is `mobility.area_m`")
+
+
+class RandomUes(Timed):
+    count: int = Field(ge=1, description="UEs to place")
+    area_m: Rectangle | None = Field(
+        default=None,
+        description="Place them, and keep them, in the rectangle [x_min, y_min, x_max, y_max]",
+    )
+    radius_m: float | None = Field(
+        default=None, gt=0, le=1e6, description="Place them this close to the operator's BSs"
+    )
+    min_distance_m: float = Field(
+        default=0.0, ge=0, le=1e6, description="Least outdoor distance from the operator's BSs"
+    )
+    indoor: Share = Field(default=0.0, description="The share in buildings")
+    load_mbps: Load | None = Field(default=None, description="Unset is the operator's load")
+    speed_kmh: Speed | None = Field(default=None, description="Unset is `mobility.speed_kmh`")
+    seed: Seed | None = Field(default=None, description="Keys the positions; unset is `run.seed`")
+
+
+class Grid(SchemaTable):
+    sites: Literal[1, 7, 19, 37] = Field(description="A centre and up to three rings of sites")
+    spacing_m: float = Field(ge=2, le=1e5, description="Distance between neighbouring sites")
+    height_m: Height | None = Field(default=None, description="Unset is 10, or 25 on `3gpp-uma`")
+    sectors: Sectors = Field(default=3, description="BSs of each site; the first faces 30°")
+    downtilt_deg: Tilt = Field(default=0.0, description="Mechanical tilt of each panel, downward")
+    offset_m: tuple[Metres, Metres] = Field(
+        default=(0.0, 0.0), description="East and north of the central site"
+    )
+
+
+class Operator(SchemaTable):
+    name: Name = Field(description="Unique among the operators")
+    budget: float = Field(ge=0, description="The most it may pay in one interval")
+    weight: float = Field(default=1.0, gt=0, le=1e6, description="Its weight in the utility")
+    load_mbps: Load | None = Field(default=None, description="Unset is `traffic.load_mbps`")
+    bs: tuple[BsNode, ...] = Field(default=(), description="Its base stations")
+    grid: Grid | None = Field(default=None, description="Further BSs, on a hexagonal grid")
+    ue: tuple[UeNode, ...] = Field(default=(), description="Its users")
+    random_ues: tuple[RandomUes, ...] = Field(
+        default=(), description="Groups of users placed at random"
+    )
+
+
+class LinkLoss(Timed):
+    bs: Name = Field(description="The link's BS")
+    ue: Name = Field(description="The link's UE")
+    extra_loss_db: float = Field(ge=-100, le=1000, description="Added to the link's loss")
+
+
+class Fault(Timed):
+    kind: Literal["drop", "delay", "duplicate", "corrupt", "partition", "crash"] = Field(
+        description="What goes wrong"
+    )
+    message: Literal["csi", "throughput", "schedule", "grant", "power"] | None = Field(
+        default=None, description="What is dropped, delayed, duplicated or corrupted"
+    )
+    probability: Share = Field(default=1.0, description="Chance for each report and interval")
+    burst_intervals: Intervals = Field(default=1, description="Length of a burst of hits")
+    delay_intervals: Intervals = Field(default=1, description="`delay`: how late a message comes")
+    node: Name | None = Field(
+        default=None, description="Only this node; for `crash`, the node or `cloud`"
+    )
+    operator: Name | None = Field(
+        default=None, description="Only this operator's nodes; for `partition`, the operator"
+    )
+
+
+class TopologyFile(SchemaTable):
+    """A topology as its file states it."""
+
+    format: Literal[1] = Field(default=1, description="Version of the file format")
+    name: Name = Field(
+        default="network", description="Names the run folders; unset is the file's name"
+    )
+    run: RunSettings = Field(default_factory=RunSettings)
+    radio: RadioSettings = Field(default_factory=RadioSettings)
+    channel: ChannelSettings = Field(default_factory=ChannelSettings)
+    network: NetworkSettings = Field(default_factory=NetworkSettings)
+    traffic: TrafficSettings = Field(default_factory=TrafficSettings)
+    scheduler: SchedulerSettings | None = None
+    mobility: MobilitySettings = Field(default_factory=MobilitySettings)
+    penalty: PenaltySettings = Field(default_factory=PenaltySettings)
+    cloud: CloudSettings = Field(default_factory=CloudSettings)
+    operator: tuple[Operator, ...] = Field(min_length=1)
+    link: tuple[LinkLoss, ...] = ()
+    fault: tuple[Fault, ...] = ()
