@@ -13,7 +13,7 @@ from mmnet.mac.frames import Frame, Measurements
 from mmnet.mac.plan import Plan
 from mmnet.mac.queues import QueueState
 from mmnet.mac.service_history import ServiceHistory
-from mmnet.ndarrays import Floats
+from mmnet.ndarrays import Bools, Floats
 
 CSI_FATES = ("sent", "delivered", "lost", "refused")  # the first is the sum of the others
 
@@ -49,6 +49,14 @@ def held_csi_row(antennas: int) -> np.dtype[np.void]:
     """Return the type of a report that a BS holds, or that is still on its way there."""
     whole = [(name, "<i4") for name in ("bs", "ue", "arrival")]
     return np.dtype([*whole, ("channel", "<c8", (antennas,))])
+
+
+def busy_bss(grants: Rows, frame: Frame, bss: int) -> Bools:
+    """Mark when each BS had given one of a frame's grants, shaped (intervals, BSs)."""
+    changes, first = np.zeros((frame.intervals + 1, bss), int), grants["start"] - frame.start
+    np.add.at(changes, (first, grants["bs"]), 1)
+    np.add.at(changes, (first + grants["intervals"], grants["bs"]), -1)
+    return changes.cumsum(axis=0)[:-1] > 0
 
 
 class SpanRows:

@@ -8,7 +8,6 @@ import typer
 
 from mmnet.cli import (
     auditing,
-    covering,
     hosts,
     importing,
     inspecting,
@@ -35,7 +34,6 @@ app = typer.Typer(
 app.add_typer(starting.app)
 app.add_typer(running.app)
 app.add_typer(inspecting.app)
-app.add_typer(covering.app)
 app.add_typer(reporting.app)
 app.add_typer(studying.app)
 app.add_typer(importing.app)

@@ -1,16 +1,24 @@
-"""`check`, `evaluate` and `oracle`: questions about a network that need no run."""
+"""`check`, `evaluate`, `oracle` and `coverage`: questions about a network that need no run."""
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from mmnet.cli.options import JsonOption, PlanOption, SetOption, TopologyArgument, read_topology
-from mmnet.cli.output import print_json
+from mmnet.cli.output import print_json, print_table, printable
 from mmnet.cli.progress import show_progress
 
 app = typer.Typer()
+
+_SHOWN_PERCENTILES = (5, 25, 50, 75, 95)
+_LEVELS = {
+    "coupling_loss_db": "coupling loss",
+    "sinr_db": "SINR",
+    "sir_db": "SIR",
+    "inr_db": "INR",
+}
 
 SamplesOption = Annotated[int, typer.Option(min=1, help="Intervals of fading to average over.")]
 IntervalOption = Annotated[
@@ -93,3 +101,63 @@ def oracle(
     progress = partial(show_progress, "Evaluating its plan", total=samples)
     evaluation = evaluate_plan(network, best, samples, interval, progress=progress)
     show_evaluation(evaluation, as_json, in_full)
+
+
+@app.command(epilog="Example: mmnet coverage city --drops 5 --out figures")
+def coverage(
+    topology: TopologyArgument,
+    assignments: SetOption = None,
+    drops: Annotated[
+        int, typer.Option(min=1, help="Draw the random UEs and the channel this often.")
+    ] = 1,
+    interval: IntervalOption = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Draw the distributions and a map there.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Give the distributions of coupling loss, SINR, SIR and INR.
+
+    Every BS sends at full power on one fixed beam, and each UE attaches to its operator's
+    strongest BS. There is no plan and no fast fading.
+    """
+    from mmnet.reference.coverage import measure_coverage
+
+    measured = measure_coverage(read_topology(topology, assignments), drops, interval)
+    figures: list[Path] = []
+    if out is not None:
+        from mmnet.report.figures.coverage_figures import save_coverage
+
+        figures = save_coverage(measured, out)
+    if as_json:
+        print_json(measured.document())
+        return
+    _print_coverage(measured.document())
+    if figures:
+        print(f"Figures: {printable(', '.join(str(p) for p in figures if p.suffix == '.png'))}")
+
+
+def _print_coverage(document: dict[str, Any]) -> None:
+    drops, operators = document["drops"], document["operators"]
+    columns = [document["percentiles"].index(each) for each in _SHOWN_PERCENTILES]
+    groups = [("all", document), *(operators.items() if len(operators) > 1 else ())]
+    rows = [
+        [
+            name,
+            title,
+            *("-" if levels[key][n] is None else f"{levels[key][n]:.1f}" for n in columns),
+        ]
+        for name, levels in groups
+        for key, title in _LEVELS.items()
+        if key != "inr_db" or len(operators) > 1
+    ]
+    ues = f"{document['ues']:,} UEs in {drops} drop{'s' * (drops > 1)}"
+    print(f"{printable(document['name'])}: {ues}, on {document['spectrum']} spectrum\n")
+    print_table(["operator", "level (dB)", *(f"{p}%" for p in _SHOWN_PERCENTILES)], rows, (0, 1))
+    print("\nEach column is a percentile over the UEs.")
+    if len(operators) > 1:
+        print("INR is the other operators' interference over the noise.")
+    if any("-" in row[2:] for row in rows):
+        print("A dash means that there is no such interference, or no UE in coverage.")
+    if uncovered := document["ues_out_of_coverage"]:
+        print(f"Left out, since no BS of their operator reaches them: {uncovered:,} UEs.")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmnet.bus.records import Handover
+from mmnet.bus.records import Handover, busy_bss
 from mmnet.errors import InputError
 from mmnet.mac.frames import Frame, FrameKind, Measurements
 from mmnet.mac.plan import Plan
@@ -198,11 +198,8 @@ def _busy_share(run: RunFolder) -> Floats:
     owner = bss.operator[:, None] == np.arange(len(run.topology.operators))
     shares = []
     for record in run.records():
-        frame, grants = record.log.frame, record.grants
-        changes = np.zeros((frame.intervals + 1, len(bss)), int)
-        np.add.at(changes, (grants["start"] - frame.start, grants["bs"]), 1)
-        np.add.at(changes, (grants["start"] - frame.start + grants["intervals"], grants["bs"]), -1)
-        busy, present = changes.cumsum(axis=0)[:-1] > 0, owner[bss.present(frame.start)]
+        frame = record.log.frame
+        busy, present = busy_bss(record.grants, frame, len(bss)), owner[bss.present(frame.start)]
         shares.append(busy.astype(float) @ owner / np.maximum(present.sum(axis=0), 1))
     return np.concatenate(shares)
 

@@ -1,17 +1,22 @@
-"""From run folders to a report's files."""
+"""From run folders to a report's files: each figure, and one HTML page that loads nothing."""
 
+import base64
 import os
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
 
 from mmnet.errors import InputError
 from mmnet.report.figures.style import render, styled
 from mmnet.report.folder import PAGE_FILE, ReportFolder
-from mmnet.report.page import page
-from mmnet.report.page_figures import page_figures
+from mmnet.report.page_figures import PageFigure, page_figures
 from mmnet.report.references import References, StepProgress
 from mmnet.report.run_data import RunData, read_run_data
+from mmnet.report.sentences import caveats, key_figures, price, rate, sentences
 from mmnet.store.run_folder import open_run
 
 _DEFAULT_FOLDER = "report"
@@ -63,3 +68,31 @@ def _labels(run_dirs: Sequence[Path]) -> list[str]:
     while len(set(labels := ["/".join(path.parts[-depth:]) for path in paths])) < len(paths):
         depth += 1
     return labels
+
+
+def page(runs: Sequence[RunData], figures: Sequence[PageFigure]) -> str:
+    """Return the page on these runs, with the figures embedded as SVG and every text escaped."""
+    templates = Environment(
+        loader=PackageLoader("mmnet.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {"rate": rate, "price": price, "gain": _gain, "share": _share}
+    templates.filters |= {"key_figures": key_figures, "sentences": sentences, "caveats": caveats}
+    templates.filters |= {"embedded": _embedded}
+    sections = [(title, list(own)) for title, own in groupby(figures, lambda f: f.section)]
+    return templates.get_template("page.html.jinja").render(runs=runs, sections=sections)
+
+
+def _embedded(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(render(figure, "svg")).decode()
+
+
+def _gain(gain: float | None) -> str:
+    return "-" if gain is None else f"{gain:+z.1%}"
+
+
+def _share(share: float | None) -> str:
+    return "-" if share is None else f"{share:.0%}"

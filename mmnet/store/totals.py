@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from mmnet.bus.records import Handover, Tally
+from mmnet.bus.records import Handover, Tally, busy_bss
 from mmnet.mac.frames import FrameKind
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.mac.queues import QueueState
@@ -104,20 +104,13 @@ class Totals:
         self.rate_sum_gbps += record.rate_gbps.sum(axis=0, dtype=float)
         scale = len(self.peak_cost) if on_slice else 1
         self.band_rate_sum_gbps += scale * record.link_rate_gbps.sum(axis=0, dtype=float)
-        self._add_grants(record)
+        if len(grants := record.grants):
+            np.add.at(
+                self.granted_intervals, grants["ue"], grants["intervals"] * grants["received"]
+            )
+            self.busy_intervals += busy_bss(grants, frame, len(self.busy_intervals)).sum(axis=0)
         for handover in log.handovers:
             self._add_handover(handover)
-
-    def _add_grants(self, record: AnyRecord) -> None:
-        frame, grants = record.log.frame, record.grants
-        if not len(grants):
-            return
-        np.add.at(self.granted_intervals, grants["ue"], grants["intervals"] * grants["received"])
-        changes = np.zeros((len(self.busy_intervals), frame.intervals + 1), int)
-        first = grants["start"] - frame.start
-        np.add.at(changes, (grants["bs"], first), 1)
-        np.add.at(changes, (grants["bs"], first + grants["intervals"]), -1)
-        self.busy_intervals += (changes.cumsum(axis=1) > 0).sum(axis=1)
 
     def _add_handover(self, handover: Handover) -> None:
         self.handovers += 1

@@ -19,12 +19,11 @@ from mmnet.store.summary import HEADLINE_BASELINE
 from mmnet.study.batch.grid import checked_axes, grid, write_rows
 from mmnet.study.batch.journal import default_folder, identity
 from mmnet.study.batch.measures import UE_COLUMNS, Row, seed_range
-from mmnet.study.batch.runs import Case, Finished, Progress, run_cases
+from mmnet.study.batch.runs import Case, Finished, Study
 from mmnet.study.batch.workers import Failure
 from mmnet.study.gains import PolicyComparison, VariedComparison, policy_results
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import with_settings
-from mmnet.topology.writer import save_topology
 
 OWN_POLICY = "own"  # the name of a policy that is passed as an object
 ADAPTIVE = "adaptive"  # in a list of policies: `hybrid`, choosing the spectrum too
@@ -34,8 +33,8 @@ _COORDINATING = ("intra-operator", "full")  # rules that take no heed of the bud
 _NO_BUDGET = 1e18
 
 
-class CompareStudy:
-    """A comparison that has been checked, and has not yet touched a disk or a worker.
+class CompareStudy(Study[PolicyComparison | VariedComparison]):
+    """A comparison, ready to run.
 
     Args:
         topology: The network.
@@ -44,9 +43,6 @@ class CompareStudy:
             also held against `strongest-nulls`, which has results of its own only if it is listed.
         vary: One dotted key and its values. The comparison is made at each value.
         plugins: The user's own objects. An own policy runs beside the others.
-
-    Attributes:
-        default_folder: A folder that is named after this comparison and no other.
     """
 
     def __init__(
@@ -77,35 +73,16 @@ class CompareStudy:
         }
         self.default_folder = default_folder(Path("comparisons"), topology.name, self._identity)
 
-    def run(
-        self,
-        folder: Path | None = None,
-        workers: int | None = None,
-        cluster: str | None = None,
-        progress: Progress | None = None,
+    def _gather(
+        self, finished: Finished, folder: Path | None
     ) -> PolicyComparison | VariedComparison:
-        """Make the runs, as `run_cases` does, and write the CSVs into the folder if there is one.
-
-        A run that fails is listed in `failures`.
-        """
-        with run_cases(
-            self._cases,
-            self._seeds,
-            self._identity,
-            folder=folder,
-            workers=workers,
-            cluster=cluster,
-            progress=progress,
-        ) as finished:
-            points = [self._at(*point, finished) for point in self._points]
-            whole = points[0] if not self._axes else VariedComparison.of(self._axes, points)
-            notes, kept = [*whole.notes, *finished.notes], None if folder is None else str(folder)
-            result = replace(whole, notes=notes, resumed=finished.resumed, folder=kept)
-            if folder is not None:
-                write_rows(folder / "compare.csv", [*result.rows, *result.failures], self._axes)
-                write_rows(folder / "ues.csv", [ue for at in points for ue in at.ues], self._axes)
-                save_topology(self._topology, folder / "topology.toml")
-        return result
+        points = [self._at(*point, finished) for point in self._points]
+        whole = points[0] if not self._axes else VariedComparison.of(self._axes, points)
+        if folder is not None:
+            write_rows(folder / "compare.csv", [*whole.rows, *whole.failures], self._axes)
+            write_rows(folder / "ues.csv", [ue for at in points for ue in at.ues], self._axes)
+        notes, kept = [*whole.notes, *finished.notes], None if folder is None else str(folder)
+        return replace(whole, notes=notes, resumed=finished.resumed, folder=kept)
 
     def _at(self, settings: Row, topology: Topology, finished: Finished) -> PolicyComparison:
         rows: list[Row] = []

@@ -10,10 +10,9 @@ from mmnet.study.batch.estimates import CONFIDENCE, Estimate
 from mmnet.study.batch.grid import checked_axes, grid, write_rows
 from mmnet.study.batch.journal import FORMAT, default_folder, identity
 from mmnet.study.batch.measures import COSTS, DETAILS, RATES, Row, grouped, means, seed_range
-from mmnet.study.batch.runs import Case, Finished, Outcome, Progress, run_cases
+from mmnet.study.batch.runs import Case, Finished, Outcome, Study
 from mmnet.study.batch.workers import Failure
 from mmnet.topology.network import Topology
-from mmnet.topology.writer import save_topology
 
 _COLUMNS = ("operator", *RATES, *COSTS, "error", *DETAILS)
 
@@ -54,17 +53,14 @@ class Sweep:
         return {"format": FORMAT, "confidence": CONFIDENCE, **asdict(self)}
 
 
-class SweepStudy:
-    """A sweep that has been checked, and has not yet touched a disk or a worker.
+class SweepStudy(Study[Sweep]):
+    """A sweep, ready to run.
 
     Args:
         topology: The network.
         vary: The values of each dotted key. Every combination of them is a point.
         seeds: How many seeds each point runs under. They count up from `run.seed`.
         plugins: The user's own objects.
-
-    Attributes:
-        default_folder: A folder that is named after this sweep and no other.
     """
 
     def __init__(
@@ -81,35 +77,14 @@ class SweepStudy:
         self._identity = identity(self._axes, networks, self._seeds, plugins)
         self.default_folder = default_folder(Path("sweeps"), topology.name, self._identity)
 
-    def run(
-        self,
-        folder: Path | None = None,
-        workers: int | None = None,
-        cluster: str | None = None,
-        progress: Progress | None = None,
-    ) -> Sweep:
-        """Make the runs, as `run_cases` does, and write the CSV into the folder if there is one."""
-        with run_cases(
-            self._cases,
-            self._seeds,
-            self._identity,
-            folder=folder,
-            workers=workers,
-            cluster=cluster,
-            progress=progress,
-        ) as finished:
-            result = self._gather(finished, folder)
-            if folder is not None:
-                write_rows(folder / "sweep.csv", result.rows, self._axes)
-                save_topology(self._topology, folder / "topology.toml")
-        return result
-
     def _gather(self, finished: Finished, folder: Path | None) -> Sweep:
         by_point = [
             [row for s in self._seeds for row in _rows(case, s, finished.outcomes[index, s])]
             for index, case in enumerate(self._cases)
         ]
         rows = [row for group in by_point for row in group]
+        if folder is not None:
+            write_rows(folder / "sweep.csv", rows, self._axes)
         return Sweep(
             name=self._topology.name,
             vary=self._axes,

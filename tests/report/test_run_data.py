@@ -12,11 +12,11 @@ from mmnet.phy.precoders import mrt
 from mmnet.reference.baselines import closest_plan
 from mmnet.report import references, timelines
 from mmnet.report.curve import learning_curve
-from mmnet.report.page import page
 from mmnet.report.page_figures import page_figures
 from mmnet.report.run_data import read_run_data
 from mmnet.report.run_rates import Steps, stages_of
 from mmnet.report.sentences import caveats, sentences
+from mmnet.report.writing import page
 from mmnet.store.run_folder import open_run
 
 pytestmark = pytest.mark.filterwarnings("error")

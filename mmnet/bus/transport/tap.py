@@ -11,7 +11,7 @@ import msgpack
 import numpy as np
 
 from mmnet.bus import messages as m
-from mmnet.bus.records import CSI_FATES, FrameRecord
+from mmnet.bus.records import CSI_FATES, FrameRecord, busy_bss
 from mmnet.bus.transport.codec import VERSION, WireError, topic
 from mmnet.bus.transport.handshake import PROCESS
 from mmnet.mac.admission import ON_DEMAND_FATES
@@ -113,11 +113,8 @@ class Tap:
         roster, frame, queues = self._roster, record.log.frame, record.log.carryover.queues
         if record.log.carryover.history is None:
             return {}
-        busy = np.zeros((len(roster.bs), frame.intervals), bool)
-        for start, intervals, bs, *_ in record.grants.tolist():
-            busy[bs, start - frame.start : start - frame.start + intervals] = True
-        own = busy[roster.bs.operator == operator]
-        load = {"busy_share": float(own.mean()) if len(own) else 0.0}
+        own = busy_bss(record.grants, frame, len(roster.bs))[:, roster.bs.operator == operator]
+        load = {"busy_share": float(own.mean()) if own.size else 0.0}
         if queues is not None:
             waiting_bits = queues.offered_files * self._file_bits - queues.delivered_bits
             ues = roster.ue.operator == operator

@@ -1,12 +1,13 @@
 """Running each case of a study under each seed: here or on a cluster, and on from a journal."""
 
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,9 +23,11 @@ from mmnet.study.batch.measures import Row, measure
 from mmnet.study.batch.workers import Failure, check_workers, run_locally
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import with_settings
+from mmnet.topology.writer import save_topology
 
 _log = logging.getLogger(__name__)
 
+Result = TypeVar("Result")
 Outcome = list[Row] | Failure
 Runner = Callable[[Mapping[Any, Callable[[], Any]]], Generator[tuple[Any, Any], None, None]]
 
@@ -69,67 +72,86 @@ class Finished(NamedTuple):
     notes: list[str]
 
 
-@contextmanager
-def run_cases(
-    cases: Sequence[Case],
-    seeds: range,
-    identity: Mapping[str, Any],
-    *,
-    folder: Path | None = None,
-    workers: int | None = None,
-    cluster: str | None = None,
-    progress: Progress | None = None,
-) -> Iterator[Finished]:
-    """Make the runs that the folder lacks, and hold the folder while the caller writes into it.
+class Study(ABC, Generic[Result]):
+    """Cases and seeds that have been checked, and have not yet touched a disk or a worker.
 
-    Args:
-        cases: What to run.
-        seeds: The seeds of each case.
-        identity: What tells this study from others; see `journal.identity`.
-        folder: Where finished runs are kept, if anywhere.
-        workers: How many local processes to use; by default one a core.
-        cluster: The address of a Dask scheduler, to be used in place of local processes.
-        progress: Called at the start, after the Oracle's shared searches, and after each run.
+    Attributes:
+        default_folder: A folder that is named after this study and no other.
     """
-    check_workers(workers)
-    if cluster is not None and workers is not None:
-        raise InputError("--workers counts local processes, so it cannot go with --scheduler")
-    report, total = progress or (lambda update: None), len(cases) * len(seeds)
-    with ExitStack() as stack:
-        run: Runner = partial(run_locally, workers=workers)
-        if cluster is not None:
-            run = partial(run_on_cluster, client=stack.enter_context(connect(cluster)))
-        journal = folder and stack.enter_context(open_journal(folder, identity))
-        outcomes: dict[RunKey, Outcome] = dict(journal.finished if journal else {})
-        resumed, notes = len(outcomes), list(_corrections(journal, cases)) if journal else []
-        for note in notes:
-            _log.warning("warning: %s: %s", folder, note)
-        # Seed by seed, so that what an interrupted study has done covers all of its cases.
-        missing = {
-            (index, seed): case.topology
-            for seed in seeds
-            for index, case in enumerate(cases)
-            if (index, seed) not in outcomes
-        }
-        outcomes |= {key: found for key, found in missing.items() if isinstance(found, Failure)}
-        report(Update(len(outcomes), total))
-        unfinished = {index: cases[index] for index, _ in missing}
-        plans = _shared_oracle_plans(unfinished, seeds, run)
-        if plans:
+
+    default_folder: Path
+    _topology: Topology
+    _cases: Sequence[Case]
+    _seeds: range
+    _identity: Mapping[str, Any]  # see `journal.identity`
+
+    @abstractmethod
+    def _gather(self, finished: Finished, folder: Path | None) -> Result:
+        """Return the result, which lists the runs that failed, and write its tables."""
+
+    def run(
+        self,
+        folder: Path | None = None,
+        workers: int | None = None,
+        cluster: str | None = None,
+        progress: Progress | None = None,
+    ) -> Result:
+        """Make the runs that the folder lacks.
+
+        Args:
+            folder: Where finished runs and the tables are kept, if anywhere.
+            workers: How many local processes to use; by default one a core.
+            cluster: The address of a Dask scheduler, to be used in place of local processes.
+            progress: Called at the start, after the Oracle's shared searches, and after each run.
+        """
+        check_workers(workers)
+        cases, seeds = self._cases, self._seeds
+        if cluster is not None and workers is not None:
+            raise InputError("--workers counts local processes, so it cannot go with --scheduler")
+        report, total = progress or (lambda update: None), len(cases) * len(seeds)
+        with ExitStack() as stack:
+            run: Runner = partial(run_locally, workers=workers)
+            if cluster is not None:
+                run = partial(run_on_cluster, client=stack.enter_context(connect(cluster)))
+            journal = folder and stack.enter_context(open_journal(folder, self._identity))
+            outcomes: dict[RunKey, Outcome] = dict(journal.finished if journal else {})
+            resumed, notes = len(outcomes), list(_corrections(journal, cases)) if journal else []
+            for note in notes:
+                _log.warning("warning: %s: %s", folder, note)
+            # Seed by seed, so that what an interrupted study has done covers all of its cases.
+            missing = {
+                (index, seed): case.topology
+                for seed in seeds
+                for index, case in enumerate(cases)
+                if (index, seed) not in outcomes
+            }
+            outcomes |= {key: found for key, found in missing.items() if isinstance(found, Failure)}
             report(Update(len(outcomes), total))
-        jobs = {
-            (index, seed): partial(
-                measure, topology, seed, cases[index].plugins, plans.get(index), cases[index].by_ue
-            )
-            for (index, seed), topology in missing.items()
-            if isinstance(topology, Topology)
-        }
-        for (index, seed), outcome in stack.enter_context(closing(run(jobs))):
-            if journal and not isinstance(outcome, Failure):
-                journal.add((index, seed), outcome)
-            outcomes[index, seed] = outcome
-            report(Update(len(outcomes), total, cases[index].labels, seed, outcome))
-        yield Finished(outcomes, resumed, notes)
+            unfinished = {index: cases[index] for index, _ in missing}
+            plans = _shared_oracle_plans(unfinished, seeds, run)
+            if plans:
+                report(Update(len(outcomes), total))
+            jobs = {
+                (index, seed): partial(
+                    measure,
+                    topology,
+                    seed,
+                    cases[index].plugins,
+                    plans.get(index),
+                    cases[index].by_ue,
+                )
+                for (index, seed), topology in missing.items()
+                if isinstance(topology, Topology)
+            }
+            for (index, seed), outcome in stack.enter_context(closing(run(jobs))):
+                if journal and not isinstance(outcome, Failure):
+                    journal.add((index, seed), outcome)
+                outcomes[index, seed] = outcome
+                report(Update(len(outcomes), total, cases[index].labels, seed, outcome))
+            result = self._gather(Finished(outcomes, resumed, notes), folder)
+            if folder is not None:
+                save_topology(self._topology, folder / "topology.toml")
+        return result
 
 
 def _shared_oracle_plans(cases: Mapping[int, Case], seeds: range, run: Runner) -> dict[int, Plan]:

@@ -14,9 +14,8 @@ from mmnet.study.batch.runs import Progress, Update
 from mmnet.study.batch.workers import Failure, run_locally
 from mmnet.study.paper.antennas import antennas
 from mmnet.study.paper.curves import dynamic, learning, manhattan
-from mmnet.study.paper.maps import maps
 from mmnet.study.paper.result import Result
-from mmnet.study.paper.table import table
+from mmnet.study.paper.scenarios import maps, table
 
 # Takes a result's name, its rows, a folder and a file name with no suffix; returns what it wrote.
 Draw = Callable[[str, list[Row], Path, str], list[Path]]

@@ -1,11 +1,19 @@
-"""The ten scenarios of the paper's table, with the figures that Ghadikolaei et al. (2020) print."""
+"""The paper's ten scenarios: our table beside that of Ghadikolaei et al. (2020), and their maps."""
 
+from functools import partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
+from mmnet.mac.tariff import Tariff
+from mmnet.phy.reception import SAME_CELL, SIGNAL
+from mmnet.reference.downlink import Downlink
+from mmnet.reference.evaluation import SAMPLES
 from mmnet.reference.oracle import oracle_plan
-from mmnet.study.paper.result import LARGE, SMALL, Antennas, toy
+from mmnet.study.batch.measures import Row, grouped
+from mmnet.study.paper.result import LARGE, SMALL, Antennas, Result, toy
 from mmnet.topology.network import Topology
 
 OBSERVED_UE = "ue6"  # red's, and close to blue's bs1
@@ -38,6 +46,7 @@ PRINTED: dict[Antennas, dict[str, tuple[float, ...]]] = {
     },
 }
 
+_TERMS = ("i1", "i2", "i3")
 _CELLS = {"bs1": (1, 2, 5), "bs2": (3, 4), "bs3": (6, 7), "bs4": (8, 9, 10)}
 _SERVING = {f"ue{ue}": bs for bs, ues in _CELLS.items() for ue in ues}
 _COORDINATED = {
@@ -83,3 +92,65 @@ class TableScenario(NamedTuple):
 
 
 SCENARIOS = [TableScenario(antennas, name) for antennas, rows in PRINTED.items() for name in rows]
+
+
+def table(quick: bool) -> Result:
+    """Return a job for each scenario."""
+    samples = SAMPLES // 10 if quick else SAMPLES
+    jobs = [partial(scenario_rows, scenario, samples) for scenario in SCENARIOS]
+    return Result(jobs, beside_the_paper)
+
+
+def scenario_rows(scenario: TableScenario, samples: int) -> list[Row]:
+    """Return one row: the scenario's rates, costs and interference over that many intervals."""
+    topology = scenario.topology()
+    plan, roster = scenario.plan(topology), topology.roster
+    ue = roster.ue.index[OBSERVED_UE]
+    blocks = list(Downlink(topology).sample(plan, samples))
+    rate_gbps = np.hstack([block.rate_gbps for block in blocks]).mean(axis=1, dtype=float)
+    powers = np.hstack([block.powers[ue] for block in blocks]).astype(float)
+    signal, interference = powers[SIGNAL], powers[SAME_CELL:]
+    row = scenario.labels | {"calibrated": scenario.fixed, "ue6_gbps": float(rate_gbps[ue])}
+    for operator, cost in enumerate(Tariff.of(topology).cost(plan).tolist()):
+        name, own = roster.operators[operator], rate_gbps[roster.ue.operator == operator]
+        row |= {f"sum_{name}_gbps": float(own.sum()), f"min_{name}_gbps": float(own.min())}
+        row[f"cost_{name}"] = cost
+    for term, power in zip(_TERMS, interference, strict=True):
+        # The paper's mean of a ratio is ruled by the signal's deepest fades, so it settles slowly.
+        row[term] = float((power / signal).mean())
+        row[f"{term}_ratio_of_means"] = float(power.mean() / signal.mean())
+    return [row]
+
+
+def beside_the_paper(rows: list[Row]) -> list[Row]:
+    """Add ue6's gain over no coordination, and follow each column with the printed one."""
+    finished = []
+    for antennas, group in grouped(rows, "bs_antennas", "ue_antennas").items():
+        (baseline,) = grouped(group, "scenario")["none"]
+        for row in group:
+            ours = row | {"ue6_gain_percent": 100 * (row["ue6_gbps"] / baseline["ue6_gbps"] - 1)}
+            paired = {key: row[key] for key in ("bs_antennas", "ue_antennas", "scenario")}
+            for column, printed in zip(COLUMNS, PRINTED[antennas][row["scenario"]], strict=True):
+                paired |= {column: ours[column], f"paper_{column}": printed}
+            finished.append(paired | ours)
+    return finished
+
+
+def maps(quick: bool) -> Result:
+    """Return a job for each plan. `quick` changes nothing, since the Oracle takes as long."""
+    return Result([partial(link_rows, TableScenario(SMALL, name)) for name in PRINTED[SMALL]])
+
+
+def link_rows(scenario: TableScenario) -> list[Row]:
+    """Return a row for each link on which the scenario's plan has CSI reported."""
+    topology = scenario.topology()
+    plan, roster = scenario.plan(topology), topology.roster
+    return [
+        {
+            "scenario": scenario.name,
+            "bs": roster.bs.ids[bs],
+            "ue": roster.ue.ids[ue],
+            "link": "serves" if plan.serving[ue] == bs else "coordinates",
+        }
+        for bs, ue in plan.csi_links.tolist()
+    ]

@@ -3,7 +3,7 @@ import pytest
 from mmnet.errors import InputError
 from mmnet.reference.evaluation import evaluate_plan
 from mmnet.report.figures import paper_figures
-from mmnet.study.paper import curves, maps, reproduce, table
+from mmnet.study.paper import curves, reproduce, scenarios
 from mmnet.study.paper.antennas import interference_rows
 from mmnet.study.paper.result import SMALL, Result, shipped
 from mmnet.study.paper.scenarios import SCENARIOS, TableScenario
@@ -12,8 +12,8 @@ from tests.study.two_cells import two_cells
 
 @pytest.fixture(scope="module")
 def fixed_rows():
-    rows = [row for s in SCENARIOS if s.fixed for row in table.scenario_rows(s, samples=3000)]
-    return table.beside_the_paper(rows)
+    rows = [row for s in SCENARIOS if s.fixed for row in scenarios.scenario_rows(s, samples=3000)]
+    return scenarios.beside_the_paper(rows)
 
 
 def test_the_stated_plans_match_a_separate_implementation_and_the_printed_costs(fixed_rows):
@@ -40,7 +40,7 @@ def test_the_tables_figure_sets_ours_beside_the_papers(fixed_rows):
 
 def test_the_maps_show_the_plans_and_roaming_hands_ue6_to_bs1():
     names = ("none", "bs1-ue6", "roaming-120")
-    rows = [row for name in names for row in maps.link_rows(TableScenario(SMALL, name))]
+    rows = [row for name in names for row in scenarios.link_rows(TableScenario(SMALL, name))]
     links = {tuple(row.values()) for row in rows}
     assert ("bs1-ue6", "bs1", "ue6", "coordinates") in links
     assert ("roaming-120", "bs1", "ue6", "serves") in links
@@ -76,7 +76,7 @@ def test_interference_falls_as_either_array_grows():
 def test_a_failed_result_writes_nothing_and_loses_no_other(tmp_path, monkeypatch):
     results = {
         "broken": lambda quick: Result([list, lambda: 1 / 0]),
-        "maps": lambda quick: Result(maps.maps(quick).jobs[:1]),
+        "maps": lambda quick: Result(scenarios.maps(quick).jobs[:1]),
     }
     monkeypatch.setattr(reproduce, "RESULTS", results)
     draw = paper_figures.save_paper_figure
