@@ -77,8 +77,8 @@ def sentences(run: RunData) -> Iterator[str]:
         )
     for words, gbps in run.alike_gbps.items():
         ours = _against(figures["geometric_mean_gbps"] / gbps - 1, "that") if gbps else "no less"
-        theirs = f"{HEADLINE_BASELINE} gets {rate(gbps)} Gbit/s"
-        yield f"{words.capitalize()}, {theirs}; the run is {ours}."
+        baseline = f"{HEADLINE_BASELINE} gets {rate(gbps)} Gbit/s"
+        yield f"{words.capitalize()}, {baseline}; the run is {ours}."
     if topology.moving:
         counts = "Handovers: {count:,}, of which {reversed:,} were reversed within a second."
         yield counts.format(**run.summary["handovers"])
