@@ -96,7 +96,8 @@ def import_sionna(
     draft = sionna_draft(paths, _indices_argument("bs", bs), _indices_argument("ue", ue))
     changes = keyed_argument("settings", {} if settings is None else settings, '{"run.seed": 2}')
     if out is None:
-        return log_cautions(check_draft(draft, Path("sionna"), changes).topology)
+        topology, *_ = check_draft(draft, Path("sionna"), changes)
+        return log_cautions(topology)
     return load_topology(write_draft(draft, path_argument("out", out), changes, force).files[0])
 
 

@@ -5,7 +5,6 @@ search. In a city that one is near, so the time depends little on how large the 
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -17,22 +16,6 @@ from mmnet.topology.buildings import Buildings
 _MOST_CELLS_PER_BUILDING = 16  # on average, which bounds the grid's memory
 
 
-class _BuildingGrid(NamedTuple):
-    """Square cells, and the buildings that may reach into each. Those at the edge have no end.
-
-    Attributes:
-        corner_m: the south-west corner.
-        cell_m: the side of a cell.
-        spans: where each cell's buildings start and stop in `listed`, shaped (columns, rows, 2).
-        listed: the buildings, cell after cell.
-    """
-
-    corner_m: Floats
-    cell_m: float
-    spans: Ints
-    listed: Ints
-
-
 def in_sight(buildings: Buildings, ue_m: Floats, bs_m: Floats) -> Bools:
     """Mark the lines that no building blocks; their ends are (lines, 3), east, north and up.
 
@@ -42,7 +25,13 @@ def in_sight(buildings: Buildings, ue_m: Floats, bs_m: Floats) -> Bools:
 
 
 @lru_cache(2)
-def _grid(buildings: Buildings) -> _BuildingGrid:
+def _grid(buildings: Buildings) -> tuple[Floats, float, Ints, Ints]:
+    """Lay square cells over the buildings. Those at the edge have no end.
+
+    Returns:
+        The south-west corner, a cell's side, each cell's (columns, rows, 2) span in a list, and
+        that list of the buildings that may reach into each cell.
+    """
     boxes_m = shapely.bounds(buildings.outlines_m).reshape(-1, 2, 2)
     # A few stray footprints far away must not make the cells large.
     corner_m, far_m = np.quantile(boxes_m.reshape(-1, 2), (0.01, 0.99), axis=0)
@@ -61,7 +50,7 @@ def _grid(buildings: Buildings) -> _BuildingGrid:
     cell = column * shape[1] + row
     stop = (count := np.bincount(cell, minlength=shape.prod())).cumsum()
     spans = np.column_stack([stop - count, stop]).reshape(*shape, 2)
-    return _BuildingGrid(corner_m, cell_m, spans, building[cell.argsort(kind="stable")])
+    return corner_m, cell_m, spans, building[cell.argsort(kind="stable")]
 
 
 @kernel(

@@ -1,13 +1,18 @@
-"""Telling a file's format from its first bytes, so that it is read as what it is or named."""
+"""Opening a user's file: unpacking it, and telling its format from its first bytes."""
 
+import io
 import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cached_property
 from pathlib import Path, PurePath
-from typing import NamedTuple
 
 from mmnet.errors import InputError
-from mmnet.files.text import MAX_TABLE_MB, check_unpacked_size, excerpt, read_bytes
-from mmnet.files.zip_members import member_names, read_member
+from mmnet.files.text import MAX_TABLE_MB, check_unpacked_size, decode, excerpt, read_bytes
 
 
 class FileFormat(StrEnum):
@@ -82,6 +87,8 @@ _XML_ROOTS = {
 }
 _HEAD_BYTES = 2**16
 _ZIP = "a zip archive"
+# zipfile raises RuntimeError for a password, and for a method that it does not know.
+_ZIP_ERRORS = zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError
 # What an archive may hold beside its data: folders, hidden files and documentation.
 _NO_DATA = re.compile(
     r"/$|(^|/)(\.|read_?me|lisez|liesmich|licen[cs]e|notice|metadata)|\.(pdf|md|html?|docx?|rtf)$",
@@ -89,42 +96,78 @@ _NO_DATA = re.compile(
 )
 
 
-class InputFile(NamedTuple):
-    """A user's file, its content once unpacked, and what messages call that."""
+@dataclass(frozen=True, eq=False)
+class InputFile:
+    """A user's file, and its content once unpacked."""
 
     path: Path
     data: bytes
-    source: str
+    source: str  # what messages call it
+    encoding: str | None = None  # the code page that the user gave
 
-
-def read_input(path: Path, limit_mb: int = MAX_TABLE_MB) -> InputFile:
-    """Read a table, a list or a trace, which may be gzipped or be the one file of a zip archive."""
-    data, source = read_bytes(path, limit_mb), str(path)
-    if format_of(data, source) == _ZIP:
-        names = [name for name in member_names(data, source) if not _NO_DATA.search(name)]
-        if len(names) > 1:
-            raise InputError(
-                f"{source}: this is {_ZIP} of several files, {excerpt(', '.join(names))}; "
-                "unpack the one that is meant"
-            )
-        # A GeoPackage is a database, which is opened by its path.
-        inner = read_member(data, source, names[0]) if names else b""
-        check_unpacked_size(source, len(data), len(inner), limit_mb)
-        if inner and format_of(inner, source) != FileFormat.GEOPACKAGE:
-            return InputFile(path, inner, f"{source}, {names[0]}")
-    return InputFile(path, data, source)
-
-
-def format_of(data: bytes, source: str) -> str:
-    """Return a FileFormat, or the name of a format that no reader takes. `source` is the file."""
-    if name := _SUFFIXES.get(PurePath(source).suffix.lower()):
-        return name
-    if data.startswith(b"PK\x03\x04"):
-        members = [member.lower() for member in member_names(data, source)]
+    @cached_property
+    def format(self) -> str:
+        """A FileFormat, or the name of a format that no reader takes."""
+        if name := _SUFFIXES.get(PurePath(self.source).suffix.lower()):
+            return name
+        if not self.data.startswith(b"PK\x03\x04"):
+            return _format_of(self.data)
         for pattern, name in _ZIP_MEMBERS.items():
-            if any(re.fullmatch(pattern, member) for member in members):
+            if any(re.fullmatch(pattern, member.lower()) for member in self.members):
                 return name
         return _ZIP
+
+    def text(self) -> str:
+        """Return the content as `decode` gives it."""
+        return decode(self.data, self.source, self.encoding)
+
+    @cached_property
+    def members(self) -> list[str]:
+        """The files of a zip archive."""
+        with self._archive() as archive:
+            # macOS adds a folder of metadata, whose files have the same suffixes as the real ones.
+            return [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
+
+    def member(self, name: str) -> "InputFile":
+        """Return one file of a zip archive, unpacked."""
+        with self._archive() as archive, archive.open(name) as member:
+            # The size that the archive states was checked, so no more than that is unpacked.
+            data = member.read(archive.getinfo(name).file_size)
+        return replace(self, data=data, source=f"{self.source}, {name}")
+
+    @contextmanager
+    def _archive(self) -> Iterator[zipfile.ZipFile]:
+        try:
+            with zipfile.ZipFile(io.BytesIO(self.data)) as archive:
+                unpacked = sum(member.file_size for member in archive.infolist())
+                check_unpacked_size(self.source, len(self.data), unpacked, MAX_TABLE_MB)
+                yield archive
+        except InputError:
+            raise
+        except _ZIP_ERRORS as error:
+            raise InputError(
+                f"{self.source}: not a readable zip archive, as xlsx and KMZ files are: {error}"
+            ) from None
+
+
+def read_input(path: Path, encoding: str | None = None, limit_mb: int = MAX_TABLE_MB) -> InputFile:
+    """Read a table, a list or a trace, which may be gzipped or be the one file of a zip archive."""
+    file = InputFile(path, read_bytes(path, limit_mb), str(path), encoding)
+    names = [n for n in file.members if not _NO_DATA.search(n)] if file.format == _ZIP else []
+    if not names:
+        return file
+    if len(names) > 1:
+        raise InputError(
+            f"{path}: this is {_ZIP} of several files, {excerpt(', '.join(names))}; "
+            "unpack the one that is meant"
+        )
+    inner = file.member(names[0])
+    check_unpacked_size(file.source, len(file.data), len(inner.data), limit_mb)
+    # A GeoPackage is a database, which is opened by its path.
+    return inner if inner.data and inner.format != FileFormat.GEOPACKAGE else file
+
+
+def _format_of(data: bytes) -> str:
     for signature, name in _SIGNATURES.items():
         if re.match(signature, data[:512], re.DOTALL):
             return name

@@ -3,62 +3,71 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from mmnet.errors import InputError, require_extra
 from mmnet.files.atomic import write_files
-from mmnet.files.formats import FileFormat, InputFile, format_of
-from mmnet.files.osm_elements import OSM_CREDIT, OsmElement, overpass_elements, xml_elements
-from mmnet.files.text import decode, parse_json
-from mmnet.files.zip_members import member_names, read_member
+from mmnet.files.formats import FileFormat, InputFile
+from mmnet.files.text import parse_json
+from mmnet.files.xml_elements import XmlElement, read_elements
 
+OSM_CREDIT = "© OpenStreetMap contributors"
+
+LonLat = tuple[Any, Any]  # as the file spells them
 _OTHER_JSON = {"arcs": "TopoJSON", "geometryType": "Esri JSON", "spatialReference": "Esri JSON"}
+_OVERPASS_FAILURE = rb"remark[^<]{,9}(runtime error: [\w ]+)"
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 # Picks one of a file's layers. It is given the kind of each one's shapes, by name.
 LayerChoice = Callable[[Mapping[str, str]], str]
 
 
+class OsmElement(NamedTuple):
+    """A node, a way or a relation of OpenStreetMap."""
+
+    line: int
+    line_word: str  # what `line` counts, which is a line or an element
+    kind: str
+    id: str  # unique only among those of its kind
+    tags: Mapping[str, Any]
+    points: Sequence[LonLat]  # its own position, or that of its centre, or those of its outline
+    node_ids: Sequence[str]  # the outline of a way, where the file gives it by reference
+    members: Sequence["OsmElement"]  # each with its role as its only tag
+
+
 class MapLayer(NamedTuple):
-    """The features of one layer.
+    """The features of one layer."""
 
-    Attributes:
-        shapes: each feature's geometry, as GeoJSON's object or as well-known binary, or None.
-        properties: each feature's values by name.
-        crs: the reference system that the file states, unless that is WGS 84.
-        credit: whose data they are, if the file tells.
-    """
-
-    shapes: Sequence[Any]
+    shapes: Sequence[Any]  # each GeoJSON's object, well-known binary, or None
     properties: Sequence[Mapping[str, Any]]
-    crs: str | None
+    crs: str | None  # the reference system that the file states, unless that is WGS 84
     credit: str
 
 
 def open_map(
-    file: InputFile, choose: LayerChoice, encoding: str | None, most: int | None = None
+    file: InputFile, choose: LayerChoice, most: int | None = None
 ) -> MapLayer | Iterator[OsmElement] | None:
     """Return a layer, OpenStreetMap's elements, or None for a file in another format.
 
     A GIS layer of more than `most` features is refused before it is read.
     """
-    path, data, source = file
-    if failure := re.search(rb"remark[^<]{,9}(runtime error: [\w ]+)", data[-1000:]):  # of Overpass
-        raise InputError(f"{source}: the map is not whole, after a {failure[1].decode()}")
-    match format_of(data, source):
+    if failure := re.search(_OVERPASS_FAILURE, file.data[-1000:]):
+        raise InputError(f"{file.source}: the map is not whole, after a {failure[1].decode()}")
+    match file.format:
         case FileFormat.OSM:
-            return xml_elements(data, source, encoding)
+            return _xml_elements(file)
         case FileFormat.JSON:
-            document = parse_json(decode(data, source, encoding), source)
+            document = parse_json(file.text(), file.source)
             if isinstance(elements := member(document, "elements"), list):
-                return overpass_elements(elements, source)
-            return _geojson_layer(document, source)
+                return _overpass_elements(elements, file.source)
+            return _geojson_layer(document, file.source)
         case FileFormat.SHAPEFILE | FileFormat.GEOPACKAGE:
-            return _gis_layer(path, source, choose, encoding, most)
+            return _gis_layer(file, choose, most)
         case FileFormat.ZIPPED_SHAPEFILE:
-            return _zipped_layer(data, source, choose, encoding, most)
+            return _zipped_layer(file, choose, most)
     return None
 
 
@@ -84,36 +93,32 @@ def _geojson_layer(document: Any, source: str) -> MapLayer:
     return MapLayer(shapes, list(map(_properties, listed)), None if usual else system, credit)
 
 
-def _zipped_layer(
-    data: bytes, source: str, choose: LayerChoice, encoding: str | None, most: int | None
-) -> MapLayer:
+def _zipped_layer(file: InputFile, choose: LayerChoice, most: int | None) -> MapLayer:
     """Read a shapefile whose parts are in a zip archive. Each shapefile in it is a layer."""
-    members = {PurePosixPath(name): name for name in member_names(data, source)}
+    members = {PurePosixPath(name): name for name in file.members}
     shapes = {path.stem: path for path in members if path.suffix.lower() == ".shp"}
     chosen = shapes[choose(dict.fromkeys(shapes, ""))].with_suffix("")
     with TemporaryDirectory(prefix="mmnet-import-") as folder:
         target = Path(folder, "layer.shp")
         write_files(
             {
-                target.with_suffix(path.suffix.lower()): read_member(data, source, name)
+                target.with_suffix(path.suffix.lower()): file.member(name).data
                 for path, name in members.items()
                 if path.suffix.lower() in _SHAPEFILE_PARTS and path.with_suffix("") == chosen
             }
         )
-        return _gis_layer(target, source, lambda _: target.stem, encoding, most)
+        return _gis_layer(replace(file, path=target), lambda _: target.stem, most)
 
 
-def _gis_layer(
-    path: Path, source: str, choose: LayerChoice, encoding: str | None, most: int | None
-) -> MapLayer:
-    pyogrio = require_extra("pyogrio", "geo")
+def _gis_layer(file: InputFile, choose: LayerChoice, most: int | None) -> MapLayer:
+    pyogrio, path, source = require_extra("pyogrio", "geo"), file.path.resolve(), file.source
     try:
         with warnings.catch_warnings(action="ignore"):  # about measures, which are not read
-            name = choose({name: kind or "" for name, kind in pyogrio.list_layers(path.resolve())})
-            if most and (count := pyogrio.read_info(path.resolve(), name)["features"]) > most:
+            name = choose({name: kind or "" for name, kind in pyogrio.list_layers(path)})
+            if most and (count := pyogrio.read_info(path, name)["features"]) > most:
                 raise InputError(f"{source}: features: {count:,} is above the limit of {most:,}")
             meta, _, shapes, fields = pyogrio.raw.read(
-                path.resolve(), layer=name, encoding=encoding, datetime_as_string=True
+                path, layer=name, encoding=file.encoding, datetime_as_string=True
             )
     except InputError:
         raise
@@ -131,3 +136,46 @@ def _properties(entry: Any) -> dict[str, Any]:
     is_feature = isinstance(entry, dict) and entry.keys() & {"properties", "geometry"}
     properties = entry.get("properties") if is_feature else entry
     return properties if isinstance(properties, dict) else {}
+
+
+def _xml_elements(file: InputFile) -> Iterator[OsmElement]:
+    """Yield the elements of an `.osm` file, but for those that an editor has deleted."""
+    for element in read_elements(file, {"node", "way", "relation"}):
+        own = element.attributes
+        if own.get("action") != "delete" and own.get("visible") != "false":
+            tags = [tag.attributes for tag in element.descendants("tag")]
+            named = {tag.get("k", ""): tag.get("v") for tag in tags}
+            yield _of_xml(element, element.tag, own.get("id", ""), named)
+
+
+def _overpass_elements(listed: Sequence[Any], source: str) -> Iterator[OsmElement]:
+    for number, entry in enumerate(listed, 1):
+        try:
+            yield _of_json(entry, number, entry.get("id"), dict(entry.get("tags", {})))
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise InputError(f"{source}, element {number}: not an OpenStreetMap element") from None
+
+
+def _of_xml(element: XmlElement, kind: str, name: str, tags: Mapping[str, Any]) -> OsmElement:
+    placed = [element.attributes, *(child.attributes for child in element.children)]
+    points = [(each["lon"], each["lat"]) for each in placed if "lon" in each and "lat" in each]
+    outline = [child.attributes.get("ref", "") for child in element.children if child.tag == "nd"]
+    members = [
+        _of_xml(child, own.get("type", ""), own.get("ref", ""), {"role": own.get("role")})
+        for child, own in zip(element.children, placed[1:], strict=True)
+        if child.tag == "member"
+    ]
+    return OsmElement(element.line, "line", kind, name, tags, points, outline, members)
+
+
+def _of_json(entry: Any, number: int, name: object, tags: Mapping[str, Any]) -> OsmElement:
+    placed = [entry, entry.get("center") or {}, *entry.get("geometry", ())]
+    points = [(each["lon"], each["lat"]) for each in placed if each and "lon" in each]
+    # A member has no list of nodes, and a null in its geometry for each point that was cut off.
+    outline = list(map(str, entry.get("nodes", [""] * len(entry.get("geometry", ())))))
+    members = [
+        _of_json(each, number, each.get("ref"), {"role": each.get("role")})
+        for each in entry.get("members", ())
+    ]
+    kind = str(entry.get("type"))
+    return OsmElement(number, "element", kind, str(name), tags, points, outline, members)

@@ -4,19 +4,21 @@ import csv
 import io
 import logging
 import re
+import unicodedata
+import warnings
 from collections.abc import Callable, Collection, Container, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mmnet.errors import InputError, suggestion
 from mmnet.files.atomic import write_files
-from mmnet.files.formats import FileFormat, format_of, read_input
+from mmnet.files.formats import FileFormat, InputFile, read_input
 from mmnet.files.numerals import DecimalMark, decimal_marks, parse_number
-from mmnet.files.text import decode, excerpt, lines_of
-from mmnet.files.workbook import read_sheets
+from mmnet.files.text import excerpt, lines_of
 
 _log = logging.getLogger(__name__)
 
@@ -71,7 +73,7 @@ class Table:
         for row in chain(self.sample, self.rest):
             if any(row.cells[width:]):
                 raise self.error(
-                    row,
+                    row.line,
                     f"{len(row.cells)} cells under a header of {width}; "
                     f"a cell that holds {self.delimiter or ','!r} needs quotes",
                 )
@@ -97,12 +99,12 @@ class Table:
         """Find a column by name, in any letter case and spacing. `others` are never suggested."""
         found = [index for index, key in enumerate(self.keys) if key == column_key(name)]
         if len(found) > 1:
-            raise self.error(self.header, f"{len(found)} columns are called {name!r}")
+            raise self.error(self.header.line, f"{len(found)} columns are called {name!r}")
         if not found:
             names = [cell for cell in self.header.cells if cell]
             spare = [cell for cell in names if column_key(cell) not in others]
             hint = suggestion(name, spare) or f"; the columns are {excerpt(', '.join(names))}"
-            raise self.error(self.header, f"no column {name!r}{hint}")
+            raise self.error(self.header.line, f"no column {name!r}{hint}")
         return found[0]
 
     def columns(self, required: Collection[str], optional: Collection[str]) -> dict[str, int]:
@@ -116,7 +118,7 @@ class Table:
         for name, key in zip(self.header.cells, self.keys, strict=True):
             if name and key not in found:
                 if hint := suggestion(key, absent):
-                    raise self.error(self.header, f"unknown column {name!r}{hint}")
+                    raise self.error(self.header.line, f"unknown column {name!r}{hint}")
                 _log.warning("%s: the column %r is not used", self.source, name)
         return found
 
@@ -131,7 +133,7 @@ class Table:
         try:
             return parse_number(cell, self.decimal_mark)
         except ValueError as error:
-            raise self.error(row, f"{self.header.cells[column]}: {error}") from None
+            raise self.error(row.line, f"{self.header.cells[column]}: {error}") from None
 
     def reference(self, row: Row, column: int, known: Container[str]) -> str:
         """Read a cell that names something. pandas may have saved the known name 12 as 12.0."""
@@ -140,9 +142,9 @@ class Table:
             return whole[1]
         return cell
 
-    def error(self, row: Row, cause: str) -> InputError:
+    def error(self, line: int, cause: str) -> InputError:
         """Return an error that names the file and the row."""
-        place = f", {self.place(row.line)}" if row.line else ""
+        place = f", {self.place(line)}" if line else ""
         return InputError(f"{self.source}{place}: {cause}")
 
     def place(self, line: int) -> str:
@@ -157,16 +159,11 @@ def column_key(name: str) -> str:
 
 def read_table(path: Path, is_column: Callable[[str], bool]) -> Table:
     """Read a file as `parse_table` does."""
-    _, data, source = read_input(path)
-    return parse_table(data, source, is_column)
+    return parse_table(read_input(path), is_column)
 
 
 def parse_table(
-    data: bytes,
-    source: str,
-    is_column: Callable[[str], bool],
-    encoding: str | None = None,
-    sheet: str | None = None,
+    file: InputFile, is_column: Callable[[str], bool], sheet: str | None = None
 ) -> Table:
     """Read delimited text or an xlsx workbook.
 
@@ -180,14 +177,15 @@ def parse_table(
         is_data = any(map(_COORDINATE.search, filled))
         return len(filled) > 1, 0 if is_data else sum(is_column(column_key(c)) for c in filled)
 
-    kind = format_of(data, source)
-    if kind == FileFormat.WORKBOOK:
-        return _best_sheet(data, source, sheet, score)
-    if kind != FileFormat.TEXT:
-        raise InputError(f"{source}: this is {kind}, not a table; save it as CSV or xlsx")
-    text = decode(data, source, encoding)
+    if file.format == FileFormat.WORKBOOK:
+        return _best_sheet(file, sheet, score)
+    if file.format != FileFormat.TEXT:
+        raise InputError(
+            f"{file.source}: this is {file.format}, not a table; save it as CSV or xlsx"
+        )
+    text = file.text()
     skipped, delimiter = _header_line(text, score)
-    return Table.of(source, _delimited_rows(text, source, delimiter, skipped), delimiter)
+    return Table.of(file.source, _delimited_rows(text, file.source, delimiter, skipped), delimiter)
 
 
 def _header_line(text: str, score: _Score) -> tuple[int, str]:
@@ -206,19 +204,48 @@ def _header_line(text: str, score: _Score) -> tuple[int, str]:
     return max(candidates, key=lambda candidate: candidate[0], default=((), 0, ","))[1:]
 
 
-def _best_sheet(data: bytes, source: str, sheet: str | None, score: _Score) -> Table:
+def _best_sheet(file: InputFile, only: str | None, score: _Score) -> Table:
+    """Return the visible sheet with the clearest header, or the one called `only`."""
+    import openpyxl  # slow to import, and seldom needed
+
+    # It warns about styles, which do not matter here.
+    with _workbook_errors(file), warnings.catch_warnings(action="ignore"):
+        book = openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True)
+    names = [sheet.title for sheet in book.worksheets]
+    if only is not None and only not in names:
+        raise InputError(f"{file.source}: no sheet {only!r}{suggestion(only, names)}")
     candidates = []
-    for name, cells in read_sheets(data, source, sheet).items():
-        rows = (Row(line, row) for line, row in enumerate(cells, 1))
-        head = list(islice(rows, _HEADER_WITHIN_ROWS))
-        for skipped, row in enumerate(head):
-            several, known = score(row.cells)
-            rank = several, known, 0 if known else len(row.cells)
-            candidates.append((rank, name, chain(head[skipped:], rows)))
+    for sheet in book.worksheets:
+        if sheet.title == only or (only is None and sheet.sheet_state == "visible"):
+            rows = _sheet_rows(file, sheet)
+            head = list(islice(rows, _HEADER_WITHIN_ROWS))
+            for skipped, row in enumerate(head):
+                several, known = score(row.cells)
+                rank = several, known, 0 if known else len(row.cells)
+                candidates.append((rank, sheet.title, chain(head[skipped:], rows)))
     if not candidates:
-        raise InputError(f"{source}: the file is empty")
+        raise InputError(f"{file.source}: the file is empty")
     _, name, best = max(candidates, key=lambda candidate: candidate[0])
-    return Table.of(f"{source}, sheet {name!r}", best, row_word="row")
+    return Table.of(f"{file.source}, sheet {name!r}", best, row_word="row")
+
+
+def _sheet_rows(file: InputFile, sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs state a wrong size, which would cut rows off
+    with _workbook_errors(file):
+        for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+            yield Row(
+                line, ["" if v is None else unicodedata.normalize("NFC", str(v)) for v in row]
+            )
+
+
+@contextmanager
+def _workbook_errors(file: InputFile) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError(
+            f"{file.source}: not a readable xlsx workbook ({error}); save it as xlsx or CSV"
+        ) from error
 
 
 def _cells_of_line(line: str, delimiter: str) -> list[str]:
@@ -273,10 +300,10 @@ def table_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> Itera
     remaining = chain([header], rows)
     while batch := list(islice(remaining, _SAMPLE_ROWS)):
         piece = io.StringIO()
-        csv.writer(piece, lineterminator="\n").writerows(map(inert, row) for row in batch)
+        csv.writer(piece, lineterminator="\n").writerows(map(_inert, row) for row in batch)
         yield piece.getvalue()
 
 
-def inert(cell: object) -> object:
+def _inert(cell: object) -> object:
     """Put an apostrophe before text that a spreadsheet would run; `read_table` takes it off."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

@@ -80,9 +80,9 @@ def check_unpacked_size(source: str, stored_bytes: int, unpacked_bytes: int, lim
         )
 
 
-def read_text(path: Path, limit_mb: int, encoding: str | None = None) -> str:
+def read_text(path: Path, limit_mb: int) -> str:
     """Return a file's text, as `decode` gives it."""
-    return decode(read_bytes(path, limit_mb), str(path), encoding)
+    return decode(read_bytes(path, limit_mb), str(path))
 
 
 def decode(data: bytes, source: str, encoding: str | None = None) -> str:

@@ -1,16 +1,19 @@
 """Reading XML element by element, with line numbers and without entities."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
+from typing import TypeVar
 from xml.sax import ContentHandler, SAXParseException
 from xml.sax.xmlreader import AttributesImpl, Locator
 
 from mmnet.errors import InputError
+from mmnet.files.formats import InputFile
 from mmnet.files.text import decode
 
 _CHUNK_CHARACTERS = 2**16
 _MOST_LEVELS = 100
+_Value = TypeVar("_Value")
 
 
 @dataclass(eq=False, slots=True)
@@ -19,6 +22,7 @@ class XmlElement:
 
     tag: str
     attributes: dict[str, str]
+    source: str
     line: int
     parent: "XmlElement | None"
     children: list["XmlElement"] = field(default_factory=list)
@@ -28,6 +32,14 @@ class XmlElement:
     def text(self) -> str:
         """The element's own text, trimmed."""
         return "".join(self.pieces).strip()
+
+    def attribute(self, name: str, parse: Callable[[str], _Value]) -> _Value:
+        """Read an attribute, or raise an error that names its line."""
+        try:
+            return parse(self.attributes[name])
+        except (KeyError, ValueError) as error:
+            cause = f"has no {name!r}" if isinstance(error, KeyError) else f"{name}: {error}"
+            raise InputError(f"{self.source}, line {self.line}: <{self.tag}> {cause}") from None
 
     def text_of(self, tag: str) -> str:
         """Return the text of the first child with this tag, or "" if there is none."""
@@ -39,16 +51,15 @@ class XmlElement:
             yield from [child] if child.tag == tag else child.descendants(tag)
 
 
-def read_elements(
-    data: bytes, source: str, tags: Collection[str], encoding: str | None = None
-) -> Iterator[XmlElement]:
+def read_elements(file: InputFile, tags: Collection[str]) -> Iterator[XmlElement]:
     """Yield each element with one of these tags once it is whole.
 
     Such an element is not kept among its parent's children, so a long file takes little memory.
     """
     from defusedxml import DefusedXmlException, sax  # it imports urllib, which is slow
 
-    text = decode(data, source, encoding or _declared_code_page(data))
+    source = file.source
+    text = decode(file.data, source, file.encoding or _declared_code_page(file.data))
     text = re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text)  # it may name the former encoding
     parser = sax.make_parser()
     builder = _TreeBuilder(parser, source, tags)
@@ -82,7 +93,7 @@ class _TreeBuilder(ContentHandler):
     def __init__(self, locator: Locator, source: str, tags: Collection[str]) -> None:
         super().__init__()
         self._position, self._source, self._tags = locator, source, tags
-        self._open = [XmlElement("", {}, 0, None)]
+        self._open = [XmlElement("", {}, source, 0, None)]
         self._finished: list[XmlElement] = []
 
     def take_finished(self) -> list[XmlElement]:
@@ -94,7 +105,8 @@ class _TreeBuilder(ContentHandler):
         if len(self._open) > _MOST_LEVELS:
             raise InputError(f"{self._source}, line {line}: the XML nests too deeply")
         attributes = {key: value.strip() for key, value in attrs.items()}
-        self._open.append(XmlElement(name.rpartition(":")[2], attributes, line, self._open[-1]))
+        tag = name.rpartition(":")[2]
+        self._open.append(XmlElement(tag, attributes, self._source, line, self._open[-1]))
 
     def characters(self, content: str) -> None:
         if self._open[-1].pieces or not content.isspace():

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any
 
 from mmnet.channel.links import Links
 from mmnet.errors import InputError
@@ -16,7 +16,6 @@ from mmnet.reference.disclosure import may_serve
 from mmnet.reference.feasibility import check_network
 from mmnet.topology.buildings import Footprints
 from mmnet.topology.cautions import cautions
-from mmnet.topology.footprint_file import footprints_text
 from mmnet.topology.model_traits import MODEL_TRAITS
 from mmnet.topology.movement import Track
 from mmnet.topology.network import Topology
@@ -24,14 +23,8 @@ from mmnet.topology.path_table import REQUIRED
 from mmnet.topology.reader import build_topology, with_settings
 from mmnet.topology.schema import FORMAT
 from mmnet.topology.settings import apply_settings
-from mmnet.topology.track_file import tracks_text
 from mmnet.topology.validation import dotted, plain
-from mmnet.topology.writer import (
-    buildings_beside,
-    format_document,
-    path_table_beside,
-    tracks_beside,
-)
+from mmnet.topology.writer import files_beside, format_document
 
 UES_PER_BS = 3
 _BS_ANTENNAS = 16
@@ -47,12 +40,9 @@ class Draft:
         sections: tables of the topology file. Without `radio`, a plain one is made up.
         nodes: by operator, its keys `bs`, `ue` and `random_ues`.
         ues_per_bs: the UEs of the busiest BS, in some association that serves every UE.
-        findings: what the importer has to say.
         paths: the rows of the path table.
         real_ues: whether the UEs are the user's own. A crowd of those gets a scheduler, where
             made-up UEs get a BS with more antennas.
-        tracks: by UE id.
-        footprints: the buildings.
     """
 
     origin: str
@@ -64,17 +54,6 @@ class Draft:
     real_ues: bool = False
     tracks: Mapping[str, Track] = field(default_factory=dict)
     footprints: Footprints | None = None
-
-    def tables(self, out: Path) -> dict[Path, Content]:
-        """Return the files that go beside the topology file `out`."""
-        files: dict[Path, Content] = {}
-        if self.paths:
-            files[path_table_beside(out)] = table_text(REQUIRED, self.paths)
-        if self.tracks:
-            files[tracks_beside(out)] = tracks_text(self.tracks)
-        if self.footprints:
-            files[buildings_beside(out)] = footprints_text(self.footprints)
-        return files
 
 
 @dataclass(frozen=True)
@@ -98,27 +77,15 @@ class Imported:
     skipped: list[Skipped]
 
 
-class CheckedDraft(NamedTuple):
-    """A topology that passes every check of a run, the tables of its file, and all the notes."""
-
-    topology: Topology
-    document: dict[str, Any]
-    notes: list[str]
-
-
-def write_draft(
-    draft: Draft, out: Path, settings: Mapping[str, Any] | None = None, force: bool = False
-) -> Imported:
+def write_draft(draft: Draft, out: Path, settings: Mapping[str, Any], force: bool) -> Imported:
     """Write the topology to `out`, with its tables beside it: all of it, or nothing."""
     if not out.name or out.is_dir():
         raise InputError(f"{out}: this is a folder; --out names the topology file")
-    files = draft.tables(out)
-    paths = [out, *files]
+    topology, files, notes = check_draft(draft, out, settings)
+    paths = [out, *(path for path in files if path != out)]
     for path in paths:
         if path.exists() and not force:
             raise InputError(f"{path}: the file exists; give another --out, or --force")
-    topology, document, notes = check_draft(draft, out, settings or {})
-    files[out] = format_document(document, [f"Imported from {draft.origin}.", *notes])
     write_files(files)
     operators = [
         OperatorSummary(operator.name, len(operator.bs), len(operator.ue), operator.budget)
@@ -128,13 +95,21 @@ def write_draft(
     return Imported(list(map(str, paths)), operators, notes, findings.counts, findings.skipped)
 
 
-def check_draft(draft: Draft, out: Path, settings: Mapping[str, Any]) -> CheckedDraft:
-    """Complete the draft as the topology file `out`, with `settings` laid over it, and check it."""
-    document, notes = _document(draft, out), list(draft.findings.notes)
+def check_draft(
+    draft: Draft, out: Path, settings: Mapping[str, Any]
+) -> tuple[Topology, dict[Path, Content], list[str]]:
+    """Return the draft under `settings`, checked as for a run, the files for it, and all notes."""
+    document, notes = _document(draft, out.stem), list(draft.findings.notes)
+    paths = table_text(REQUIRED, draft.paths) if draft.paths else None
+    beside = files_beside(out, document, paths, draft.tracks, draft.footprints)
+    files: dict[Path, Content] = {path: "".join(pieces) for path, pieces in beside.items()}
     notes += _fit_heights(document, settings.get("channel.model", document["channel"]["model"]))
     apply_settings(document, settings, str(out))
     unset = _hold_budgets(document)
-    topology = _built(document, draft, out)
+    with TemporaryDirectory(prefix="mmnet-import-") as scratch:  # nothing is beside `out` yet
+        write_files({Path(scratch, path.name): text for path, text in files.items()})
+        built = build_topology(document, None, Path(scratch) if files else out.parent, str(out))
+    topology = replace(built, folder=out.parent)
     changes: dict[str, Any] = {}
     # UEs that move may all gather at one BS.
     ues_per_bs = int(topology.roster.most_ues.max()) if draft.tracks else draft.ues_per_bs
@@ -153,22 +128,18 @@ def check_draft(draft: Draft, out: Path, settings: Mapping[str, Any]) -> Checked
         )
     apply_settings(document, changes, str(out))
     topology = with_settings(topology, changes)
-    return CheckedDraft(topology, document, notes + _check(topology))
+    notes += _check(topology)
+    files[out] = format_document(document, [f"Imported from {draft.origin}.", *notes])
+    return topology, files, notes
 
 
-def _document(draft: Draft, out: Path) -> dict[str, Any]:
+def _document(draft: Draft, name: str) -> dict[str, Any]:
     needed = 1 if draft.real_ues else draft.ues_per_bs
     sections = plain(draft.sections)
-    if draft.paths:
-        sections["channel"]["file"] = path_table_beside(out).name
-    if draft.footprints:
-        sections["channel"]["buildings"] = buildings_beside(out).name
-    if draft.tracks:
-        sections["mobility"]["file"] = tracks_beside(out).name
     run = {"intervals": 20_000, "seed": 1} | sections.pop("run", {})
     return {
         "format": FORMAT,
-        "name": out.stem,
+        "name": name,
         "run": run,
         "radio": {
             "bandwidth_mhz": 200,
@@ -179,7 +150,7 @@ def _document(draft: Draft, out: Path) -> dict[str, Any]:
         **sections,
         "penalty": {"served": 1, "intra_operator": 10, "inter_operator": 100},
         "operator": [
-            {"name": name, "budget": None, **plain(keys)} for name, keys in draft.nodes.items()
+            {"name": own, "budget": None, **plain(keys)} for own, keys in draft.nodes.items()
         ],
     }
 
@@ -212,16 +183,6 @@ def _hold_budgets(document: dict[str, Any]) -> list[Any]:
     for operator in unset:
         operator["budget"] = 0
     return [operator.get("name") for operator in unset]
-
-
-def _built(document: dict[str, Any], draft: Draft, out: Path) -> Topology:
-    """Build the topology as if it were read from `out`, beside which nothing is written yet."""
-    if not (tables := draft.tables(out)):
-        return build_topology(document, folder=out.parent, source=str(out))
-    with TemporaryDirectory(prefix="mmnet-import-") as folder:
-        write_files({Path(folder, path.name): text for path, text in tables.items()})
-        topology = build_topology(document, folder=Path(folder), source=str(out))
-    return replace(topology, folder=out.parent)
 
 
 def _budget(topology: Topology, name: str) -> float:

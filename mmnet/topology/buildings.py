@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import shapely
@@ -39,31 +39,13 @@ class Footprints:
         return [f"outlines {why}: {len(at):,} (first at {at[0]})" for why, at in self.flaws.items()]
 
 
-class Walls(NamedTuple):
-    """The walls of all buildings, those of courtyards included.
-
-    Attributes:
-        ends_m: east and north of one end of each, and then of the other, shaped (walls, 4).
-        first: each building's first wall, and last the number of walls.
-    """
-
-    ends_m: Floats
-    first: Ints
-
-
 @dataclass(frozen=True, eq=False)
 class Buildings:
-    """Footprints in a network's plane. Points are shaped (points, 2), in metres east and north.
-
-    Attributes:
-        footprints: as their file has them.
-        origin_deg: the latitude and the longitude of the point (0, 0).
-        default_height_m: the height of a building for which the file gives none.
-    """
+    """Footprints in a network's plane. Points are shaped (points, 2), in metres east and north."""
 
     footprints: Footprints
     origin_deg: tuple[float, float]
-    default_height_m: float
+    default_height_m: float  # of a building for which the file gives none
 
     @cached_property
     def outlines_m(self) -> Shapes:
@@ -76,15 +58,18 @@ class Buildings:
         return np.nan_to_num(self.footprints.height_m, nan=self.default_height_m)
 
     @cached_property
-    def walls(self) -> Walls:
-        """The sides of all footprints."""
+    def walls(self) -> tuple[Floats, Ints]:
+        """The two ends of all walls, shaped (walls, 4), and where each building's walls begin.
+
+        Those of courtyards are among them, and the last beginning is the number of walls.
+        """
         polygons, building = shapely.get_parts(self.outlines_m, return_index=True)
         rings, polygon = shapely.get_rings(polygons, return_index=True)
         corners_m, ring = shapely.get_coordinates(rings, return_index=True)
         joined = ring[:-1] == ring[1:]
         owner = building[polygon[ring[:-1][joined]]]
         first = np.searchsorted(owner, np.arange(len(self.outlines_m) + 1))
-        return Walls(np.hstack([corners_m[:-1], corners_m[1:]])[joined], first)
+        return np.hstack([corners_m[:-1], corners_m[1:]])[joined], first
 
     def holding(self, xy_m: Floats, height_m: Floats | float = 0.0) -> Ints:
         """Return the building that holds each point at that height, or OUTDOORS.

@@ -2,27 +2,27 @@
 
 import json
 import math
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from mmnet.errors import InputError
-from mmnet.files.formats import format_of, read_input
-from mmnet.files.map_layers import MapLayer, open_map
+from mmnet.files.formats import InputFile, read_input
+from mmnet.files.map_layers import OSM_CREDIT, LonLat, MapLayer, OsmElement, member, open_map
 from mmnet.files.numerals import parse_height_m
-from mmnet.files.osm_elements import OSM_CREDIT
+from mmnet.files.tables import column_key
 from mmnet.ndarrays import Bools, Floats
 from mmnet.topology.buildings import Footprints, Shapes, in_plane
 from mmnet.topology.geometry import FLOOR_HEIGHT_M
 from mmnet.topology.limits import MAX_BUILDINGS, MAX_BUILDINGS_MB, MAX_CORNERS, refuse_above
-from mmnet.topology.outlines import Outline, layer_outlines, osm_outlines
 from mmnet.topology.projection import MAX_RADIUS_M, ReferenceSystem
 
 # OpenStreetMap's keys, the same as a shapefile cuts them to ten letters, and other common ones.
@@ -32,6 +32,19 @@ _LEVEL_KEYS = ("building_levels", "building_l", "levels", "num_floors")
 _MARKS = (b'Polygon"', b'k="building"', b'"building":')
 _WIDEST_DEG = 0.1  # several kilometres
 _CUT_IT = "; cut the map down to the district"
+_AREAS = ("Polygon", "MultiPolygon")
+_FARTHEST = 1e9  # beyond the coordinates of any reference system
+_OTHER_TAG = re.compile(r'"([^"]*)"=>"((?:[^"\\]|\\.)*)"')  # as GDAL packs those with no column
+_key = lru_cache(4096)(column_key)
+
+
+class _Outline(NamedTuple):
+    """One building of a file."""
+
+    place: str
+    tags: Mapping[str, Any]
+    shape: Any  # its area, which may be invalid, or None if the file has too little of it
+    repaired: bool = False  # whether a ring had to be closed or left out
 
 
 def read_footprints(
@@ -43,14 +56,9 @@ def read_footprints(
 ) -> Footprints:
     """Read the buildings that reach into a disc, and repair or skip those that are broken.
 
-    Args:
-        path: OpenStreetMap XML, Overpass JSON, GeoJSON, a shapefile or a GeoPackage.
-        origin_deg: the latitude and the longitude of the disc's centre.
-        radius_m: its radius.
-        crs: the reference system of a file that is not in degrees, and does not state its own.
-        encoding: the code page of a file that is neither Unicode nor Windows-1252.
+    `crs` is the reference system of a file that is not in degrees, and does not state its own.
     """
-    outlines, stated_crs, credit = _opened(path, encoding)
+    outlines, stated_crs, credit = _opened(read_input(path, encoding, MAX_BUILDINGS_MB))
     shapes = np.array([outline.shape for outline in outlines], object)
     refuse_above(MAX_CORNERS, shapely.count_coordinates(shapes), f"{path}: corners", _CUT_IT)
     shapes = _in_degrees(shapes, stated_crs, crs, str(path))
@@ -87,22 +95,23 @@ def footprints_text(footprints: Footprints) -> Iterator[str]:
     yield "\n]}\n"
 
 
-def _opened(path: Path, encoding: str | None) -> tuple[list[Outline], str | None, str]:
+def _opened(file: InputFile) -> tuple[list[_Outline], str | None, str]:
     """Return a file's outlines, the reference system that it states, and its credit."""
-    _, data, source = file = read_input(path, MAX_BUILDINGS_MB)
-    refuse_above(MAX_BUILDINGS, max(map(data.count, _MARKS)), f"{source}: buildings", _CUT_IT)
-    opened = open_map(file, partial(_layer_of_buildings, source), encoding, MAX_BUILDINGS)
+    source = file.source
+    refuse_above(MAX_BUILDINGS, max(map(file.data.count, _MARKS)), f"{source}: buildings", _CUT_IT)
+    opened = open_map(file, partial(_layer_of_buildings, source), MAX_BUILDINGS)
     if opened is None:
         raise InputError(
-            f"{source}: this is {format_of(data, source)}, from which no buildings are read; give "
+            f"{source}: this is {file.format}, from which no buildings are read; give "
             "OpenStreetMap XML, Overpass JSON, GeoJSON, a shapefile or a GeoPackage"
         )
-    found = layer_outlines(opened) if isinstance(opened, MapLayer) else osm_outlines(opened)
+    if isinstance(opened, MapLayer):
+        found, crs, credit = _layer_outlines(opened), opened.crs, opened.credit
+    else:
+        found, crs, credit = _osm_outlines(opened), None, OSM_CREDIT
     outlines = list(islice(found, MAX_BUILDINGS + 1))
     refuse_above(MAX_BUILDINGS, len(outlines), f"{source}: buildings", _CUT_IT)
-    if isinstance(opened, MapLayer):
-        return outlines, opened.crs, opened.credit
-    return outlines, None, OSM_CREDIT
+    return outlines, crs, credit
 
 
 def _layer_of_buildings(source: str, kinds: Mapping[str, str]) -> str:
@@ -164,3 +173,104 @@ def _height_m(tags: Mapping[str, Any]) -> float:
                 value = parse_height_m(first, in_feet=key.endswith("_ft"))
                 return parse_height_m(str(value * FLOOR_HEIGHT_M)) if key in _LEVEL_KEYS else value
     return math.nan
+
+
+def _layer_outlines(layer: MapLayer) -> Iterator[_Outline]:
+    """Yield each feature. If some are tagged as buildings, any needs that tag or a height."""
+    listed = list(map(_tags, layer.properties))
+    mixed = any("building" in tags for tags in listed)
+    for number, (shape, tags) in enumerate(zip(layer.shapes, listed, strict=True), 1):
+        if mixed and tags and tags.keys().isdisjoint(("height", "building_levels")):
+            tags = {"building": "no", **tags}
+        yield _Outline(f"feature {number}", tags, *_feature_area(shape))
+
+
+def _osm_outlines(elements: Iterable[OsmElement]) -> Iterator[_Outline]:
+    """Yield the ways and the multipolygons that are tagged as buildings."""
+    nodes: dict[str, LonLat | None] = {}
+    ways: dict[str, OsmElement] = {}
+    relations = []
+    for element in elements:
+        if element.kind == "node":
+            nodes[element.id] = next(iter(element.points), None)
+        elif element.kind == "relation":
+            if element.tags.get("type") == "multipolygon":
+                relations.append(element)
+        elif element.tags or element.id not in ways:  # Overpass may list a way again, with no tags
+            ways[element.id] = element
+
+    for relation in relations:
+        members = [each for each in relation.members if each.kind == "way"]
+        outer = [each.id for each in members if each.tags["role"] != "inner"]
+        tags = relation.tags
+        if outer and outer[0] in ways and (len(tags) == 1 or _is_building(tags)):
+            tags = {**ways[outer[0]].tags, **tags}  # the old style has them on the outer way
+        if _is_building(tags):
+            lines = [_line(each if each.points else ways.get(each.id), nodes) for each in members]
+            shape = _multipolygon(lines, [each.tags["role"] != "inner" for each in members])
+            lost_a_ring = any(line is None for line in lines)
+            yield _Outline(f"{relation.line_word} {relation.line}", _tags(tags), shape, lost_a_ring)
+            # As a building of its own, an outer way would fill the courtyards.
+            ways |= {way: ways[way]._replace(tags={}) for way in outer if shape and way in ways}
+    for way in ways.values():
+        if _is_building(way.tags):
+            area = _area([[_line(way, nodes)]])
+            yield _Outline(f"{way.line_word} {way.line}", _tags(way.tags), *area)
+
+
+def _is_building(tags: Mapping[str, Any]) -> bool:
+    return tags.get("building", "no") != "no"
+
+
+def _tags(properties: Mapping[str, Any]) -> dict[str, Any]:
+    packed = _OTHER_TAG.findall(str(properties.get("other_tags", "")))
+    stated = (*packed, *properties.items())
+    return {_key(str(key)): value for key, value in stated if value not in (None, "")}
+
+
+def _feature_area(shape: Any) -> tuple[Any, bool]:
+    if isinstance(shape, bytes):
+        found = shapely.force_2d(shapely.from_wkb(shape, on_invalid="fix"))
+        was_open = shapely.from_wkb(shape, on_invalid="ignore") is None
+        return found if found and found.geom_type in _AREAS else None, was_open
+    parts = member(shape, "geometries")
+    polygons: list[Any] = []
+    for part in parts if isinstance(parts, list) else [shape]:
+        kind, rings = member(part, "type"), member(part, "coordinates")
+        if kind in _AREAS and isinstance(rings, list):
+            polygons += [rings] if kind == "Polygon" else rings
+    return _area([list(map(_corners, rings)) for rings in polygons if isinstance(rings, list)])
+
+
+def _area(polygons: Sequence[Sequence[Floats | None]]) -> tuple[Any, bool]:
+    """Join polygons, each an outer ring and then its holes, and say if that took a repair."""
+    parts, repaired = [], False
+    for rings in polygons:
+        usable = [ring for ring in rings if ring is not None and len(ring) >= 3]
+        repaired |= len(usable) < len(rings) or any((r[0] != r[-1]).any() for r in usable)
+        if usable and usable[0] is rings[0]:
+            parts.append(shapely.Polygon(usable[0], usable[1:]))
+    return shapely.MultiPolygon(parts) if len(parts) > 1 else next(iter(parts), None), repaired
+
+
+def _multipolygon(lines: Sequence[Floats | None], outer: list[bool]) -> Any:
+    """Join ways into rings. A ring within another is a courtyard, and one within that is built."""
+    shapes = np.array([None if line is None else shapely.LineString(line) for line in lines])
+    closed = all(shapes[outer]) and shapely.build_area(shapely.union_all(shapes[outer]))
+    return shapely.build_area(shapely.union_all(shapes)) if closed else None
+
+
+def _line(way: OsmElement | None, nodes: Mapping[str, LonLat | None]) -> Floats | None:
+    """Return the corners of a way, or None if an extract has cut some of them off."""
+    if way is None:
+        return None
+    whole = len(way.points) >= len(way.node_ids)
+    return _corners(way.points if whole else [nodes.get(node) for node in way.node_ids])
+
+
+def _corners(points: Any) -> Floats | None:
+    try:
+        corners = np.array([point[:2] for point in points], float).reshape(len(points), 2)
+    except (TypeError, ValueError, LookupError, OverflowError):
+        return None
+    return corners if len(corners) > 1 and (abs(corners) < _FARTHEST).all() else None

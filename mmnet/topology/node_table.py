@@ -28,12 +28,14 @@ def add_table_nodes(path: Path, operators: list[Any]) -> None:
         refuse_above(MAX_NODES, len(lines) + 1, f"{table.source}, line {row.line}: nodes")
         node_id, kind, name = (row.cells[columns[key]] for key in REQUIRED[:3])
         if kind.casefold() not in _KINDS:
-            raise table.error(row, f"kind: must be 'bs' or 'ue', not {kind!r}")
+            raise table.error(row.line, f"kind: must be 'bs' or 'ue', not {kind!r}")
         if name not in by_name:
             hint = suggestion(name, by_name)
-            raise table.error(row, f"the topology has no [[operator]] called {name!r}{hint}")
+            raise table.error(row.line, f"the topology has no [[operator]] called {name!r}{hint}")
         if lines.setdefault(node_id, row.line) != row.line:
-            raise table.error(row, f"duplicate id; {node_id!r} is also on line {lines[node_id]}")
+            raise table.error(
+                row.line, f"duplicate id; {node_id!r} is also on line {lines[node_id]}"
+            )
         stated = [key for key in OPTIONAL if key in columns and row.cells[columns[key]]]
         node = plain(
             {key: _value(table, row, columns[key], key) for key in ("x_m", "y_m", *stated)}
@@ -42,7 +44,9 @@ def add_table_nodes(path: Path, operators: list[Any]) -> None:
         for key in node.keys() - model.model_fields.keys():
             # A spreadsheet may have filled the other kind's column with that column's default.
             if node.pop(key) != _FIELDS[key].default:
-                raise table.error(row, f"{key}: a {kind.upper()} has none; leave the cell empty")
+                raise table.error(
+                    row.line, f"{key}: a {kind.upper()} has none; leave the cell empty"
+                )
         node = {"id": node_id, **node}
         validate(model, node, f"{table.source}, line {row.line}")
         nodes = by_name[name].setdefault(kind.casefold(), [])

@@ -82,12 +82,12 @@ def read_path_table(path: Path, bs_ids: Sequence[str], ue_ids: Sequence[str]) ->
             node_id = table.reference(row, columns[kind], index)
             if node_id not in index:
                 hint = suggestion(node_id, index)
-                raise table.error(row, f"the topology has no {kind.upper()} {node_id!r}{hint}")
+                raise table.error(row.line, f"the topology has no {kind.upper()} {node_id!r}{hint}")
             ends.append(index[node_id])
         for name, (low, high) in RANGES.items():
             value = table.number(row, columns[name])
             if not low <= value <= high:
-                raise table.error(row, f"{name}: must be from {low} to {high}, not {value:g}")
+                raise table.error(row.line, f"{name}: must be from {low} to {high}, not {value:g}")
             numbers.append(value)
     if not ends:
         raise InputError(f"{table.source}: the table has no paths")

@@ -7,12 +7,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from mmnet.errors import InputError
-from mmnet.files.formats import FileFormat, InputFile, format_of
+from mmnet.files.formats import FileFormat, InputFile
 from mmnet.files.numerals import parse_number
 from mmnet.files.tables import Row, Table, parse_table
 from mmnet.files.text import excerpt
@@ -30,8 +30,6 @@ _EAST = ("x_m", "lon", "lng", "long", "longitude", "lon_deg", "longitude_deg", "
 _NORTH = ("y_m", "lat", "latitude", "lat_deg", "latitude_deg", "y")
 FIRST_DATE_S = 1e8  # a later time is a date, counted from 1970
 _LATEST_S = 1e11  # as a date it is thousands of years away, so a later time is not in seconds
-
-_Value = TypeVar("_Value")
 
 
 class MobilityTrace(NamedTuple):
@@ -74,13 +72,11 @@ class _Position(NamedTuple):
     operator: str = ""
 
 
-def is_trace(file: InputFile, encoding: str | None = None) -> bool:
+def is_trace(file: InputFile) -> bool:
     """Tell a trace from a list of fixed positions, which may have times but has each id once."""
-    _, data, source = file
-    kind = format_of(data, source)
-    if kind not in (FileFormat.TEXT, FileFormat.WORKBOOK):
-        return kind in (FileFormat.SUMO, FileFormat.GPX)
-    table = parse_table(data, source, _is_trace_column, encoding)
+    if file.format not in (FileFormat.TEXT, FileFormat.WORKBOOK):
+        return file.format in (FileFormat.SUMO, FileFormat.GPX)
+    table = _table(file)
     keys = {re.sub("^(vehicle|person)_", "", key) for key in table.keys}
     if any(keys.isdisjoint(names) for names in (_TIMES, _IDS, _EAST, _NORTH)):
         return False
@@ -95,15 +91,19 @@ def is_trace(file: InputFile, encoding: str | None = None) -> bool:
     return False
 
 
-def parse_trace(file: InputFile, encoding: str | None = None) -> MobilityTrace:
+def parse_trace(file: InputFile) -> MobilityTrace:
     """Read a trace in the format that its content shows."""
-    _, data, source = file
-    read, marks = _READERS.get(format_of(data, source), (_table_samples, (b"\n",)))
-    # Counting takes a moment, where reading that many would take minutes.
-    count = sum(map(data.count, marks)) - (read is _table_samples)
+    count = file.data.count  # which takes a moment, where reading too many would take minutes
+    match file.format:
+        case FileFormat.SUMO:
+            samples, number = _sumo_samples(file), count(b"<vehicle") + count(b"<person")
+        case FileFormat.GPX:
+            samples, number = _gpx_samples(file), count(b"<trkpt")
+        case _:
+            samples, number = _table_samples(file), count(b"\n") - 1
     advice = "; record fewer movers, a shorter time or a longer step"
-    refuse_above(MAX_TRACK_POINTS, count, f"{source}: samples", advice)
-    return _gathered(read(data, source, encoding), source)
+    refuse_above(MAX_TRACK_POINTS, number, f"{file.source}: samples", advice)
+    return _gathered(samples, file.source)
 
 
 def parse_time_s(text: str) -> float:
@@ -165,12 +165,12 @@ def _look_like_degrees(xy: Floats) -> bool:
     return bool(fine.any() and (abs(xy) <= (180, 90)).all() and np.ptp(xy, axis=0).max() < 0.5)
 
 
-def _is_trace_column(key: str) -> bool:
-    return key in (*_TIMES, *_IDS, *_EAST, *_NORTH)
+def _table(file: InputFile) -> Table:
+    return parse_table(file, lambda key: key in (*_TIMES, *_IDS, *_EAST, *_NORTH))
 
 
-def _table_samples(data: bytes, source: str, encoding: str | None) -> Iterator[_Position]:
-    table = parse_table(data, source, _is_trace_column, encoding)
+def _table_samples(file: InputFile) -> Iterator[_Position]:
+    table = _table(file)
     at = {key: column for column, key in enumerate(table.keys)}
 
     def find(names: tuple[str, ...], prefix: str = "") -> int:
@@ -184,7 +184,9 @@ def _table_samples(data: bytes, source: str, encoding: str | None) -> Iterator[_
     axes = [table.keys[column].removeprefix(prefixes[0]) for column in movers[0][2:]]
     units = {None if axis in ("x", "y") else not axis.endswith("_m") for axis in axes}
     if len(units) > 1:
-        raise table.error(table.header, f"{' and '.join(map(repr, axes))} are in different units")
+        raise table.error(
+            table.header.line, f"{' and '.join(map(repr, axes))} are in different units"
+        )
     if not sumo:  # this warns of the other columns
         used = [table.keys[column] for column in (time, *movers[0][1:])]
         table.columns(used, at.keys() & {"segment", "operator"})
@@ -202,7 +204,7 @@ def _table_samples(data: bytes, source: str, encoding: str | None) -> Iterator[_
             if not row.cells[name]:
                 if sumo:
                     continue
-                raise table.error(row, f"{table.header.cells[name]}: the cell is empty")
+                raise table.error(row.line, f"{table.header.cells[name]}: the cell is empty")
             speed, lane = f"{prefix}speed", f"{prefix}lane"
             yield _Position(
                 row.line,
@@ -225,61 +227,55 @@ def _time_s(table: Table, row: Row, column: int) -> float:
     try:
         return parse_time_s(row.cells[column])
     except ValueError as error:
-        raise table.error(row, f"{table.header.cells[column]}: {error}") from None
+        raise table.error(row.line, f"{table.header.cells[column]}: {error}") from None
 
 
-def _sumo_samples(data: bytes, source: str, encoding: str | None) -> Iterator[_Position]:
+def _sumo_samples(file: InputFile) -> Iterator[_Position]:
     """Read the vehicles and the persons in each `<timestep time=...>`."""
     # SUMO calls degrees x and y too, and says so only in the options that it copies to a comment.
-    head = data[:100_000].replace(b"\0", b"")
+    head = file.data[:100_000].replace(b"\0", b"")
     geographic = True if re.search(rb'<fcd-output\.geo value="(true|1)"', head) else None
     step, time_s = None, 0.0
     tags = "timestep", "vehicle", "person", "container"
-    for element in read_elements(data, source, tags, encoding):
-        mover = element.tag in ("vehicle", "person")
+    for element in read_elements(file, tags):
         own_step = element if element.tag == "timestep" else element.parent
         if own_step and own_step is not step:
-            step, time_s = own_step, _attribute(own_step, "time", parse_time_s, source)
+            step, time_s = own_step, own_step.attribute("time", parse_time_s)
             yield _Position(step.line, time_s)
-        if mover:
+        if element.tag in ("vehicle", "person"):
             named, timed = "lon" in element.attributes, "speed" in element.attributes
             yield _Position(
                 element.line,
                 time_s,
-                _attribute(element, "lon" if named else "x", _number, source),
-                _attribute(element, "lat" if named else "y", _number, source),
-                _attribute(element, "speed", _number, source) if timed else math.nan,
-                id=_attribute(element, "id", str, source),
+                element.attribute("lon" if named else "x", _number),
+                element.attribute("lat" if named else "y", _number),
+                element.attribute("speed", _number) if timed else math.nan,
+                id=element.attribute("id", str),
                 person=element.tag == "person",
                 in_degrees=named or geographic,
             )
 
 
-def _gpx_samples(data: bytes, source: str, encoding: str | None) -> Iterator[_Position]:
+def _gpx_samples(file: InputFile) -> Iterator[_Position]:
     """Read each `<trk>` as a mover, under its name."""
     names: dict[XmlElement, str] = {}
     segments: dict[XmlElement, int] = {}
     taken: set[str] = set()
     last = None
-    for point in read_elements(data, source, ("trkpt",), encoding):
+    for point in read_elements(file, ("trkpt",)):
         segment = point.parent or point
         if (track := segment.parent or segment) not in names:
             name = " ".join(track.text_of("name").split())
             names[track] = _free_id(name or f"track{len(names) + 1}", taken)
         point.attributes.update((child.tag, child.text) for child in point.children)
-        time_s = _attribute(point, "time", parse_time_s, source)
+        time_s = point.attribute("time", parse_time_s)
         if last == (track, time_s):  # a logger may fix several positions in one whole second
             continue
         last = track, time_s
-        lon, lat = (_attribute(point, axis, _number, source) for axis in ("lon", "lat"))
+        lon, lat = (point.attribute(axis, _number) for axis in ("lon", "lat"))
+        number = segments.setdefault(segment, len(segments))
         yield _Position(
-            point.line,
-            time_s,
-            lon,
-            lat,
-            segment=segments.setdefault(segment, len(segments)),
-            id=names[track],
-            in_degrees=True,
+            point.line, time_s, lon, lat, segment=number, id=names[track], in_degrees=True
         )
 
 
@@ -288,21 +284,3 @@ def _number(text: str) -> float:
         if math.isfinite(value := float(text)):
             return value
     return parse_number(text)
-
-
-def _attribute(
-    element: XmlElement, name: str, parse: Callable[[str], _Value], source: str
-) -> _Value:
-    try:
-        return parse(element.attributes[name])
-    except (KeyError, ValueError) as error:
-        cause = f"has no {name!r}" if isinstance(error, KeyError) else f"{name}: {error}"
-        raise InputError(f"{source}, line {element.line}: <{element.tag}> {cause}") from None
-
-
-_Reader = Callable[[bytes, str, str | None], Iterator[_Position]]
-# With each reader, the bytes that mark a sample.
-_READERS: dict[str, tuple[_Reader, tuple[bytes, ...]]] = {
-    FileFormat.SUMO: (_sumo_samples, (b"<vehicle", b"<person")),
-    FileFormat.GPX: (_gpx_samples, (b"<trkpt",)),
-}

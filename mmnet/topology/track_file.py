@@ -12,7 +12,7 @@ from mmnet.files.formats import read_input
 from mmnet.files.tables import table_text
 from mmnet.files.text import excerpt
 from mmnet.ndarrays import Floats
-from mmnet.topology.movement import LANE_CHANGE_M, Track
+from mmnet.topology.movement import Track
 from mmnet.topology.projection import MAX_RADIUS_M, east_north_m
 from mmnet.topology.schema import MAX_SPEED_KMH
 from mmnet.topology.trace_formats import (
@@ -31,6 +31,7 @@ _GAP_S, _GAP_STEPS = 5.0, 10
 # A simulated mover gets no farther in a step than twice its speed and full throttle take it, and
 # than the junction that a road network without inner lanes lets it skip.
 _THROTTLE_MPS2, _JUNCTION_M = 3.0, 30.0
+_LANE_CHANGE_M = 10.0  # a simulated car may hop this far sideways, however short the time step
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +54,7 @@ def read_tracks(
 ) -> TrackFile:
     """Read each UE's track. A UE that the file leaves out stays where the topology puts it.
 
-    Args:
-        path: a trace in any format.
-        ue_ids: the UEs of the topology.
-        origin_deg: the latitude and longitude of the point (0, 0), for positions in degrees.
-        bridge: whether a track leads through a short time in which the file leaves its UE out.
+    `origin_deg` places positions in degrees, and `bridge` is as in `track_of`.
     """
     trace, known = parse_trace(read_input(path)), set(ue_ids)
     # pandas may have saved the id 12 as 12.0.
@@ -96,7 +93,7 @@ def track_of(trace: MobilityTrace, mover: str, bridge: bool = False) -> Track:
     gaps = (step_s > max(_GAP_S, _GAP_STEPS * usual_s)) & (step_m > 0)
     excess_m = step_m - step_s * MAX_SPEED_KMH / 3.6
     # A change of lane is rare. A track that is too fast throughout has the wrong units.
-    jumps = excess_m > LANE_CHANGE_M * ((excess_m > 0).sum() <= max(2, len(step_s) / 2))
+    jumps = excess_m > _LANE_CHANGE_M * ((excess_m > 0).sum() <= max(2, len(step_s) / 2))
     unlisted = np.diff(rows[:, SEGMENT]) != 0
     if trace.steps_s is not None:
         speed_mps = np.maximum(abs(rows[:-1, SPEED]), abs(rows[1:, SPEED]))

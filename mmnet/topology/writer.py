@@ -7,7 +7,9 @@ from typing import Any
 import tomli_w
 
 from mmnet.files.atomic import Content, write_files
+from mmnet.topology.buildings import Footprints
 from mmnet.topology.footprint_file import footprints_text
+from mmnet.topology.movement import Track
 from mmnet.topology.network import Topology
 from mmnet.topology.path_table import path_table_text
 from mmnet.topology.schema import FORMAT, Operator, SchemaTable
@@ -49,37 +51,34 @@ def topology_files(
     topology: Topology, path: Path, comments: Iterable[str] = (), last_line: str = ""
 ) -> dict[Path, Content]:
     """Return what `save_topology` writes, for a caller who writes it together with other files."""
-    files: dict[Path, Content] = {}
     document = topology_document(topology)
     for key in topology.channel.ignored_keys(topology.moving):
         document["channel"].pop(key, None)
-    if topology.path_table is not None:
-        table_path = path_table_beside(path)
-        files[table_path] = path_table_text(topology.path_table, topology.roster)
-        document["channel"]["file"] = table_path.name
-    if topology.tracks:
-        tracks_path = tracks_beside(path)
-        files[tracks_path] = tracks_text(topology.tracks)
-        document["mobility"]["file"] = tracks_path.name
-    if topology.buildings is not None:
-        files[buildings_beside(path)] = footprints_text(topology.buildings.footprints)
-        document["channel"]["buildings"] = buildings_beside(path).name
-    return files | {path: format_document(document, comments) + last_line}
+    table, buildings = topology.path_table, topology.buildings
+    paths = None if table is None else path_table_text(table, topology.roster)
+    footprints = None if buildings is None else buildings.footprints
+    files = files_beside(path, document, paths, topology.tracks, footprints)
+    return {**files, path: format_document(document, comments) + last_line}
 
 
-def path_table_beside(path: Path) -> Path:
-    """Return where the path table of a saved topology goes."""
-    return path.with_suffix(".paths.csv")
-
-
-def tracks_beside(path: Path) -> Path:
-    """Return where the tracks of a saved topology go."""
-    return path.with_suffix(".tracks.csv")
-
-
-def buildings_beside(path: Path) -> Path:
-    """Return where the footprints of a saved topology go."""
-    return path.with_suffix(".buildings.geojson")
+def files_beside(
+    path: Path,
+    document: dict[str, Any],
+    paths: Iterator[str] | None,
+    tracks: Mapping[str, Track],
+    footprints: Footprints | None,
+) -> dict[Path, Iterator[str]]:
+    """Return the files that go beside the topology file `path`, and name them in its tables."""
+    files, outlines = {}, None if footprints is None else footprints_text(footprints)
+    for section, key, suffix, content in (
+        ("channel", "file", ".paths.csv", paths),
+        ("mobility", "file", ".tracks.csv", tracks_text(tracks) if tracks else None),
+        ("channel", "buildings", ".buildings.geojson", outlines),
+    ):
+        if content is not None:
+            files[path.with_suffix(suffix)] = content
+            document[section][key] = path.with_suffix(suffix).name
+    return files
 
 
 def format_document(document: Mapping[str, Any], comments: Iterable[str] = ()) -> str:
@@ -96,12 +95,9 @@ def format_document(document: Mapping[str, Any], comments: Iterable[str] = ()) -
 
 
 def _operator(operator: Operator) -> dict[str, Any]:
+    own = operator.model_dump(include={"name", "budget", "weight", "load_mbps"}, exclude_none=True)
     return {
-        **plain(
-            operator.model_dump(
-                include={"name", "budget", "weight", "load_mbps"}, exclude_none=True
-            )
-        ),
+        **plain(own),
         "bs": [_entry(node) for node in operator.bs],
         "ue": [_entry(node) for node in operator.ue],
     }

@@ -1,13 +1,16 @@
 """Finding the columns of a list by their headers and by their values."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 
 from mmnet.errors import InputError
 from mmnet.files.tables import Table, column_key
 from mmnet.importers.sites import header_words as words
 
 _ROWS_TO_JUDGE = 200
+_UNDECOMPOSED = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "đ": "d", "\u0131": "i"})
 _NO_VALUE = re.compile(r"(#?n/a|nan|null|none|-|#[a-z/0]+[!?])?", re.IGNORECASE)
 
 
@@ -18,17 +21,18 @@ def is_blank(cell: str) -> bool:
 
 def called(table: Table, pattern: str, unless: str = "") -> list[int]:
     """Return the columns whose header has a word of `pattern`, and none of `unless`."""
-    # The second key splits a header such as SiteLatitude at its capitals.
-    keys = [
-        (key, column_key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
-        for key, name in zip(table.keys, table.header.cells, strict=True)
-    ]
-    return [
-        column
-        for column, both in enumerate(keys)
-        if any(words.has_word(key, pattern) for key in both)
-        and not (unless and any(words.has_word(key, unless) for key in both))
-    ]
+    found = []
+    for column, name in enumerate(table.header.cells):
+        # The second key splits a header such as SiteLatitude at its capitals.
+        keys = table.keys[column], column_key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+        if _have_word(keys, pattern) and not (unless and _have_word(keys, unless)):
+            found.append(column)
+    return found
+
+
+def is_known_column(key: str) -> bool:
+    """Whether a column's key speaks of a position or an operator, as a header row's keys do."""
+    return _have_word([key], words.POSITION_OR_OPERATOR)
 
 
 def mostly(table: Table, column: int, test: Callable[[str], object]) -> bool:
@@ -55,7 +59,9 @@ def narrowed(columns: Sequence[int], *preferred: Iterable[int]) -> list[int]:
 
 def exactly_called(table: Table, pattern: str) -> list[int]:
     """Return the columns whose whole header matches the pattern."""
-    return [column for column, key in enumerate(table.keys) if words.is_word(key, pattern)]
+    return [
+        column for column, key in enumerate(table.keys) if re.fullmatch(pattern, _unaccented(key))
+    ]
 
 
 def operator_columns(table: Table, advice: str) -> tuple[int, ...]:
@@ -85,4 +91,14 @@ def unclear(table: Table, what: str, rivals: Sequence[int], advice: str) -> Inpu
     """Return the error for a list in which several columns, or none, may hold something."""
     problem = "several columns may hold" if rivals else "no column clearly holds"
     listed = names_of(table, rivals or range(min(len(table.keys), 40)), ", ")
-    return table.error(table.header, f"{problem} the {what} ({listed}); {advice}")
+    return table.error(table.header.line, f"{problem} the {what} ({listed}); {advice}")
+
+
+def _have_word(keys: Iterable[str], pattern: str) -> bool:
+    return any(re.search(f"(^|_)({pattern})(_|$)", _unaccented(key)) for key in keys)
+
+
+@lru_cache(maxsize=4096)
+def _unaccented(key: str) -> str:
+    letters = (c for c in unicodedata.normalize("NFD", key[:100]) if not unicodedata.combining(c))
+    return unicodedata.normalize("NFC", "".join(letters)).translate(_UNDECOMPOSED)

@@ -1,8 +1,10 @@
 """Coordinates as site lists spell them: decimals, degrees-minutes-seconds, WKT and the like."""
 
 import re
-import struct
+from contextlib import suppress
 from typing import Literal, NamedTuple
+
+import shapely
 
 from mmnet.files.numerals import parse_number
 from mmnet.files.text import excerpt
@@ -64,38 +66,24 @@ _SEPARATORS = (
 
 
 class Coordinate(NamedTuple):
-    """One coordinate, in degrees or in the unit of a projected system.
-
-    Attributes:
-        axis: known if a compass letter went with the value.
-        marked_o: whether that letter was O, which may also mean west.
-    """
+    """One coordinate, in degrees or in the unit of a projected system."""
 
     value: float
-    axis: Axis | None
-    marked_o: bool = False
+    axis: Axis | None  # known if a compass letter went with the value
+    marked_o: bool = False  # whether that letter was O, which may also mean west
 
 
 class Pair(NamedTuple):
-    """Two coordinates in the order of the file.
-
-    Attributes:
-        first_axis: known if the notation settles it. "lon" stands for the easting too.
-        marked_o: whether the longitude had the letter O, and was read as east.
-    """
+    """Two coordinates in the order of the file."""
 
     first: float
     second: float
-    first_axis: Axis | None
+    first_axis: Axis | None  # known if the notation settles it; "lon" stands for the easting too
     marked_o: bool = False
 
 
 def parse_coordinate(cell: str) -> Coordinate:
-    """Read 48.872, 48,872 N, 48°52'19.2"N, 48N52'19", 48 52 19.2, 485219N and the like.
-
-    Raises:
-        ValueError: The cell holds no coordinate.
-    """
+    """Read 48.872, 48,872 N, 48°52'19.2"N, 48N52'19", 485219N and the like, or raise ValueError."""
     # Degrees have no thousands, so 48,872 can only be a decimal.
     if re.fullmatch(r"[-+]?\d{1,3}[.,]\d+", cell):
         return Coordinate(float(cell.replace(",", ".")), None)
@@ -146,11 +134,7 @@ def _sexagesimal_parts(text: str, packed: bool) -> list[str]:
 
 
 def parse_pair(cell: str) -> Pair:
-    """Read a position from one cell.
-
-    Raises:
-        ValueError: The cell holds no position.
-    """
+    """Read a position from one cell, or raise ValueError."""
     if pair := len(cell) <= _LONGEST_CELL and (_self_describing_pair(cell) or _plain_pair(cell)):
         return pair
     raise ValueError(f"{excerpt(cell)} is not a point" if cell else "the cell is empty")
@@ -161,7 +145,7 @@ def _self_describing_pair(cell: str) -> Pair | None:
         x, y = map(parse_number, filter(None, point.groups()))
         return Pair(x, y, "lon")
     if _HEXADECIMAL_WKB.fullmatch(cell) and len(points := wkb_points(bytes.fromhex(cell))) == 1:
-        return Pair(*points[0], "lon")
+        return Pair(points[0][0], points[0][1], "lon")
     if uri := _GEO_URI.fullmatch(cell):
         return Pair(parse_number(uri[1]), parse_number(uri[2]), "lat")
     if (lat := _LABELLED["lat"].search(cell)) and (lon := _LABELLED["lon"].search(cell)):
@@ -176,10 +160,8 @@ def _plain_pair(cell: str) -> Pair | None:
     for separator in _SEPARATORS:
         halves = [half.strip() for half in re.split(separator, cell.strip("()[] ")) if half]
         if len(halves) == 2:
-            try:
+            with suppress(ValueError):
                 return pair_of(*map(parse_coordinate, halves))
-            except ValueError:
-                continue
     return None
 
 
@@ -192,22 +174,9 @@ def pair_of(first: Coordinate, second: Coordinate) -> Pair:
     return Pair(first.value, second.value, first_axis, first.marked_o or second.marked_o)
 
 
-def wkb_points(data: bytes) -> list[tuple[float, float]]:
-    """Return x and y of a Point or a MultiPoint in well-known binary, and [] for anything else.
-
-    The layout is that of OGC 06-103r4, clause 8.2. PostGIS adds flags in the type's high bits.
-    """
-    order = "<" if data[:1] == b"\x01" else ">"
-    try:
-        (code,) = struct.unpack_from(order + "I", data, 1)
-        kind, start = (code & 0xFFFF) % 1000, 9 if code & 0x20000000 else 5
-        if kind == 1:
-            return [struct.unpack_from(order + "dd", data, start)]
-        (count,) = struct.unpack_from(order + "I", data, start)
-    except struct.error:
-        return []
-    members = data[start + 4 :]
-    if kind != 4 or not 0 < count <= len(members):
-        return []
-    size = len(members) // count
-    return [xy for at in range(count) for xy in wkb_points(members[at * size : (at + 1) * size])]
+def wkb_points(data: bytes) -> list[list[float]]:
+    """Return x and y of a Point or a MultiPoint in well-known binary, and [] for anything else."""
+    with suppress(shapely.errors.ShapelyError, NotImplementedError):  # which a curve raises
+        if (shape := shapely.from_wkb(data)).geom_type in ("Point", "MultiPoint"):
+            return shapely.get_coordinates(shape).tolist()
+    return []

@@ -3,10 +3,6 @@
 Each constant is a pattern for one word of a `column_key`, in lower case and without accents.
 """
 
-import re
-import unicodedata
-from functools import lru_cache
-
 LATITUDE = (
     r"lat(dd|deg|wgs)?\d*|latitud[eo]?|latitudinea?|breite|breiten?grad|(noorder)?breedte(graad)?"
     r"|szer|szerokosc|sirka|sirina|szelesseg|bredde(grad)?|breddgrad|leveys(aste|piiri)?|platuma"
@@ -46,6 +42,10 @@ OWNER = (
     r"|proprietaire|titulaire|societe|empresa|compania|titular|societa|aanbieder|eigenaar"
     r"|vergunninghouder|wlasciciel|siec|entidade"
 )
+POSITION_OR_OPERATOR = (
+    f"{LATITUDE}|{LONGITUDE}|{X}|{Y}|easting|northing|rechtswert|hochwert|{POINT}|{OPERATOR}"
+    f"|{OWNER}|mcc"
+)
 NAME = r"name|nom|nombre|nome|naam|nazwa|nazev|namn|navn|nimi|lb|libelle"
 ID = r"id|ue|ueid|name|nom|nombre|nome|naam|nazwa"
 
@@ -78,27 +78,3 @@ GERMANIC = r"breite\w*|lae?nge\w*|\w*betreiber\w*|\w*anbieter|standort\w*|koord\
 ROMANCE = (
     r"latitud|longitud|longitudine|operateurs?|exploitants?|operador\w*|operatore|coord[eo]\w+"
 )
-
-_UNDECOMPOSED = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "đ": "d", "\u0131": "i"})
-
-
-def has_word(key: str, words: str) -> bool:
-    """Whether one of the words of a column's key matches the pattern."""
-    return re.search(f"(^|_)({words})(_|$)", _unaccented(key)) is not None
-
-
-def is_word(key: str, words: str) -> bool:
-    """Whether the whole key matches the pattern."""
-    return re.fullmatch(words, _unaccented(key)) is not None
-
-
-def is_known_column(key: str) -> bool:
-    """Whether a column's key speaks of a position or an operator, as a header row's keys do."""
-    either_axis = f"{LATITUDE}|{LONGITUDE}|{X}|{Y}|easting|northing|rechtswert|hochwert"
-    return has_word(key, f"{either_axis}|{POINT}|{OPERATOR}|{OWNER}|mcc")
-
-
-@lru_cache(maxsize=4096)
-def _unaccented(key: str) -> str:
-    letters = (c for c in unicodedata.normalize("NFD", key[:100]) if not unicodedata.combining(c))
-    return unicodedata.normalize("NFC", "".join(letters)).translate(_UNDECOMPOSED)

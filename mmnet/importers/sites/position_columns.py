@@ -57,10 +57,7 @@ def named_position(table: Table, names: Sequence[str]) -> PositionColumns:
 def find_position(table: Table, projected: bool, advice: str) -> PositionColumns:
     """Find the position by the headers or else by the values, preferring what leaves no doubt.
 
-    Args:
-        table: the list.
-        projected: whether the coordinates are those of a projected system.
-        advice: ends the error that is raised if the columns are not clear.
+    `advice` ends the error that is raised if the columns are not clear.
     """
     for found in _candidates(table, projected):
         if len(found) == 1:

@@ -12,39 +12,34 @@ import numpy as np
 from mmnet import draws
 from mmnet.errors import InputError
 from mmnet.files.formats import read_input
-from mmnet.files.tables import Table
 from mmnet.importers.draft import Draft
 from mmnet.importers.import_notes import ImportNotes
-from mmnet.importers.sites.antenna_columns import azimuth_columns, height_columns, omni_marks
+from mmnet.importers.sites.antenna_columns import azimuth_columns, height_columns
 from mmnet.importers.sites.columns import names_of, unclear
-from mmnet.importers.sites.features import SiteList
 from mmnet.importers.sites.masts import Mast, group_masts
 from mmnet.importers.sites.operator_names import operator_names, split_operators
 from mmnet.importers.sites.places import (
     Entry,
-    ListColumns,
+    ListReader,
     Places,
     default_operator,
     default_positions,
-    describe_columns,
-    locate,
-    read_entries,
 )
 from mmnet.importers.sites.position_columns import named_position
 from mmnet.importers.sites.row_filter import RowFilter
-from mmnet.importers.sites.site_buildings import with_buildings
-from mmnet.importers.sites.site_list import open_site_list
+from mmnet.importers.sites.site_list import SiteList, open_site_list
 from mmnet.importers.sites.site_options import SiteOptions
-from mmnet.importers.sites.template import plain_template, template_like
+from mmnet.importers.sites.template import PLAIN, template_like
 from mmnet.importers.sites.trace_ues import Movers
 from mmnet.importers.sites.ue_list import read_ues
 from mmnet.importers.sites.window import Window
 from mmnet.ndarrays import Floats
+from mmnet.topology.footprint_file import read_footprints
 from mmnet.topology.limits import MAX_NODES, refuse_above
 from mmnet.topology.movement import Track
-from mmnet.topology.projection import ReferenceSystem
+from mmnet.topology.projection import MAX_RADIUS_M, ReferenceSystem
 from mmnet.topology.reader import load_topology
-from mmnet.topology.schema import MAX_INTERVALS, RunSettings
+from mmnet.topology.schema import MAX_INTERVALS, ChannelSettings, RunSettings
 
 _LEAST_CELL_RADIUS_M = 150
 _NEAREST_UE_M = 10  # the shortest link for which the models of TR 38.901 hold
@@ -57,9 +52,11 @@ _Nodes = dict[str, dict[str, Any]]
 
 def read_sites(path: Path, options: SiteOptions) -> Draft:
     """Read a site list, and any UEs and buildings, into a draft of a topology."""
-    template = template_like(load_topology(options.like)) if options.like else plain_template()
+    template = template_like(load_topology(options.like)) if options.like else PLAIN
     named = (*options.position, *options.operator)
-    listed = open_site_list(read_input(path), named, options.encoding, options.sheet)
+    listed = open_site_list(
+        read_input(path, options.encoding), named, options.sheet, only_masts=True
+    )
     crs = options.crs or listed.crs
     window = Window.parse(options.centre, options.radius_m, ReferenceSystem(crs) if crs else None)
     findings = ImportNotes()
@@ -96,7 +93,7 @@ def read_sites(path: Path, options: SiteOptions) -> Draft:
         note = f"A BS serves UEs up to {cell_radius_m:,} m away (cloud.cell_radius_m)."
         findings.notes.append(note)
         sections["cloud"]["cell_radius_m"] = cell_radius_m
-    return with_buildings(draft, options.buildings, options) if options.buildings else draft
+    return _with_buildings(draft, options.buildings, options) if options.buildings else draft
 
 
 def _with_tracks(draft: Draft, movers: Movers) -> Draft:
@@ -116,18 +113,18 @@ def _read_masts(
     listed: SiteList, window: Window, options: SiteOptions, findings: ImportNotes
 ) -> tuple[Places, dict[str, list[Mast]]]:
     """Return the rows in the window, and each operator's masts."""
-    table, columns = listed.table, _columns(listed, window.projected, options, findings)
+    table, reader = listed.table, _reader(listed, window, options, findings)
     filters = [RowFilter.parse(text) for text in options.where]
     # A filter on the operator judges each name in a cell, so it waits until the cells are split.
-    on_names = [f for f in filters if [table.column(f.column)] == list(columns.operator)]
+    on_names = [f for f in filters if [table.column(f.column)] == list(reader.operator)]
     on_cells = [f for f in filters if f not in on_names]
-    entries, spellings = read_entries(table, columns, window.projected, on_cells, findings)
+    entries, spellings = reader.entries(on_cells)
     sharers = split_operators(spellings, options.merge)
     names = operator_names((name for cell in sharers.values() for name in cell), options.merge)
-    if columns.operator:
-        entries = _with_operators(table, entries, sharers, on_names, findings)
-    places = locate(table, entries, columns.positions[0], window, options.first_axis, findings)
-    findings.notes += describe_columns(table, columns, (table.column(f.column) for f in filters))
+    if reader.operator:
+        entries = _with_operators(reader, entries, sharers, on_names)
+    places = reader.locate(entries, options.first_axis)
+    reader.describe(table.column(f.column) for f in filters)
     lat, lon = places.centre_deg
     findings.notes += [
         *listed.notes,
@@ -143,15 +140,15 @@ def _read_masts(
     }
 
 
-def _columns(
-    listed: SiteList, projected: bool, options: SiteOptions, findings: ImportNotes
-) -> ListColumns:
+def _reader(
+    listed: SiteList, window: Window, options: SiteOptions, findings: ImportNotes
+) -> ListReader:
     table = listed.table
     if options.position:
         positions = [named_position(table, options.position)]
     else:
         advice = "name it with --lat and --lon, --x and --y, or --position"
-        positions = default_positions(listed, projected, advice)
+        positions = default_positions(listed, window.projected, advice)
     if options.first_axis and len(positions[0].groups) > 1:
         raise InputError("--order is for one column; name two with --lat and --lon")
     heights = height_columns(table, options.height)
@@ -160,7 +157,7 @@ def _columns(
         findings.notes.append(f"No height is read, since {rivals} may hold it; give --height.")
     height = heights[0] if len(heights) == 1 else None
     operator, azimuths = _operator_columns(listed, options), azimuth_columns(table, options.azimuth)
-    return ListColumns(positions, operator, height, azimuths, omni_marks(table) if azimuths else {})
+    return ListReader(table, window, findings, positions, operator, height, azimuths)
 
 
 def _operator_columns(listed: SiteList, options: SiteOptions) -> tuple[int, ...]:
@@ -176,13 +173,13 @@ def _operator_columns(listed: SiteList, options: SiteOptions) -> tuple[int, ...]
 
 
 def _with_operators(
-    table: Table,
-    entries: Sequence[Entry],
+    reader: ListReader,
+    entries: list[Entry],
     sharers: dict[str, list[str]],
-    filters: Sequence[RowFilter],
-    findings: ImportNotes,
+    filters: list[RowFilter],
 ) -> list[Entry]:
     """Take the names that fail a filter out of `sharers`, and keep the rows that have one left."""
+    table, findings = reader.table, reader.findings
     reasons = {cell: "no operator" for cell, names in sharers.items() if not names}
     for test in filters:
         for cell, names in sharers.items():
@@ -285,3 +282,32 @@ def _range(nodes: _Nodes, sites_m: Floats, cell_radius_m: float) -> dict[str, fl
     if np.hypot(*np.ptp(sites_m, axis=0)) + cell_radius_m > _LONGEST_LINK_M:
         return {"range_m": max(_LONGEST_LINK_M, cell_radius_m)}
     return {}
+
+
+def _with_buildings(draft: Draft, path: Path, options: SiteOptions) -> Draft:
+    """Add the buildings of a map that links may meet, or that figures of the network may show."""
+    nodes = [n for own in draft.nodes.values() for n in (*own["bs"], *own.get("ue", ()))]
+    xy_m = np.vstack(
+        [[(n["x_m"], n["y_m"]) for n in nodes], *(t.xy_m for t in draft.tracks.values())]
+    )
+    reach_m = max(float(np.hypot(*xy_m.T).max()) + options.ue_radius_m, options.radius_m or 0)
+    radius_m = min(round(2 * reach_m), MAX_RADIUS_M)
+    origin_deg = draft.sections["network"]["origin_deg"]
+    footprints = read_footprints(path, origin_deg, radius_m, options.crs, options.encoding)
+
+    count, guessed = len(footprints.height_m), int(np.isnan(footprints.height_m).sum())
+    flawed, findings = {why: len(at) for why, at in footprints.flaws.items()}, draft.findings
+    findings.counts |= {"buildings": count, "guessed heights": guessed}
+    findings.counts["repaired outlines"] = flawed.pop("repaired", 0)
+    findings.counts["skipped outlines"] = sum(flawed.values())
+    credit = f", {footprints.credit}" if footprints.credit else ""
+    findings.notes.append(f"Buildings: {count:,} within {radius_m:,} m, from {path.name}{credit}.")
+    findings.notes += [f"Buildings: {note}." for note in footprints.notes()]
+    channel = draft.sections["channel"]
+    if guessed:
+        channel = channel | {"building_height_m": ChannelSettings().building_height_m}
+        findings.notes.append(
+            f"Buildings: heights guessed, for want of a height or of levels: {guessed:,}. They are "
+            f"channel.building_height_m, by default {channel['building_height_m']:g} m."
+        )
+    return replace(draft, sections=draft.sections | {"channel": channel}, footprints=footprints)

@@ -1,8 +1,8 @@
 """What a site list lacks: a radio, a channel, sectors and traffic, from another topology."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,28 +14,19 @@ from mmnet.topology.validation import plain
 _MAST_KEYS = {"height_m", "boresight_deg", "downtilt_deg", "tx_power_dbm"}
 
 
-@dataclass(frozen=True)
-class Template:
-    """The parts of a topology that do not come from the list.
-
-    Attributes:
-        sections: tables of a topology file, by name.
-        mast: the keys of a BS for which the list states nothing.
-        notes: what was taken, and from where.
-    """
+class Template(NamedTuple):
+    """The parts of a topology that do not come from the list."""
 
     sections: dict[str, dict[str, Any]]
-    mast: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    mast: dict[str, Any]  # the keys of a BS for which the list states nothing
+    notes: list[str]
 
 
-def plain_template() -> Template:
-    """Return the template of an import without `--like`, whose radio is the draft's own."""
-    note = (
-        "The radio and the prices are made up, and every UE always has data. "
-        "For sectors with panels, the 3GPP channel and file traffic, add --like city."
-    )
-    return Template({"channel": {"model": "umi", "frequency_ghz": 28}}, notes=[note])
+_MADE_UP = (
+    "The radio and the prices are made up, and every UE always has data. "
+    "For sectors with panels, the 3GPP channel and file traffic, add --like city."
+)
+PLAIN = Template({"channel": {"model": "umi", "frequency_ghz": 28}}, {}, [_MADE_UP])
 
 
 def template_like(topology: Topology) -> Template:

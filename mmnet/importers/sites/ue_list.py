@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,32 +17,17 @@ from mmnet.importers.sites import header_words as words
 from mmnet.importers.sites.antenna_columns import height_columns
 from mmnet.importers.sites.columns import exactly_called, mostly
 from mmnet.importers.sites.coordinates import parse_coordinate, parse_pair
-from mmnet.importers.sites.features import SiteList
 from mmnet.importers.sites.operator_names import known_operator, operator_spelling
-from mmnet.importers.sites.places import (
-    ListColumns,
-    default_operator,
-    default_positions,
-    describe_columns,
-    locate,
-    read_entries,
-)
+from mmnet.importers.sites.places import ListReader, default_operator, default_positions
 from mmnet.importers.sites.position_columns import PositionColumns, named_position
 from mmnet.importers.sites.row_filter import one_line
-from mmnet.importers.sites.site_list import open_site_list
+from mmnet.importers.sites.site_list import SiteList, open_site_list
 from mmnet.importers.sites.site_options import SiteOptions
 from mmnet.importers.sites.trace_ues import Movers, choose_movers
 from mmnet.importers.sites.window import Window
 from mmnet.topology.projection import ReferenceSystem
 from mmnet.topology.schema import RESERVED_IDS
 from mmnet.topology.trace_formats import LINE, is_trace, parse_trace
-
-
-class RealUes(NamedTuple):
-    """Each operator's entries of `[[operator.ue]]` and, from a trace, their tracks by those ids."""
-
-    nodes: dict[str, list[dict[str, Any]]]
-    movers: Movers | None = None
 
 
 class _Ue(NamedTuple):
@@ -52,24 +38,15 @@ class _Ue(NamedTuple):
 
 
 def read_ues(
-    path: Path,
-    operators: Sequence[str],
-    window: Window,
-    options: SiteOptions,
-    findings: ImportNotes,
-) -> RealUes:
-    """Read a list of positions, or a trace.
+    path: Path, operators: list[str], window: Window, options: SiteOptions, findings: ImportNotes
+) -> tuple[dict[str, list[dict[str, Any]]], Movers | None]:
+    """Return each operator's entries of `[[operator.ue]]` and, of a trace, their tracks by id.
 
-    Args:
-        path: the file. The flags that name the sites' columns hold for a list too if it has them.
-        operators: those that have a BS.
-        window: the disc, around the topology's origin, in which UEs are kept.
-        options: the flags of the import.
-        findings: takes what there is to say about this file.
+    The flags that name the sites' columns hold for a list of UEs too, if it has those columns.
     """
-    file, movers = read_input(path), None
-    if is_trace(file, options.encoding):
-        trace = parse_trace(file, options.encoding)
+    file, movers = read_input(path, options.encoding), None
+    if is_trace(file):
+        trace = parse_trace(file)
         movers = choose_movers(trace, window, options, findings)
         ues, doubtful = [], False
         for mover, track in movers.tracks.items():
@@ -99,7 +76,7 @@ def read_ues(
             findings.skip("its operator has no BS", f"{ue.place}: {ue.operator!r}")
     if movers is not None:
         movers = movers._replace(tracks={new: movers.tracks[old] for new, old in ids.items()})
-    return RealUes(nodes, movers)
+    return nodes, movers
 
 
 def _listed_ues(
@@ -107,7 +84,7 @@ def _listed_ues(
 ) -> tuple[list[_Ue], bool]:
     """Return the UEs of a list, and whether only its format suggests what their operators are."""
     named = (*options.position, *options.operator)
-    listed = open_site_list(file, named, options.encoding, only_masts=False)
+    listed = open_site_list(file, named, sheet=None, only_masts=False)
     table = listed.table
     window, positions = _positions(listed, window, options.position)
     if _has_columns(table, options.operator):
@@ -116,14 +93,14 @@ def _listed_ues(
         operator = default_operator(listed, "call the right one operator")
     heights, ids = height_columns(table, None), exactly_called(table, f"(ue_)?({words.ID})")
     ids.sort(key=lambda column: "id" not in table.keys[column])
-    columns = ListColumns(positions, operator, heights[0] if len(heights) == 1 else None)
-    columns.id = ids[0] if ids else None
-
-    entries, _ = read_entries(table, columns, window.projected, (), findings)
+    height = heights[0] if len(heights) == 1 else None
+    reader = ListReader(
+        table, window, findings, positions, operator, height, id=next(iter(ids), None)
+    )
+    entries, _ = reader.entries()
     same_cell = len(options.position) == 1 and _has_columns(table, options.position)
-    axis = options.first_axis if same_cell else None
-    entries, xy_m, _ = locate(table, entries, positions[0], window, axis, findings)
-    findings.notes += describe_columns(table, columns)
+    entries, xy_m, _ = reader.locate(entries, options.first_axis if same_cell else None)
+    reader.describe()
     ues = []
     for entry, (x_m, y_m) in zip(entries, (xy_m.round(1) + 0.0).tolist(), strict=True):
         keys = {"x_m": x_m, "y_m": y_m, **({"height_m": entry.height_m} if entry.height_m else {})}
@@ -147,13 +124,13 @@ def _positions(
         return default_positions(listed, projected, advice)
 
     if listed.crs:
-        window = window.in_system(ReferenceSystem(listed.crs))
+        window = replace(window, system=ReferenceSystem(listed.crs))
     elif window.projected:
         with suppress(InputError):
             positions = find(projected=False)
             parse = parse_pair if len(positions[0].groups) == 1 else parse_coordinate
             if mostly(table, positions[0].columns[0], lambda cell: abs(parse(cell)[0]) <= 180):
-                return window.in_system(None), positions
+                return replace(window, system=None), positions
     return window, find(window.projected)
 
 

@@ -1,7 +1,7 @@
 """Placing the rows of a list in the plane around the centre of the user's window."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -95,10 +95,6 @@ class Window:
             return bool(self.holds(east_north_m(lat_lon_deg, self.centre_deg)).any())
         known = self.system.covers(lat_lon_deg) if self.system else np.isfinite(lat_lon_deg)
         return bool(known.mean() > 0.5)
-
-    def in_system(self, system: ReferenceSystem | None) -> "Window":
-        """Return the same disc for a list in another reference system."""
-        return replace(self, system=system)
 
 
 def degrees_of(flag: str, text: str) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mmnet.errors import InputError
 from mmnet.files.text import MAX_TABLE_MB, excerpt, lines_of, read_text
-from mmnet.importers.traces.trace import SenderRays, Trace
+from mmnet.importers.traces.trace import Trace
 from mmnet.ndarrays import Floats
 
 # PROJECT.paths.tPOINT_SET.rSET.p2m
@@ -90,17 +90,7 @@ def read_insite(files: Sequence[Path], sent_dbm: float | None) -> Trace:
             sender_m[sender], receiver_m[name] = receiver.sender_m, receiver.position_m
             links[sender][name] = np.subtract(receiver.rays, [sent_dbm or 0, 0, 0, 0, 0])
         notes.append(f"{sender}: {path.name}, with paths to {len(receivers):,} receivers.")
-    index = {name: at for at, name in enumerate(receiver_m)}
-    return Trace(
-        list(sender_m),
-        np.reshape(list(sender_m.values()), (-1, 3)),
-        list(receiver_m),
-        np.reshape(list(receiver_m.values()), (-1, 3)),
-        lambda sender: SenderRays.of_links(
-            {index[name]: own for name, own in links[sender].items()}
-        ),
-        notes,
-    )
+    return Trace.of_links(sender_m, receiver_m, links, notes)
 
 
 def _ends(path: Path, files: int) -> tuple[int, int, int]:
@@ -139,11 +129,8 @@ def _check_sent_power(path: Path, receivers: Sequence[_Receiver]) -> None:
     loss_file = path.with_name(path.name.replace(".paths.", ".pl."))
     if loss_file == path or not loss_file.is_file():
         return
-    lines, received_dbm, sent_dbm = (
-        _Lines(loss_file),
-        {r.number: r.power_dbm for r in receivers},
-        [],
-    )
+    lines, sent_dbm = _Lines(loss_file), []
+    received_dbm = {receiver.number: receiver.power_dbm for receiver in receivers}
     while lines.advance():
         number, *_, loss_db = lines.numbers("a receiver's position and path loss", 6)
         if number in received_dbm and loss_db < _NO_PATH_DB:

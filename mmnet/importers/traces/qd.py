@@ -1,8 +1,11 @@
 """The output of the NIST Q-D ray tracer: `qdOutput.json`, or one `TxIRxJ.txt` for each link."""
 
+import json
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,17 +13,8 @@ import numpy as np
 
 from mmnet.errors import InputError
 from mmnet.files.numerals import parse_number
-from mmnet.files.text import MAX_DOCUMENT_MB, read_text
-from mmnet.importers.traces.qd_files import (
-    at_step,
-    index_in,
-    is_nested,
-    json_records,
-    number_lines,
-    numbers,
-)
-from mmnet.importers.traces.qd_nodes import ARRAYS_FILE, POSITIONS_FILE, QdNodes, read_nodes
-from mmnet.importers.traces.trace import SenderRays, Trace
+from mmnet.files.text import MAX_DOCUMENT_MB, MAX_TABLE_MB, excerpt, json_error, lines_of, read_text
+from mmnet.importers.traces.trace import Trace
 from mmnet.ndarrays import Floats
 
 TEXT_FILE = re.compile(r"Tx(\d+)Rx(\d+)\.txt")
@@ -31,6 +25,33 @@ _DEPARTURE, _ARRIVAL = slice(1, 3), slice(3, 5)
 _SPEEDS_OF_LIGHT_MPS = (299_792_458, 3e8)  # early versions take the round one
 _MOST_MISALIGNMENT_DEG = 5
 _DEFAULT_FREQUENCY_GHZ = 60.0
+POSITIONS_FILE = "NodePositions.json"
+ARRAYS_FILE = "PAAPosition.json"
+# Versions that wrote only text have one table of positions for each time step, or a single one.
+NODE_FILES = re.compile(
+    rf"{POSITIONS_FILE}|{ARRAYS_FILE}|NodePositionsTrc\d+\.csv|NodesPosition\.csv"
+)
+
+
+@dataclass
+class _QdNodes:
+    """The nodes at one time step, by number.
+
+    Attributes:
+        source: the name of the file of positions.
+        position_m: x, y and height, shaped (3,).
+        array_m: the same of a node's first array, where the trace states it.
+        rotation: shaped (3, 3); takes a direction from that array's frame to the global one.
+        arrays: how many arrays a node has, where the trace states it.
+        steps: how many time steps the positions show.
+    """
+
+    source: str
+    position_m: dict[int, Floats] = field(default_factory=dict)
+    array_m: dict[int, Floats] = field(default_factory=dict)
+    rotation: dict[int, Floats] = field(default_factory=dict)
+    arrays: Counter[int] = field(default_factory=Counter)
+    steps: int = 1
 
 
 class _QdLink(NamedTuple):
@@ -43,60 +64,51 @@ class _QdLink(NamedTuple):
 
 def read_qd(link_files: Sequence[Path], node_files: Sequence[Path], time_step: int) -> Trace:
     """Name the nodes `node0`, `node1` and so on. Any of them can be a BS or a UE."""
-    nodes = read_nodes(link_files[0], node_files, time_step)
-    index = {node: at for at, node in enumerate(nodes.position_m)}
-    links: dict[int, dict[int, Floats]] = {at: {} for at in index.values()}
+    nodes = _read_nodes(link_files[0], node_files, time_step)
+    links: dict[str, dict[str, Floats]] = {f"node{node}": {} for node in nodes.position_m}
     stated = []
     for path in link_files:
         read = _text_link if TEXT_FILE.fullmatch(path.name) else _json_links
         for link in read(path, nodes, time_step):
-            if unknown := {link.tx, link.rx} - index.keys():
+            if unknown := {link.tx, link.rx} - nodes.position_m.keys():
                 raise InputError(f"{link.place}: {nodes.source} has no node{min(unknown)}")
-            if index[link.rx] in links[index[link.tx]]:
-                raise InputError(
-                    f"{link.place}: the link from node{link.tx} to node{link.rx} is given twice"
-                )
-            links[index[link.tx]][index[link.rx]] = _in_global_frame(link, nodes)
+            tx, rx = f"node{link.tx}", f"node{link.rx}"
+            if rx in links[tx]:
+                raise InputError(f"{link.place}: the link from {tx} to {rx} is given twice")
+            links[tx][rx] = _in_global_frame(link, nodes)
             stated.append(link.rays)
     for tx, own in links.items():
         for rx, rays in list(own.items()):
             links[rx].setdefault(tx, rays[:, [0, 3, 4, 1, 2]])
-    ids = [f"node{node}" for node in index]
-    position_m = np.reshape(list(nodes.position_m.values()), (-1, 3))
     notes = [f"Paths: time step {time_step}, each node's first array.", *_remarks(stated, nodes)]
-    return Trace(
-        ids,
-        position_m,
-        ids,
-        position_m,
-        lambda i: SenderRays.of_links(links[ids.index(i)]),
-        notes,
-        _frequency_ghz(link_files[0]),
-    )
+    places = {f"node{node}": position_m for node, position_m in nodes.position_m.items()}
+    return Trace.of_links(places, places, links, notes, _frequency_ghz(link_files[0]))
 
 
-def _json_links(path: Path, nodes: QdNodes, time_step: int) -> Iterator[_QdLink]:
+def _json_links(path: Path, nodes: _QdNodes, time_step: int) -> Iterator[_QdLink]:
     def series(value: Any, key: str, place: str) -> list[float]:
         # MATLAB drops the brackets around a single time step, and around a single path.
-        by_step = is_nested(value) or (nodes.steps > 1 and isinstance(value, list) and value)
-        paths = at_step(value, time_step, place) if by_step else value
+        by_step = _is_nested(value) or (nodes.steps > 1 and isinstance(value, list) and value)
+        paths = _at_step(value, time_step, place) if by_step else value
         listed = paths if isinstance(paths, list) else [paths]
-        return [np.nan if _is_padding(v) else numbers([v], f"{place}: {key}")[0] for v in listed]
+        return [np.nan if _is_padding(v) else _finite(v, f"{place}: {key}") for v in listed]
 
-    for place, record in json_records(path, ("TX", "RX", *_RAY_KEYS)):
-        if not index_in(record, "PAA_TX", place) and not index_in(record, "PAA_RX", place):
+    for place, record in _json_records(path, ("TX", "RX", *_RAY_KEYS)):
+        if not _index_in(record, "PAA_TX", place) and not _index_in(record, "PAA_RX", place):
             values = {key: series(record.get(key, []), key, place) for key in (*_RAY_KEYS, "Delay")}
-            yield _link(place, index_in(record, "TX", place), index_in(record, "RX", place), values)
+            yield _link(
+                place, _index_in(record, "TX", place), _index_in(record, "RX", place), values
+            )
 
 
-def _text_link(path: Path, nodes: QdNodes, time_step: int) -> Iterator[_QdLink]:
+def _text_link(path: Path, nodes: _QdNodes, time_step: int) -> Iterator[_QdLink]:
     """Each block is a count of paths and, unless that is 0, one line for each of `_TEXT_LINES`.
 
     A time step has a block for each pair of arrays.
     """
     tx, rx = map(int, re.findall(r"\d+", path.name))
     blocks_per_step = (nodes.arrays[tx] or 1) * (nodes.arrays[rx] or 1)
-    lines, block = number_lines(path), -1
+    lines, block = _number_lines(path), -1
     for block, (place, (count, *others)) in enumerate(lines):
         if others or count < 0 or not count.is_integer():
             raise InputError(f"{place}: expected the number of paths")
@@ -121,9 +133,8 @@ def _link(place: str, tx: int, rx: int, values: dict[str, list[float]]) -> _QdLi
     real = np.isfinite(rays[:, 0])
     if not np.isfinite(rays[real]).all():
         raise InputError(f"{place}: a path has a gain, but not all four angles")
-    return _QdLink(
-        place, tx, rx, rays[real], delays_s[real] if len(delays_s) == len(rays) else None
-    )
+    timed = len(delays_s) == len(rays)
+    return _QdLink(place, tx, rx, rays[real], delays_s[real] if timed else None)
 
 
 def _is_padding(value: Any) -> bool:
@@ -141,7 +152,7 @@ def _frequency_ghz(links_file: Path) -> float:
     return _DEFAULT_FREQUENCY_GHZ
 
 
-def _in_global_frame(link: _QdLink, nodes: QdNodes) -> Floats:
+def _in_global_frame(link: _QdLink, nodes: _QdNodes) -> Floats:
     """Undo the rotation of both arrays, and check the result on the direct path if there is one."""
     rays, direct = link.rays.copy(), _direct_path(link, nodes)
     for node, other, angles in ((link.tx, link.rx, _DEPARTURE), (link.rx, link.tx, _ARRIVAL)):
@@ -165,7 +176,7 @@ def _in_global_frame(link: _QdLink, nodes: QdNodes) -> Floats:
     return rays
 
 
-def _direct_path(link: _QdLink, nodes: QdNodes) -> int | None:
+def _direct_path(link: _QdLink, nodes: _QdNodes) -> int | None:
     """Return the index of the path that is as long as the line between the two arrays."""
     distance_m = np.linalg.norm(_array_m(nodes, link.tx) - _array_m(nodes, link.rx))
     if link.delays_s is None or not len(link.rays) or not distance_m:
@@ -175,13 +186,137 @@ def _direct_path(link: _QdLink, nodes: QdNodes) -> int | None:
     return first if np.isclose(lengths_m, distance_m, rtol=2e-5).any() else None
 
 
-def _array_m(nodes: QdNodes, node: int) -> Floats:
+def _array_m(nodes: _QdNodes, node: int) -> Floats:
     return nodes.array_m.get(node, nodes.position_m[node])
 
 
-def _remarks(stated: list[Floats], nodes: QdNodes) -> Iterator[str]:
+def _remarks(stated: list[Floats], nodes: _QdNodes) -> Iterator[str]:
     if turned := sum(not np.array_equal(own, np.eye(3)) for own in nodes.rotation.values()):
         yield f"Rotated nodes, whose angles are turned back into the global frame: {turned}."
     rays = np.concatenate([np.empty((0, 5)), *stated])
     if len(rays) and (share := np.mean(rays[:, 1] == rays[:, 2])) >= 0.05:
         yield f"AODAZ equals AODEL in {share:.0%} of the paths, which may be a fault of the trace."
+
+
+def _read_nodes(links_file: Path, given: Sequence[Path], time_step: int) -> _QdNodes:
+    """Read the files of nodes that are among `given`, or else where Q-D puts them."""
+    output = links_file.resolve().parent.parent.parent
+    folders = [links_file.parent, output / "Visualizer", output / "Visualizer/NodePositions"]
+    folders += [output / "Ns3/NodesPosition", *(path.parent for path in given)]
+
+    def find(name: str) -> Path | None:
+        paths = [path for path in given if path.name == name] + [f / name for f in folders]
+        return next((path for path in paths if path.is_file()), None)
+
+    if path := find(POSITIONS_FILE):
+        nodes = _json_nodes(path, time_step)
+    elif path := find(f"NodePositionsTrc{time_step}.csv") or (
+        find("NodesPosition.csv") if time_step == 0 else None
+    ):
+        rows = [_vector(row, place) for place, row in _number_lines(path)]
+        nodes = _QdNodes(path.name, dict(enumerate(rows)))
+    else:
+        raise InputError(
+            f"{links_file}: no {POSITIONS_FILE} or NodePositionsTrc{time_step}.csv goes with it; "
+            "Q-D writes the positions with switchSaveVisualizerFiles = 1"
+        )
+    if path := find(ARRAYS_FILE):
+        _add_arrays(nodes, path, time_step)
+    return nodes
+
+
+def _json_nodes(path: Path, time_step: int) -> _QdNodes:
+    nodes = _QdNodes(path.name)
+    for place, record in _json_records(path, ("Node", "Position")):
+        node, track = _index_in(record, "Node", place), record["Position"]
+        nodes.steps = max(nodes.steps, len(track) if _is_nested(track) else 1)
+        nodes.position_m[node] = _vector_at(record, "Position", time_step, place)
+        nodes.rotation[node] = _rotation(_vector_at(record, "Rotation", time_step, place))
+    return nodes
+
+
+def _add_arrays(nodes: _QdNodes, path: Path, time_step: int) -> None:
+    for place, record in _json_records(path, ("Node", "PAA", "Position")):
+        node = _index_in(record, "Node", place)
+        nodes.arrays[node] += 1
+        if _index_in(record, "PAA", place) == 0:
+            nodes.array_m[node] = _vector_at(record, "Position", time_step, place)
+            on_node = _rotation(_vector_at(record, "Orientation", time_step, place))
+            nodes.rotation[node] = nodes.rotation.get(node, np.eye(3)) @ on_node
+
+
+def _rotation(euler_rad: Floats) -> Floats:
+    """Return R = Rz(a) Rx(b) Ry(c). Q-D gives a direction v as Rᵀv (its `coordinateRotation`)."""
+    if not euler_rad.any():
+        return np.eye(3)
+    from scipy.spatial.transform import Rotation  # slow to import
+
+    return Rotation.from_euler("ZXY", euler_rad).as_matrix()
+
+
+def _vector_at(record: dict[str, Any], key: str, time_step: int, place: str) -> Floats:
+    series = record.get(key, [0, 0, 0])
+    series = series if _is_nested(series) else [series]
+    # What does not change may be stated once.
+    return _vector(_at_step(series, time_step if len(series) > 1 else 0, place), f"{place}: {key}")
+
+
+def _vector(value: Any, place: str) -> Floats:
+    if not isinstance(value, list) or len(value) != 3:
+        raise InputError(f"{place}: must be three numbers, not {excerpt(value)}")
+    return np.array([_finite(part, place) for part in value])
+
+
+def _json_records(path: Path, keys: tuple[str, ...]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield each object with its place, also if the objects were indented or put in a list."""
+    text, decoder = read_text(path, MAX_TABLE_MB), json.JSONDecoder()
+    line, counted, end = 1, 0, 0
+    while start := re.compile(r"\S").search(text, end):
+        line += text.count("\n", counted, start.start())
+        counted, place = start.start(), f"{path}, line {line}"
+        try:
+            value, end = decoder.raw_decode(text, counted)
+        except (ValueError, RecursionError) as error:
+            raise json_error(error, str(path)) from None
+        for record in value if isinstance(value, list) else [value]:
+            for key in keys:
+                if not isinstance(record, dict) or key not in record:
+                    raise InputError(f"{place}: not Q-D output: there is no {key!r}")
+            yield place, record
+
+
+def _number_lines(path: Path) -> Iterator[tuple[str, list[float]]]:
+    """Yield the place and the comma-separated numbers, or padding, of each line that has any."""
+    for line, text in enumerate(lines_of(read_text(path, MAX_TABLE_MB)), 1):
+        if cells := text.strip().rstrip(","):
+            place = f"{path}, line {line}"
+            try:
+                yield place, [_number(cell.strip()) for cell in cells.split(",")]
+            except ValueError as error:
+                raise InputError(f"{place}: {error}") from None
+
+
+def _number(cell: str) -> float:
+    return float(cell) if cell.lower() in ("nan", "-inf") else parse_number(cell)
+
+
+def _index_in(record: dict[str, Any], key: str, place: str) -> int:
+    """Return the number of a node or an array, which is 0 if the record has none."""
+    return round(_finite(record.get(key, 0), f"{place}: {key}"))
+
+
+def _is_nested(value: Any) -> bool:
+    """Whether a value is a list of lists, which Q-D writes with one for each time step."""
+    return isinstance(value, list) and any(isinstance(item, list) for item in value)
+
+
+def _at_step(series: list[Any], time_step: int, place: str) -> Any:
+    if time_step >= len(series):
+        raise InputError(f"{place}: no time step {time_step}; the last is {len(series) - 1}")
+    return series[time_step]
+
+
+def _finite(value: Any, place: str) -> float:
+    if type(value) not in (int, float) or not abs(value) < 1e300:
+        raise InputError(f"{place}: {excerpt(value)} is not a number")
+    return float(value)

@@ -103,9 +103,8 @@ def _read_trace(paths: Any) -> Trace:
         ) from None
     for end in _ENDS:
         # Only the patterns that are built from one function, as the shipped ones are, tell theirs.
-        if "iso" not in getattr(
-            getattr(_pattern(paths, end), "v_pattern", None), "__name__", "iso"
-        ):
+        function = getattr(_pattern(paths, end), "v_pattern", None)
+        if "iso" not in getattr(function, "__name__", "iso"):
             raise InputError(
                 f'paths: the scene\'s {end} is directional; trace with pattern="iso", and give the '
                 "pattern to radio.bs_array or radio.ue_array, or its gain would count twice"

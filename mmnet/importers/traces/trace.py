@@ -25,13 +25,6 @@ class SenderRays(NamedTuple):
     values: Floats
 
     @classmethod
-    def of_links(cls, links: Mapping[int, ArrayLike]) -> "SenderRays":
-        """Join the rays, shaped (rays, 5), that reach each receiver."""
-        blocks = [np.reshape(rays, (-1, 5)) for rays in links.values()]
-        receiver = np.repeat(np.array(list(links), int), [len(block) for block in blocks])
-        return cls(receiver, np.concatenate([np.empty((0, 5)), *blocks]))
-
-    @classmethod
     def of_grid(cls, values: Floats, first_receiver: int = 0) -> "SenderRays":
         """Take an array shaped (receivers, paths, 5), in which a missing path is not finite."""
         present = np.isfinite(values).all(axis=2)
@@ -48,7 +41,6 @@ class Trace:
         receivers: the nodes that can be UEs.
         receiver_m: their x, y and height, shaped (receivers, 3).
         rays_from: gives the rays of a sender. A large trace reads them only then.
-        notes: what the reader has to say.
         frequency_ghz: the carrier at which it was traced, if it tells.
     """
 
@@ -59,6 +51,26 @@ class Trace:
     rays_from: Callable[[str], SenderRays]
     notes: list[str]
     frequency_ghz: float | None = None
+
+    @classmethod
+    def of_links(
+        cls,
+        senders: Mapping[str, ArrayLike],
+        receivers: Mapping[str, ArrayLike],
+        links: Mapping[str, Mapping[str, Floats]],
+        notes: list[str],
+        frequency_ghz: float | None = None,
+    ) -> "Trace":
+        """Take the nodes' positions by id, and the (rays, 5) values by sender and receiver."""
+        index = {name: at for at, name in enumerate(receivers)}
+
+        def rays_from(sender: str) -> SenderRays:
+            own = links[sender]
+            receiver = np.array([index[name] for name in own for _ in own[name]], int)
+            return SenderRays(receiver, np.concatenate([np.empty((0, 5)), *own.values()]))
+
+        tx_m, rx_m = (np.reshape([*ends.values()], (-1, 3)) for ends in (senders, receivers))
+        return cls([*senders], tx_m, [*receivers], rx_m, rays_from, notes, frequency_ghz)
 
 
 def rounded(values: ArrayLike) -> Floats:

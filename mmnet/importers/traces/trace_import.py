@@ -15,8 +15,7 @@ from mmnet.importers.draft import UES_PER_BS, Draft
 from mmnet.importers.import_notes import ImportNotes
 from mmnet.importers.traces.deepmimo import POWER_FILE, read_deepmimo
 from mmnet.importers.traces.insite import read_insite
-from mmnet.importers.traces.qd import TEXT_FILE, read_qd
-from mmnet.importers.traces.qd_nodes import ARRAYS_FILE, NODE_FILES, POSITIONS_FILE
+from mmnet.importers.traces.qd import ARRAYS_FILE, NODE_FILES, POSITIONS_FILE, TEXT_FILE, read_qd
 from mmnet.importers.traces.trace import SenderRays, Trace
 from mmnet.ndarrays import Bools, Floats
 from mmnet.topology.limits import MAX_NODES, refuse_above
@@ -28,12 +27,7 @@ _MADE_UP_OPERATORS = ("blue", "red")
 _SAME_PLACE_M = 0.01
 _FREQUENCIES_GHZ = (0.5, 100)  # that a topology takes
 _TRACE_FILES = re.compile(
-    "|".join(
-        [
-            r".*\.paths\..*p2m|qdOutput\.json",
-            *(p.pattern for p in (TEXT_FILE, NODE_FILES, POWER_FILE)),
-        ]
-    )
+    rf".*\.paths\..*p2m|qdOutput\.json|{TEXT_FILE.pattern}|{NODE_FILES.pattern}|{POWER_FILE.pattern}"
 )
 
 
@@ -90,11 +84,9 @@ def traced_sections(trace: Trace, findings: ImportNotes) -> dict[str, dict[str, 
         channel |= {"frequency_ghz": carrier_ghz, "path_loss_1m_db": free_space_1m_db(carrier_ghz)}
         findings.notes.append(f"Carrier: {carrier_ghz:g} GHz (channel.frequency_ghz).")
     else:
-        cause = (
-            "not stated" if carrier_ghz is None else f"{carrier_ghz:g} GHz, out of mmnet's range"
-        )
+        why = "not stated" if carrier_ghz is None else f"{carrier_ghz:g} GHz, out of mmnet's range"
         findings.notes.append(
-            f"Carrier: {cause}. Doppler fading takes 28 GHz unless you set channel.frequency_ghz."
+            f"Carrier: {why}. Doppler fading takes 28 GHz unless you set channel.frequency_ghz."
         )
     return {"channel": channel, "cloud": {"knowledge": "partial"}}
 
@@ -266,7 +258,5 @@ def _usable(trace: Trace, bs: str) -> SenderRays:
 
 
 def _node(node_id: str, position_m: Floats) -> dict[str, Any]:
-    return {
-        "id": node_id,
-        **dict(zip(("x_m", "y_m", "height_m"), position_m.tolist(), strict=True)),
-    }
+    x_m, y_m, height_m = position_m.tolist()
+    return {"id": node_id, "x_m": x_m, "y_m": y_m, "height_m": height_m}
