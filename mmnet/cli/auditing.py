@@ -35,9 +35,9 @@ def audit(
     """Check a run's costs, grants and queues against its records; exit 1 if any is wrong."""
     from mmnet.mac.plan_file import load_plan
     from mmnet.store.audit import audit as audit_run
-    from mmnet.store.run_folder import read_folder
+    from mmnet.store.run_folder import RunFolder
 
-    run = read_folder(run_or_newest(run_dir))
+    run = RunFolder(run_or_newest(run_dir))
     if oracle_plan is not None:
         result = audit_run(run, load_plan(oracle_plan, run.topology.roster))
     elif (result := audit_run(run)).passed and (found := _quick_oracle(run)) is not None:
@@ -65,7 +65,7 @@ def _quick_oracle(run: "RunFolder") -> "Plan | None":
     if run.manifest["plugins"]:  # objects that are gone, and on which the best plan may depend
         return None
     if topology.cloud.policy == "oracle" and run.manifest.get("plan") is None:
-        return run.archive.logs[-1].operating_plan
+        return run.logs[-1].operating_plan
     if topology.scheduler or len(roster.bs) * len(roster.ue) > _MOST_PAIRS_TO_SEARCH:
         return None
     try:

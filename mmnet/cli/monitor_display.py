@@ -15,7 +15,7 @@ from rich.text import Text
 from mmnet.bus.transport.tap import FRAME, Notice
 from mmnet.cli.output import printable
 from mmnet.cli.streams import reader_left
-from mmnet.runtime.watch import Watch
+from mmnet.runtime.live import LiveRun
 
 # By its key in a frame's notice, each column's title and how a figure is written in it.
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -30,10 +30,10 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
 }
 
 
-def show_lines(watch: Watch, monitor: Any, as_json: bool) -> None:
+def show_lines(run: LiveRun, monitor: Any, as_json: bool) -> None:
     """Print each notice that the monitor passes, until the run or the output's reader is gone."""
     render = structlog.dev.ConsoleRenderer(12, colors=sys.stdout.isatty(), sort_keys=False)
-    for notice in _shown(watch, monitor):
+    for notice in _shown(run, monitor):
         if notice is None:
             sys.stdout.flush()
         elif as_json:
@@ -44,21 +44,21 @@ def show_lines(watch: Watch, monitor: Any, as_json: bool) -> None:
             return
 
 
-def show_table(watch: Watch, monitor: Any) -> None:
+def show_table(run: LiveRun, monitor: Any) -> None:
     """Redraw a table of the last frame until the run is over."""
     with Live(get_renderable=lambda: _table(monitor), refresh_per_second=4):
-        for _ in _shown(watch, monitor):
+        for _ in _shown(run, monitor):
             pass
 
 
-def _shown(watch: Watch, monitor: Any) -> Iterator[Notice | None]:
+def _shown(run: LiveRun, monitor: Any) -> Iterator[Notice | None]:
     """None marks a good moment to flush: the bus is quiet, or a frame is over."""
-    for notice in watch:
+    for notice in run.notices():
         if notice is not None:
             yield from monitor.handle(notice)
         if notice is None or notice["kind"] == FRAME:
             yield None
-    yield from monitor.catch_up(watch.published)
+    yield from monitor.catch_up(run.published)
 
 
 def _fields(notice: Notice) -> dict[str, Any]:

@@ -34,10 +34,11 @@ def monitor(
 ) -> None:
     """Watch a live run's messages, or wait for a run to start. Filters may be repeated."""
     from mmnet.bus.messages import AIR, BUS, CLOUD
+    from mmnet.bus.transport.sockets import endpoint
     from mmnet.cli.monitor_display import show_lines, show_table
     from mmnet.cli.output import say
+    from mmnet.runtime.live import wait_for_run
     from mmnet.runtime.role_factory import role_class
-    from mmnet.runtime.watch import Watch, tap_address, wait_for_run
     from mmnet.store.manifest import TOPOLOGY_FILE
     from mmnet.topology.reader import load_topology
 
@@ -48,7 +49,7 @@ def monitor(
     watcher = role_class("monitor")(kinds or (), nodes or (), operators or ())
     run = wait_for_run(run_dir, say)
     if address:
-        print(tap_address(run))
+        print(endpoint(run.sockets, "tap"))
         return
     if nodes or operators:
         roster = load_topology(run.folder / TOPOLOGY_FILE).roster
@@ -57,9 +58,9 @@ def monitor(
     say(f"Watching {run.folder}")
     try:
         if top:
-            show_table(Watch(run), watcher)
+            show_table(run, watcher)
         else:
-            show_lines(Watch(run), watcher, as_json)
+            show_lines(run, watcher, as_json)
     except KeyboardInterrupt:
         pass
     say(f"Saw {watcher.seen:,} messages and missed {watcher.missed:,}")

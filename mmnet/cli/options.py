@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -31,18 +32,18 @@ RunArgument = Annotated[
 
 def run_or_newest(given: Path | None, *, unfinished: bool = False) -> Path:
     """Return RUN_DIR, or else the newest run that has frames or is `unfinished`, and say which."""
-    from mmnet.store.run_folder import newest_run
+    from mmnet.store.run_folder import RunFolder, run_folders
 
     if given is not None:
         return given
-    if unfinished:
-        kind, found = "unfinished run", newest_run(lambda run: not (run.complete or run.live))
-    else:
-        kind, found = "run", newest_run(lambda run: run.archive.intervals > 0)
-    if found is None:
-        raise InputError(f"there is no {kind} in this folder or in runs/; name a run folder")
-    say(f"Taking the newest {kind}: {found}")
-    return found
+    kind = "unfinished run" if unfinished else "run"
+    for folder in run_folders():
+        with suppress(InputError):
+            run = RunFolder(folder)
+            if not (run.complete or run.live) if unfinished else run.intervals:
+                say(f"Taking the newest {kind}: {folder}")
+                return folder
+    raise InputError(f"there is no {kind} in this folder or in runs/; name a run folder")
 
 
 def read_topology(

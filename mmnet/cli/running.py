@@ -104,11 +104,11 @@ def resume(
     """Continue an interrupted or failed run from its last complete frame."""
     from mmnet.cli.run_display import run_progress
     from mmnet.runtime import launcher
-    from mmnet.store.run_folder import read_folder
+    from mmnet.store.run_folder import RunFolder
 
     folder = run_or_newest(run_dir, unfinished=True)
     joining = _listen(listen, remote, key)
-    progress = run_progress(read_folder(folder).topology, joining)
+    progress = run_progress(RunFolder(folder).topology, joining)
     run = launcher.resume(folder, placement=placement, pace=pace, progress=progress, listen=joining)
     _conclude(run, as_json)
 

@@ -158,7 +158,7 @@ def _working(title: str, folder: Path | None = None) -> Iterator["Progress"]:
 
     advice = f"; {folder} keeps the finished runs, and the same command continues" if folder else ""
     try:
-        with Interrupts():
+        with Interrupts() as interrupts, interrupts.allowed():
             yield study_progress(title)
     except KeyboardInterrupt:
         say(f"Interrupted{advice}")

@@ -144,7 +144,7 @@ def read_run_data(run: RunFolder, label: str, references: References) -> RunData
         intervals=intervals,
         frames=run.frames,
         events=run.events,
-        handovers=[handover for log in run.archive.logs for handover in log.handovers],
+        handovers=[handover for log in run.logs for handover in log.handovers],
         closest_plan=closest_plan(topology, max(intervals - 1, 0)),
         final_plan=final_plan,
         history=run_history(run, stages),
@@ -175,11 +175,11 @@ def _method(run: RunFolder) -> str:
 
 def _timeline(run: RunFolder) -> Timeline:
     topology, roster = run.topology, run.topology.roster
-    intervals = run.archive.intervals
+    intervals = run.intervals
     # In a window of one period, a file's wait for its first grant would look like starvation.
     shortest = 3 * topology.scheduler.period_intervals if topology.scheduler else 1
     length = max(-(-intervals // _TIMELINE_WINDOWS), shortest)
-    pieces = windows(topology, run.archive.interval_rows, intervals, length)
+    pieces = windows(topology, run.interval_rows, intervals, length)
     whole = Windows(*map(np.concatenate, zip(*pieces, strict=True)))
     busy_share = waiting_mb = None
     if topology.scheduler is not None:
@@ -208,7 +208,7 @@ def _predictions(run: RunFolder) -> Predictions:
     frames = {n: frame for n, frame in enumerate(run.frames) if frame.predicted_gbps is not None}
     if not frames:
         return Predictions(np.zeros(0), np.zeros(0), np.zeros(0, bool))
-    rows = run.archive.array("measurements")[list(frames)]
+    rows = run.array("measurements")[list(frames)]
     measured = Measurements(rows["count"], rows["rate_sum_gbps"], rows["rate_square_sum"]).rate_gbps
     predicted = np.array([frame.predicted_gbps for frame in frames.values()])
     training = np.array([frame.kind is FrameKind.TRAINING for frame in frames.values()])

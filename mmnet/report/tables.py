@@ -57,7 +57,7 @@ class RunSource(NamedTuple):
         if run.corrected_since:
             text = "the model was corrected after this run, and the losses and levels are today's"
             _log.warning("warning: %s: %s", path, text)
-        return cls(run.topology, run.summary, run.archive.logs, run.archive.interval_rows)
+        return cls(run.topology, run.summary, run.logs, run.interval_rows)
 
 
 def export_tables(

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,7 @@ from mmnet.reference.resources import check_resources
 from mmnet.runtime.pace import PACE_STEP_S, Pace
 from mmnet.runtime.role_factory import NetworkFactory, RoleFactory
 from mmnet.runtime.time_limit import TimeLimit, TimeLimitedRole
-from mmnet.store.stored_frames import StoredFrame
+from mmnet.store.archive import NO_MEASUREMENTS
 from mmnet.store.summary import Ending, Summary, summarise
 from mmnet.store.totals import Totals
 from mmnet.topology.network import Topology
@@ -33,7 +33,7 @@ class InlineRun:
 
     topology: Topology
     summary: Summary
-    _records: list[StoredFrame]
+    _records: list[FrameRecord]
 
     @cached_property
     def rate_gbps(self) -> Floats:
@@ -50,7 +50,7 @@ class InlineRun:
         """The frames, in order."""
         return tuple(record.log.frame for record in self._records)
 
-    def records(self) -> Iterator[StoredFrame]:
+    def records(self) -> Iterator[FrameRecord]:
         """Yield the frames, each with its rates, costs, reports and grants."""
         return iter(self._records)
 
@@ -67,13 +67,13 @@ def run_inline(
     Without `baselines`, the summary leaves out the figures that take further runs of the radio.
     """
     began = time.monotonic()
-    records: list[StoredFrame] = []
+    records: list[FrameRecord] = []
     check_resources(topology, plan, plugins, inline=True, on_disk=False)
     with one_blas_thread():
         factory = RoleFactory(topology, plan, plugins)
-        drive(topology, factory, lambda record: records.append(StoredFrame.of(record)))
+        drive(topology, factory, lambda r: records.append(replace(r, measurements=NO_MEASUREMENTS)))
         ending = Ending("complete", None, time.monotonic() - began, "inline", processes=1)
-        summary = summarise(Totals.of(topology, records), ending, plugins if baselines else None)
+        summary = summarise(Totals(topology, records), ending, plugins if baselines else None)
     return InlineRun(topology, summary, records)
 
 
@@ -134,7 +134,7 @@ class Stepper:
     def summary(self) -> Summary:
         """Return the summary of the frames so far, without the baselines."""
         ending = Ending("complete" if self.done else "running", None, 0.0, "inline", processes=1)
-        return summarise(Totals.of(self._topology, self._records), ending, None)
+        return summarise(Totals(self._topology, self._records), ending, None)
 
 
 def drive(

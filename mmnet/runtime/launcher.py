@@ -4,11 +4,10 @@ import logging
 import shutil
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from pathlib import Path
 
 from mmnet.bus.records import FrameRecord
-from mmnet.bus.transport.sockets import TcpListener
 from mmnet.compiled import load_kernels, working_clock_s
 from mmnet.errors import InputError
 from mmnet.files.numerals import size_text
@@ -16,34 +15,22 @@ from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.process_settings import one_blas_thread
-from mmnet.reference.resources import Resources, check_resources
+from mmnet.reference.resources import check_resources
 from mmnet.runtime.inline import drive
 from mmnet.runtime.logs import Log, describe, log_failure, open_log
 from mmnet.runtime.pace import check_pace
 from mmnet.runtime.placement import choose_placement, process_specs
-from mmnet.runtime.process.baseline_process import BaselineProcess
-from mmnet.runtime.process.bus_process import RunLayout
+from mmnet.runtime.process.baseline_process import Baselines, start_baselines
+from mmnet.runtime.process.bus_process import RunLayout, run_processes
 from mmnet.runtime.process.interrupts import Interrupts, interrupts_deferred
-from mmnet.runtime.process.process_run import run_processes
 from mmnet.runtime.remote import Listen, open_port
 from mmnet.runtime.role_factory import RoleFactory, role_sources
 from mmnet.runtime.time_limit import RunLostError
-from mmnet.store.archive import Archive, Recorder
+from mmnet.store.archive import Recorder
 from mmnet.store.events import Event, write_event
-from mmnet.store.folder_writer import FolderWriter
-from mmnet.store.manifest import (
-    LOGS,
-    MANIFEST_FILE,
-    SUMMARY_FILE,
-    Manifest,
-    on_this_machine,
-    read_manifest,
-    resume_warnings,
-    versions,
-)
-from mmnet.store.model_revision import correction_warnings, under_this_revision
-from mmnet.store.run_folder import RunFolder, read_folder
-from mmnet.store.stored_frames import stored_frames
+from mmnet.store.folder_writer import RESERVE_FILE, held, mark_as_going, new_folder, write_json
+from mmnet.store.manifest import LOGS, MANIFEST_FILE, SUMMARY_FILE, taken_up, versions
+from mmnet.store.run_folder import RunFolder
 from mmnet.store.summary import Ending, Status, Summary, summarise
 from mmnet.store.totals import Totals
 from mmnet.topology.network import Topology
@@ -72,7 +59,7 @@ def launch(
     nothing: `summary["status"]` and `summary["cause"]` say so, and `resume` can go on from it.
     """
     with ExitStack() as stack:
-        run = _Run.prepare(stack, topology, placement, plan, plugins, pace, listen)
+        run = _Launch(stack, topology, placement, plan, plugins, pace, listen)
         how = {
             "roles": role_sources(),
             "placement": run.placement,
@@ -81,10 +68,9 @@ def launch(
             "plugins": _given(plugins),
         }
         with interrupts_deferred():  # half a folder could be neither resumed nor used again
-            writer = FolderWriter.new(None if out is None else Path(out), topology, how)
-            stack.callback(writer.release)
-        stored = RunFolder(Archive(writer.folder, topology), read_manifest(writer.folder), None)
-        return run.complete(writer, stored, progress)
+            path = None if out is None else Path(out)
+            folder = stack.enter_context(new_folder(path, topology, how))
+        return run.complete(RunFolder(folder, topology), progress)
 
 
 def resume(
@@ -103,14 +89,12 @@ def resume(
     kind of processor are logged as warnings, and kept in the summary's `warnings`.
     """
     folder = Path(path)
-    read_folder(folder)  # it says best what is wrong with a folder
-    with ExitStack() as stack:
-        writer = FolderWriter.existing(folder)
-        stack.callback(writer.release)
-        stored = read_folder(folder, held=True)  # now that nobody can add to it
+    topology = RunFolder(folder).topology  # it says best what is wrong with a folder
+    with held(folder), ExitStack() as stack:
+        stored = RunFolder(folder, topology)  # now that nobody can add to it
         if stored.complete:
             return stored
-        topology, manifest = stored.topology, stored.manifest
+        manifest = stored.manifest
         if manifest["plugins"] != _given(plugins):
             launched_with = " and ".join(map(str, manifest["plugins"])) or "no plug-in"
             raise InputError(
@@ -121,52 +105,36 @@ def resume(
         if plan is not None:
             plan = plan_from_names(plan, topology.roster, str(folder / MANIFEST_FILE))
         placement = placement or manifest["placement"]
-        run = _Run.prepare(stack, topology, placement, plan, plugins, pace, listen)
+        run = _Launch(stack, topology, placement, plan, plugins, pace, listen)
         run.began -= stored.stored_summary["wall_s"] if stored.stored_summary else 0
-        stored, run.warnings = _take_up(writer, stored)
-        return run.complete(writer, stored, progress)
+        _take_up(stored)
+        return run.complete(stored, progress, stored.warnings)
 
 
-def _take_up(writer: FolderWriter, stored: RunFolder) -> tuple[RunFolder, tuple[str, ...]]:
-    """Mark a stored run as going again. Return it as it then is, with what to warn of."""
-    interval, damage = stored.archive.intervals, stored.damage
-    manifest = under_this_revision(stored.manifest, stored.topology, interval)
-    manifest = on_this_machine(manifest, interval)
-    if manifest != stored.manifest:
-        writer.write(MANIFEST_FILE, manifest)
-    writer.begin(stored.topology.roster)
-    changed = "" if manifest["versions"] == versions() else f"with other versions: {versions()}"
+def _take_up(stored: RunFolder) -> None:
+    """Mark a stored run as going again, and record and warn of what has changed."""
+    interval, damage, before = stored.intervals, stored.damage, stored.manifest
+    stored.manifest = taken_up(before, stored.topology, interval)
+    if stored.manifest != before:
+        write_json(stored.path / MANIFEST_FILE, stored.manifest)
+    mark_as_going(stored.path, stored.topology.roster)
+    same = stored.manifest["versions"] == versions()
+    changed = "" if same else f"with other versions: {versions()}"
     write_event(stored.path, Event(interval, "resumed", "run", changed))
     if damage:
         write_event(stored.path, Event(interval, "dropped", "run", damage))
-    if len(manifest["corrections"]) > len(stored.manifest["corrections"]):
-        *_, latest = correction_warnings(manifest)
-        write_event(stored.path, Event(interval, "corrected", "run", latest))
-    warnings = (*resume_warnings(manifest), *filter(None, [damage]))
-    for warning in warnings:
+    for correction in stored.manifest["corrections"][len(before["corrections"]) :]:
+        changes = "; ".join(correction["changes"])
+        write_event(stored.path, Event(interval, "corrected", "run", changes))
+    for warning in stored.warnings:
         _log.warning("warning: %s: %s", stored.path, warning)
-    return RunFolder(stored.archive, manifest, None), warnings
 
 
-@dataclass
-class _Run:
-    """A run whose input has been checked."""
+class _Launch:
+    """Making one checks all input, and holds on `stack` what the run needs until it is over."""
 
-    began: float
-    topology: Topology
-    placement: str
-    factory: RoleFactory
-    plugins: Plugins
-    pace: float | None
-    remote: tuple[str, ...]
-    tcp: TcpListener | None
-    needs: Resources
-    warnings: tuple[str, ...] = ()
-    baselines: BaselineProcess | None = None
-
-    @classmethod
-    def prepare(
-        cls,
+    def __init__(
+        self,
         stack: ExitStack,
         topology: Topology,
         placement: str | None,
@@ -174,46 +142,41 @@ class _Run:
         plugins: Plugins,
         pace: float | None,
         listen: Listen | None,
-    ) -> "_Run":
-        """Check all input, and hold on `stack` what the run needs until it is over."""
-        began = working_clock_s()
+    ) -> None:
+        self.began = working_clock_s()
         check_pace(pace)
-        placement = choose_placement(topology.roster, placement)
-        if listen is not None and placement == "inline":
+        self.placement = choose_placement(topology.roster, placement)
+        inline = self.placement == "inline"
+        if listen is not None and inline:
             raise InputError("the inline placement has no sockets, so no operator can join it")
         for name in {"precoder", "scheduler"}.intersection(_given(plugins)) if listen else ():
             raise InputError(f"a {name} passed as an object cannot reach another host; install it")
-        needs = check_resources(topology, plan, plugins, inline=placement == "inline")
+        self._disk_bytes = check_resources(topology, plan, plugins, inline=inline).disk_bytes
         stack.enter_context(one_blas_thread())
-        factory = RoleFactory(topology, plan, plugins)
+        self._factory = RoleFactory(topology, plan, plugins)
         load_kernels(rare=_may_sample_channels(topology, plugins))  # once, for all the children
-        tcp = None if listen is None else open_port(listen, topology.roster)
-        if tcp is not None:
-            stack.enter_context(tcp.bound)
-        remote = () if listen is None else tuple(listen.operators)
-        return cls(began, topology, placement, factory, plugins, pace, remote, tcp, needs)
-
-    @property
-    def processes(self) -> int:
-        """How many processes run roles or the bus."""
-        inline = self.placement == "inline"
-        return 1 if inline else len(process_specs(self.topology.roster, self.placement)) + 1
+        self._tcp = None if listen is None else open_port(listen, topology.roster)
+        if self._tcp is not None:
+            stack.enter_context(self._tcp.bound)
+        self._remote = () if listen is None else tuple(listen.operators)
+        self._specs = [] if inline else process_specs(topology.roster, self.placement)
+        self.processes = len(self._specs) + 1  # with the bus's
+        self._stack, self._topology, self._plugins, self._pace = stack, topology, plugins, pace
+        self._baselines: Baselines | None = None
 
     def complete(
-        self, writer: FolderWriter, stored: RunFolder, progress: Progress | None
+        self, stored: RunFolder, progress: Progress | None, warnings: tuple[str, ...] = ()
     ) -> RunFolder:
         """Run on from the stored frames, and write the summary however that ends."""
-        log = open_log(writer.folder / LOGS, "launcher")
-        log.info("started", placement=self.placement, interval=stored.archive.intervals)
+        log = open_log(stored.path / LOGS, "launcher")
+        log.info("started", placement=self.placement, interval=stored.intervals)
         self._warn_of_disk(stored)
         status: Status = "failed"
-        cause = "the bus stopped before the run's end"
-        with Interrupts() as interrupts, ExitStack() as stack:
+        cause: str | None = "the bus stopped before the run's end"
+        with Interrupts() as interrupts:
             try:
-                try:
-                    self._execute(stored, progress or (lambda _: None), log, stack)
-                finally:
-                    interrupts.armed = False
+                with interrupts.allowed():
+                    self._execute(stored, progress or (lambda _: None), log)
             except KeyboardInterrupt as interrupt:
                 status, cause = "interrupted", f"the launcher got {str(interrupt) or 'SIGINT'}"
             except RunLostError as lost:
@@ -221,12 +184,26 @@ class _Run:
             except Exception as error:
                 cause = describe(error)
                 log_failure(log, error)
-            return self._close(writer, stored.manifest, status, cause, log, interrupts)
+            (stored.path / RESERVE_FILE).unlink(missing_ok=True)
+            run = RunFolder(stored.path, self._topology)
+            if run.intervals == self._topology.run.intervals:
+                status, cause = "complete", None
+            with suppress(OSError):
+                Recorder(run).close()  # cuts off a frame that was half written
+            wall_s = working_clock_s() - self.began
+            ending = Ending(status, cause, wall_s, self.placement, self.processes, warnings)
+            summary = run.stored_summary = self._summary(run, ending, log, interrupts)
+            try:
+                write_json(run.path / SUMMARY_FILE, summary)
+            except InputError as error:
+                summary |= {"status": "failed", "cause": cause or str(error)}
+        log.info(summary["status"], cause=summary["cause"], interval=run.intervals)
+        return run
 
     def _warn_of_disk(self, stored: RunFolder) -> None:
         """Only warn, since a run that fills the disk ends in order and can be resumed."""
-        left = 1 - stored.archive.intervals / self.topology.run.intervals
-        needed, free = left * self.needs.disk_bytes, shutil.disk_usage(stored.path).free
+        left = 1 - stored.intervals / self._topology.run.intervals
+        needed, free = left * self._disk_bytes, shutil.disk_usage(stored.path).free
         if needed > free:
             _log.warning(
                 "warning: %s: the run will write about %s, and the disk has %s free; "
@@ -234,67 +211,32 @@ class _Run:
                 *(stored.path, size_text(needed), size_text(free)),
             )
 
-    def _execute(self, stored: RunFolder, progress: Progress, log: Log, stack: ExitStack) -> None:
-        topology, first = self.topology, stored.archive.intervals
-        progress(first)
-        if first == topology.run.intervals:  # only the summary was lost
+    def _execute(self, stored: RunFolder, progress: Progress, log: Log) -> None:
+        topology = self._topology
+        progress(stored.intervals)
+        if stored.intervals == topology.run.intervals:  # only the summary was lost
             return
-        if self.placement != "inline":
+        if self._specs:
+            layout = RunLayout(stored, self._specs, self._pace, self._remote, self._tcp)
             if _has_slow_baselines(topology):
-                own_log = open_log(stored.path / LOGS, "baselines")
-                let_go = self.tcp.bound.close if self.tcp else lambda: None
-                self.baselines = BaselineProcess(topology, self.plugins, own_log, let_go)
-                stack.callback(self.baselines.close)
-            specs = process_specs(topology.roster, self.placement)
-            layout = RunLayout(stored, specs, self.pace, self.remote, self.tcp)
-            run_processes(layout, self.factory, progress, log)
+                self._baselines = start_baselines(self._stack, layout, self._plugins)
+            run_processes(layout, self._factory, progress, log)
             return
-        with closing(Recorder(stored.archive)) as recorder:
+        with closing(Recorder(stored)) as recorder:
 
             def record(frame: FrameRecord) -> None:
                 recorder.add(frame)
                 progress(frame.log.frame.stop)
 
-            drive(topology, self.factory, record, stored.history(), self.pace)
+            drive(topology, self._factory, record, stored.history(), self._pace)
 
-    def _close(
-        self,
-        writer: FolderWriter,
-        manifest: Manifest,
-        status: Status,
-        cause: str | None,
-        log: Log,
-        interrupts: Interrupts,
-    ) -> RunFolder:
-        writer.free_reserve()
-        archive = Archive(writer.folder, self.topology)
-        if archive.intervals == self.topology.run.intervals:
-            status, cause = "complete", None
-        with suppress(OSError):
-            Recorder(archive).close()  # cuts off a frame that was half written
-        wall_s = working_clock_s() - self.began
-        ending = Ending(status, cause, wall_s, self.placement, self.processes, self.warnings)
-        totals = Totals.of(self.topology, stored_frames(archive))
-        summary = self._summary(totals, ending, log, interrupts)
-        try:
-            writer.write(SUMMARY_FILE, summary)
-        except InputError as error:
-            summary |= {"status": "failed", "cause": cause or str(error)}
-        log.info(summary["status"], cause=summary["cause"], interval=archive.intervals)
-        return RunFolder(archive, manifest, summary)
-
-    def _summary(self, totals: Totals, ending: Ending, log: Log, interrupts: Interrupts) -> Summary:
+    def _summary(self, run: RunFolder, ending: Ending, log: Log, interrupts: Interrupts) -> Summary:
         """Summarise the run, without the baselines if they fail or Ctrl-C cuts them short."""
+        totals = Totals(self._topology, run.records())
         try:
-            try:
-                known = None
-                interrupts.armed = _has_slow_baselines(self.topology)
-                if self.baselines is not None:
-                    known = self.baselines.result() if ending.status == "complete" else None
-                    self.baselines.close()
-                return summarise(totals, ending, self.plugins, known)
-            finally:
-                interrupts.armed = False
+            with interrupts.allowed(_has_slow_baselines(self._topology)):
+                known = self._baselines(ending.status == "complete") if self._baselines else None
+                return summarise(totals, ending, self._plugins, known)
         except (Exception, KeyboardInterrupt) as error:  # a plug-in may be what ended the run
             log_failure(log, error)
             return summarise(totals, ending, None)

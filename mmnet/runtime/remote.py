@@ -87,9 +87,8 @@ def join(
 
     def job(number: int, addresses: tuple[str, ...]) -> Job:
         def work(heartbeat: Heartbeat) -> None:
-            goodbye = serve(
-                connect, {a: factory.build(a) for a in addresses}, heartbeat, PATIENCE_S
-            )
+            roles = {address: factory.build(address) for address in addresses}
+            goodbye = serve(connect, roles, heartbeat, PATIENCE_S)
             if goodbye is not None and goodbye.complete:
                 completed[0] = 1
 
@@ -100,18 +99,18 @@ def join(
         return Job(label, work, open_log(logs, f"joined-{number}").bind(who=label))
 
     supervisor = Supervisor(lambda lost, what, detail: say(f"{lost.label} {what}: it {detail}"))
-    with Interrupts() as interrupts, one_blas_thread():
+    with one_blas_thread(), Interrupts() as interrupts:
         try:
-            for number, addresses in enumerate(charter.processes):
-                supervisor.start(job(number, addresses))
-            say(f"joined {address} as {operator}, in {len(charter.processes)} processes")
-            while supervisor.children and not completed[0]:
-                supervisor.poll()
+            with interrupts.allowed():
+                for number, addresses in enumerate(charter.processes):
+                    supervisor.start(job(number, addresses))
+                say(f"joined {address} as {operator}, in {len(charter.processes)} processes")
+                while supervisor.children and not completed[0]:
+                    supervisor.poll()
         except RunLostError:
             if not completed[0]:
                 raise
         finally:
-            interrupts.armed = False
             supervisor.stop(grace_s=1 if completed[0] else 0)
     if not completed[0]:
         raise RunLostError("the launcher ended the run before it was complete")

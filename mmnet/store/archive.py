@@ -10,6 +10,7 @@ import os
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -17,13 +18,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmnet.bus.records import Carryover, FrameLog, FrameRecord
+from mmnet.bus.records import GRANT_ROW, POWER_ROW, FrameLog, FrameRecord
 from mmnet.errors import InputError
 from mmnet.mac.frames import Measurements
 from mmnet.store.frame_lines import FrameLines
 from mmnet.store.growing_array import GrowingArray, write_at
 from mmnet.store.stored_arrays import (
-    FrameRows,
     RowCounts,
     carryover_from,
     measurements_from,
@@ -32,13 +32,14 @@ from mmnet.store.stored_arrays import (
 from mmnet.topology.network import Topology
 
 FRAMES_FILE = "frames.jsonl"
+# Stands in for a record's measurements, which may be large, and which only a cloud needs.
+NO_MEASUREMENTS = Measurements(np.zeros(0, int), np.zeros(0), np.zeros(0))
 
 
 class Archive:
     """The whole frames that a folder held when this was made.
 
     Attributes:
-        logs: The log of each frame.
         arrays: What each array of this run is, by name.
         files: The file of each array, by name.
         cut_files: The names of the arrays' files that end before the last line does.
@@ -48,12 +49,12 @@ class Archive:
         InputError: A file is missing, or is damaged otherwise than by being cut off.
     """
 
-    def __init__(self, folder: Path, topology: Topology) -> None:
-        self.folder, self.topology = folder, topology
+    def __init__(self, path: Path, topology: Topology) -> None:
+        self.path, self.topology = path, topology
         self.logs: list[FrameLog] = []
         self.arrays = stored_arrays(topology)
         self.files = {
-            name: GrowingArray(folder / f"{name}.npy", array.dtype, array.row_shape)
+            name: GrowingArray(path / f"{name}.npy", array.dtype, array.row_shape)
             for name, array in self.arrays.items()
         }
         self.cut_files: list[str] = []
@@ -81,6 +82,8 @@ class Archive:
 
     def array(self, name: str, frame: int | None = None) -> NDArray[Any]:
         """Read the rows that the frame of this number added to an array, or all its rows."""
+        if name not in self.files:
+            return np.empty(0)
         first, stop = (0, -1) if frame is None else (frame, frame + 1)
         return self.files[name].read(self._rows[first][name], self._rows[stop][name])
 
@@ -92,23 +95,34 @@ class Archive:
             return np.pad(rows, ((missing, 0), (0, 0)), constant_values=np.nan)
         return rows
 
+    def records(self) -> Iterator[FrameRecord]:
+        """Read the frames one at a time, so that a long run needs no more memory."""
+        for number, log in enumerate(self.logs):
+            rows_of, queued = partial(self.array, frame=number), self.topology.traffic.files
+            yield FrameRecord(
+                log=replace(log, carryover=carryover_from(rows_of, log.frame)),
+                measurements=NO_MEASUREMENTS,
+                rate_gbps=rows_of("rate_gbps"),
+                cost=rows_of("cost"),
+                reports=rows_of("csi_reports"),
+                link_rate_gbps=rows_of("link_rate_gbps" if queued else "rate_gbps"),
+                grants=rows_of("grants").astype(GRANT_ROW),
+                power_reports=rows_of("power_reports").astype(POWER_ROW),
+                on_demand=rows_of("on_demand"),
+                sinr_db=self.interval_rows("sinr_db", log.frame.start, log.frame.stop),
+            )
+
     def history(self) -> Iterator[tuple[FrameLog, Measurements]]:
         """Yield each frame with its carryover, and its measurements as the cloud got them."""
         scheduler = self.topology.scheduler
         period = None if scheduler is None else scheduler.period_intervals
         for number, log in enumerate(self.logs):
-            measurements = measurements_from(self._frame_rows(number), log.frame, period)
-            yield replace(log, carryover=self.carryover(number)), measurements
-
-    def carryover(self, frame: int) -> Carryover:
-        """Read the queues and the other state at the end of the frame of this number."""
-        return carryover_from(self._frame_rows(frame), self.logs[frame].frame)
-
-    def _frame_rows(self, frame: int) -> FrameRows:
-        return lambda name: self.array(name, frame) if name in self.arrays else np.empty(0)
+            rows_of = partial(self.array, frame=number)
+            measurements = measurements_from(rows_of, log.frame, period)
+            yield replace(log, carryover=carryover_from(rows_of, log.frame)), measurements
 
     def _read_lines(self) -> None:
-        path, lines = self.folder / FRAMES_FILE, FrameLines(self.topology.roster)
+        path, lines = self.path / FRAMES_FILE, FrameLines(self.topology.roster)
         try:
             with path.open("rb") as file:
                 for text in file:
@@ -150,7 +164,7 @@ class Recorder:
         self._lines = FrameLines(archive.topology.roster)
         self._arrays, self._files = archive.arrays, archive.files
         self._rows, self._size = archive.rows, archive.whole_bytes
-        self._descriptor = os.open(archive.folder / FRAMES_FILE, os.O_WRONLY)
+        self._descriptor = os.open(archive.path / FRAMES_FILE, os.O_WRONLY)
         os.ftruncate(self._descriptor, self._size)
         for name, file in self._files.items():
             file.write(self._rows[name], np.empty(0, self._arrays[name].dtype))

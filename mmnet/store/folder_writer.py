@@ -5,7 +5,8 @@ import json
 import os
 import shutil
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,96 +22,76 @@ from mmnet.store.manifest import (
     SUMMARY_FILE,
     TOPOLOGY_END,
     TOPOLOGY_FILE,
-    json_text,
     new_manifest,
 )
 from mmnet.topology.network import Topology
 from mmnet.topology.roster import Roster
 from mmnet.topology.writer import topology_files
 
-_RESERVE_FILE = ".reserve"  # freed at the end, so that a full disk still takes the summary
+RESERVE_FILE = ".reserve"  # freed at the end, so that a full disk still takes the summary
 _PATIENCE_S = 3.0  # the children of a killed launcher may hold the lock a moment longer
 
 
-class FolderWriter:
-    """The lock that lets a launcher write to a run folder, until `release`."""
-
-    def __init__(self, folder: Path, descriptor: int) -> None:
-        self.folder = folder
-        self._descriptor = descriptor
-        if not take_lock(descriptor, _PATIENCE_S):
-            os.close(descriptor)
-            raise InputError(f"{folder}: this run is still going")
-
-    @classmethod
-    def new(cls, out: Path | None, topology: Topology, how: Mapping[str, Any]) -> "FolderWriter":
-        """Make a folder for a new run. `how` says how it was started, for its manifest."""
-        folder = out or RUNS_FOLDER
+@contextmanager
+def new_folder(out: Path | None, topology: Topology, how: Mapping[str, Any]) -> Iterator[Path]:
+    """Make and hold a folder for a new run. `how` says how it was started, for its manifest."""
+    folder = out or RUNS_FOLDER
+    try:
+        folder = _empty_folder(out) if out else _dated_folder(topology.name)
+        (folder / FRAMES_FILE).touch(exist_ok=False)  # of two runs in one folder, only one can
+    except FileExistsError:
+        raise InputError(
+            f"{folder}: exists and is not an empty folder; a run is never overwritten"
+        ) from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make a run folder: {error.strerror}") from None
+    with held(folder):
         try:
-            folder = _empty_folder(out) if out else _dated_folder(topology.name)
-            # Of two runs that were given one folder, only one can make this file.
-            flags = os.O_RDWR | os.O_CREAT | os.O_EXCL
-            writer = cls(folder, os.open(folder / FRAMES_FILE, flags, 0o666))
-        except FileExistsError:
-            raise InputError(
-                f"{folder}: exists and is not an empty folder; a run is never overwritten"
-            ) from None
-        except OSError as error:
-            raise InputError(f"{folder}: cannot make a run folder: {error.strerror}") from None
-        try:
-            writer._fill(topology, how)
-        except InputError:
-            writer._discard()
+            files = topology_files(topology, folder / TOPOLOGY_FILE, last_line=TOPOLOGY_END)
+            write_files(files)
+            with _writing_to(folder):
+                Recorder(Archive(folder, topology)).close()
+            mark_as_going(folder, topology.roster)
+            write_json(folder / MANIFEST_FILE, {**new_manifest(topology, files), **how})
+        except InputError:  # leave it empty, so that it does not block the next attempt
+            shutil.rmtree(folder / LOGS, ignore_errors=True)
+            for path in folder.iterdir():
+                path.unlink()
             raise
-        return writer
+        yield folder
 
-    @classmethod
-    def existing(cls, folder: Path) -> "FolderWriter":
-        """Lock the folder of a run that is to be resumed."""
-        try:
-            return cls(folder, os.open(folder / FRAMES_FILE, os.O_RDWR))
-        except OSError as error:
-            raise InputError(f"{folder}: cannot write to it: {error.strerror}") from None
 
-    def begin(self, roster: Roster) -> None:
-        """Mark the run as going, and set aside room for its summary."""
-        ids = roster.bs.ids + roster.ue.ids
-        room = 32_768 + sum(400 + 12 * len(json.dumps(node_id)) for node_id in ids)
-        write_files({self.folder / _RESERVE_FILE: os.urandom(room)})  # zeros would compress
-        try:
-            (self.folder / LOGS).mkdir(exist_ok=True)
-            (self.folder / SUMMARY_FILE).unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"{self.folder}: cannot write to it: {error.strerror}") from None
+@contextmanager
+def held(folder: Path) -> Iterator[None]:
+    """Hold the lock that lets a launcher write to a run folder."""
+    with _writing_to(folder):
+        file = (folder / FRAMES_FILE).open("r+b")
+    with file:
+        if not take_lock(file.fileno(), _PATIENCE_S):
+            raise InputError(f"{folder}: this run is still going")
+        yield
 
-    def free_reserve(self) -> None:
-        """Give back the room that `begin` set aside."""
-        (self.folder / _RESERVE_FILE).unlink(missing_ok=True)
 
-    def write(self, name: str, document: Mapping[str, Any]) -> None:
-        """Write the manifest or the summary, or raise InputError."""
-        write_files({self.folder / name: json_text(document)})
+def mark_as_going(folder: Path, roster: Roster) -> None:
+    """Remove any summary, and set aside room for the next in `RESERVE_FILE`."""
+    room = 32_768 + sum(400 + 12 * len(json.dumps(id_)) for id_ in roster.bs.ids + roster.ue.ids)
+    write_files({folder / RESERVE_FILE: os.urandom(room)})  # zeros would compress
+    with _writing_to(folder):
+        (folder / LOGS).mkdir(exist_ok=True)
+        (folder / SUMMARY_FILE).unlink(missing_ok=True)
 
-    def release(self) -> None:
-        """Give up the lock."""
-        os.close(self._descriptor)
 
-    def _fill(self, topology: Topology, how: Mapping[str, Any]) -> None:
-        files = topology_files(topology, self.folder / TOPOLOGY_FILE, last_line=TOPOLOGY_END)
-        write_files(files)
-        try:
-            Recorder(Archive(self.folder, topology)).close()
-        except OSError as error:
-            raise InputError(f"{self.folder}: cannot write to it: {error.strerror}") from None
-        self.begin(topology.roster)
-        self.write(MANIFEST_FILE, {**new_manifest(topology, files), **how})
+def write_json(path: Path, document: Mapping[str, Any]) -> None:
+    """Write the manifest or the summary, or raise InputError."""
+    write_files({path: json.dumps(document, indent=2, allow_nan=False) + "\n"})
 
-    def _discard(self) -> None:
-        """Empty a folder that was empty before, so that it does not block the next attempt."""
-        shutil.rmtree(self.folder / LOGS, ignore_errors=True)
-        for path in self.folder.iterdir():
-            path.unlink()
-        self.release()
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write to it: {error.strerror}") from None
 
 
 def _empty_folder(folder: Path) -> Path:
@@ -123,11 +104,9 @@ def _empty_folder(folder: Path) -> Path:
 def _dated_folder(name: str) -> Path:
     RUNS_FOLDER.mkdir(exist_ok=True)
     stem = f"{slug(name)}-{time.strftime('%Y%m%d-%H%M%S')}"
-    suffixes = (f"-{number}" if number > 1 else "" for number in itertools.count(1))
+    folder, numbers = RUNS_FOLDER / stem, itertools.count(2)
     while True:
-        folder = RUNS_FOLDER / f"{stem}{next(suffixes)}"
-        try:
+        with suppress(FileExistsError):
             folder.mkdir()
-        except FileExistsError:
-            continue
-        return folder
+            return folder
+        folder = RUNS_FOLDER / f"{stem}-{next(numbers)}"

@@ -17,7 +17,7 @@ from mmnet.bus.records import FrameLog, Handover, PlanDeviation, Tally
 from mmnet.mac.frames import Frame, FrameKind, Gap
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.ndarrays import Floats
-from mmnet.topology.roster import Roster
+from mmnet.topology.roster import Members, Roster
 
 
 class _Conversion(NamedTuple):
@@ -41,7 +41,14 @@ class FrameLines:
         # Most frames repeat a recent plan, and then share one object.
         parse_plan = lru_cache(4)(lambda text: plan_from_names(json.loads(text), roster))
         plan = _Conversion(lambda p: p.named(roster), lambda named: parse_plan(json.dumps(named)))
-        self._plan, self._roster = plan, roster
+        self._plan, bs, ue = plan, _named(roster.bs), _named(roster.ue)
+        span = {"start": _WHOLE, "stop": _WHOLE}
+        soundings = _Conversion(
+            lambda rows: [[bs.write(b), ue.write(u), bs.write(s)] for b, u, s in rows],
+            lambda rows: np.array(
+                [(bs.read(b), ue.read(u), bs.read(s)) for b, u, s in rows], np.int32
+            ).reshape(-1, 3),
+        )
         self._frame_keys = {
             "start": _WHOLE,
             "intervals": _WHOLE,
@@ -50,13 +57,13 @@ class FrameLines:
             "trials": _WHOLE,
             "spatial": _FLAG,
             "plan": plan,
-            "gaps": _Conversion(self._write_gaps, self._read_gaps),
+            "gaps": _entries(Gap, span | {"soundings": soundings}),
             "predicted_gbps": _Conversion(_finite_or_null, lambda rates: np.array(rates, float)),
         }
         self._log_keys = {
             "chosen": _FLAG,
-            "departures": _Conversion(self._write_departures, self._read_departures),
-            "handovers": _Conversion(self._write_handovers, self._read_handovers),
+            "departures": _entries(PlanDeviation, span | {"plan": plan}),
+            "handovers": _entries(Handover, {"interval": _WHOLE, "ue": ue, "from": bs, "to": bs}),
         }
         self._tally_keys = dict.fromkeys(Tally().counters(), _COUNTS)
 
@@ -83,47 +90,20 @@ class FrameLines:
         )
         return log, _COUNTS.read(line["rows"])
 
-    def _write_gaps(self, gaps: tuple[Gap, ...]) -> list[dict[str, Any]]:
-        bss, ues = self._roster.bs.ids, self._roster.ue.ids
-        return [
-            gap._asdict() | {"soundings": [[bss[b], ues[u], bss[s]] for b, u, s in gap.soundings]}
-            for gap in gaps
-        ]
 
-    def _read_gaps(self, entries: list[dict[str, Any]]) -> tuple[Gap, ...]:
-        bss, ues = self._roster.bs.index, self._roster.ue.index
+def _named(members: Members) -> _Conversion:
+    return _Conversion(members.ids.__getitem__, members.index.__getitem__)
 
-        def gap(start: int, stop: int, soundings: list[list[str]]) -> Gap:
-            rows = [(bss[bs], ues[ue], bss[server]) for bs, ue, server in soundings]
-            return Gap(int(start), int(stop), np.array(rows, np.int32).reshape(-1, 3))
 
-        return tuple(gap(**entry) for entry in entries)
-
-    def _write_departures(self, departures: tuple[PlanDeviation, ...]) -> list[dict[str, Any]]:
-        return [
-            {"start": int(start), "stop": int(stop), "plan": self._plan.write(plan)}
-            for start, stop, plan in departures
-        ]
-
-    def _read_departures(self, entries: list[dict[str, Any]]) -> tuple[PlanDeviation, ...]:
-        return tuple(
-            PlanDeviation(int(entry["start"]), int(entry["stop"]), self._plan.read(entry["plan"]))
+def _entries(kind: Callable[..., Any], keys: Mapping[str, _Conversion]) -> _Conversion:
+    """Convert a tuple of named tuples to a list of objects, which have a key for each field."""
+    return _Conversion(
+        lambda entries: [
+            {key: keys[key].write(value) for key, value in zip(keys, entry, strict=True)}
             for entry in entries
-        )
-
-    def _write_handovers(self, handovers: tuple[Handover, ...]) -> list[dict[str, Any]]:
-        bs_ids, ue_ids = self._roster.bs.ids, self._roster.ue.ids
-        return [
-            {"interval": interval, "ue": ue_ids[ue], "from": bs_ids[source], "to": bs_ids[target]}
-            for interval, ue, source, target in handovers
-        ]
-
-    def _read_handovers(self, entries: list[dict[str, Any]]) -> tuple[Handover, ...]:
-        bs, ue = self._roster.bs.index, self._roster.ue.index
-        return tuple(
-            Handover(int(entry["interval"]), ue[entry["ue"]], bs[entry["from"]], bs[entry["to"]])
-            for entry in entries
-        )
+        ],
+        lambda entries: tuple(kind(*(keys[k].read(entry[k]) for k in keys)) for entry in entries),
+    )
 
 
 def _written(keys: Mapping[str, _Conversion], source: object) -> dict[str, Any]:

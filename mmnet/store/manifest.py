@@ -1,6 +1,5 @@
 """The names of a run folder's files, and `run.json`, which says how the run was started."""
 
-import json
 import platform
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,7 +10,7 @@ from typing import Any
 from mmnet.bus.transport.codec import VERSION
 from mmnet.errors import InputError
 from mmnet.files.text import MAX_DOCUMENT_MB, parse_json, read_text
-from mmnet.store.model_revision import MODEL_REVISION, correction_warnings
+from mmnet.store.model_revision import MODEL_REVISION, correction_since
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import load_topology
 from mmnet.topology.validation import check_format
@@ -52,22 +51,33 @@ def versions() -> dict[str, Any]:
     return {"mmnet": release(), **packages, "python": python, "protocol": VERSION}
 
 
-def on_this_machine(manifest: Manifest, interval: int) -> Manifest:
-    """Return the manifest of a run that is taken up here at this interval."""
-    if not interval:
-        return {**manifest, **_made_with(), "resumed_with": []}
+def taken_up(manifest: Manifest, topology: Topology, interval: int) -> Manifest:
+    """Return the manifest of a run that goes on from this interval, here and with today's model."""
+    latest = correction_since(manifest, topology, interval)
+    manifest = manifest | {"model_revision": MODEL_REVISION}
+    if not interval:  # no frame of another model or machine is left
+        return manifest | _made_with() | {"corrections": [], "resumed_with": []}
+    # Frames may have been lost since an earlier correction, or an earlier change of machine.
+    corrections = [
+        correction | {"interval": min(correction["interval"], interval)}
+        for correction in filter(None, [*manifest["corrections"], latest])
+    ]
     here, first = _arithmetic(_made_with()), _arithmetic(manifest)
     changes = [f"{k} {here[k]}, not {v}" for k, v in first.items() if v and v != here[k]]
-    # Frames may have been lost since an earlier change.
     kept = [entry for entry in manifest["resumed_with"] if entry["interval"] < interval]
     if changes and changes not in [entry["changes"] for entry in kept]:
         kept.append({"interval": interval, "changes": changes})
-    return {**manifest, "resumed_with": kept}
+    return manifest | {"corrections": corrections, "resumed_with": kept}
 
 
 def resume_warnings(manifest: Manifest) -> Iterator[str]:
     """Yield each reason why a resumed run may differ from one that never stopped."""
-    yield from correction_warnings(manifest)
+    for entry in manifest["corrections"]:
+        yield (
+            f"the model was corrected since this run began: {'; '.join(map(str, entry['changes']))}"
+            f". The intervals before {entry['interval']:,} are of the earlier model, so launch the "
+            "run anew for figures of one model"
+        )
     for entry in manifest["resumed_with"]:
         yield (
             f"the run was resumed at interval {entry['interval']:,} with "
@@ -112,11 +122,6 @@ def read_stored_topology(folder: Path, manifest: Manifest) -> Topology:
 def read_json(path: Path) -> Any:
     """Return what a JSON file holds, or raise InputError."""
     return parse_json(read_text(path, MAX_DOCUMENT_MB), str(path))
-
-
-def json_text(document: Mapping[str, Any]) -> str:
-    """Return the text of a JSON file of the run folder."""
-    return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
 
 def checked(document: Any, types: Mapping[str, Any], path: Path) -> dict[str, Any]:

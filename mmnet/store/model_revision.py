@@ -4,7 +4,7 @@ Whoever changes what an existing topology and seed give, by more than rounding, 
 `_CORRECTIONS` under the next revision.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,32 +107,3 @@ def correction_since(
         return None
     changes = [correction.change for correction in found]
     return {"interval": interval, "changes": changes, "cloud": any(c.cloud for c in found)}
-
-
-def under_this_revision(
-    manifest: Mapping[str, Any], topology: Topology, interval: int
-) -> dict[str, Any]:
-    """Return the manifest of a run that is taken up again at this interval."""
-    latest = correction_since(manifest, topology, interval)
-    corrections = [
-        {**correction, "interval": min(correction["interval"], interval)}  # frames may be lost
-        for correction in filter(None, [*manifest["corrections"], latest])
-        if interval  # or no frame of an earlier model is left
-    ]
-    return {**manifest, "model_revision": MODEL_REVISION, "corrections": corrections}
-
-
-def correction_warnings(manifest: Mapping[str, Any]) -> Iterator[str]:
-    """Yield a warning for each time that the run was resumed under a corrected model."""
-    for correction in manifest["corrections"]:
-        yield (
-            f"the model was corrected since this run began: "
-            f"{'; '.join(map(str, correction['changes']))}. The intervals before "
-            f"{correction['interval']:,} are of the earlier model, so launch the run anew for "
-            "figures of one model"
-        )
-
-
-def first_repeatable_interval(manifest: Mapping[str, Any]) -> int:
-    """Return the interval from which today's cloud chose the run's frames."""
-    return max((c["interval"] for c in manifest["corrections"] if c["cloud"]), default=0)

@@ -2,41 +2,31 @@
 
 import hashlib
 from collections.abc import Iterable
-from typing import Self
 
 import numpy as np
 
-from mmnet.bus.records import Handover, Tally, busy_bss
+from mmnet.bus.records import FrameRecord, Handover, Tally, busy_bss
 from mmnet.mac.frames import FrameKind
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.mac.queues import QueueState
 from mmnet.ndarrays import Floats
-from mmnet.store.stored_frames import AnyRecord
 from mmnet.topology.network import Topology
 
 _REVERSAL_MS = 1000  # a handover that is undone this soon is a ping-pong
 
 
-class Digest:
-    """The SHA-256 of every frame's plan and rates."""
-
-    def __init__(self) -> None:
-        self._hash = hashlib.sha256()
-
-    def add(self, record: AnyRecord) -> None:
-        """Add the next frame."""
-        frame = record.log.frame
-        self._hash.update(b"%d %d " % (frame.intervals, len(frame.plan.coordinate)))
-        self._hash.update(bytes(frame.plan) + record.rate_gbps.tobytes())
-
-    def __str__(self) -> str:
-        return self._hash.hexdigest()
+def digested(record: FrameRecord) -> bytes:
+    """Return what a frame adds to the run's digest: its plan and its rates."""
+    frame = record.log.frame
+    sizes = b"%d %d " % (frame.intervals, len(frame.plan.coordinate))
+    return sizes + bytes(frame.plan) + record.rate_gbps.tobytes()
 
 
 class Totals:
-    """The sums over the frames that were added.
+    """The sums over a run's frames, which are given in order.
 
     Attributes:
+        digest: The SHA-256 of all that is `digested`, in hexadecimal.
         intervals: Where the last frame ends.
         plan: The operating plan after it.
         queues: The queues after it; None at full buffer.
@@ -54,7 +44,7 @@ class Totals:
         reversed_handovers: Those that the UE's next handover undid within a second.
     """
 
-    def __init__(self, topology: Topology) -> None:
+    def __init__(self, topology: Topology, records: Iterable[FrameRecord]) -> None:
         roster = topology.roster
         self.topology = topology
         self.intervals = self.training_intervals = self.shared_intervals = 0
@@ -68,30 +58,17 @@ class Totals:
         self.rate_sum_gbps, self.band_rate_sum_gbps = np.zeros((2, len(roster.ue)))
         self.granted_intervals = np.zeros(len(roster.ue), int)
         self.busy_intervals = np.zeros(len(roster.bs), int)
-        self._digest = Digest()
         self._last_handover: dict[int, Handover] = {}
-
-    @classmethod
-    def of(cls, topology: Topology, records: Iterable[AnyRecord]) -> Self:
-        """Sum a run's frames, given in order."""
-        totals = cls(topology)
+        digest = hashlib.sha256()
         for record in records:
-            totals._add(record)
-        return totals
+            self._add(record)
+            digest.update(digested(record))
+        self.digest = digest.hexdigest()
 
-    @property
-    def digest(self) -> str:
-        """The `Digest` of the frames, in hexadecimal."""
-        return str(self._digest)
-
-    def _add(self, record: AnyRecord) -> None:
+    def _add(self, record: FrameRecord) -> None:
         log, frame, spectrum = record.log, record.log.frame, self.topology.radio.spectrum
-        self.intervals, self.plan, self.queues = (
-            frame.stop,
-            log.operating_plan,
-            log.carryover.queues,
-        )
-        self._digest.add(record)
+        self.intervals, self.plan = frame.stop, log.operating_plan
+        self.queues = log.carryover.queues
         self.tally.add(log.tally)
         self.frames[frame.kind] += 1
         self.frames["trials"] += frame.trials

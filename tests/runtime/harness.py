@@ -130,7 +130,7 @@ class Harness:
 
     @property
     def totals(self):
-        return Totals.of(self.topology, self.records)
+        return Totals(self.topology, self.records)
 
     def audit(self):
         auditor = Auditor(self.topology)

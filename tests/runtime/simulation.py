@@ -8,6 +8,7 @@ one that is resumed from a run folder, and of one with another block size.
 """
 
 import argparse
+import json
 import sys
 import traceback
 from collections import Counter
@@ -35,7 +36,6 @@ from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.queues import Queues
 from mmnet.reference.controller_factory import controller_factory
 from mmnet.store.archive import FRAMES_FILE, Archive, Recorder
-from mmnet.store.manifest import json_text
 from mmnet.store.summary import Ending, summarise
 from tests.runtime.harness import Harness, measured
 from tests.runtime.scenarios import Reckless, random_topology
@@ -163,7 +163,9 @@ def simulate(seed):
     run = harness(rng=rng)
     _run_with_failures(run, rng, victims, new_controller)
     assert not (problems := run.audit().problems), problems
-    json_text(summarise(run.totals, Ending("complete", None, 0, "inline", 1), None))  # has no NaN
+    json.dumps(
+        summarise(run.totals, Ending("complete", None, 0, "inline", 1), None), allow_nan=False
+    )
     if not victims:  # how long a dead cloud stays away is not a function of the seed
         orderly = harness().run()
         assert run.totals.digest == orderly.totals.digest, "the order of delivery mattered"

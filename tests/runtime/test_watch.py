@@ -10,7 +10,7 @@ import pytest
 from mmnet.errors import InputError
 from mmnet.runtime.inline import run_inline
 from mmnet.runtime.launcher import launch
-from mmnet.runtime.watch import wait_for_run
+from mmnet.runtime.live import wait_for_run
 from mmnet.store.audit import audit
 from tests.commands import PATIENCE_S, frames_done, wait_until
 from tests.runtime.harness import toy
@@ -99,7 +99,7 @@ def test_a_monitor_says_what_it_waits_for_and_why_a_run_cannot_be_watched(tmp_pa
             wait_for_run(Path("run"), print)
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mmnet.runtime.watch._START_UP_S", 0)
+    monkeypatch.setattr("mmnet.runtime.live._START_UP_S", 0)
     assert "to start in run, which holds none yet" in announcement(Path("run"))
     assert launch(toy(10), out="run", placement="inline", progress=watch_inline).complete
     assert "The newest run here, run, is over" in announcement(None)

@@ -39,7 +39,7 @@ def test_a_moved_folder_gives_back_the_run(folder):
     run, expected = open_run(folder), run_inline(TOPOLOGY)
     assert (run.rate_gbps == expected.rate_gbps).all()
     assert (run.cost == expected.cost).all()
-    assert run.messages == expected.summary["messages"]
+    assert run.summary["messages"] == expected.summary["messages"]
     assert run.events == (Event(100, "crash", "cloud"), Event(150, "return", "cloud"))
     for ours, theirs in zip(run.frames, expected.frames, strict=True):
         for name in ("kind", "start", "intervals", "plan", "spatial", "promoted", "predicted_gbps"):

@@ -7,61 +7,50 @@ on one role and leaves a core free.
 
 import mmap
 import os
-import select
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 
 import numpy as np
 
 from mmnet.ndarrays import Floats
 from mmnet.plugins import Plugins
-from mmnet.process_settings import thread_limiter
 from mmnet.reference.baseline_rates import SUMMARY_BASELINES, baseline_rates
-from mmnet.runtime.logs import Log
-from mmnet.runtime.process.children import Child, Heartbeat
-from mmnet.runtime.process.interrupts import interrupts_deferred
-from mmnet.runtime.process.supervisor import HUNG_AFTER_S
-from mmnet.topology.network import Topology
+from mmnet.runtime.logs import open_log
+from mmnet.runtime.process.bus_process import RunLayout
+from mmnet.runtime.process.supervisor import Job, Supervisor
+from mmnet.runtime.time_limit import RunLostError
+from mmnet.store.manifest import LOGS
 
 _NICENESS = 10  # the run comes first
-_POLL_EVERY_S = 0.1
+
+# Ends the process, having waited for it if asked to, and gives its rates unless it was lost.
+Baselines = Callable[[bool], dict[str, Floats] | None]
 
 
-class BaselineProcess:
-    """Starts at once. The new process first calls `in_child`, to let go of what it inherits."""
+def start_baselines(stack: ExitStack, layout: RunLayout, plugins: Plugins) -> Baselines:
+    """Start working out `baseline_rates` for the whole run, until `stack` is left at the latest."""
+    topology, supervisor = layout.stored.topology, Supervisor(lambda *_: None)
+    # The last row is set once the others are. An exit status may be lost to another's `wait`.
+    shape = len(SUMMARY_BASELINES) + 1, len(topology.roster.ue)
+    gbps = np.frombuffer(mmap.mmap(-1, 8 * shape[0] * shape[1])).reshape(shape)
 
-    def __init__(
-        self, topology: Topology, plugins: Plugins, log: Log, in_child: Callable[[], None]
-    ) -> None:
-        # The last row is set once the others are. An exit status may be lost to another's `wait`.
-        shape = len(SUMMARY_BASELINES) + 1, len(topology.roster.ue)
-        self._gbps = np.frombuffer(mmap.mmap(-1, 8 * shape[0] * shape[1])).reshape(shape)
-        limit_threads = thread_limiter()
+    def work(_: object) -> None:
+        if layout.tcp is not None:
+            layout.tcp.bound.close()
+        os.nice(_NICENESS)
+        rates = baseline_rates(topology, topology.run.intervals, plugins, SUMMARY_BASELINES)
+        gbps[:-1] = [rates[name] for name in SUMMARY_BASELINES]
+        gbps[-1] = 1
 
-        def work(_: Heartbeat) -> None:
-            in_child()
-            os.nice(_NICENESS)
-            limit_threads()
-            rates = baseline_rates(topology, topology.run.intervals, plugins, SUMMARY_BASELINES)
-            self._gbps[:-1] = [rates[name] for name in SUMMARY_BASELINES]
-            self._gbps[-1] = 1
+    def result(wait: bool) -> dict[str, Floats] | None:
+        with suppress(RunLostError):
+            while wait and supervisor.children:
+                supervisor.poll()
+        supervisor.stop(grace_s=0)
+        known = wait and gbps[-1].all()
+        return dict(zip(SUMMARY_BASELINES, gbps[:-1], strict=True)) if known else None
 
-        with interrupts_deferred():
-            self._child = Child(work, log, cleans_up=False)
-
-    def result(self) -> dict[str, Floats] | None:
-        """Wait for what `baseline_rates` gives for the whole run; None if the process was lost."""
-        child = self._child
-        poller = select.poll()
-        poller.register(child.fd, select.POLLIN)
-        while not child.has_ended() and child.idle_s < HUNG_AFTER_S:
-            if not poller.poll(1000 * _POLL_EVERY_S):
-                child.examine(_POLL_EVERY_S)
-        return (
-            dict(zip(SUMMARY_BASELINES, self._gbps[:-1], strict=True))
-            if self._gbps[-1].all()
-            else None
-        )
-
-    def close(self) -> None:
-        """End the process, if it is still at work."""
-        self._child.kill()
+    stack.callback(supervisor.stop, grace_s=0)
+    log = open_log(layout.stored.path / LOGS, "baselines")
+    supervisor.start(Job("baselines", work, log, vital=True, may_compute=True))
+    return result

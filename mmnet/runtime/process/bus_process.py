@@ -1,32 +1,43 @@
-"""The bus's process: it joins the state machine to the sockets, the clock and the run folder."""
+"""A run in several processes, and the bus's among them.
+
+That one joins the state machine to the sockets, the clock and the run folder.
+"""
 
 import os
 import select
+import shutil
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from mmnet.bus.message_checks import largest_message_bytes
-from mmnet.bus.messages import CLOUD, Message, directory
+from mmnet.bus.messages import AIR, BUS, CLOUD, Message, directory
 from mmnet.bus.records import FrameRecord
 from mmnet.bus.router import Bus
 from mmnet.bus.transport.bundles import Parts, unbundled
+from mmnet.bus.transport.codec import prepare_coders
 from mmnet.bus.transport.handshake import Ready
-from mmnet.bus.transport.sockets import Hub, Peer, TcpListener
+from mmnet.bus.transport.sockets import Hub, LocalLink, Peer, TcpListener
 from mmnet.bus.transport.tap import Tap
-from mmnet.runtime.live import PUBLISHED_FILE, remove_sockets
-from mmnet.runtime.logs import Log
+from mmnet.runtime.live import PUBLISHED_FILE, socket_folder
+from mmnet.runtime.logs import Log, open_log
 from mmnet.runtime.pace import PACE_STEP_S, Pace
 from mmnet.runtime.placement import ProcessSpec
 from mmnet.runtime.process.children import Heartbeat
 from mmnet.runtime.process.listener import Listener
+from mmnet.runtime.process.supervisor import Job, Supervisor
+from mmnet.runtime.process.worker import serve
+from mmnet.runtime.role_factory import RoleFactory
+from mmnet.runtime.time_limit import TimeLimit
 from mmnet.store.archive import Archive, Recorder
 from mmnet.store.events import Event, write_event
+from mmnet.store.manifest import LOGS
 from mmnet.store.run_folder import RunFolder
 
-CLOUD_LEFT, STOP = b"c", b"s"  # what the launcher can write to the bus
+_CLOUD_LEFT, _STOP = b"c", b"s"  # what the launcher can write to the bus
 
 # The launcher replaces its own dead and hung children. These are for nodes that it cannot see, on
 # another host, and for roles that are alive and do not answer.
@@ -35,6 +46,7 @@ GIVE_UP_AFTER_S = 120.0
 
 _WAKE_EVERY_S = 0.25
 _LINGER_MS = 200  # for the last messages to get out; a stopped monitor costs no more than this
+_GRACE_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -46,6 +58,65 @@ class RunLayout:
     pace: float | None = None
     remote: Sequence[str] = ()  # the operators on other hosts
     tcp: TcpListener | None = None
+
+
+def run_processes(
+    layout: RunLayout, factory: RoleFactory, progress: Callable[[int], None], log: Log
+) -> None:
+    """Return when the bus has finished, or raise. Either way no process or socket is left."""
+    folder, first = layout.stored.path, layout.stored.intervals
+    logs = folder / LOGS
+
+    def command(code: bytes) -> None:
+        with suppress(OSError):
+            os.write(to_bus, code)
+
+    def report(job: Job, what: str, detail: str) -> None:
+        interval = max(bus.heartbeat.interval, first)
+        log.warning(what, who=job.label, detail=detail, interval=interval)
+        write_event(folder, Event(interval, what, job.label, detail))
+        if job.label == CLOUD:
+            command(_CLOUD_LEFT)
+
+    def run_bus(heartbeat: Heartbeat) -> None:
+        BusProcess(layout, sockets, commands, heartbeat, bus_log).run()
+
+    def run_roles(addresses: tuple[str, ...], heartbeat: Heartbeat) -> None:
+        roles = {address: factory.build(address) for address in addresses}
+        serve(partial(LocalLink, sockets), roles, heartbeat)
+
+    def job_of(process: ProcessSpec) -> Job:
+        is_cloud = process.addresses == (CLOUD,)
+        return Job(
+            process.label,
+            partial(run_roles, process.addresses),
+            open_log(logs, process.name).bind(who=process.label),
+            vital=process.addresses == (AIR,),
+            may_compute=process.operator is None,
+            time_limit=TimeLimit.of_cloud(layout.stored.topology) if is_cloud else None,
+        )
+
+    prepare_coders()
+    with socket_folder(folder) as sockets:
+        commands, to_bus = os.pipe()
+        supervisor, bus_log = Supervisor(report), open_log(logs, BUS)
+        try:
+            bus = supervisor.start(
+                Job(BUS, run_bus, bus_log, vital=True, may_compute=True, cleans_up=True)
+            )
+            if layout.tcp is not None:
+                layout.tcp.bound.close()  # it is the bus's now
+            for process in layout.process_specs:
+                if process.operator not in layout.remote:
+                    supervisor.start(job_of(process))
+            while bus.exit_code is None:
+                supervisor.poll()
+                progress(max(bus.heartbeat.interval, first))
+        finally:
+            command(_STOP)
+            supervisor.stop(_GRACE_S)
+            os.close(commands)
+            os.close(to_bus)
 
 
 class BusProcess:
@@ -64,7 +135,7 @@ class BusProcess:
             topology, layout.process_specs, layout.remote, self._hub, self._bus.reject, log
         )
         self._tap = Tap(topology, self._hub.tap)
-        self._recorder = Recorder(layout.stored.archive)
+        self._recorder = Recorder(layout.stored)
         self._clock: Pace | None = None  # until every role has a process
         self._stopping = False
         self._silent_s = 0.0
@@ -79,11 +150,11 @@ class BusProcess:
             with suppress(OSError):
                 (self._sockets / PUBLISHED_FILE).write_text(str(self._tap.published))
             self._hub.close(_LINGER_MS)
-            remove_sockets(self._sockets)  # the launcher may be past doing it
+            shutil.rmtree(self._sockets, ignore_errors=True)  # the launcher may be past doing it
 
     def _poll(self) -> None:
         bus, hub = self._bus, self._hub
-        self._heartbeat.beat()
+        self._heartbeat.beats += 1
         paced = self._clock is not None and self._layout.pace is not None
         began, heard = time.monotonic(), False
         for arrived, peer in hub.receive(int(1000 * (PACE_STEP_S if paced else _WAKE_EVERY_S))):
@@ -124,7 +195,9 @@ class BusProcess:
             self._log.info("restarted", who=process.label, interval=bus.interval)
             write_event(layout.stored.path, Event(bus.interval, "restarted", process.label))
             is_cloud = process.addresses == (CLOUD,)
-            history = self._archive().history() if is_cloud else ()
+            history = (
+                Archive(layout.stored.path, layout.stored.topology).history() if is_cloud else ()
+            )
             self._send(bus.cloud_replaced(history) if is_cloud else bus.nodes_replaced())
         elif self._listener.all_registered:
             bus.observe(self._tap.message if self._hub.watched else None)
@@ -135,7 +208,7 @@ class BusProcess:
 
     def _read_commands(self) -> None:
         while not self._stopping and select.select([self._commands], [], [], 0)[0]:
-            if os.read(self._commands, 1) != CLOUD_LEFT:
+            if os.read(self._commands, 1) != _CLOUD_LEFT:
                 self._stopping = True
             elif self._clock is None:
                 self._listener.unregister((CLOUD,))
@@ -156,12 +229,9 @@ class BusProcess:
     def _record(self, record: FrameRecord) -> None:
         self._recorder.add(record)
         self._tap.frame(record, self._hub.watched)
-        self._heartbeat.reach(record.log.frame.stop)
+        self._heartbeat.interval = record.log.frame.stop
 
     def _send(self, messages: list[Message]) -> None:
         for message in messages:
             self._listener.send(message, self._bus.epoch)
         self._listener.flush()
-
-    def _archive(self) -> Archive:
-        return Archive(self._layout.stored.path, self._layout.stored.topology)

@@ -14,6 +14,7 @@ it while a long call holds the interpreter's lock.
 """
 
 import contextvars
+import ctypes
 import gc
 import mmap
 import os
@@ -21,6 +22,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import NoReturn
 
@@ -34,51 +36,28 @@ _LOOK_AFTER_S = 0.3  # a waiting child turns its loop sooner, and reading its ti
 _BACKGROUND_CPU_S = 0.015  # one tick of the kernel's clock may be ZeroMQ's own thread
 
 
-class Heartbeat:
-    """Counters that a child writes and its parent reads."""
+class Heartbeat(ctypes.Structure):
+    """Counters in shared memory, which a child writes and its parent reads."""
 
-    def __init__(self) -> None:
-        self._counters = memoryview(mmap.mmap(-1, 24)).cast("q")
-        self._parent = os.getpid()
-
-    @property
-    def beats(self) -> int:
-        """The turns of the child's main loop so far."""
-        return self._counters[0]
-
-    @property
-    def interval(self) -> int:
-        """How far the run is; only the bus says."""
-        return self._counters[1]
-
-    @property
-    def thread(self) -> int:
-        """The system's id of the thread that does the child's work, or 0 before there is one."""
-        return self._counters[2]
-
-    def note_thread(self) -> None:
-        """Say that the calling thread does the child's work."""
-        self._counters[2] = threading.get_native_id()
+    _fields_ = (
+        ("beats", ctypes.c_int64),  # the turns of the child's main loop
+        ("interval", ctypes.c_int64),  # how far the run is recorded; only the bus says
+        ("thread", ctypes.c_int64),  # the system's id of the thread that does the work, or 0
+        ("parent", ctypes.c_int64),
+    )
 
     @property
     def orphaned(self) -> bool:
         """Whether the parent has died; only the child asks."""
-        return os.getppid() != self._parent
-
-    def beat(self) -> None:
-        """Count one turn of the main loop."""
-        self._counters[0] += 1
-
-    def reach(self, interval: int) -> None:
-        """Say that the run is recorded up to this interval."""
-        self._counters[1] = interval
+        return os.getppid() != self.parent
 
 
 class Child:
     """Runs `work` in a new process, which dies with its parent unless it `cleans_up` first."""
 
     def __init__(self, work: Callable[[Heartbeat], None], log: Log, cleans_up: bool) -> None:
-        self.heartbeat = Heartbeat()
+        self.heartbeat = Heartbeat.from_buffer(mmap.mmap(-1, ctypes.sizeof(Heartbeat)))
+        self.heartbeat.parent = os.getpid()
         self.exit_code: int | None = None
         self.error_text = ""  # the cause, if `work` raised an exception
         self.busy_s = 0.0  # of processor time, since its main loop last turned
@@ -176,7 +155,9 @@ def _run_child(
         collect_rarely()
         keep_freed_memory()
         log.info("started", pid=os.getpid())
-        _on_new_thread(work, heartbeat)
+        with ThreadPoolExecutor(1) as new_thread:  # which has inherited no library's pool
+            heartbeat.thread = new_thread.submit(threading.get_native_id).result()
+            new_thread.submit(contextvars.copy_context().run, work, heartbeat).result()
         log.info("stopped", cpu_s=round(sum(os.times()[:2]), 2))
         code = 0
     except BaseException as error:
@@ -186,22 +167,3 @@ def _run_child(
         with suppress(Exception):
             sys.stdout.flush()
         os._exit(code)
-
-
-def _on_new_thread(work: Callable[[Heartbeat], None], heartbeat: Heartbeat) -> None:
-    """Run `work` on a thread that has inherited no thread pool, and pass on what it raises."""
-
-    errors: list[BaseException] = []
-
-    def start() -> None:
-        heartbeat.note_thread()
-        try:
-            work(heartbeat)
-        except BaseException as error:
-            errors.append(error)
-
-    thread = threading.Thread(target=contextvars.copy_context().run, args=[start])
-    thread.start()
-    thread.join()
-    if errors:
-        raise errors[0]

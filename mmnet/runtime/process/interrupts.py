@@ -21,10 +21,10 @@ def interrupts_deferred() -> Iterator[None]:
 
 
 class Interrupts:
-    """Within the `with`, only the first signal raises, and only while `armed` is set."""
+    """Within the `with`, only the first signal raises, and only where it is `allowed`."""
 
     def __init__(self) -> None:
-        self.armed = True
+        self._armed = False
         self._handlers: dict[int, Any] = {}
 
     def __enter__(self) -> "Interrupts":
@@ -39,7 +39,16 @@ class Interrupts:
         for number, handler in self._handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
+    @contextmanager
+    def allowed(self, wanted: bool = True) -> Iterator[None]:
+        """Let one signal raise meanwhile."""
+        self._armed = wanted
+        try:
+            yield
+        finally:
+            self._armed = False
+
     def _handle(self, number: int, _: FrameType | None) -> None:
-        if self.armed:
-            self.armed = False
+        if self._armed:
+            self._armed = False
             raise KeyboardInterrupt(signal.Signals(number).name)

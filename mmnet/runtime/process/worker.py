@@ -37,7 +37,7 @@ def serve(
     deadline = time.monotonic() + patience_s
     replies, welcomed, started = Bundler(link.send), False, False
     while True:
-        heartbeat.beat()
+        heartbeat.beats += 1
         if not welcomed:
             if time.monotonic() > deadline:
                 raise LinkError("the launcher does not answer")
@@ -47,7 +47,7 @@ def serve(
             return None
         for message, epoch in map(decode, unbundled(arrived) if arrived else ()):
             if (role := roles.get(message.receiver)) is not None:
-                heartbeat.beat()
+                heartbeat.beats += 1
                 for reply in role.handle(message) if started else ():
                     replies.add(encode(reply, epoch))
             elif isinstance(message, Welcome) and not welcomed:

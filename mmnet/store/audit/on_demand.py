@@ -5,19 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmnet.bus.records import Rows, Verdict
+from mmnet.bus.records import FrameRecord, Rows, Verdict
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Bools, Floats, runs
 from mmnet.store.audit.prices import ROUNDING, PriceList
-from mmnet.store.stored_frames import AnyRecord
 
 
 class AdmissionCheck:
-    """Takes a run's frames in order.
-
-    Attributes:
-        fates: The reports of on-demand links so far: `wanted`, `admitted` and `deferred`.
-    """
+    """Takes a run's frames in order, and counts the reports of on-demand links in `fates`."""
 
     def __init__(self, prices: PriceList, faulty: bool) -> None:
         """In a `faulty` run, a BS may hold another schedule than its UEs."""
@@ -25,7 +20,7 @@ class AdmissionCheck:
         self._prices, self._roster, self._faulty = prices, prices.roster, faulty
 
     def problems(
-        self, record: AnyRecord, active: Bools, sending: Bools | None, power_cost: Floats
+        self, record: FrameRecord, active: Bools, sending: Bools | None, power_cost: Floats
     ) -> Iterator[str]:
         """Yield what is wrong with a frame's admissions.
 
@@ -60,7 +55,7 @@ class AdmissionCheck:
     def _problems_at(
         self,
         now: int,
-        record: AnyRecord,
+        record: FrameRecord,
         plan: Plan,
         active: Bools,
         sending: Bools | None,

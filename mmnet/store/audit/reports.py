@@ -1,4 +1,7 @@
-"""Pricing the recorded CSI reports and power reports again."""
+"""Pricing the recorded CSI reports and power reports again.
+
+`cost` is shaped (intervals, operators). `active` marks where a UE may report, as (UEs, intervals).
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -10,15 +13,11 @@ from mmnet.bus.records import CSI_FATES, FrameLog, Rows, Verdict
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Bools, Floats
 from mmnet.store.audit.prices import PriceList
-from mmnet.topology.roster import Roster
+from mmnet.topology.network import Topology
 
 
 class CsiCheck:
-    """Takes a run's frames in order.
-
-    Attributes:
-        fates: The reports so far, by fate.
-    """
+    """Takes a run's frames in order, and counts their reports in `fates`."""
 
     def __init__(self, prices: PriceList) -> None:
         self.fates: Counter[str] = Counter()
@@ -26,14 +25,7 @@ class CsiCheck:
         self._issued: set[tuple[int, ...]] = set()  # each UE with its BSs, in any frame so far
 
     def problems(self, log: FrameLog, rows: Rows, active: Bools, cost: Floats) -> Iterator[str]:
-        """Yield what is wrong with a frame's CSI reports.
-
-        Args:
-            log: The frame.
-            rows: Its reports, of REPORT_ROW.
-            active: Where each UE may report, shaped (UEs, intervals).
-            cost: Their price is added to this, shaped (intervals, operators).
-        """
+        """Yield what is wrong with a frame's CSI reports, and add their price to `cost`."""
         yield from self._departure_problems(log)
         frame, roster, period = log.frame, self._roster, self._prices.csi_period
         plans = [(frame.start, frame.stop, frame.plan), *log.departures]
@@ -89,22 +81,18 @@ class CsiCheck:
 
 
 class PowerCheck:
-    """Takes a run's frames in order. A report is paid for throughout its step, across frames.
+    """As `CsiCheck`. A power report is paid for throughout its step, across frames."""
 
-    Attributes:
-        fates: The reports so far, by fate.
-    """
-
-    def __init__(self, roster: Roster, moves: Bools, step_intervals: int, price: float) -> None:
-        """`moves` marks the UEs that move, shaped (UEs,), and `price` is that of one report."""
+    def __init__(self, topology: Topology) -> None:
         self.fates: Counter[str] = Counter()
-        self._roster, self._moves, self._step = roster, moves, step_intervals
-        self._price = price / step_intervals
+        self._ues, self._moves = topology.roster.ue, topology.moving_ues
+        self._step = topology.mobility.step_intervals
+        self._price = topology.penalty.power_report / self._step
         self._paying: list[tuple[int, int]] = []  # the start and the UE of each report
 
     def problems(self, log: FrameLog, rows: Rows, cost: Floats) -> Iterator[str]:
         """Yield what is wrong with a frame's power reports, and add their price to `cost`."""
-        frame, ues = log.frame, self._roster.ue
+        frame, ues = log.frame, self._ues
         self._paying = [(at, ue) for at, ue in self._paying if at + self._step > frame.start]
         fates: Counter[str] = Counter()
         seen, present = set(), cache(ues.present)

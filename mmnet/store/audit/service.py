@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmnet.bus.records import FrameLog, Handover, Rows
+from mmnet.bus.records import FrameLog, FrameRecord, Handover, Rows
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.plan import UNSERVED
-from mmnet.ndarrays import Bools, Ints
-from mmnet.store.stored_frames import AnyRecord
+from mmnet.ndarrays import Bools
+from mmnet.topology.network import Topology
 from mmnet.topology.roster import Roster
+from mmnet.topology.schema import SchedulerSettings
 
 _SINGLE_ROUNDING = 1e-6  # rates are stored in single precision
 
@@ -21,11 +22,11 @@ class HandoverCheck:
         outside: Where each UE was in no handover in the last frame, shaped (UEs, intervals).
     """
 
-    def __init__(self, roster: Roster, handover_intervals: int) -> None:
-        self.outside: Bools = np.ones((len(roster.ue), 0), bool)
-        self._ues, self._length = roster.ue, handover_intervals
+    def __init__(self, topology: Topology) -> None:
+        self._ues, self._length = topology.roster.ue, topology.mobility.handover_intervals
+        self.outside: Bools = np.ones((len(self._ues), 0), bool)
         self._unfinished: list[Handover] = []
-        self._server = np.full(len(roster.ue), UNSERVED)
+        self._server = np.full(len(self._ues), UNSERVED)
 
     def problems(self, log: FrameLog) -> Iterator[str]:
         """Yield each UE that changed its BS with no handover on record, if one takes time."""
@@ -58,22 +59,18 @@ class GrantCheck:
         sent: The grants so far.
     """
 
-    def __init__(self, roster: Roster, period: int, max_streams: int) -> None:
+    def __init__(self, topology: Topology, scheduler: SchedulerSettings) -> None:
+        roster, streams = topology.roster, topology.radio.streams
         self.received: Bools = np.zeros((len(roster.ue), 0), bool)
         self.sending: Bools = np.zeros((len(roster.bs), 0), bool)
         self.sent = 0
-        self._roster, self._period, self._max_streams = roster, period, max_streams
+        self._roster, self._period = roster, scheduler.period_intervals
+        self._max_streams = min(scheduler.max_streams or streams, streams)
         self._planned: set[tuple[int, int]] = set()  # serving links, in any frame so far
         self._until: dict[tuple[int, int], int] = {}  # where each link's last grant ended
 
     def problems(self, log: FrameLog, rows: Rows, has_data: Bools | None) -> Iterator[str]:
-        """Yield what is wrong with a frame's grants.
-
-        Args:
-            log: The frame.
-            rows: Its grants, of GRANT_ROW.
-            has_data: Where each UE had a file, shaped (UEs, intervals); None at full buffer.
-        """
+        """Yield what is wrong with a frame's grants. `has_data` is that of any `QueueCheck`."""
         frame, roster, period = log.frame, self._roster, self._period
         self._planned.update((bs, ue) for ue, bs in enumerate(frame.plan.serving.tolist()))
         self.received = np.zeros((len(roster.ue), frame.intervals), bool)
@@ -120,13 +117,12 @@ class QueueCheck:
         has_data: Where each UE had a file in the last frame, shaped (UEs, intervals).
     """
 
-    def __init__(self, roster: Roster, arrivals: FileArrivals) -> None:
-        self.offered_bits: Ints = np.zeros(len(roster.ue), np.int64)
-        self.waiting_bits: Ints = np.zeros(len(roster.ue), np.int64)
-        self.has_data: Bools = np.zeros((len(roster.ue), 0), bool)
-        self._ues, self._arrivals = roster.ue, arrivals
+    def __init__(self, topology: Topology) -> None:
+        self._ues, self._arrivals = topology.roster.ue, FileArrivals.of(topology)
+        self.offered_bits, self.waiting_bits = np.zeros((2, len(self._ues)), np.int64)
+        self.has_data: Bools = np.zeros((len(self._ues), 0), bool)
 
-    def problems(self, record: AnyRecord) -> Iterator[str]:
+    def problems(self, record: FrameRecord) -> Iterator[str]:
         """Yield each UE for which the bits offered are not those delivered plus those waiting."""
         frame, ids, file_bits = record.log.frame, self._ues.ids, self._arrivals.file_bits
         bits_per_gbps = self._arrivals.interval_s * 1e9
@@ -160,7 +156,7 @@ class QueueCheck:
             )
 
 
-def unserved_problems(record: AnyRecord, active: Bools, roster: Roster) -> Iterator[str]:
+def unserved_problems(record: FrameRecord, active: Bools, roster: Roster) -> Iterator[str]:
     """Yield each UE that had a rate where it was not `active`, shaped (UEs, intervals)."""
     for ue, at in _first_of_each((record.link_rate_gbps.T != 0) & ~active):
         yield (
