@@ -123,9 +123,9 @@ def _take_up(stored: RunFolder) -> None:
     write_event(stored.path, Event(interval, "resumed", "run", changed))
     if damage:
         write_event(stored.path, Event(interval, "dropped", "run", damage))
-    for correction in stored.manifest["corrections"][len(before["corrections"]) :]:
-        changes = "; ".join(correction["changes"])
-        write_event(stored.path, Event(interval, "corrected", "run", changes))
+    # The warnings begin with one for each correction.
+    for latest in stored.warnings[len(before["corrections"]) : len(stored.manifest["corrections"])]:
+        write_event(stored.path, Event(interval, "corrected", "run", latest))
     for warning in stored.warnings:
         _log.warning("warning: %s: %s", stored.path, warning)
 
