@@ -6,17 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mmnet.cli import (
-    auditing,
-    hosts,
-    importing,
-    inspecting,
-    monitoring,
-    reporting,
-    running,
-    starting,
-    studying,
-)
+from mmnet.cli import attaching, importing, inspecting, reporting, running, studying
 from mmnet.cli.progress import progress_line
 from mmnet.cli.streams import guarded_streams
 from mmnet.errors import InputError
@@ -31,15 +21,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.add_typer(starting.app)
-app.add_typer(running.app)
-app.add_typer(inspecting.app)
-app.add_typer(reporting.app)
-app.add_typer(studying.app)
-app.add_typer(importing.app)
-app.add_typer(monitoring.app)
-app.add_typer(auditing.app)
-app.add_typer(hosts.app)
+for _commands in inspecting, running, reporting, studying, importing, attaching:
+    app.add_typer(_commands.app)
 
 
 def _print_version(wanted: bool) -> None:

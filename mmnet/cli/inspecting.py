@@ -1,5 +1,7 @@
-"""`check`, `evaluate`, `oracle` and `coverage`: questions about a network that need no run."""
+"""`init`, `check`, `evaluate`, `oracle` and `coverage`: work on a network that needs no run."""
 
+import os
+import shlex
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +11,7 @@ import typer
 from mmnet.cli.options import JsonOption, PlanOption, SetOption, TopologyArgument, read_topology
 from mmnet.cli.output import print_json, print_table, printable
 from mmnet.cli.progress import show_progress
+from mmnet.errors import InputError
 
 app = typer.Typer()
 
@@ -27,6 +30,29 @@ IntervalOption = Annotated[
 AllOption = Annotated[
     bool, typer.Option("--all", help="List every UE and link of a large network too.")
 ]
+
+
+@app.command(epilog="Example: mmnet init mine.toml --from munich")
+def init(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The topology file to write.")],
+    source: Annotated[
+        str, typer.Option("--from", metavar="NAME", help="The shipped topology to start from.")
+    ] = "toy",
+    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+) -> None:
+    """Write a commented topology that runs, for you to change."""
+    from mmnet.files.atomic import write_files
+    from mmnet.topology.starter import starter_files
+
+    if not file.name or file.is_dir():
+        raise InputError(f"{file}: this is a folder; name the topology file, such as mine.toml")
+    files = starter_files(file, source)
+    for path in reversed(files):
+        if os.path.lexists(path) and not force:
+            raise InputError(f"{path}: the file exists; give another name, or --force")
+    write_files(files)
+    print(printable(f"Wrote {', '.join(map(str, reversed(files)))}"))
+    print(printable(f"To run it: mmnet launch {shlex.quote(str(file))}"))
 
 
 @app.command(epilog="Example: mmnet check toy --set radio.bs_antennas=16 --plot toy.png")

@@ -38,13 +38,11 @@ def print_network(inspection: "Inspection") -> None:
             )
             print(printable(f"{section:9} {'  '.join(stated)}"))
     print(f"{len(topology.links)} [[link]] and {len(topology.faults)} [[fault]] entries\n")
-    print_table(
-        ["operator", "BSs", "UEs", "budget", "weight"],
-        (
-            [o.name, str(len(o.bs)), str(len(o.ue)), f"{o.budget:g}", f"{o.weight:g}"]
-            for o in topology.operators
-        ),
-    )
+    rows = [
+        [o.name, str(len(o.bs)), str(len(o.ue)), f"{o.budget:g}", f"{o.weight:g}"]
+        for o in topology.operators
+    ]
+    print_table(["operator", "BSs", "UEs", "budget", "weight"], rows)
     print()
     rows = []
     for operator in topology.operators:
@@ -87,7 +85,12 @@ def show_evaluation(evaluation: "Evaluation", as_json: bool, in_full: bool) -> N
     measure = "rate" if evaluation.operators is None else "user throughput"
     brief = not in_full and len(evaluation.link_budget) > _MOST_UES_LISTED
     _print_operators(evaluation, measure)
-    _print_links("Coordinated links", evaluation.plan["coordinate"], brief)
+    _print_links("Coordinated links", "steers", evaluation.plan["coordinate"], brief)
+    if "on_demand" in evaluation.plan:
+        from mmnet.report.sentences import admissions
+
+        _print_links("Links on demand", "may steer", evaluation.plan["on_demand"], brief)
+        print(*admissions(evaluation.on_demand))
     print()
     _print_link_budgets(evaluation, measure, brief)
 
@@ -110,29 +113,21 @@ def _print_link_budgets(evaluation: "Evaluation", measure: str, brief: bool) -> 
     print_table([*header, "worst interference\ndBm"], rows, (0, 1, len(header)))
 
 
-def _print_links(title: str, links: Sequence[Sequence[str]], brief: bool) -> None:
+def _print_links(title: str, verb: str, links: Sequence[Sequence[str]], brief: bool) -> None:
     toward: dict[str, list[str]] = {}
     for bs, ue in links:
         toward.setdefault(bs, []).append(ue)
     print(f"{title}: {len(links):,}")
     for bs, ues in () if brief else toward.items():
-        print(printable(f"  {bs} steers nulls toward {', '.join(ues)}"))
+        print(printable(f"  {bs} {verb} nulls toward {', '.join(ues)}"))
 
 
 def _print_operators(evaluation: "Evaluation", measure: str) -> None:
-    print_table(
-        ["operator", "sum rate Gbit/s", "cost", "budget", ""],
-        (
-            [
-                name,
-                f"{rate:.3f}",
-                f"{evaluation.cost[name]:g}",
-                f"{evaluation.budget[name]:g}",
-                "over budget" if name in evaluation.over_budget else "",
-            ]
-            for name, rate in evaluation.sum_rate_gbps.items()
-        ),
-    )
+    rows = []
+    for name, gbps in evaluation.sum_rate_gbps.items():
+        bill = f"{evaluation.cost[name]:g}", f"{evaluation.budget[name]:g}"
+        rows.append([name, f"{gbps:.3f}", *bill, "over budget" * (name in evaluation.over_budget)])
+    print_table(["operator", "sum rate Gbit/s", "peak cost", "budget", ""], rows)
     if evaluation.operators is not None:
         print()
         print_load({name: asdict(load) for name, load in evaluation.operators.items()})

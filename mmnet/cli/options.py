@@ -24,6 +24,7 @@ SetOption = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 PlanOption = Annotated[Path | None, typer.Option("--plan", metavar="FILE", help="A plan in JSON.")]
+IntervalsOption = Annotated[int | None, typer.Option(metavar="N", help="Set run.intervals.")]
 RunArgument = Annotated[
     Path | None,
     typer.Argument(metavar="[RUN_DIR]", help="A run folder; by default the newest one that fits."),

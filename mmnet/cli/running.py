@@ -1,13 +1,12 @@
 """The commands that run the emulation: `launch` and `resume`."""
 
-import shlex
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mmnet.cli.options import (
+    IntervalsOption,
     JsonOption,
     PlanOption,
     RunArgument,
@@ -20,12 +19,8 @@ from mmnet.errors import InputError
 
 if TYPE_CHECKING:
     from mmnet.runtime.remote import Listen
-    from mmnet.store.run_folder import RunFolder
-    from mmnet.topology.network import Topology
 
 app = typer.Typer()
-
-_EXIT_CODES = {"complete": 0, "failed": 1, "interrupted": 130}
 
 PlacementOption = Annotated[
     str | None,
@@ -54,7 +49,7 @@ def launch(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder; by default one in runs/.")
     ] = None,
-    intervals: Annotated[int | None, typer.Option(metavar="N", help="Set run.intervals.")] = None,
+    intervals: IntervalsOption = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Set run.seed.")] = None,
     placement: PlacementOption = None,
     plan: PlanOption = None,
@@ -69,13 +64,17 @@ def launch(
     as_json: JsonOption = False,
 ) -> None:
     """Run the emulation, and write a run folder. --plan holds one plan fixed."""
-    from mmnet.cli.run_display import run_progress
+    from mmnet.cli.run_display import conclude, run_progress
     from mmnet.mac.plan_file import load_plan
     from mmnet.runtime import launcher
+    from mmnet.topology.reader import with_settings
 
     network = read_topology(topology, assignments, {"run.intervals": intervals, "run.seed": seed})
     if drop_csi is not None:
-        network = _dropping_csi(network, drop_csi)
+        if not 0 <= drop_csi <= 1:
+            raise InputError(f"--drop-csi: must be from 0 to 1, not {drop_csi:g}")
+        fault = {"kind": "drop", "message": "csi", "probability": drop_csi}
+        network = with_settings(network, {"fault": [*network.stated.fault, fault]})
     fixed = None if plan is None else load_plan(plan, network.roster)
     joining = _listen(listen, remote, key)
     progress = run_progress(network, joining)
@@ -88,7 +87,7 @@ def launch(
         progress=progress,
         listen=joining,
     )
-    _conclude(run, as_json)
+    raise typer.Exit(conclude(run, as_json))
 
 
 @app.command(epilog="Example: mmnet resume runs/toy-20260101-120000")
@@ -102,7 +101,7 @@ def resume(
     as_json: JsonOption = False,
 ) -> None:
     """Continue an interrupted or failed run from its last complete frame."""
-    from mmnet.cli.run_display import run_progress
+    from mmnet.cli.run_display import conclude, run_progress
     from mmnet.runtime import launcher
     from mmnet.store.run_folder import RunFolder
 
@@ -110,16 +109,7 @@ def resume(
     joining = _listen(listen, remote, key)
     progress = run_progress(RunFolder(folder).topology, joining)
     run = launcher.resume(folder, placement=placement, pace=pace, progress=progress, listen=joining)
-    _conclude(run, as_json)
-
-
-def _dropping_csi(topology: "Topology", probability: float) -> "Topology":
-    from mmnet.topology.reader import with_settings
-
-    if not 0 <= probability <= 1:
-        raise InputError(f"--drop-csi: must be from 0 to 1, not {probability:g}")
-    fault = {"kind": "drop", "message": "csi", "probability": probability}
-    return with_settings(topology, {"fault": [*topology.stated.fault, fault]})
+    raise typer.Exit(conclude(run, as_json))
 
 
 def _listen(address: str | None, operators: list[str] | None, key: Path) -> "Listen | None":
@@ -128,24 +118,3 @@ def _listen(address: str | None, operators: list[str] | None, key: Path) -> "Lis
     if address is None and operators:
         raise InputError("--remote needs --listen HOST:PORT, where the operator will join")
     return None if address is None else Listen(address, operators or (), key)
-
-
-def _conclude(run: "RunFolder", as_json: bool) -> None:
-    from mmnet.cli.output import print_json, printable
-    from mmnet.cli.run_display import print_summary
-
-    summary, path = run.summary, printable(shlex.quote(str(run.path)))
-    if as_json:
-        print_json(summary)
-    else:
-        print_summary(run)
-    if summary["status"] != "complete":
-        print(f"The run {_how(summary['status'])}: {printable(summary['cause'])}", file=sys.stderr)
-        print(f"To continue it: mmnet resume {path}", file=sys.stderr)
-    stream = sys.stderr if as_json else sys.stdout
-    print(f"Run folder: {path}\nFor figures: mmnet report {path}", file=stream)
-    raise typer.Exit(_EXIT_CODES[summary["status"]])
-
-
-def _how(status: str) -> str:
-    return "failed" if status == "failed" else "was interrupted"

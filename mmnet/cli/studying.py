@@ -4,22 +4,27 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mmnet.cli.options import JsonOption, SetOption, TopologyArgument, read_topology
-from mmnet.cli.output import print_json, say
+from mmnet.cli.options import (
+    IntervalsOption,
+    JsonOption,
+    SetOption,
+    TopologyArgument,
+    read_topology,
+)
+from mmnet.cli.output import print_json, printable, say
 
 if TYPE_CHECKING:
-    from mmnet.study.batch.runs import Progress
+    from mmnet.study.batch.runs import Progress, Study
 
 app = typer.Typer()
 
 SeedsOption = Annotated[
     int, typer.Option(min=1, metavar="N", help="Runs of each case, with seeds from run.seed on.")
 ]
-IntervalsOption = Annotated[int | None, typer.Option(metavar="N", help="Set run.intervals.")]
 ClusterOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
 ]
@@ -53,26 +58,14 @@ def compare(
     Each policy runs on the same fading and traffic as exclusive spectrum under its best plan. The
     same command continues an interrupted comparison.
     """
-    from mmnet.cli.comparison_display import print_comparison
-    from mmnet.cli.study_display import print_failures
-    from mmnet.report.figures.study_figures import save_study_figure
     from mmnet.study.batch.grid import parse_vary
     from mmnet.study.compare import CompareStudy
 
     network = read_topology(topology, assignments, {"run.intervals": intervals})
     names = None if policies is None else policies.replace(",", " ").split()
-    axes = parse_vary(vary or [])
-    study = CompareStudy(network, seeds=seeds, policies=names, vary=axes or None)
+    study = CompareStudy(network, seeds=seeds, policies=names, vary=parse_vary(vary or []) or None)
     folder = out or (study.default_folder if os.access(".", os.W_OK) else None)
-    with _working(network.name, folder) as progress:
-        result = study.run(folder, workers, scheduler, progress)
-        save_study_figure(result)
-    if as_json:
-        print_json(result.document())
-    else:
-        print_comparison(result)
-    print_failures(result.failures, (*axes, "spectrum", "policy"))
-    raise typer.Exit(1 if result.failures else 0)
+    _conduct(study, network.name, folder, workers, scheduler, as_json)
 
 
 @app.command(epilog="Example: mmnet sweep toy --vary radio.bs_antennas=8,16,64 --seeds 20")
@@ -96,23 +89,12 @@ def sweep(
 
     The same command continues an interrupted sweep, and tries its failed runs again.
     """
-    from mmnet.cli.study_display import print_failures, print_sweep
-    from mmnet.report.figures.study_figures import save_study_figure
     from mmnet.study.batch.grid import parse_vary
     from mmnet.study.sweep import SweepStudy
 
     network = read_topology(topology, assignments, {"run.intervals": intervals})
     study = SweepStudy(network, parse_vary(vary), seeds)
-    folder = out or study.default_folder
-    with _working(network.name, folder) as progress:
-        result = study.run(folder, workers, scheduler, progress)
-        save_study_figure(result)
-    if as_json:
-        print_json(result.document())
-    else:
-        print_sweep(result)
-    print_failures(result.failures, list(result.vary))
-    raise typer.Exit(1 if result.failures else 0)
+    _conduct(study, network.name, out or study.default_folder, workers, scheduler, as_json)
 
 
 @app.command(epilog="Example: mmnet reproduce table --out results")
@@ -133,7 +115,6 @@ def reproduce(
     as_json: JsonOption = False,
 ) -> None:
     """Write the data and the figure of each result of the paper."""
-    from mmnet.cli.study_display import print_reproduction
     from mmnet.report.figures.paper_figures import save_paper_figure
     from mmnet.study.paper.reproduce import reproduce
 
@@ -144,9 +125,33 @@ def reproduce(
     if as_json:
         print_json(result.document())
     else:
-        print_reproduction(result)
+        for done, files in result.files.items():
+            print(printable(f"{done}: {', '.join(files)}"))
+        print("The toy's radio was fitted to the paper's sum rates: agreement is a calibration.")
     for failed, cause in result.failures.items():
         say(f"{failed} failed: {cause}")
+    raise typer.Exit(1 if result.failures else 0)
+
+
+def _conduct(
+    study: "Study[Any]",
+    name: str,
+    folder: Path | None,
+    workers: int | None,
+    cluster: str | None,
+    as_json: bool,
+) -> None:
+    from mmnet.cli.study_display import print_failures, print_study
+    from mmnet.report.figures.study_figures import save_study_figure
+
+    with _working(name, folder) as progress:
+        result = study.run(folder, workers, cluster, progress)
+        save_study_figure(result)
+    if as_json:
+        print_json(result.document())
+    else:
+        print_study(result)
+    print_failures(result.failures)
     raise typer.Exit(1 if result.failures else 0)
 
 

@@ -1,4 +1,4 @@
-"""The report's figures that have no time axis: rates, cost, messages and predictions."""
+"""The report's figures that have no time axis: cost, messages and predictions."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,35 +6,22 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, LogLocator, NullLocator, PercentFormatter
 
 from mmnet.report.figures.style import (
     GREY,
     INK,
-    cumulative,
     legend_below,
+    legend_mark,
     new_figure,
     plain_text,
     series_style,
     styled,
 )
 from mmnet.report.run_data import RunData
-from mmnet.report.series import draw_overlaid
 
 _MOST_POINTS = 800  # of one kind of frame, over all runs
-
-
-@styled()
-def rate_distribution(runs: Sequence[RunData]) -> Figure:
-    """Return the distribution of the UEs' rates or user throughputs, beside the references'."""
-    figure, measure = new_figure(), " or ".join(sorted({run.measure for run in runs}))
-    axes = figure.add_subplot(xlabel=f"{measure} (Gbit/s)", ylabel="UEs at or below it (%)")
-    entries = draw_overlaid(axes, runs, lambda series: cumulative(series.ue_gbps))
-    axes.set(xlim=(0, 1.04 * axes.dataLim.xmax or 1), ylim=(0, 102))
-    legend_below(figure, entries)
-    return figure
 
 
 @styled()
@@ -107,24 +94,17 @@ def predicted_against_measured(runs: Sequence[RunData]) -> Figure:
             points = np.flatnonzero(chosen)
             if len(points) > (most := _MOST_POINTS // len(runs)):
                 points = np.random.default_rng(0).choice(points, most, replace=False)
-            axes.scatter(
-                predicted[points],
-                measured[points],
-                size,
-                colour,
-                marker=marker,
-                alpha=opacity,
-                lw=0,
-            )
+            xy = predicted[points], measured[points]
+            axes.scatter(*xy, size, colour, marker=marker, alpha=opacity, lw=0)
         if len(runs) > 1 and len(predicted):
-            entries.append(_dot(plain_text(run.label), color=colour, marker=marker))
+            entries.append(legend_mark(plain_text(run.label), 4, color=colour, marker=marker))
     highest = 1.04 * max(axes.dataLim.max) or 1
     axes.set(xlim=(0, highest), ylim=(0, highest))
     equal = axes.axline((0, 0), slope=1, color=INK, linewidth=0.6, label="equal")
     colour = GREY if len(runs) > 1 else series_style(0).colour
-    entries.append(_dot("operation frame", colour, "o", markersize=3.5))
+    entries.append(legend_mark("operation frame", 3, color=colour))
     if any(run.predictions.training.any() for run in runs):
-        entries.append(_dot("training frame", colour, "o", markersize=2, alpha=0.4))
+        entries.append(legend_mark("training frame", 1.5, color=colour, alpha=0.4))
     legend_below(figure, [*entries, equal])
     return figure
 
@@ -132,9 +112,3 @@ def predicted_against_measured(runs: Sequence[RunData]) -> Figure:
 def _offset(number: int, runs: int) -> float:
     """Return where a run lies within a row that all runs share."""
     return 0.7 * ((number + 0.5) / runs - 0.5)
-
-
-def _dot(label: str, color: str, marker: str, markersize: float = 4, alpha: float = 1) -> Artist:
-    return Line2D(
-        [], [], ls="", label=label, color=color, marker=marker, ms=markersize, alpha=alpha, mew=0
-    )

@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from mmnet.mac.admission import Bill, Requests
-from mmnet.mac.plan import UNSERVED, Plan
-from mmnet.mac.tariff import Tariff
+from mmnet.mac.plan import Plan
 from mmnet.report import charts, timelines
-from mmnet.report.curve import learning_curve
-from mmnet.report.figures.network_map import gain_map_figure, map_figure
+from mmnet.report.curve import learning_curve, rate_distribution
+from mmnet.report.figures.network_map import MOST_ON_DEMAND, gain_map_figure, map_figure
 from mmnet.report.figures.style import COLUMN_IN, PAGE_IN, plain_text
 from mmnet.report.run_data import RunData
 from mmnet.store.summary import HEADLINE_BASELINE
@@ -41,13 +39,20 @@ def page_figures(runs: Sequence[RunData]) -> list[PageFigure]:
     begun = [run for run in runs if run.intervals]
     if len(runs) == 1:
         (run,) = runs
-        return [*_maps(run, ""), *_rates(begun), *_over_time(run), *_overhead(begun)]
+        return [
+            *_maps(run, ""),
+            *_rates(begun),
+            *_over_time(run),
+            *_spending(run),
+            *_overhead(begun),
+        ]
     # With several runs, their comparison matters more than any one's plans.
     figures = [*_rates(begun), *_overhead(begun)]
     for number, run in enumerate(runs, 1):
+        maps = _maps(run, f" ({plain_text(run.label, 20)})")
         figures += [
             own._replace(section=f"{own.section} of {run.label}", name=f"{own.name}-{number}")
-            for own in (*_maps(run, f" ({plain_text(run.label, 20)})"), *_over_time(run))
+            for own in (*maps, *_over_time(run), *_spending(run))
         ]
     return figures
 
@@ -68,21 +73,19 @@ def _rates(runs: Sequence[RunData]) -> Iterator[PageFigure]:
                 " Under file traffic, a UE counts with the files that it finished or waited for."
             )
             each = "Each UE's user throughput under file traffic: the mean speed of its downloads."
-        if any(run.references and _replayed(run) for run in runs):
+        if any(
+            run.references and (run.topology.moving or run.topology.traffic.files) for run in runs
+        ):
             curve += (
                 " Each reference is a whole run that meets the same fading, files and movement."
             )
         widths = _both_widths(partial(learning_curve, runs))
         yield PageFigure("Learning", "learning-curve", curve, *widths)
-        yield PageFigure("Rates", "ue-rates", each, charts.rate_distribution(runs))
+        yield PageFigure("Rates", "ue-rates", each, rate_distribution(runs))
     if any(len(run.predictions.measured_gbps) for run in runs):
         caption = "What the cloud expected of a UE in a frame, and what was reported to it."
         figure = charts.predicted_against_measured(runs)
         yield PageFigure("Rates", "predictions", caption + _prediction_errors(runs), figure)
-
-
-def _replayed(run: RunData) -> bool:
-    return run.topology.moving or run.topology.traffic.files
 
 
 def _overhead(runs: Sequence[RunData]) -> Iterator[PageFigure]:
@@ -93,8 +96,25 @@ def _overhead(runs: Sequence[RunData]) -> Iterator[PageFigure]:
         yield PageFigure("Overhead", "messages", caption, charts.messages_by_kind(runs))
 
 
+def _spending(run: RunData) -> Iterator[PageFigure]:
+    if run.timeline is None:
+        return
+    spending = run.timeline.spending
+    caption = (
+        "What each operator paid in a mean interval of each window. The standing part is that of "
+        "serving links, standing nulls, soundings and power reports."
+    )
+    yield PageFigure("Spending", "spending", caption, *_both_widths(spending.over_time))
+    if (cost := spending.nulls.sum(axis=0)).any():
+        caption = (
+            f"The dearest nulls. All {np.count_nonzero(cost):,} links that carried CSI without "
+            f"serving took {cost.sum() / run.mean_cost.sum():.0%} of what was paid."
+        )
+        yield PageFigure("Spending", "spending-by-link", caption, spending.by_link())
+
+
 def _over_time(run: RunData) -> Iterator[PageFigure]:
-    if (timeline := run.timeline) is None:
+    if (timeline := run.timeline) is None or not (run.topology.scheduler or run.topology.moving):
         return
     if timeline.busy_share is not None:
         caption = "The share of each operator's BSs that were sending."
@@ -114,16 +134,22 @@ def _over_time(run: RunData) -> Iterator[PageFigure]:
 
 def _maps(run: RunData, owner: str) -> Iterator[PageFigure]:
     topology, last = run.topology, max(run.intervals - 1, 0)
-    before, after = run.closest_plan, _as_admitted(run) if run.intervals else None
-    figure = map_figure(topology, before, last, f"Before: closest BS{owner}", after)
+    before, after = run.closest_plan, run.timeline.spending.final_plan if run.timeline else None
+    figure = map_figure(topology, before, last, f"Closest BS{owner}", after)
     yield PageFigure("Plans", "map-before", _plan_caption(run, before, last), figure)
     if after is None:
         return
     moved = int((before.serving != after.serving).sum())
     changes = f" UEs on another BS than their closest: {moved}."
-    if moved or len(after.coordinate):
+    if listed := len(run.final_plan.on_demand):
+        used = len(after.on_demand)
+        changes += f" Of its {listed:,} links on demand, {used:,} were admitted under it"
+        changes += (
+            f", and the {MOST_ON_DEMAND} busiest are drawn." if used > MOST_ON_DEMAND else "."
+        )
+    if moved or len(after.coordinate) or len(after.on_demand):
         changes += " The links that both plans have are faint."
-    figure = map_figure(topology, after, last, f"After: the final plan{owner}", before)
+    figure = map_figure(topology, after, last, f"The final plan{owner}", before)
     yield PageFigure("Plans", "map-after", _plan_caption(run, after, last) + changes, figure)
     if run.final_gain is not None and (np.abs(run.final_gain) > 0).any():
         gain = run.final_gain
@@ -138,17 +164,6 @@ def _maps(run: RunData, owner: str) -> Iterator[PageFigure]:
         yield PageFigure("Plans", "map-gains", caption, draw(COLUMN_IN), wide)
 
 
-def _as_admitted(run: RunData) -> Plan:
-    """Return the final plan. With no scheduler, on-demand links that fit are standing ones."""
-    plan, tariff = run.final_plan, Tariff.of(run.topology)
-    if run.topology.scheduler is not None:
-        return plan
-    sending = np.isin(np.arange(len(run.topology.roster.bs)), plan.serving)
-    asked = Requests.of(tariff, plan).wanted(plan.serving != UNSERVED, sending)
-    admitted = asked.links[asked.admitted(Bill(tariff)) & asked.on_demand]
-    return Plan.of(plan.serving, np.concatenate([plan.coordinate, admitted]), plan.spectrum)
-
-
 def _plan_caption(run: RunData, plan: Plan, interval: int) -> str:
     roster = run.topology.roster
     stations = np.flatnonzero(roster.bs.present(interval))
@@ -156,10 +171,8 @@ def _plan_caption(run: RunData, plan: Plan, interval: int) -> str:
     foreign = (roster.bs.operator[bs] != roster.ue.operator[ue]).sum()
     changed = run.topology.moving or any(0 < change <= interval for change in roster.changes)
     return (
-        f"Coordinated links: {len(bs)}"
+        f"Standing nulls: {len(bs)}"
         + f", of which {foreign} between operators" * bool(len(bs))
-        + f". Links on demand, which are not drawn: {len(plan.on_demand):,}"
-        * bool(len(plan.on_demand))
         + f". Silent BSs: {len(np.setdiff1d(stations, plan.serving))} of {len(stations)}."
         + " Each operator keeps to its own slice of the band." * (plan.spectrum == "exclusive")
         + " The nodes are as they were at the end." * changed

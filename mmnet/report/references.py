@@ -8,7 +8,7 @@ the same files, movement and fading, and it pays for its handovers.
 import json
 import logging
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -51,18 +51,6 @@ _LEARNING_KEYS = (
 )
 
 
-class Reference(NamedTuple):
-    """What another policy would have given.
-
-    Attributes:
-        history: Its rates over the run.
-        final_gbps: Each UE's `plan_rate_gbps` under its last plan; None if UEs move.
-    """
-
-    history: RunRates
-    final_gbps: Floats | None
-
-
 class References:
     """Works out the references of runs, and each only once for runs on the same network."""
 
@@ -71,9 +59,9 @@ class References:
         self._progress = progress
         self._plans: dict[Hashable, Plan] = {}
         self._plan_gbps: dict[Hashable, Floats] = {}
-        self._replays: dict[Hashable, Reference] = {}
+        self._replays: dict[Hashable, RunRates] = {}
 
-    def of(self, topology: Topology, stages: Sequence[Stage]) -> dict[str, Reference]:
+    def of(self, topology: Topology, stages: Sequence[Stage]) -> dict[str, RunRates]:
         """Return the references for a run of these stages, by their names in `TITLES`."""
         work = self._replayed if topology.moving or topology.traffic.files else self._steady
         references, names = {}, self._names
@@ -110,12 +98,12 @@ class References:
             self._plan_gbps[key] = run.user_rate_gbps
         return self._plan_gbps[key]
 
-    def _steady(self, topology: Topology, stages: Sequence[Stage], name: str) -> Reference:
+    def _steady(self, topology: Topology, stages: Sequence[Stage], name: str) -> RunRates:
         gbps = [
             self.plan_rate_gbps(topology, self._plan(topology, name, stage.start), stage.start)
             for stage in stages
         ]
-        return Reference(steady_history(topology, stages, gbps), gbps[-1])
+        return steady_history(topology, stages, gbps)
 
     def _plan(self, topology: Topology, name: str, interval: int) -> Plan:
         if name != "oracle":
@@ -126,7 +114,7 @@ class References:
                 self._plans[key] = oracle_plan(topology, interval)
         return self._plans[key]
 
-    def _replayed(self, topology: Topology, stages: Sequence[Stage], name: str) -> Reference:
+    def _replayed(self, topology: Topology, stages: Sequence[Stage], name: str) -> RunRates:
         last = stages[-1]
         key = network_key(topology), last.stop, name
         if key not in self._replays:
@@ -135,7 +123,7 @@ class References:
             if not topology.moving:
                 plan = plan_from_names(run.summary["plan"], topology.roster)
                 final_gbps = self.plan_rate_gbps(topology, plan, last.start)
-            self._replays[key] = Reference(run_history(run, stages), final_gbps)
+            self._replays[key] = run_history(run, stages)._replace(final_gbps=final_gbps)
         return self._replays[key]
 
 

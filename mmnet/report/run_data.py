@@ -1,32 +1,23 @@
 """One run, reduced to what a report says and draws. Its size does not grow with the rates'."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmnet.bus.records import Handover, busy_bss
+from mmnet.bus.records import busy_bss
 from mmnet.errors import InputError
-from mmnet.mac.frames import Frame, FrameKind, Measurements
+from mmnet.mac.frames import FrameKind, Measurements
 from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
-from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.ndarrays import Bools, Floats
 from mmnet.reference.baselines import closest_plan
 from mmnet.report.references import References, network_key
-from mmnet.report.run_rates import (
-    RunRates,
-    column_means,
-    run_history,
-    stages_of,
-    utility_gbps,
-)
+from mmnet.report.run_rates import run_history, stages_of, utility_gbps
+from mmnet.report.spending import Spending
 from mmnet.report.windows import Windows, windows
-from mmnet.store.events import Event
 from mmnet.store.manifest import SUMMARY_FILE
 from mmnet.store.run_folder import RunFolder
-from mmnet.store.summary import HEADLINE_BASELINE, Summary, gain_key
-from mmnet.topology.network import Topology
+from mmnet.store.summary import HEADLINE_BASELINE, gain_key
 
 _TIMELINE_WINDOWS = 100
 _SUMMARY_KEYS = (
@@ -43,7 +34,7 @@ class Predictions(NamedTuple):
     training: Bools
 
 
-class Timeline(NamedTuple):
+class Timeline:
     """A run in windows of equal length.
 
     Attributes:
@@ -56,21 +47,30 @@ class Timeline(NamedTuple):
             None at full buffer.
     """
 
-    edges: Ints
-    ue_gbps: Floats
-    busy_share: Floats | None
-    waiting_mb: Floats | None
+    def __init__(self, run: RunFolder, final_plan: Plan) -> None:
+        topology, roster = run.topology, run.topology.roster
+        # In a window of one period, a file's wait for its first grant would look like starvation.
+        shortest = 3 * topology.scheduler.period_intervals if topology.scheduler else 1
+        length = max(-(-run.intervals // _TIMELINE_WINDOWS), shortest)
+        pieces = windows(topology, run.interval_rows, run.intervals, length)
+        whole = Windows(*map(np.concatenate, zip(*pieces, strict=True)))
+        self.edges, with_data = np.append(0, whole.stop), whole.backlogged_share
+        self.ue_gbps = whole.rate_gbps / np.where(with_data, with_data, np.nan)
+        self.spending = Spending(run, self.edges, final_plan)
+        self.busy_share = self.waiting_mb = None
+        if topology.scheduler is not None:
+            lengths = np.diff(self.edges)[:, None]
+            self.busy_share = np.add.reduceat(_busy_share(run), whole.start) / lengths
+        if topology.traffic.files:
+            owner = roster.ue.operator[:, None] == np.arange(len(roster.operators))
+            self.waiting_mb = whole.waiting_bits @ owner / 8e6
 
 
-@dataclass(frozen=True, eq=False)
 class RunData:
-    """What a report knows of a run.
+    """What a report knows of a run. Making one works out its references, unless they are known.
 
     Attributes:
         network: Equal for runs that have the same references.
-        method: What chose the plans, in words.
-        damage: A sentence on the folder's files that were cut off, if any were.
-        corrections: What was corrected in the model after this run.
         closest_plan: Closest BS on the network as it stood at the end.
         references: By their names in `references.TITLES`; none if the run cannot be repeated.
         final_gbps: The geometric mean under the last `plan` of the run and of each reference, all
@@ -79,87 +79,54 @@ class RunData:
             baseline, less 1, shaped (UEs,); None where `final_gbps` is empty.
         alike_gbps: That baseline's geometric mean under each condition, in words, that the run met
             and the references do not.
-        mean_cost: What each operator paid in an interval, shaped (operators,).
+        timeline: None if there is no frame.
     """
 
-    label: str
-    topology: Topology
-    network: Hashable
-    summary: Summary
-    method: str
-    damage: str | None
-    corrections: list[str]
-    intervals: int
-    frames: tuple[Frame, ...]
-    events: tuple[Event, ...]
-    handovers: list[Handover]
-    closest_plan: Plan
-    final_plan: Plan
-    history: RunRates
-    references: Mapping[str, RunRates]
-    final_gbps: Mapping[str, float]
-    final_gain: Floats | None
-    alike_gbps: Mapping[str, float]
-    timeline: Timeline | None
-    mean_cost: Floats
-    predictions: Predictions
-
-    @property
-    def measure(self) -> str:
-        """What counts for each UE, in words."""
-        return "user throughput" if self.topology.traffic.files else "rate"
-
-
-def read_run_data(run: RunFolder, label: str, references: References) -> RunData:
-    """Reduce a run, and work out its references unless `references` already has them."""
-    topology, summary = run.topology, run.summary
-    source, intervals = run.path / SUMMARY_FILE, len(run.rate_gbps)
-    if missing := [key for key in _SUMMARY_KEYS if key not in summary]:
-        raise InputError(f"{source}: is damaged: {missing[0]} is missing")
-    stages = stages_of(topology, intervals)
-    last, final_plan = stages[-1], plan_from_names(summary["plan"], topology.roster, str(source))
-    # A plug-in that broke the run has left no baseline in the summary, and would break ours too.
-    repeatable = run.repeatable and summary["closest_geometric_mean_gbps"] is not None
-    others = references.of(topology, stages) if repeatable else {}
-    final = {name: gbps for name, (_, gbps) in others.items() if gbps is not None}
-    final_gain = None
-    if final:
-        final["plan"] = references.plan_rate_gbps(topology, final_plan, last.start)
-        theirs = final[HEADLINE_BASELINE]
-        final_gain = final["plan"] / np.where(theirs > 0, theirs, np.nan) - 1
-    alike: dict[str, dict[str, Any]] = {}
-    if any(fault.from_interval < intervals for fault in topology.faults):
-        alike["under the same faults"] = {}
-    below = (summary.get(gain_key(HEADLINE_BASELINE)) or 0) < 0
-    if below and topology.radio.spectrum == "adaptive" and summary["shared_share"] < 1:
-        alike[" and ".join(["on slices throughout", *alike])] = {"radio.spectrum": "exclusive"}
-    return RunData(
-        label=label,
-        topology=topology,
-        network=network_key(topology),
-        summary=summary,
-        method=_method(run),
-        damage=run.damage,
-        corrections=run.corrected_since,
-        intervals=intervals,
-        frames=run.frames,
-        events=run.events,
-        handovers=[handover for log in run.logs for handover in log.handovers],
-        closest_plan=closest_plan(topology, max(intervals - 1, 0)),
-        final_plan=final_plan,
-        history=run_history(run, stages),
-        references={name: reference.history for name, reference in others.items()},
-        final_gbps={name: utility_gbps(topology, own, last.weight) for name, own in final.items()},
-        final_gain=final_gain,
-        alike_gbps={
+    def __init__(self, run: RunFolder, label: str, references: References) -> None:
+        topology, summary, intervals = run.topology, run.summary, len(run.rate_gbps)
+        source = run.path / SUMMARY_FILE
+        if missing := [key for key in _SUMMARY_KEYS if key not in summary]:
+            raise InputError(f"{source}: is damaged: {missing[0]} is missing")
+        self.label, self.topology, self.summary = label, topology, summary
+        self.intervals, self.frames, self.events = intervals, run.frames, run.events
+        self.damage, self.corrections = run.damage, run.corrected_since
+        self.network, self.method = network_key(topology), _method(run)
+        self.measure = "user throughput" if topology.traffic.files else "rate"
+        self.handovers = [handover for log in run.logs for handover in log.handovers]
+        self.mean_cost = run.cost.sum(axis=0) / max(intervals, 1)
+        self.predictions = _predictions(run)
+        self.closest_plan = closest_plan(topology, max(intervals - 1, 0))
+        self.final_plan = plan_from_names(summary["plan"], topology.roster, str(source))
+        self.timeline = Timeline(run, self.final_plan) if intervals else None
+        *_, last = stages = stages_of(topology, intervals)
+        self.history = run_history(run, stages)
+        # A plug-in that broke the run has left no baseline in the summary, and would break ours.
+        repeatable = run.repeatable and summary["closest_geometric_mean_gbps"] is not None
+        self.references = references.of(topology, stages) if repeatable else {}
+        final = {name: gbps for name, (*_, gbps) in self.references.items() if gbps is not None}
+        self.final_gain: Floats | None = None
+        if final:
+            final["plan"] = references.plan_rate_gbps(topology, self.final_plan, last.start)
+            theirs = final[HEADLINE_BASELINE]
+            self.final_gain = final["plan"] / np.where(theirs > 0, theirs, np.nan) - 1
+        self.final_gbps = {k: utility_gbps(topology, own, last.weight) for k, own in final.items()}
+        self.alike_gbps = {
             words: references.baseline_gbps(topology, {"run.intervals": intervals, **settings})
-            for words, settings in alike.items()
+            for words, settings in _own_conditions(run).items()
             if repeatable
-        },
-        timeline=_timeline(run) if intervals and (topology.scheduler or topology.moving) else None,
-        mean_cost=column_means(run.cost),
-        predictions=_predictions(run),
-    )
+        }
+
+
+def _own_conditions(run: RunFolder) -> dict[str, dict[str, Any]]:
+    """Return what may have held the run back, in words, and the settings that give a rule that."""
+    conditions: dict[str, dict[str, Any]] = {}
+    if any(fault.from_interval < run.intervals for fault in run.topology.faults):
+        conditions["under the same faults"] = {}
+    below = (run.summary.get(gain_key(HEADLINE_BASELINE)) or 0) < 0
+    if below and run.topology.radio.spectrum == "adaptive" and run.summary["shared_share"] < 1:
+        words = " and ".join(["on slices throughout", *conditions])
+        conditions[words] = {"radio.spectrum": "exclusive"}
+    return conditions
 
 
 def _method(run: RunFolder) -> str:
@@ -171,25 +138,6 @@ def _method(run: RunFolder) -> str:
     if cloud.policy in ("hybrid", "distributed"):
         return f"{cloud.policy}, {'own learner' if 'learner' in plugins else cloud.learner}"
     return cloud.policy
-
-
-def _timeline(run: RunFolder) -> Timeline:
-    topology, roster = run.topology, run.topology.roster
-    intervals = run.intervals
-    # In a window of one period, a file's wait for its first grant would look like starvation.
-    shortest = 3 * topology.scheduler.period_intervals if topology.scheduler else 1
-    length = max(-(-intervals // _TIMELINE_WINDOWS), shortest)
-    pieces = windows(topology, run.interval_rows, intervals, length)
-    whole = Windows(*map(np.concatenate, zip(*pieces, strict=True)))
-    busy_share = waiting_mb = None
-    if topology.scheduler is not None:
-        lengths = (whole.stop - whole.start)[:, None]
-        busy_share = np.add.reduceat(_busy_share(run), whole.start) / lengths
-    if topology.traffic.files:
-        owner = roster.ue.operator[:, None] == np.arange(len(roster.operators))
-        waiting_mb = whole.waiting_bits @ owner / 8e6
-    ue_gbps = whole.rate_gbps / np.where(whole.backlogged_share, whole.backlogged_share, np.nan)
-    return Timeline(np.append(0, whole.stop), ue_gbps, busy_share, waiting_mb)
 
 
 def _busy_share(run: RunFolder) -> Floats:

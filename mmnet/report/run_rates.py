@@ -1,7 +1,6 @@
 """What a run's UEs got: the geometric mean over time, and each UE's own figure."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from mmnet.channel.links import Links
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.queues import Queues
-from mmnet.ndarrays import Floats
+from mmnet.ndarrays import Floats, Ints
 from mmnet.phy.rate_map import RateMap
 from mmnet.reference.baseline_rates import ever_covered, geometric_mean
 from mmnet.reference.disclosure import true_problem
@@ -42,6 +41,10 @@ class Steps(NamedTuple):
     gbps: Sequence[float]
     edges: Sequence[int]
 
+    def corners(self) -> tuple[Ints, Floats]:
+        """Return the x and the y of its staircase."""
+        return np.repeat(self.edges, 2)[1:-1], np.repeat(self.gbps, 2)
+
 
 class RunRates(NamedTuple):
     """The rates of a run or of a reference; under file traffic they are user throughput.
@@ -49,10 +52,12 @@ class RunRates(NamedTuple):
     Attributes:
         curve: The geometric mean over time.
         ue_gbps: The figure of each UE that counts, over the time in which it does.
+        final_gbps: Of a reference, each UE's figure under its last plan; None if UEs move.
     """
 
     curve: Steps
     ue_gbps: Floats
+    final_gbps: Floats | None = None
 
 
 def stages_of(topology: Topology, intervals: int) -> list[Stage]:
@@ -80,8 +85,8 @@ def run_history(run: RunFolder | InlineRun, stages: Sequence[Stage]) -> RunRates
     if topology.traffic.files and stages[-1].stop:
         return _throughput_history(run, stages)
     windows = list(_windows(topology, stages, _SHORTEST_WINDOW))
-    by_stage = (column_means(run.rate_gbps[stage.start : stage.stop]) for stage in stages)
-    gbps = [utility_gbps(topology, column_means(run.rate_gbps[a:b]), w) for a, b, w in windows]
+    by_stage = (_column_means(run.rate_gbps[stage.start : stage.stop]) for stage in stages)
+    gbps = [utility_gbps(topology, _column_means(run.rate_gbps[a:b]), w) for a, b, w in windows]
     return RunRates(_steps(gbps, windows), _while_covered(stages, by_stage))
 
 
@@ -90,21 +95,10 @@ def steady_history(
 ) -> RunRates:
     """Return the history of mean rates that hold through each stage, each shaped (UEs,)."""
     gbps = [utility_gbps(topology, own, s.weight) for own, s in zip(ue_gbps, stages, strict=True)]
-    return RunRates(_steps(gbps, stages), _while_covered(stages, ue_gbps))
+    return RunRates(_steps(gbps, stages), _while_covered(stages, ue_gbps), ue_gbps[-1])
 
 
-def queues_at(run: RunFolder | InlineRun, edges: Sequence[int]) -> Iterator[Queues]:
-    """Serve a run's files again at its links' rates, and yield the queues at each edge after 0."""
-    topology = run.topology
-    assert topology.scheduler is not None, "file traffic has a scheduler"
-    queues = Queues(FileArrivals.of(topology), topology.scheduler.period_intervals)
-    link_gbps = np.concatenate([record.link_rate_gbps for record in run.records()])
-    for start, stop in pairwise(edges):
-        queues.serve(link_gbps[start:stop].T)
-        yield queues
-
-
-def column_means(rows: Floats) -> Floats:
+def _column_means(rows: Floats) -> Floats:
     """Return the mean of the rows in double precision, and zeros if there is no row."""
     return rows.sum(axis=0, dtype=float) / max(len(rows), 1)
 
@@ -120,7 +114,11 @@ def _throughput_history(run: RunFolder | InlineRun, stages: Sequence[Stage]) -> 
     shortest = max(round(_FILES_IN_A_WINDOW / files_per_interval), _SHORTEST_WINDOW)
     windows = list(_windows(topology, stages, shortest))
     gbps, before = [], np.zeros((2, len(topology.roster.ue)))
-    for window, queues in zip(windows, queues_at(run, _steps([], windows).edges), strict=True):
+    assert topology.scheduler is not None, "file traffic has a scheduler"
+    queues = Queues(arrivals, topology.scheduler.period_intervals)
+    link_gbps = np.concatenate([record.link_rate_gbps for record in run.records()])
+    for window in windows:
+        queues.serve(link_gbps[window.start : window.stop].T)  # the run's files, once more
         state = queues.state
         after = np.array([state.throughput_sum_gbps, state.delivered_bits // arrivals.file_bits])
         (sum_gbps, files), before = after - before, after

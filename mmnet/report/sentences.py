@@ -1,14 +1,18 @@
-"""The figures that open a report, as data and as sentences, and the caveats on them."""
+"""A run in words: what a report opens with, and the remarks that `launch` prints too."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from mmnet.mac.tariff import Tariff
-from mmnet.report.references import TITLES
-from mmnet.report.run_data import RunData
-from mmnet.store.summary import BASELINE_TITLES, HEADLINE_BASELINE, gain_key
+from mmnet.store.summary import BASELINE_TITLES, HEADLINE_BASELINE, Summary, gain_key
+from mmnet.topology.network import Topology
+
+if TYPE_CHECKING:  # it loads matplotlib, which `launch` has no use for
+    from mmnet.report.run_data import RunData
 
 _MOST_OPERATORS_NAMED = 4  # the table has them all
+_MOST_LISTED = 12
+_REPORTS = {"csi": "CSI reports", "grants": "grants", "power_reports": "power reports"}
 _NOTABLY = 1.005  # less is within the sampling error of the Oracle's own figure
 _MEANS = (
     *("geometric_mean_gbps", "closest_geometric_mean_gbps", "gain_over_closest"),
@@ -18,7 +22,7 @@ _MEANS = (
 _ENDINGS = {"failed": "failed", "interrupted": "was interrupted", "running": "is still going"}
 
 
-def key_figures(run: RunData) -> dict[str, Any]:
+def key_figures(run: "RunData") -> dict[str, Any]:
     """Return the run's entry in the output of `mmnet report --json`."""
     summary, closest_cost = run.summary, Tariff.of(run.topology).cost(run.closest_plan)
     return {
@@ -26,7 +30,9 @@ def key_figures(run: RunData) -> dict[str, Any]:
         "status": summary["status"],
         "intervals": run.intervals,
         **{key: summary.get(key) for key in _MEANS},  # earlier releases had fewer baselines
-        "at_the_end_gbps": {name: run.final_gbps.get(name) for name in ("plan", *TITLES)},
+        "at_the_end_gbps": {
+            name: run.final_gbps.get(name) for name in ("plan", *BASELINE_TITLES, "oracle")
+        },
         "operators": {
             name: {
                 **{key: summary["operators"][name].get(key) for key in (*_MEANS, "budget")},
@@ -40,7 +46,7 @@ def key_figures(run: RunData) -> dict[str, Any]:
     }
 
 
-def sentences(run: RunData) -> Iterator[str]:
+def sentences(run: "RunData") -> Iterator[str]:
     """Say what was gained and what was paid."""
     figures, topology = key_figures(run), run.topology
     if figures["geometric_mean_gbps"] is None:
@@ -56,8 +62,8 @@ def sentences(run: RunData) -> Iterator[str]:
     )
     if len(figures["operators"]) <= _MOST_OPERATORS_NAMED:
         for name, own in figures["operators"].items():
-            gain = own[gain_key(baselines[0])] if baselines else None
-            gained = "" if gain is None else f"was {_against(gain, baselines[0])}, and "
+            lead = own[gain_key(baselines[0])] if baselines else None
+            gained = "" if lead is None else f"was {_against(lead, baselines[0])}, and "
             yield (
                 f"Operator {name} {gained}paid "
                 f"{price(own['mean_cost'])} an interval, of a budget of {price(own['budget'])}."
@@ -70,21 +76,14 @@ def sentences(run: RunData) -> Iterator[str]:
             share += f", and {final / best:.1%} of the Oracle's {rate(best)}"
         faultless = " without faults" * bool(topology.faults)
         yield f"The final plan gives {rate(final)} Gbit/s{faultless}{share}."
-    if topology.radio.spectrum == "adaptive":
-        yield (
-            f"The band was shared for {run.summary['shared_share']:.0%} of the time; the baselines "
-            "share it throughout."
-        )
     for words, gbps in run.alike_gbps.items():
         ours = _against(figures["geometric_mean_gbps"] / gbps - 1, "that") if gbps else "no less"
         baseline = f"{HEADLINE_BASELINE} gets {rate(gbps)} Gbit/s"
         yield f"{words.capitalize()}, {baseline}; the run is {ours}."
-    if topology.moving:
-        counts = "Handovers: {count:,}, of which {reversed:,} were reversed within a second."
-        yield counts.format(**run.summary["handovers"])
+    yield from facts(run.summary, topology)
 
 
-def caveats(run: RunData) -> Iterator[str]:
+def caveats(run: "RunData") -> Iterator[str]:
     """Say what a reader must know before quoting the figures."""
     summary, topology = run.summary, run.topology
     if summary["status"] != "complete":
@@ -100,20 +99,7 @@ def caveats(run: RunData) -> Iterator[str]:
             f"The model was corrected after this run: {'; '.join(run.corrections)}. The references "
             "drawn here are of the corrected model, so launch the run anew before comparing them."
         )
-    yield from (f"Warning: {text}." for text in summary.get("warnings", ()) if text != run.damage)
-    yield from (f"Note: {text}." for text in summary.get("notes", ()))
-    if summary["csi"]["lost"] or summary["csi"]["refused"]:
-        counts = "Of {sent:,} CSI reports, {lost:,} were lost and {refused:,} refused."
-        yield counts.format(**summary["csi"])
-    if topology.faults and run.intervals:
-        yield "Faults were injected into the run, but not into the tables' and figures' baselines."
-    if outside := summary["out_of_coverage"]:
-        yield f"UEs out of coverage, and left out of the means: {len(outside)}."
-    if outage := summary.get("outage_share"):
-        yield f"{outage:.1%} of the UEs are in outage, below 1 Mbit/s; each counts as 1 Mbit/s."
-    if below := summary.get("below_min_rate"):
-        floor_mbps = topology.cloud.min_rate_mbps
-        yield f"UEs below {floor_mbps:g} Mbit/s under the final plan: {len(below)}."
+    yield from (text for text in cautions(summary, topology) if text != f"Warning: {run.damage}.")
     oracle = run.references.get("oracle")
     if (
         oracle
@@ -129,6 +115,62 @@ def caveats(run: RunData) -> Iterator[str]:
         yield "The run's own precoder or scheduler is not at hand, so no reference is drawn."
 
 
+def facts(summary: Summary, topology: Topology) -> Iterator[str]:
+    """Say how the band, the UEs and the nulls fared. Older summaries lack the keys of `get`."""
+    if topology.radio.spectrum == "adaptive":
+        yield (
+            f"The band was shared {summary['shared_share']:.1%} of the time, and the final plan is "
+            f"{summary['plan'].get('spectrum', 'shared')}. The baselines share it throughout."
+        )
+    if summary.get("outage_share") == 0:
+        yield "No UE is in outage, below 1 Mbit/s."
+    if topology.moving or topology.mobility.handover_intervals:
+        text = "Handovers: {count:,}, of which {reversed:,} were reversed within a second."
+        yield text.format(**summary["handovers"])
+    yield from admissions(summary.get("on_demand"))
+
+
+def admissions(fates: Mapping[str, int] | None) -> Iterator[str]:
+    """Say what became of the on-demand links' reports, if any was wanted."""
+    if fates and fates["wanted"]:
+        yield (
+            f"Of {fates['wanted']:,} reports wanted on demand, {fates['admitted']:,} were admitted "
+            f"and {fates['deferred']:,} deferred."
+        )
+
+
+def cautions(summary: Summary, topology: Topology) -> Iterator[str]:
+    """Say what the means leave out, what was lost, and what the summary itself warns of."""
+    if outage := summary.get("outage_share"):
+        yield f"{outage:.1%} of the UEs are in outage, below 1 Mbit/s; each counts as 1 Mbit/s."
+    if summary["out_of_coverage"]:
+        yield f"Out of coverage, and left out of the means: {some(summary['out_of_coverage'])}"
+    if below := summary.get("below_min_rate"):
+        names = some([f"{ue} ({1000 * gbps:.1f})" for ue, gbps in below.items()])
+        yield f"Below {topology.cloud.min_rate_mbps:g} Mbit/s under the final plan: {names}"
+    if topology.faults and summary["intervals"]:
+        yield "The baselines have no faults; a report also gives one of them under the same faults."
+    for key, what in _REPORTS.items():
+        if (fates := summary.get(key)) and fates["delivered"] < fates["sent"]:
+            refused = "" if key == "grants" else f" and {fates['refused']:,} refused"
+            yield f"Of {fates['sent']:,} {what}, {fates['lost']:,} were lost{refused}."
+    if rejected := summary.get("rejected"):
+        yield f"Messages rejected: {some([f'{n} {reason}' for reason, n in rejected.items()])}"
+    for kind in ("Note", "Warning"):
+        yield from (f"{kind}: {text}." for text in summary.get(f"{kind.lower()}s", ()))
+
+
+def some(names: Sequence[str]) -> str:
+    """List the first few, and count the rest."""
+    more = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+
+
+def gain(share: float | None) -> str:
+    """Show a gain in percent."""
+    return "-" if share is None else f"{share:+z.1%}"
+
+
 def rate(gbps: float | None) -> str:
     """Show a rate to three digits."""
     return "-" if gbps is None else f"{gbps:#.3g}".removesuffix(".")
@@ -139,8 +181,8 @@ def price(cost: float) -> str:
     return f"{cost:,.0f}" if 1000 <= cost < 1e9 else f"{cost:.4g}"
 
 
-def _against(gain: float, baseline: str) -> str:
-    title = TITLES.get(baseline, baseline)
-    if round(gain, 3) == 0:
+def _against(lead: float, baseline: str) -> str:
+    title = BASELINE_TITLES.get(baseline, baseline)
+    if round(lead, 3) == 0:
         return f"level with {title}"
-    return f"{abs(gain):.1%} {'above' if gain > 0 else 'below'} {title}"
+    return f"{abs(lead):.1%} {'above' if lead > 0 else 'below'} {title}"

@@ -8,12 +8,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from mmnet.report.curve import linear_time_axis
 from mmnet.report.figures.network_map import draw_map, map_size_in
 from mmnet.report.figures.style import (
     GREY,
     INK,
     legend_below,
+    linear_time_axis,
     new_figure,
     plain_text,
     series_style,

@@ -17,9 +17,9 @@ from mmnet.reference.controller_factory import why_no_oracle
 from mmnet.reference.methods import POLICIES, check_methods
 from mmnet.store.summary import HEADLINE_BASELINE
 from mmnet.study.batch.grid import checked_axes, grid, write_rows
-from mmnet.study.batch.journal import default_folder, identity
+from mmnet.study.batch.journal import RunKey, identity
 from mmnet.study.batch.measures import UE_COLUMNS, Row, seed_range
-from mmnet.study.batch.runs import Case, Finished, Study
+from mmnet.study.batch.runs import Case, Outcome, Study
 from mmnet.study.batch.workers import Failure
 from mmnet.study.gains import PolicyComparison, VariedComparison, policy_results
 from mmnet.topology.network import Topology
@@ -44,6 +44,8 @@ class CompareStudy(Study[PolicyComparison | VariedComparison]):
         vary: One dotted key and its values. The comparison is made at each value.
         plugins: The user's own objects. An own policy runs beside the others.
     """
+
+    _parent = Path("comparisons")
 
     def __init__(
         self,
@@ -71,26 +73,34 @@ class CompareStudy(Study[PolicyComparison | VariedComparison]):
         self._identity = identity(self._axes, networks, self._seeds, plugins) | {
             "policies": [[case.labels["spectrum"], case.labels["policy"]] for case in self._cases]
         }
-        self.default_folder = default_folder(Path("comparisons"), topology.name, self._identity)
 
     def _gather(
-        self, finished: Finished, folder: Path | None
+        self, outcomes: Mapping[RunKey, Outcome], folder: Path | None
     ) -> PolicyComparison | VariedComparison:
-        points = [self._at(*point, finished) for point in self._points]
-        whole = points[0] if not self._axes else VariedComparison.of(self._axes, points)
+        points = [self._at(*point, outcomes) for point in self._points]
+        whole = VariedComparison(
+            name=points[0].name,
+            seeds=list(self._seeds),
+            vary=self._axes,
+            points=points,
+            rows=[row for point in points for row in point.rows],
+            failures=[row for point in points for row in point.failures],
+            notes=list(dict.fromkeys(note for point in points for note in point.notes)),
+        )
         if folder is not None:
             write_rows(folder / "compare.csv", [*whole.rows, *whole.failures], self._axes)
             write_rows(folder / "ues.csv", [ue for at in points for ue in at.ues], self._axes)
-        notes, kept = [*whole.notes, *finished.notes], None if folder is None else str(folder)
-        return replace(whole, notes=notes, resumed=finished.resumed, folder=kept)
+        return whole if self._axes else points[0]
 
-    def _at(self, settings: Row, topology: Topology, finished: Finished) -> PolicyComparison:
+    def _at(
+        self, settings: Row, topology: Topology, outcomes: Mapping[RunKey, Outcome]
+    ) -> PolicyComparison:
         rows: list[Row] = []
         failures: list[Row] = []
         ues: list[Row] = []
         for index, case in enumerate(self._cases):
             for seed in self._seeds if settings.items() <= case.labels.items() else ():
-                run, outcome = case.labels | {"seed": seed}, finished.outcomes[index, seed]
+                run, outcome = case.labels | {"seed": seed}, outcomes[index, seed]
                 if isinstance(outcome, Failure):
                     failures.append(run | {"error": outcome.cause})
                 else:
@@ -99,7 +109,14 @@ class CompareStudy(Study[PolicyComparison | VariedComparison]):
                     ues += [run | dict(zip(UE_COLUMNS, ue, strict=True)) for ue in listed]
                     rows += [network, *operators]
         reference, results = policy_results(topology, rows)
+        notes = list(_notes(topology, rows))
         if not self._lists_baseline:
+            leads = [r.gain_over_strongest_nulls for r in results if r.spectrum == "shared"]
+            if sum(lead is not None and lead.mean >= 0 for lead in leads) == 1:  # only its own
+                notes.append(
+                    f"Shared {HEADLINE_BASELINE} did better than all that --policies lists, so "
+                    "sharing pays more than these figures show."
+                )
             unlisted = "shared", HEADLINE_BASELINE
             results = [r for r in results if (r.spectrum, r.policy) != unlisted]
             rows = [row for row in rows if (row["spectrum"], row["policy"]) != unlisted]
@@ -112,7 +129,7 @@ class CompareStudy(Study[PolicyComparison | VariedComparison]):
             results=results,
             rows=rows,
             failures=failures,
-            notes=list(_notes(topology, rows)),
+            notes=notes,
             traffic=topology.traffic.model,
             settings=settings,
             ues=ues,
@@ -155,14 +172,14 @@ def _case(settings: Row, topology: Topology, spectrum: str, policy: str, plugins
     if policy != OWN_POLICY:
         plugins = replace(plugins, policy=None)
     roaming = topology.cloud.roaming and spectrum != "exclusive"
-    variant = with_settings(
+    network = with_settings(
         topology, {"radio.spectrum": spectrum, "cloud.policy": policy, "cloud.roaming": roaming}
     )
-    check_methods(Links.of(variant), plugins)
+    check_methods(Links.of(network), plugins)
     if policy in _COORDINATING:
-        variant = with_settings(variant, {"operator.*.budget": _NO_BUDGET})
+        network = with_settings(network, {"operator.*.budget": _NO_BUDGET})
     labels = settings | {"spectrum": spectrum, "policy": policy}
-    return Case(labels, variant, plugins, one_search=policy == "oracle", by_ue=True)
+    return Case(labels, network, plugins, compared=True)
 
 
 def _notes(topology: Topology, rows: Sequence[Row]) -> Iterator[str]:

@@ -1,12 +1,12 @@
 """The results of a comparison: what each policy gains over the best use of exclusive spectrum."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 from mmnet.mac.tariff import Tariff
 from mmnet.store.summary import HEADLINE_BASELINE
-from mmnet.study.batch.estimates import CONFIDENCE, Estimate, paired_gain
+from mmnet.study.batch.estimates import Estimate, paired_gain
 from mmnet.study.batch.measures import (
     GEOMETRIC_MEAN,
     PERCENTILES,
@@ -16,9 +16,8 @@ from mmnet.study.batch.measures import (
     means,
     network_name,
 )
+from mmnet.study.batch.runs import Results
 from mmnet.topology.network import Topology
-
-FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -60,35 +59,23 @@ class PolicyResult:
 
 
 @dataclass(frozen=True)
-class PolicyComparison:
+class PolicyComparison(Results):
     """All policies on one network.
 
     Attributes:
         reference: The policy that does best with exclusive spectrum; None if all of those failed.
-        rows: The measures of each spectrum, policy, seed and operator.
-        failures: The spectrum, policy, seed and error of each run that failed.
-        notes: Sentences on what the figures do not show.
         traffic: `traffic.model`. Under `files`, all rates but the sum are user throughput.
         settings: The varied key and its value, if there is one.
-        resumed: How many runs an earlier call had finished.
-        folder: Where the runs are kept.
         ues: A row for each run and UE, with its mean SINR and its rate. The JSON leaves them out.
     """
 
-    name: str
-    seeds: list[int]
     intervals: int
     budget: dict[str, float]
     reference: str | None
     results: list[PolicyResult]
-    rows: list[Row]
-    failures: list[Row]
-    notes: list[str]
     traffic: str
-    settings: dict[str, Any] = field(default_factory=dict)
-    resumed: int = 0
-    folder: str | None = None
-    ues: list[Row] = field(default_factory=list)
+    settings: dict[str, Any]
+    ues: list[Row]
 
     @property
     def best_shared(self) -> PolicyResult | None:
@@ -107,36 +94,19 @@ class PolicyComparison:
 
     def document(self) -> dict[str, Any]:
         """Return it as JSON data."""
-        document = {"format": FORMAT, "confidence": CONFIDENCE, **asdict(self)}
-        del document["ues"]
-        return document
+        return {key: value for key, value in super().document().items() if key != "ues"}
 
 
 @dataclass(frozen=True)
-class VariedComparison:
+class VariedComparison(Results):
     """A comparison at each value of one key, in `points`. The other lists join theirs."""
 
-    name: str
-    seeds: list[int]
     vary: dict[str, list[Any]]
     points: list[PolicyComparison]
-    rows: list[Row]
-    failures: list[Row]
-    notes: list[str]
-    resumed: int = 0
-    folder: str | None = None
-
-    @classmethod
-    def of(cls, vary: dict[str, list[Any]], points: list[PolicyComparison]) -> Self:
-        """Join the comparisons, which are in the order of the key's values."""
-        rows = [row for point in points for row in point.rows]
-        failures = [row for point in points for row in point.failures]
-        notes = list(dict.fromkeys(note for point in points for note in point.notes))
-        return cls(points[0].name, points[0].seeds, vary, points, rows, failures, notes)
 
     def document(self) -> dict[str, Any]:
         """Return it as JSON data."""
-        document = {"format": FORMAT, "confidence": CONFIDENCE, **asdict(self)}
+        document = super().document()
         for point in document["points"]:
             del point["rows"], point["resumed"], point["folder"], point["ues"]
         return document

@@ -43,6 +43,15 @@ def test_a_large_network_gets_a_summary_that_fits_a_terminal(capsys):
     assert all(f"\n{ue} " in text for ue in city.roster.ue.ids)
 
 
+def test_an_evaluation_lists_the_links_on_demand_and_what_became_of_them(capsys):
+    plan = evaluate("toy", samples=1).plan | {"on_demand": [["bs1", "ue6"], ["bs1", "ue7"]]}
+    show_evaluation(evaluate("toy", plan, samples=20), as_json=False, in_full=False)
+    assert (
+        "Links on demand: 2\n  bs1 may steer nulls toward ue6, ue7\n"
+        "Of 40 reports wanted on demand, 20 were admitted and 20 deferred.\n"
+    ) in capsys.readouterr().out
+
+
 def test_check_prints_the_resolved_network(mmnet):
     moved = "operator.blue.ue.ue1.x_m=-900"
     network = json.loads(mmnet.run("check", "toy", "--set", moved, "--json").stdout)

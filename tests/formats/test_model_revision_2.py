@@ -9,7 +9,7 @@ import pytest
 
 import mmnet
 from mmnet.report.references import References
-from mmnet.report.run_data import read_run_data
+from mmnet.report.run_data import RunData
 from mmnet.runtime.launcher import resume
 from mmnet.store.audit import audit
 from mmnet.store.run_folder import open_run
@@ -32,7 +32,7 @@ def test_the_finished_run_can_be_audited_and_read_for_a_report():
     run = open_run(FOLDER / "finished")
     assert [event.kind for event in run.events] == ["crash", "return", "partition", "heal"]
     assert audit(run.path).passed
-    assert read_run_data(run, "old", References(oracle=False)).label == "old"
+    assert RunData(run, "old", References(oracle=False)).label == "old"
 
 
 @pytest.mark.parametrize("name", ["interrupted", "interrupted-strongest"])

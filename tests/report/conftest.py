@@ -2,7 +2,7 @@ import pytest
 
 import mmnet
 from mmnet.report.references import References
-from mmnet.report.run_data import read_run_data
+from mmnet.report.run_data import RunData
 from mmnet.store.run_folder import open_run
 
 
@@ -22,7 +22,7 @@ def make_run(tmp_path_factory):
 @pytest.fixture(scope="session")
 def run_data():
     references = References(oracle=False)
-    return lambda folder: read_run_data(open_run(folder), folder.name, references)
+    return lambda folder: RunData(open_run(folder), folder.name, references)
 
 
 @pytest.fixture(scope="session")

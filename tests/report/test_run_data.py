@@ -1,10 +1,12 @@
 import json
 import shutil
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.collections import LineCollection
 from scipy.stats import gmean
 
 import mmnet
@@ -13,13 +15,19 @@ from mmnet.reference.baselines import closest_plan
 from mmnet.report import references, timelines
 from mmnet.report.curve import learning_curve
 from mmnet.report.page_figures import page_figures
-from mmnet.report.run_data import read_run_data
+from mmnet.report.run_data import RunData
 from mmnet.report.run_rates import Steps, stages_of
 from mmnet.report.sentences import caveats, sentences
 from mmnet.report.writing import page
 from mmnet.store.run_folder import open_run
 
 pytestmark = pytest.mark.filterwarnings("error")
+
+
+def changed(run, **attributes):
+    run = copy(run)
+    vars(run).update(attributes)
+    return run
 
 
 def test_the_curve_is_the_geometric_mean_of_the_true_rates(learnt, run_data):
@@ -109,7 +117,7 @@ def test_a_crash_can_be_found_among_many_faults(fixed, run_data, crashed, names)
     ]
     faults = [{"kind": "drop", "message": "csi"}, *crashes]
     run = run_data(fixed)
-    run = replace(run, topology=mmnet.load_topology(run.topology, settings={"fault": faults}))
+    run = changed(run, topology=mmnet.load_topology(run.topology, settings={"fault": faults}))
     _, lanes = learning_curve([run], 3.5).axes
     assert [text.get_text() for text in lanes.texts] == ["drop 100% of csi", *names]
     marked = [x for marks in lanes.collections[1::2] for x, _ in marks.get_offsets()]
@@ -119,7 +127,7 @@ def test_a_crash_can_be_found_among_many_faults(fixed, run_data, crashed, names)
 def test_a_million_intervals_make_a_short_curve_that_still_shows_the_start(fixed):
     run = open_run(fixed)
     vars(run)["rate_gbps"] = np.broadcast_to(np.float32(0.5), (10**6, 10))
-    found = read_run_data(run, "long", references.References(oracle=False))
+    found = RunData(run, "long", references.References(oracle=False))
     assert len(found.history.curve.gbps) < 100
     assert found.history.curve.edges[1] <= 100
     assert learning_curve([found], 3.5).axes[0].get_xscale() == "symlog"
@@ -154,8 +162,8 @@ def test_runs_on_one_network_share_a_search_for_the_oracle(monkeypatch):
 def test_overlaid_runs_have_references_for_each_network(fixed, run_data):
     run = run_data(fixed)
     closest = run.history._replace(curve=Steps([9], [0, 600]))
-    other = replace(run, network="other", references={"closest": closest})
-    assert len(learning_curve([run, replace(run, label="twin")], 3.5).axes[0].lines) == 5
+    other = changed(run, network="other", references={"closest": closest})
+    assert len(learning_curve([run, changed(run, label="twin")], 3.5).axes[0].lines) == 5
     assert list(learning_curve([run, other], 3.5).axes[0].lines[3].get_ydata()) == [9, 9]
 
 
@@ -167,6 +175,7 @@ def test_figures_with_no_data_are_left_out(learnt, fixed, make_run, run_data):
     )
     assert "predictions" in every - others[0] - others[1]
     assert not every & {"queues", "tracks"}
+    assert {"spending", "spending-by-link"} & others[0] == {"spending"}  # it has no nulls
 
 
 def test_a_run_that_failed_at_once_says_why(tmp_path, run_data):
@@ -199,7 +208,7 @@ def test_no_reference_is_drawn_under_another_precoder_than_the_runs(make_run, ru
 def test_a_run_of_an_older_model_and_the_summarys_warnings_are_caveats(run_data):
     run = run_data(Path(__file__).parents[1] / "formats/1/run")
     assert any("The model was corrected after this run" in text for text in caveats(run))
-    noted = replace(run, summary=run.summary | {"warnings": ["too fast"], "notes": ["too short"]})
+    noted = changed(run, summary=run.summary | {"warnings": ["too fast"], "notes": ["too short"]})
     assert {"Warning: too fast.", "Note: too short."} <= set(caveats(noted))
     assert "too fast" in page([noted], [])
 
@@ -216,7 +225,7 @@ def test_strongest_bs_stands_beside_closest_bs(make_run, run_data):
 def test_early_learning_gets_a_third_of_the_time_axis(learnt, run_data):
     run = run_data(learnt)
     frames = tuple(replace(frame, promoted=frame.start < 400) for frame in run.frames)
-    long = replace(run, intervals=20_000, frames=frames)
+    long = changed(run, intervals=20_000, frames=frames)
     axes = learning_curve([long], 3.5).axes[0]
     assert (axes.transScale + axes.transLimits).transform((400, 1))[0] > 1 / 3
 
@@ -231,6 +240,45 @@ def test_under_files_the_report_is_of_user_throughput_queues_and_use(make_run, r
     assert run.timeline.busy_share[:, 0].mean() == pytest.approx(blue["busy_share"])
     assert run.timeline.waiting_mb[-1, 0] == pytest.approx(arrays.waiting_bits[-1, :5].sum() / 8e6)
     assert "queues" in [shown.name for shown in page_figures([run])]
+
+
+@pytest.fixture(scope="module")
+def overbooked(make_run):
+    settings = {"traffic.model": "files", "traffic.load_mbps": 900, "traffic.file_mb": 1}
+    return make_run("overbooked", settings | {"cloud.policy": "strongest-nulls"})
+
+
+def test_the_spending_is_the_ledgers_over_time_and_by_link(overbooked, run_data):
+    run, arrays = run_data(overbooked), mmnet.open_run(overbooked)
+    spending, roster = run.timeline.spending, run.topology.roster
+    rows = np.load(overbooked / "on_demand.npy")
+    assert set(rows["admitted"]) == {0, 1}
+    expected = np.zeros(spending.nulls.shape[1:])
+    for _, intervals, bs, ue, admitted in rows.tolist():
+        price = 10 if roster.bs.operator[bs] == roster.ue.operator[ue] else 100
+        expected[bs, ue] += admitted * price * intervals / 600
+    assert spending.nulls[1] == pytest.approx(expected)
+    assert not spending.nulls[0].any()
+    for operator, axes in enumerate(spending.over_time(3.5).axes):
+        whole, standing, peak = (steps.get_data().values for steps in axes.patches)
+        assert whole.mean() == pytest.approx(arrays.cost[:, operator].mean())
+        own = expected[:, roster.ue.operator == operator]
+        assert (whole - standing).mean() == pytest.approx(own.sum())
+        assert peak.max() == arrays.cost[:, operator].max() <= axes.lines[0].get_ydata()[0] == 115
+    (axes,) = spending.by_link().axes
+    bs, ue = np.unravel_index(expected.argmax(), expected.shape)
+    assert axes.get_yticklabels()[0].get_text() == f"{roster.bs.ids[bs]} → {roster.ue.ids[ue]}"
+    assert axes.containers[1][0].get_width() == pytest.approx(expected.max() / 115)
+    assert f"and {run.summary['on_demand']['deferred']:,} deferred" in " ".join(sentences(run))
+
+
+def test_the_final_map_draws_the_on_demand_links_that_were_admitted(overbooked, run_data):
+    rows = np.load(overbooked / "on_demand.npy")
+    used = {(bs, ue) for _, _, bs, ue, admitted in rows.tolist() if admitted}
+    (after,) = (f for f in page_figures([run_data(overbooked)]) if f.name == "map-after")
+    _, dotted = after.figure.axes[0].findobj(LineCollection)
+    assert len(dotted.get_segments()) == len(used)
+    assert f"{len(used)} were admitted" in after.caption
 
 
 def test_tracks_handovers_and_references_follow_moving_ues(make_run, run_data):

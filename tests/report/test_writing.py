@@ -9,8 +9,7 @@ import mmnet
 from mmnet.cli import app
 from mmnet.errors import InputError
 from mmnet.report.figures import style
-from mmnet.report.folder import ReportFolder
-from mmnet.report.writing import page, write_report
+from mmnet.report.writing import ReportFolder, page, write_report
 
 # The oldest matplotlib that is allowed calls names that pyparsing has since deprecated.
 pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:matplotlib.*")

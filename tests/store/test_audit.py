@@ -49,6 +49,13 @@ def test_the_savings_are_named_and_a_known_plan_is_taken(original, save):
     assert "The Oracle's plan needs 10,000 CSI reports: against that the run saves -10.0%" in text
 
 
+def test_the_audit_says_what_became_of_the_links_on_demand(tmp_path):
+    plan = Plan.of(closest_plan(toy()).serving, on_demand=[(0, 5), (0, 6)])
+    launch(toy(20), out=tmp_path, placement="inline", plan=plan)
+    text = CliRunner().invoke(app, ["audit", str(tmp_path)]).stdout
+    assert "Of 40 reports wanted on demand, 20 were admitted and 20 deferred." in text
+
+
 def in_array(name, index, value, field=None):
     def doctor(folder):
         array = np.load(folder / name)

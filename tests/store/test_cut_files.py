@@ -8,7 +8,7 @@ import pytest
 
 from mmnet.errors import InputError
 from mmnet.report.references import References
-from mmnet.report.run_data import read_run_data
+from mmnet.report.run_data import RunData
 from mmnet.runtime.launcher import launch, resume
 from mmnet.store.audit import audit
 from mmnet.store.run_folder import open_run
@@ -55,7 +55,7 @@ def test_each_file_cut_at_random_gives_right_figures_or_a_refusal_that_names_it(
             if len(kept):
                 means = list(run.summary["rate_gbps"].values())
                 assert means == pytest.approx(kept.mean(axis=0), rel=1e-5)
-                data = read_run_data(run, "cut", references)
+                data = RunData(run, "cut", references)
                 assert data.intervals == data.summary["intervals"] == len(kept)
             assert len(kept) == 60 or path.name in run.damage
             assert resume(folder).summary["digest"] == whole.summary["digest"]

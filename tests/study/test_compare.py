@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mmnet
-from mmnet.cli.comparison_display import print_comparison
+from mmnet.cli.study_display import print_study
 from mmnet.errors import InputError
 from mmnet.plugins import Plugins
 from mmnet.reference.evaluation import evaluate_plan
@@ -25,7 +25,7 @@ def compare(topology, workers=1, out=None, progress=None, **options):
 
 
 def printed(comparison, capsys):
-    print_comparison(comparison)
+    print_study(comparison)
     lines = capsys.readouterr().out.splitlines()
     assert max(len(line) for line in lines if not line.startswith("Results")) <= 80
     return " ".join(" ".join(lines).split())
@@ -91,6 +91,13 @@ def test_a_baseline_over_budget_runs_in_full_and_says_so(lopsided, capsys):
     said = printed(lopsided, capsys)
     assert "full is over budget: an interval costs blue 202 against a budget of 5" in said
     assert "Sharing does not pay" in said  # though it would with full coordination
+
+
+def test_a_verdict_says_if_the_plain_rule_beats_all_that_was_listed():
+    topology = two_cells({"operator.*.budget": 250})
+    comparison = compare(topology, seeds=1, policies=["closest", "distributed"])
+    assert shared(comparison, "distributed").gain_over_strongest_nulls.mean < 0
+    assert "strongest-nulls did better than all" in comparison.notes[0]
 
 
 def test_exclusive_spectrum_gets_its_best_plan():
@@ -210,6 +217,12 @@ def test_a_wide_interval_does_not_stretch_the_axis(varied, high):
             own.gain[MEAN] = Estimate(0.2, None, 2, -1.0, high)
     bottom, top = gain_figure(varied).axes[0].get_ylim()
     assert -0.2 < bottom < 0 < 0.2 < top < 0.4
+
+
+def test_the_intervals_of_two_curves_stand_apart(varied):
+    first, second, _ = (bars[0] for bars in gain_figure(varied).subfigs[1].axes[0].containers)
+    (left, _), (right, _) = (line.get_transform().transform((200, 0)) for line in (first, second))
+    assert right - left > 1
 
 
 def test_the_distributions_are_of_the_ues_behind_the_verdict(varied):

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import pytest
 
+from mmnet.cli.study_display import print_study
 from mmnet.errors import InputError
 from mmnet.plugins import Plugins
 from mmnet.report.figures.study_figures import sweep_figure
 from mmnet.runtime.inline import run_inline
 from mmnet.study.batch.journal import JOURNAL_FILE, open_journal
 from mmnet.study.sweep import SweepStudy
-from mmnet.topology.reader import load_topology
+from mmnet.topology.reader import load_topology, with_settings
 from tests.study.two_cells import two_cells
 
 FAULT = {"fault": [{"kind": "drop", "message": "csi"}]}
@@ -45,6 +46,17 @@ def test_a_row_is_what_that_run_gives(done):
     assert (network["fault.0.probability"], network["seed"]) == (0.5, 2)
     assert network["geometric_mean_gbps"] == alone["geometric_mean_gbps"]
     assert second["sum_rate_gbps"] == alone["operators"]["red"]["sum_rate_gbps"]
+
+
+def test_a_point_is_held_against_strongest_nulls_as_a_run_is(capsys):
+    topology = two_cells({"operator.*.budget": 250, "cloud.policy": "closest"})
+    sweep = SweepStudy(topology, {"radio.bs_antennas": [8]}, seeds=1).run(workers=1)
+    alone = run_inline(with_settings(topology, {"radio.bs_antennas": 8})).summary
+    gain = sweep.points[0].gain_over_strongest_nulls.mean
+    assert gain == pytest.approx(alone["gain_over_strongest_nulls"])
+    assert gain < -0.05
+    print_study(sweep)
+    assert f" {100 * gain:+.1f}\n" in capsys.readouterr().out
 
 
 def test_failed_points_have_a_row_with_the_cause(done):

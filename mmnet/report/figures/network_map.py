@@ -12,12 +12,14 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize, to_rgba_array
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.path import Path as Outline
 from matplotlib.ticker import MaxNLocator
 
+from mmnet.errors import InputError
+from mmnet.files.atomic import write_files
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Bools, Floats
 from mmnet.report.figures.building_map import draw_buildings
@@ -26,12 +28,14 @@ from mmnet.report.figures.style import (
     COLUMN_IN,
     GREY,
     INK,
+    METADATA,
     legend_below,
+    legend_mark,
     new_figure,
     plain_text,
+    render,
     series_style,
     styled,
-    write_figure,
 )
 from mmnet.topology.geometry import Geometry
 from mmnet.topology.network import Topology
@@ -45,12 +49,19 @@ _BS_PT, _UE_PT, _SECTOR_PT = 7.5, 3.6, 19.0
 _CHANGED_PT, _KEPT_ALPHA = 1.5, 0.3
 _TALLEST_IN = 4.2
 _WEDGE_DEG = 65  # the beam width of a `sector` element
-_COORDINATION: dict[str, Any] = {"color": INK, "linestyle": (0, (2.5, 1.5))}
+MOST_ON_DEMAND = 40  # links that are drawn, from the start of a plan's list
+_DASHED, _DOTTED = (0, (2.5, 1.5)), (0, (1, 1.2))
 
 
 def save_map(topology: Topology, path: str | Path) -> None:
     """Write the map as PNG, PDF or SVG, by the suffix of `path`."""
-    write_figure(map_figure(topology, title=plain_text(topology.name, 40)), path)
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in METADATA:
+        raise InputError(f"{path}: a figure's file name must end in .png, .pdf or .svg")
+    if not Path(path).parent.is_dir():
+        raise InputError(f"{path}: cannot be written: there is no such folder")
+    figure = map_figure(topology, title=plain_text(topology.name, 40))
+    write_files({Path(path): render(figure, kind)})
 
 
 @styled()
@@ -82,20 +93,10 @@ def gain_map_figure(
     for operator in range(len(topology.operators)):
         own = known & (topology.roster.ue.operator == operator)
         east_m, north_m = geometry.ue.xy_m[own].T
-        dots = axes.scatter(
-            east_m,
-            north_m,
-            size_pt**2,
-            octaves[own],
-            marker=series_style(operator).marker,
-            cmap="BrBG",
-            norm=Normalize(-1, 1),
-            edgecolors=INK,
-            linewidths=0.3,
-            zorder=4,
-        )
+        name, marker = topology.roster.operators[operator], series_style(operator).marker
+        dots = axes.scatter(east_m, north_m, size_pt**2, octaves[own], marker=marker, zorder=4)
+        dots.set(cmap="BrBG", clim=(-1, 1), edgecolor=INK, linewidth=0.3)
         if operator < _MOST_OPERATORS_LISTED:
-            name, marker = topology.roster.operators[operator], series_style(operator).marker
             axes.plot([], [], marker, color=INK, mfc="white", label=f"UE of {plain_text(name)}")
     if width_in > COLUMN_IN or known.sum() <= _ROOMY_NODES:  # or the names would hide the colours
         _name_nodes(axes, topology, geometry, stations, known, size_pt / _UE_PT, True, wedge_pt=3)
@@ -155,11 +156,11 @@ def draw_map(
     among_lines, wedge_pt = plan is not None or more_m is not None, _SECTOR_PT * scale**0.5 / 2
     _name_nodes(axes, topology, geometry, stations, users, scale, among_lines, wedge_pt)
     frame_map(axes, topology, extent_m(topology, geometry.ue.xy_m if more_m is None else more_m))
-    nodes = [*station_legend(topology), _legend_entry("UE", _UE_PT - 1)]
+    nodes = [*station_legend(topology), legend_mark("UE", _UE_PT - 1)]
     if silent.any():
-        nodes.append(_legend_entry("silent BS", _BS_PT - 1, markerfacecolor="white"))
+        nodes.append(legend_mark("silent BS", _BS_PT - 1, markerfacecolor="white"))
     if unserved.any():
-        nodes.append(_legend_entry("unserved UE", _UE_PT, markerfacecolor="white"))
+        nodes.append(legend_mark("unserved UE", _UE_PT, markerfacecolor="white"))
     return [*nodes, *links]
 
 
@@ -227,7 +228,7 @@ def extent_m(topology: Topology, more_m: Floats | None = None) -> Floats:
 def _draw_links(
     axes: Axes, topology: Topology, geometry: Geometry, plan: Plan, other: Plan | None, scale: float
 ) -> list[Artist]:
-    bs, ue = plan.csi_links.T
+    bs, ue = np.concatenate([plan.csi_links, plan.on_demand[:MOST_ON_DEMAND]]).T
     ue_m = geometry.ue.xy_m[ue]
     # With wrap-around, a link may come from a copy of its BS that lies beyond the network's edge.
     ends = np.stack([ue_m - geometry.offset_m[bs, ue], ue_m], axis=1)
@@ -244,10 +245,13 @@ def _draw_links(
         entries = [Line2D([], [], color=GREY, linewidth=0.9, alpha=0.45, label="serves in both")]
         if (alpha[serves] == 1).any():
             entries.append(Line2D([], [], color=GREY, linewidth=_CHANGED_PT, label="only here"))
-    if not serves.all():
-        nulls = LineCollection(list(ends[~serves]), linewidth=width[~serves], **_COORDINATION)
-        axes.add_collection(nulls)
-        entries.append(Line2D([], [], linewidth=0.9, label="nulls", **_COORDINATION))
+    standing = np.arange(len(bs)) < len(plan.csi_links)
+    nulls = ("nulls", standing & ~serves, _DASHED), ("nulls on demand", ~standing, _DOTTED)
+    for label, drawn, dashes in nulls:
+        if drawn.any():
+            line: dict[str, Any] = {"color": INK, "linestyle": dashes}
+            axes.add_collection(LineCollection(list(ends[drawn]), linewidth=width[drawn], **line))
+            entries.append(Line2D([], [], linewidth=0.9, label=label, **line))
     if (wrapped := ~np.isclose(ends[:, 0], geometry.bs.xy_m[bs]).all(axis=1)).any():
         label = "wrapped-around BS"
         entries += axes.plot(*ends[wrapped, 0].T, "x", color=GREY, ms=3.5, mew=0.8, label=label)
@@ -326,14 +330,9 @@ def station_legend(topology: Topology) -> list[Artist]:
     entries, sectors = [], _sectors(topology)
     for operator, name in enumerate(topology.roster.operators[:_MOST_OPERATORS_LISTED]):
         colour, marker, *_ = series_style(operator)
-        entries.append(_legend_entry(plain_text(name), 5, color=colour, marker=marker))
+        entries.append(legend_mark(plain_text(name), 5, color=colour, marker=marker))
     if not sectors.all():
-        entries.append(_legend_entry("BS", _BS_PT - 1))
+        entries.append(legend_mark("BS", _BS_PT - 1))
     if sectors.any():
-        entries.append(_legend_entry("sector", _SECTOR_PT - 5, marker=_wedge(0)))
+        entries.append(legend_mark("sector", _SECTOR_PT - 5, marker=_wedge(0)))
     return entries
-
-
-def _legend_entry(label: str, size_pt: float, **style: Any) -> Artist:
-    style = {"marker": "o", "linestyle": "", "color": GREY, **style}
-    return Line2D([], [], label=label, markersize=size_pt, **style)

@@ -2,7 +2,6 @@
 
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -43,30 +42,13 @@ _PANELS = {
     "ue6's I3 / signal": {"i3": "red"},
 }
 _OPERATORS = ("blue", "red")
-_LINES: dict[str, dict[str, Any]] = {
-    "mlp": {
-        "label": "mlp (the paper's learner)",
-        "color": series_style(4).colour,
-        "linewidth": 0.9,
-    },
-    "graph": {
-        "label": "graph",
-        "color": series_style(3).colour,
-        "linestyle": series_style(3).dashes,
-    },
-    "link-gain": {"label": "link-gain", "color": series_style(2).colour, "linewidth": 1.6},
-    "oracle": {
-        "label": "Oracle",
-        "color": INK,
-        "linestyle": series_style(1).dashes,
-        "linewidth": 0.8,
-    },
-    "strongest": {
-        "label": "strongest BS",
-        "color": series_style(5).colour,
-        "linestyle": series_style(4).dashes,
-    },
-    "closest": {"label": "closest BS", "color": GREY, "linestyle": series_style(2).dashes},
+_METHODS = {  # the label, the colour, the dashes and the width of each one's line
+    "mlp": ("mlp (the paper's learner)", series_style(4).colour, "-", 0.9),
+    "graph": ("graph", series_style(3).colour, series_style(3).dashes, 1.2),
+    "link-gain": ("link-gain", series_style(2).colour, "-", 1.6),
+    "oracle": ("Oracle", INK, series_style(1).dashes, 0.8),
+    "strongest": ("strongest BS", series_style(5).colour, series_style(4).dashes, 1.2),
+    "closest": ("closest BS", GREY, series_style(2).dashes, 1.2),
 }
 _RATES = {
     "sum_rate_gbps": "sum rate (Gbit/s)",
@@ -134,12 +116,8 @@ def antennas_figure(rows: list[Row]) -> Figure:
         held = "ue" if grown == "bs" else "bs"
         counts = [row[f"{grown}_antennas"] for row in group]
         for series, (term, label) in enumerate(_TERMS.items()):
-            top.plot(
-                counts,
-                [row[term] for row in group],
-                label=label,
-                **series_style(series).marked_line,
-            )
+            levels_db = [row[term] for row in group]
+            top.plot(counts, levels_db, label=label, **series_style(series).marked_line)
         gain = [100 * (row["full_sum_rate_gbps"] / row["sum_rate_gbps"] - 1) for row in group]
         bottom.plot(counts, gain, **series_style(6).line, marker="o")
         top.set_title(f"{group[0][f'{held}_antennas']} antennas at each {held.upper()}")
@@ -179,9 +157,10 @@ def _draw_curve(axes: Axes, method: str, rows: list[Row], rate: str) -> None:
     windows = grouped(rows, "from_interval", "until_interval")
     middle = np.mean(list(windows), axis=1)
     values = np.array([[row[rate] for row in window] for window in windows.values()])
-    (line,) = axes.plot(middle, values.mean(axis=1), **_LINES[method])
+    label, colour, dashes, width = _METHODS[method]
+    axes.plot(middle, values.mean(axis=1), label=label, color=colour, linestyle=dashes, lw=width)
     low, high = values.min(axis=1), values.max(axis=1)
-    axes.fill_between(middle, low, high, color=line.get_color(), alpha=0.18, linewidth=0)
+    axes.fill_between(middle, low, high, color=colour, alpha=0.18, linewidth=0)
 
 
 def _mark_arrivals(axes: Axes, rows: list[Row]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from mmnet.report.figures.style import (
     INK,
@@ -23,11 +24,12 @@ from mmnet.report.figures.style import (
 from mmnet.study.batch.estimates import CONFIDENCE, Estimate
 from mmnet.study.batch.grid import is_number, value_text
 from mmnet.study.batch.measures import GEOMETRIC_MEAN, PERCENTILES, RATES, grouped, network_name
-from mmnet.study.gains import Performance, PolicyComparison, PolicyResult, VariedComparison
+from mmnet.study.gains import PolicyComparison, VariedComparison
 from mmnet.study.sweep import Sweep
 
 _MOST_OPERATORS = 4  # the CSV has them all
 _MOST_TICKS, _MOST_ROWS = 7, 5
+_ASIDE_IN = 0.025
 _BEYOND_ANY_AXIS = 1e4  # stands for the end of an interval that has none
 
 Curve = dict[str, Estimate | None]  # by the text of the key's value
@@ -89,7 +91,7 @@ def gain_figure(comparison: VariedComparison) -> Figure:
         }
         for x, point in points.items():
             for result in point.results:
-                own = _performance(result, operator)
+                own = result.network if operator is None else result.operators.get(operator)
                 if own and result.spectrum != "exclusive" and not result.over_budget:
                     policies.setdefault(plain_text(result.title), {})[x] = own.gain[GEOMETRIC_MEAN]
                 if own and result is point.best_shared:
@@ -140,10 +142,6 @@ def distribution_figure(points: Sequence[PolicyComparison]) -> Figure:
     return figure
 
 
-def _performance(result: PolicyResult, operator: str | None) -> Performance | None:
-    return result.network if operator is None else result.operators.get(operator)
-
-
 def _heading(study: Sweep | VariedComparison) -> str:
     seeds = len(study.seeds)
     basis = f"means of {seeds} seeds, with {CONFIDENCE:.0%} intervals that may run off the axis"
@@ -162,16 +160,19 @@ def _draw_estimates(
     for series, (label, curve) in enumerate(curves.items()):
         style = series_style(first + series).marked_line
         x = np.array(values if numeric else range(len(values)), float)
-        if not numeric:  # choices have no order to join them in, so they stand side by side
-            x += 0.5 * ((series + 0.5) / len(curves) - 0.5)
+        if not numeric:  # choices have no order to join them in
             style["linestyle"] = ""
         found = (curve.get(value_text(value)) for value in values)
         ends = [(e.mean, e.low, e.high) if e else (None, None, None) for e in found]
         mean, low, high = np.array(ends, float).T
         high[np.isnan(high) & ~np.isnan(low)] = _BEYOND_ANY_AXIS
-        axes.errorbar(
+        bars = axes.errorbar(
             x, mean, [mean - low, high - mean], label=label, capsize=2, elinewidth=0.7, **style
         )
+        aside_in = _ASIDE_IN * (series - (len(curves) - 1) / 2)  # or intervals hide each other
+        for part in bars.get_children():
+            shift = ScaledTranslation(aside_in, 0, axes.figure.dpi_scale_trans)
+            part.set_transform(axes.transData + shift)
     axes.set_xlabel(plain_text(key, 36))
     _mark_values(axes, values, numeric)
 

@@ -21,9 +21,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
+from matplotlib.ticker import MaxNLocator
 
-from mmnet.errors import InputError
 from mmnet.files.atomic import write_files
 from mmnet.ndarrays import Floats
 
@@ -67,7 +68,7 @@ _SETTINGS = {
     "svg.hashsalt": "mmnet",  # ids are otherwise random
 }
 # Without a date, equal figures are equal files.
-_METADATA: dict[str, dict[str, Any]] = {
+METADATA: dict[str, dict[str, Any]] = {
     "png": {},
     "pdf": {"CreationDate": None},
     "svg": {"Date": None},
@@ -122,6 +123,19 @@ def cumulative(values: Floats) -> tuple[Floats, Floats]:
     return ordered[ranks].repeat(2), percent.repeat(2)[1:-1]
 
 
+def linear_time_axis(axes: Axes, intervals: int) -> None:
+    """Show a run's intervals evenly along x."""
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.set(xlabel="interval", xlim=(0, intervals))
+
+
+def legend_mark(label: str, size_pt: float, **style: Any) -> Artist:
+    """Return an entry of a legend, which is a grey dot unless `style` says otherwise."""
+    style = {"marker": "o", "linestyle": "", "color": GREY, **style}
+    return Line2D([], [], label=label, markersize=size_pt, **style)
+
+
 def plain_text(text: str, limit: int = 28) -> str:
     """Make a user's text a label: no mathematics, and cut in the middle if it is long."""
     text = "".join(c if c.isprintable() else " " for c in text)
@@ -139,7 +153,7 @@ def legend_below(figure: Figure, handles: Sequence[Artist] | None = None) -> Non
     It lists `handles`, or else each label in the figure once.
     """
     if handles is None:
-        found = (handle for axes in figure.axes for handle in _labelled(axes))
+        found = (handle for axes in figure.axes for handle in axes.get_legend_handles_labels()[0])
         handles = list({handle.get_label(): handle for handle in found}.values())
     for columns in range(min(len(handles), 7), 0, -1):
         legend = figure.legend(handles=handles, loc="outside lower center", ncols=columns)
@@ -157,18 +171,8 @@ def render(figure: Figure, kind: str) -> bytes:
         if fallbacks := sorted({font for c in text.get_text() if (font := _fallback_font(c))}):
             text.set_fontfamily(["sans-serif", *fallbacks])
     file = io.BytesIO()
-    figure.savefig(file, format=kind, dpi=300, metadata=_METADATA[kind])
+    figure.savefig(file, format=kind, dpi=300, metadata=METADATA[kind])
     return file.getvalue()
-
-
-def write_figure(figure: Figure, path: str | Path) -> None:
-    """Write one file, in the format that its suffix names."""
-    kind = Path(path).suffix.lower().removeprefix(".")
-    if kind not in _METADATA:
-        raise InputError(f"{path}: a figure's file name must end in .png, .pdf or .svg")
-    if not Path(path).parent.is_dir():
-        raise InputError(f"{path}: cannot be written: there is no such folder")
-    write_files({Path(path): render(figure, kind)})
 
 
 def save_figure(figure: Figure, folder: Path, name: str) -> list[Path]:
@@ -176,10 +180,6 @@ def save_figure(figure: Figure, folder: Path, name: str) -> list[Path]:
     files = {folder / f"{name}.{kind}": render(figure, kind) for kind in ("pdf", "png")}
     write_files(files)
     return list(files)
-
-
-def _labelled(axes: Axes) -> list[Artist]:
-    return axes.get_legend_handles_labels()[0]
 
 
 @cache

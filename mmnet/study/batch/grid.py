@@ -4,10 +4,9 @@ import json
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mmnet.errors import InputError
 from mmnet.files.tables import write_table
@@ -26,8 +25,7 @@ _FIXED_KEYS = {
 }
 
 
-@dataclass(frozen=True)
-class Point:
+class Point(NamedTuple):
     """A value for each key, and the topology that has them, or why they do not go together."""
 
     settings: dict[str, Any]

@@ -9,9 +9,11 @@ import numpy as np
 from mmnet.errors import InputError
 from mmnet.mac.plan import Plan
 from mmnet.ndarrays import Floats
+from mmnet.phy.rate_map import RateMap
 from mmnet.plugins import Plugins
+from mmnet.reference.baseline_rates import baseline_rates, geometric_mean
 from mmnet.runtime.inline import run_inline
-from mmnet.store.summary import Summary
+from mmnet.store.summary import HEADLINE_BASELINE, Summary
 from mmnet.study.batch.estimates import Estimate, estimate
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import with_settings
@@ -19,6 +21,7 @@ from mmnet.topology.reader import with_settings
 Row = dict[str, Any]
 
 GEOMETRIC_MEAN = "geometric_mean_gbps"
+RULE_MEAN = "strongest_nulls_geometric_mean_gbps"
 RATES = {
     GEOMETRIC_MEAN: "geometric mean",
     "sum_rate_gbps": "sum rate",
@@ -38,12 +41,17 @@ def seed_range(topology: Topology, seeds: int) -> range:
 
 
 def measure(
-    topology: Topology, seed: int, plugins: Plugins, plan: Plan | None = None, by_ue: bool = False
+    topology: Topology,
+    seed: int,
+    plugins: Plugins,
+    plan: Plan | None = None,
+    compared: bool = False,
 ) -> list[Row]:
     """Run the topology under a seed; return a row for the network, then one for each operator.
 
-    Under file traffic, every rate but the sum is of user throughput. `plan` is held fixed. With
-    `by_ue`, the network's row also has `ues`, a list of each UE's `UE_COLUMNS`.
+    Under file traffic, every rate but the sum is of user throughput. `plan` is held fixed. If the
+    run is `compared` with others, the network's row also has `ues`, a list of each UE's
+    `UE_COLUMNS`. Otherwise it has `RULE_MEAN`, the geometric mean under the headline's baseline.
     """
     topology = with_settings(topology, {"run.seed": seed})
     run = run_inline(topology, plan=plan, plugins=plugins, baselines=False)
@@ -76,11 +84,18 @@ def measure(
         }
 
     network = row(network_name(roster.operators), summary, list(range(len(roster.operators))))
-    if by_ue:
+    if compared:
         sinr_db = np.ma.masked_invalid(np.concatenate([r.sinr_db for r in run.records()]))
         owners = (roster.operators[operator] for operator in roster.ue.operator)
         own = sinr_db.mean(axis=0).tolist(), np.ma.masked_invalid(user_gbps).tolist()
         network["ues"] = list(zip(roster.ue.ids, owners, *own, strict=True))
+    elif network[GEOMETRIC_MEAN] is not None:
+        (gbps,) = baseline_rates(
+            topology, topology.run.intervals, plugins, [HEADLINE_BASELINE]
+        ).values()
+        floor_gbps = RateMap.of(topology.radio, len(roster.operators)).floor_gbps
+        weight = topology.ue_weight * ~np.isnan(user_gbps)
+        network[RULE_MEAN] = geometric_mean(gbps, weight, floor_gbps)
     named = enumerate(summary["operators"].items())
     return [network, *(row(name, figures, [index]) for index, (name, figures) in named)]
 

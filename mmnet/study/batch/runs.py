@@ -4,10 +4,10 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from mmnet.plugins import Plugins
 from mmnet.reference.oracle import oracle_plan
 from mmnet.store.model_revision import correction_since
 from mmnet.study.batch.cluster import connect, run_on_cluster
-from mmnet.study.batch.journal import Journal, RunKey, open_journal
+from mmnet.study.batch.estimates import CONFIDENCE
+from mmnet.study.batch.journal import FORMAT, Journal, RunKey, default_folder, open_journal
 from mmnet.study.batch.measures import Row, measure
 from mmnet.study.batch.workers import Failure, check_workers, run_locally
 from mmnet.topology.network import Topology
@@ -27,7 +28,7 @@ from mmnet.topology.writer import save_topology
 
 _log = logging.getLogger(__name__)
 
-Result = TypeVar("Result")
+Result = TypeVar("Result", bound="Results")
 Outcome = list[Row] | Failure
 Runner = Callable[[Mapping[Any, Callable[[], Any]]], Generator[tuple[Any, Any], None, None]]
 
@@ -40,15 +41,14 @@ class Case:
         labels: The columns that tell its rows from those of other cases.
         topology: The network, or why these settings do not go together.
         plugins: The user's own objects.
-        one_search: Whether seeds that have the same network may share the Oracle's search.
-        by_ue: Whether each UE's figures are kept too.
+        compared: Whether it is one of a comparison's policies. Each UE's figures are then kept, and
+            seeds that have the same network share the Oracle's search.
     """
 
     labels: Row
     topology: Topology | Failure
     plugins: Plugins
-    one_search: bool = False
-    by_ue: bool = False
+    compared: bool = False
 
 
 class Update(NamedTuple):
@@ -64,29 +64,47 @@ class Update(NamedTuple):
 Progress = Callable[[Update], None]
 
 
-class Finished(NamedTuple):
-    """Every run's outcome, how many of them an earlier call had made, and notes on those."""
+@dataclass(frozen=True, kw_only=True)
+class Results:
+    """What every study finds.
 
-    outcomes: dict[RunKey, Outcome]
-    resumed: int
-    notes: list[str]
+    Attributes:
+        rows: Those of the CSV, with the measures of each case, seed and operator.
+        failures: A row with the error of each run that failed.
+        notes: Sentences on what the figures do not show.
+        resumed: How many runs an earlier call had finished.
+        folder: Where the runs are kept.
+    """
+
+    name: str
+    seeds: list[int]
+    rows: list[Row]
+    failures: list[Row]
+    notes: list[str] = field(default_factory=list)
+    resumed: int = 0
+    folder: str | None = None
+
+    def document(self) -> dict[str, Any]:
+        """Return it as JSON data."""
+        return {"format": FORMAT, "confidence": CONFIDENCE, **asdict(self)}
 
 
 class Study(ABC, Generic[Result]):
-    """Cases and seeds that have been checked, and have not yet touched a disk or a worker.
+    """Cases and seeds that have been checked, and have not yet touched a disk or a worker."""
 
-    Attributes:
-        default_folder: A folder that is named after this study and no other.
-    """
-
-    default_folder: Path
+    _parent: ClassVar[Path]  # of the default folders
     _topology: Topology
     _cases: Sequence[Case]
     _seeds: range
     _identity: Mapping[str, Any]  # see `journal.identity`
 
+    @property
+    def default_folder(self) -> Path:
+        """A folder that is named after this study and no other."""
+        return default_folder(self._parent, self._topology.name, self._identity)
+
     @abstractmethod
-    def _gather(self, finished: Finished, folder: Path | None) -> Result:
+    def _gather(self, outcomes: Mapping[RunKey, Outcome], folder: Path | None) -> Result:
         """Return the result, which lists the runs that failed, and write its tables."""
 
     def run(
@@ -119,39 +137,30 @@ class Study(ABC, Generic[Result]):
             for note in notes:
                 _log.warning("warning: %s: %s", folder, note)
             # Seed by seed, so that what an interrupted study has done covers all of its cases.
-            missing = {
-                (index, seed): case.topology
-                for seed in seeds
-                for index, case in enumerate(cases)
-                if (index, seed) not in outcomes
+            every = ((index, seed) for seed in seeds for index in range(len(cases)))
+            missing = {key: cases[key[0]] for key in every if key not in outcomes}
+            outcomes |= {
+                k: c.topology for k, c in missing.items() if isinstance(c.topology, Failure)
             }
-            outcomes |= {key: found for key, found in missing.items() if isinstance(found, Failure)}
             report(Update(len(outcomes), total))
-            unfinished = {index: cases[index] for index, _ in missing}
-            plans = _shared_oracle_plans(unfinished, seeds, run)
+            plans = _shared_oracle_plans({index: cases[index] for index, _ in missing}, seeds, run)
             if plans:
                 report(Update(len(outcomes), total))
             jobs = {
-                (index, seed): partial(
-                    measure,
-                    topology,
-                    seed,
-                    cases[index].plugins,
-                    plans.get(index),
-                    cases[index].by_ue,
-                )
-                for (index, seed), topology in missing.items()
-                if isinstance(topology, Topology)
+                (n, seed): partial(measure, c.topology, seed, c.plugins, plans.get(n), c.compared)
+                for (n, seed), c in missing.items()
+                if isinstance(c.topology, Topology)
             }
             for (index, seed), outcome in stack.enter_context(closing(run(jobs))):
                 if journal and not isinstance(outcome, Failure):
                     journal.add((index, seed), outcome)
                 outcomes[index, seed] = outcome
                 report(Update(len(outcomes), total, cases[index].labels, seed, outcome))
-            result = self._gather(Finished(outcomes, resumed, notes), folder)
+            result = self._gather(outcomes, folder)
             if folder is not None:
                 save_topology(self._topology, folder / "topology.toml")
-        return result
+        kept = None if folder is None else str(folder)
+        return replace(result, notes=[*result.notes, *notes], resumed=resumed, folder=kept)
 
 
 def _shared_oracle_plans(cases: Mapping[int, Case], seeds: range, run: Runner) -> dict[int, Plan]:
@@ -159,7 +168,8 @@ def _shared_oracle_plans(cases: Mapping[int, Case], seeds: range, run: Runner) -
     searches = {
         index: partial(oracle_plan, case.topology, 0, case.plugins.precoder, case.plugins.scheduler)
         for index, case in cases.items()
-        if case.one_search
+        if case.compared
+        and case.labels["policy"] == "oracle"
         and isinstance(case.topology, Topology)
         and len(seeds) > 1
         and _is_one_network(case.topology, seeds[1])

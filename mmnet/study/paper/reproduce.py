@@ -12,10 +12,9 @@ from mmnet.files.tables import write_table
 from mmnet.study.batch.measures import Row
 from mmnet.study.batch.runs import Progress, Update
 from mmnet.study.batch.workers import Failure, run_locally
-from mmnet.study.paper.antennas import antennas
 from mmnet.study.paper.curves import dynamic, learning, manhattan
 from mmnet.study.paper.result import Result
-from mmnet.study.paper.scenarios import maps, table
+from mmnet.study.paper.scenarios import antennas, maps, table
 
 # Takes a result's name, its rows, a folder and a file name with no suffix; returns what it wrote.
 Draw = Callable[[str, list[Row], Path, str], list[Path]]
@@ -54,7 +53,11 @@ def reproduce(
     """
     if name is not None and name not in RESULTS:
         raise InputError(f"{name!r} is not one of {', '.join(RESULTS)}{suggestion(name, RESULTS)}")
-    _check_writable(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written to: {error.strerror}") from None
     results = {key: make(quick) for key, make in RESULTS.items() if name in (None, key)}
     jobs = {(key, n): job for key, result in results.items() for n, job in enumerate(result.jobs)}
     parts: dict[str, dict[int, list[Row]]] = {key: {} for key in results}
@@ -72,14 +75,6 @@ def reproduce(
                     files[key] = _write(key, results[key].finish(rows), folder, quick, draw)
             report(Update(done, len(jobs)))
     return Reproduction(files, failures)
-
-
-def _check_writable(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written to: {error.strerror}") from None
 
 
 def _write(name: str, rows: list[Row], folder: Path, quick: bool, draw: Draw) -> list[str]:

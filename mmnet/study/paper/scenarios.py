@@ -1,4 +1,4 @@
-"""The paper's ten scenarios: our table beside that of Ghadikolaei et al. (2020), and their maps."""
+"""The toy under fixed plans: the ten scenarios of Ghadikolaei et al. (2020), and growing arrays."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.mac.tariff import Tariff
 from mmnet.phy.reception import SAME_CELL, SIGNAL
+from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.downlink import Downlink
 from mmnet.reference.evaluation import SAMPLES
 from mmnet.reference.oracle import oracle_plan
@@ -60,6 +61,8 @@ _OPTIMISED: dict[str, dict[str, Any]] = {
     # The printed costs, 116 and 114, add up only if the BS's operator pays.
     "roaming-120": {"operator.*.budget": 120, "cloud.roaming": True, "penalty.payer": "bs"},
 }
+_ANTENNA_SAMPLES = 5000
+_FACTORS = (1, 2, 4, 8, 16, 32, 64)
 
 
 class TableScenario(NamedTuple):
@@ -153,4 +156,33 @@ def link_rows(scenario: TableScenario) -> list[Row]:
             "link": "serves" if plan.serving[ue] == bs else "coordinates",
         }
         for bs, ue in plan.csi_links.tolist()
+    ]
+
+
+def antennas(quick: bool) -> Result:
+    """Return the jobs that grow each array in turn, as interference should then vanish."""
+    samples = _ANTENNA_SAMPLES // 10 if quick else _ANTENNA_SAMPLES
+    bs, ue = SMALL
+    jobs = [partial(interference_rows, "bs", (bs * k, ue), samples) for k in _FACTORS]
+    jobs += [partial(interference_rows, "ue", (bs, ue * k), samples) for k in _FACTORS]
+    return Result(jobs)
+
+
+def interference_rows(grown: str, arrays: Antennas, samples: int) -> list[Row]:
+    """Measure closest BS with no coordination, and what full coordination would add to it."""
+    downlink = Downlink(toy(arrays))
+    closest, full = (baseline_plan(downlink.channel.links, name) for name in ("closest", "full"))
+    blocks = list(downlink.sample(closest, samples))
+    powers = np.sum([block.powers.sum(axis=2, dtype=float) for block in blocks], axis=0)
+    ratios_db = 10 * np.log10((powers[:, SAME_CELL:] / powers[:, [SIGNAL]]).mean(axis=0))
+    sum_rate = sum(float(block.rate_gbps.sum(dtype=float)) for block in blocks) / samples
+    return [
+        {
+            "grown": grown,
+            "bs_antennas": arrays[0],
+            "ue_antennas": arrays[1],
+            **{f"{term}_db": db for term, db in zip(_TERMS, ratios_db.tolist(), strict=True)},
+            "sum_rate_gbps": sum_rate,
+            "full_sum_rate_gbps": float(downlink.mean_rate_gbps(full, samples).sum()),
+        }
     ]

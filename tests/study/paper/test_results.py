@@ -4,9 +4,8 @@ from mmnet.errors import InputError
 from mmnet.reference.evaluation import evaluate_plan
 from mmnet.report.figures import paper_figures
 from mmnet.study.paper import curves, reproduce, scenarios
-from mmnet.study.paper.antennas import interference_rows
 from mmnet.study.paper.result import SMALL, Result, shipped
-from mmnet.study.paper.scenarios import SCENARIOS, TableScenario
+from mmnet.study.paper.scenarios import SCENARIOS, TableScenario, interference_rows
 from tests.study.two_cells import two_cells
 
 
