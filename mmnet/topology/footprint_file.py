@@ -29,7 +29,7 @@ from mmnet.topology.projection import MAX_RADIUS_M, ReferenceSystem
 _HEIGHT_KEYS = ("height", "building_height", "building_h", "height_m", "height_ft")
 _LEVEL_KEYS = ("building_levels", "building_l", "levels", "num_floors")
 # One of these stands in each building of a text, which can so be counted before it is parsed.
-_MARKS = (b'Polygon"', b'k="building"', b'"building":')
+_MARKS = (b'Polygon"', b'k="building"', b"k='building'", b'"building":')
 _WIDEST_DEG = 0.1  # several kilometres
 _CUT_IT = "; cut the map down to the district"
 _AREAS = ("Polygon", "MultiPolygon")
@@ -98,6 +98,8 @@ def footprints_text(footprints: Footprints) -> Iterator[str]:
 def _opened(file: InputFile) -> tuple[list[_Outline], str | None, str]:
     """Return a file's outlines, the reference system that it states, and its credit."""
     source = file.source
+    if not file.data.strip():
+        raise InputError(f"{source}: the file is empty")
     refuse_above(MAX_BUILDINGS, max(map(file.data.count, _MARKS)), f"{source}: buildings", _CUT_IT)
     opened = open_map(file, partial(_layer_of_buildings, source), MAX_BUILDINGS)
     if opened is None:

@@ -213,17 +213,19 @@ def test_shapefiles_and_geopackages_are_read_in_their_own_system(tmp_path):
         (collection({"geometry": None}), r"skipped, not whole: 1 \(first at feature 1\)"),
         (as_json([{"type": "relation", "members": [3]}]), "element 1: not an OpenStreetMap"),
         ("<osm><remark> runtime error: Query timed out</remark></osm>", "not whole, .* timed out"),
+        ("\n", "the file is empty"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_file_with_no_buildings_is_refused(save, content, message):
     with pytest.raises(InputError, match=message):
         read(save("map", content))
 
 
-def test_a_text_of_too_many_buildings_is_refused_before_it_is_parsed(save):
+@pytest.mark.parametrize("tag", ['<tag k="building"', "<tag k='building'"])  # as JOSM quotes
+def test_a_text_of_too_many_buildings_is_refused_before_it_is_parsed(save, tag):
     with pytest.raises(InputError, match="250,001 is above the limit of 250,000"):
-        read(save("map", "<osm>" + '<tag k="building"' * 250_001))
+        read(save("map", "<osm>" + tag * 250_001))
 
 
 @pytest.mark.parametrize(
