@@ -47,6 +47,8 @@ def _uses_speed(topology: Topology, table: s.SchemaTable) -> bool:
 
 
 def _has_bearing(topology: Topology, node: s.Node) -> bool:
+    if isinstance(node, s.UeNode) and topology.radio.ue_array is not None:
+        return True  # mmnet itself turns such UEs, and a saved topology lists how
     panel = topology.radio.bs_panel if isinstance(node, s.BsNode) else topology.radio.ue_panel
     directional = panel.columns > 1 or panel.element != "isotropic"
     return directional and topology.channel.traits.fixed_angles
