@@ -5,7 +5,9 @@ change. The API is typed, sets up no logging, and works from a notebook or from 
 `__main__` guard. Bad input raises `mmnet.InputError`.
 
 A `topology` argument is a `Topology`, a topology file, or the name of a shipped topology. A plan is
-a dict such as `{"serving": {"ue1": "bs1"}, "coordinate": [["bs2", "ue1"]]}`.
+a dict such as `{"serving": {"ue1": "bs1"}, "coordinate": [["bs2", "ue1"]]}`. `interval` is
+the moment at which a changing network is taken. `policy`, `learner`, `precoder` and `scheduler`
+are your own objects, as in `run`.
 """
 
 import importlib

@@ -16,37 +16,11 @@ from mmnet.topology.schema import AntennaArray
 _RADIANS = np.pi / 180
 
 
-class ElementPattern(NamedTuple):
-    """A main lobe that is parabolic in dB, above a floor.
-
-    Attributes:
-        peak_dbi: the gain straight ahead.
-        beamwidth_deg: the full width at which the gain has fallen by 3 dB, in both planes.
-        front_to_back_db: how far the floor lies below the peak.
-    """
-
-    peak_dbi: float
-    beamwidth_deg: float
-    front_to_back_db: float
-
-    def gain_dbi(self, zenith_deg: Floats, azimuth_deg: Floats) -> Floats:
-        """Return G - min(12 ((θ - 90°) / W)² + 12 (φ / W)², F), after TR 38.901, table 7.3-1.
-
-        The standard also caps each plane's term at F, which the cap on their sum implies.
-
-        Args:
-            zenith_deg: θ in the panel's frame, in any shape.
-            azimuth_deg: φ in the panel's frame, between -180° and 180°.
-        """
-        off_axis_deg2 = (zenith_deg - 90) ** 2 + azimuth_deg**2
-        drop_db = 12 / self.beamwidth_deg**2 * off_axis_deg2
-        return self.peak_dbi - np.minimum(drop_db, self.front_to_back_db)
-
-
-# An `isotropic` element has no pattern.
+# An element's peak gain G in dBi, its 3 dB beam width W in degrees, and how many dB its floor F
+# lies below the peak. An `isotropic` element has no pattern.
 ELEMENT_PATTERNS = {
-    "sector": ElementPattern(8.0, 65.0, 30.0),  # TR 38.901, table 7.3-1
-    "handset": ElementPattern(5.0, 90.0, 25.0),  # TR 38.802, table A.2.1-8
+    "sector": (8.0, 65.0, 30.0),  # TR 38.901, table 7.3-1
+    "handset": (5.0, 90.0, 25.0),  # TR 38.802, table A.2.1-8
 }
 
 
@@ -76,11 +50,7 @@ def in_panel_frame(
 ) -> Direction:
     """Turn global directions into a panel's frame (TR 38.901, 7.1-7 and 7.1-8, with no slant).
 
-    Args:
-        azimuth_deg: the directions' azimuths, in any shape. The result has their precision.
-        zenith_deg: their zeniths.
-        boresight_deg: the azimuth that the panel faces; it broadcasts against the directions.
-        downtilt_deg: how far the panel is tilted down; it broadcasts too.
+    The arguments broadcast against each other, and the result has the azimuths' precision.
     """
     precision = np.result_type(azimuth_deg, np.float32)
     azimuth = (azimuth_deg - np.asarray(boresight_deg, precision)) * _RADIANS
@@ -94,13 +64,18 @@ def in_panel_frame(
 
 
 def element_gain(array: AntennaArray, direction: Direction) -> Floats:
-    """Return the power gain of one element in each direction, as a ratio to an isotropic one."""
-    pattern = ELEMENT_PATTERNS.get(array.element)
-    if pattern is None:
+    """Return the power gain of one element in each direction, as a ratio to an isotropic one.
+
+    In dB it is G - min(12 ((θ - 90°) / W)² + 12 (φ / W)², F), after TR 38.901, table 7.3-1. The
+    standard also caps each plane's term at F, which the cap on their sum implies.
+    """
+    if array.element not in ELEMENT_PATTERNS:
         return np.ones_like(direction.horizontal)
+    peak_dbi, beamwidth_deg, floor_db = ELEMENT_PATTERNS[array.element]
     zenith_deg = np.arccos(np.clip(direction.vertical, -1, 1)) / _RADIANS
     azimuth_deg = np.arctan2(direction.horizontal, direction.forward) / _RADIANS
-    return np.exp(pattern.gain_dbi(zenith_deg, azimuth_deg) * float(np.log(10) / 10))
+    drop_db = 12 / beamwidth_deg**2 * ((zenith_deg - 90) ** 2 + azimuth_deg**2)
+    return np.exp((peak_dbi - np.minimum(drop_db, floor_db)) * float(np.log(10) / 10))
 
 
 def response(
@@ -108,14 +83,7 @@ def response(
 ) -> Complexes:
     """Return amplitude * exp(j π (m vertical + n horizontal)) for each element (m, n).
 
-    Args:
-        array: the panel.
-        horizontal: `Direction.horizontal`, in any shape.
-        vertical: `Direction.vertical`, in the same shape. A panel of one row ignores it.
-        amplitude: a factor for each direction.
-
-    Returns:
-        The responses, shaped (antennas, *horizontal.shape), with no element gain in them.
+    The result is shaped (antennas, *horizontal.shape), and has no element gain in it.
     """
     row = steering(horizontal, array.columns, amplitude)
     if array.rows == 1:
@@ -143,11 +111,9 @@ def beam_gain(
 
 
 def dft_beams(array: AntennaArray) -> tuple[Floats, Floats]:
-    """Return where the beams of the panel's DFT codebook point.
+    """Return `horizontal` and `vertical` of the panel's DFT beams, each shaped (antennas,).
 
-    Returns:
-        `horizontal` and `vertical`, each shaped (antennas,). The beams are orthogonal, and the
-        first points straight ahead.
+    The beams are orthogonal, and the first points straight ahead.
     """
     horizontal, vertical = np.meshgrid(
         *(2 * np.fft.fftfreq(n) for n in (array.columns, array.rows))

@@ -71,10 +71,8 @@ class CloudEnv(gymnasium.Env[Observation, Ints]):
         render_mode: str | None = None,
         on_demand: bool = False,
     ) -> None:
-        topology, precoder = (
-            topology_argument(topology),
-            plugin_arguments(precoder=precoder).precoder,
-        )
+        topology = topology_argument(topology)
+        precoder = plugin_arguments(precoder=precoder).precoder
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise wrong("render_mode", "'ansi', 'rgb_array' or None", render_mode)
         self.render_mode = render_mode

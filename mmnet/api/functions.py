@@ -1,7 +1,4 @@
-"""The functions of the public API. Each checks its arguments, and takes and gives plans by name.
-
-A `topology` argument is a Topology, a topology file, or the name of a shipped one.
-"""
+"""The functions of the public API. Each checks its arguments, and takes and gives plans by name."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
@@ -54,20 +51,17 @@ AnyPath = str | PathLike[str]
 def load_topology(
     topology: Topology | AnyPath, *, settings: Mapping[str, Any] | None = None
 ) -> Topology:
-    """Read a topology, and check it as `mmnet check` does.
+    """Read a topology, or change one, and check it as `mmnet check` does.
 
-    Args:
-        topology: a file, the name of a shipped topology, or a `Topology` to change.
-        settings: values by dotted key, as `--set` takes them, such as `{"run.seed": 2}`.
+    `settings` gives values by dotted key, as `--set` takes them, such as `{"run.seed": 2}`.
     """
     return topology_argument(topology, settings)
 
 
 def build_topology(tables: Mapping[str, Any]) -> Topology:
     """Build a topology from the tables of a topology file. Paths start at the current folder."""
-    return log_cautions(
-        reader.build_topology(keyed_argument("tables", tables, '{"operator": [...]}'))
-    )
+    document = keyed_argument("tables", tables, '{"operator": [...]}')
+    return log_cautions(reader.build_topology(document))
 
 
 def import_sionna(
@@ -122,12 +116,8 @@ def evaluate(
     """Return the `Evaluation` of one plan, with no bus and no fault, within budget or not.
 
     Args:
-        topology: the network.
         plan: the plan; by default each UE is on its closest BS, with no coordination.
         samples: over how many intervals of fading and of file arrivals the rates are averaged.
-        interval: the moment at which a changing network is taken.
-        precoder: your own precoder, in place of `radio.precoder`.
-        scheduler: your own scheduler, in place of `scheduler.policy`.
     """
     network = load_topology(topology)
     return evaluate_plan(
@@ -148,9 +138,7 @@ def coverage(
     Every BS sends at full power on one fixed beam. There is no plan and no fast fading.
 
     Args:
-        topology: the network.
         drops: how often the random UEs and the channel are drawn. The first is the topology's own.
-        interval: the moment at which a changing network is taken.
         out: a folder for the figures: the distributions, and a map of the SINR.
     """
     folder = None if out is None else path_argument("out", out)
@@ -169,13 +157,7 @@ def coverage(
 def find_oracle(
     topology: Topology | AnyPath, *, interval: int = 0, precoder: Precoder | None = None
 ) -> NamedPlan:
-    """Search for the best plan within the budgets, with perfect knowledge of the channel.
-
-    Args:
-        topology: the network.
-        interval: the moment at which a changing network is taken.
-        precoder: your own precoder, in place of `radio.precoder`.
-    """
+    """Search for the best plan within the budgets, with perfect knowledge of the channel."""
     network, interval = load_topology(topology), count_argument("interval", interval, 0)
     with one_blas_thread():
         best = oracle_plan(network, interval, plugin_arguments(precoder=precoder).precoder)
@@ -196,7 +178,6 @@ def run(
     """Run the emulation, and return the `Run`.
 
     Args:
-        topology: the network and the settings of the run.
         plan: a plan to hold fixed. Give at most one of `plan`, `policy` and `learner`.
         policy: your own policy, a function from a `CloudView` to a plan.
         learner: your own `Learner`, in place of `cloud.learner`.
@@ -209,10 +190,8 @@ def run(
     Raises:
         `RuntimeError` if a run into a folder fails. The folder keeps the complete frames.
     """
-    network, plugins = (
-        load_topology(topology),
-        plugin_arguments(policy, learner, precoder, scheduler),
-    )
+    network = load_topology(topology)
+    plugins = plugin_arguments(policy, learner, precoder, scheduler)
     if sum(chooser is not None for chooser in (plan, policy, learner)) > 1:
         raise InputError("give only one of plan, policy and learner: the others would be ignored")
     if learner is not None and network.cloud.policy not in ("hybrid", "distributed"):
@@ -302,10 +281,7 @@ def sweep(
 ) -> dict[str, Any]:
     """Run a grid of settings under several seeds, and return what `mmnet sweep --json` prints.
 
-    `policy`, `learner`, `precoder` and `scheduler` are your own objects, as in `run`.
-
     Args:
-        topology: the network.
         vary: the values of each dotted key. Every combination is run.
         seeds: how many seeds each combination gets, counting up from `run.seed`.
         out: a folder for the CSV and the figure. The same call then continues a broken sweep.
@@ -335,16 +311,12 @@ def compare(
 ) -> dict[str, Any]:
     """Hold policies against exclusive spectrum, and return what `mmnet compare --json` prints.
 
-    `learner`, `precoder` and `scheduler` are your own objects, as in `run`.
+    `seeds`, `out` and `workers` are as in `sweep`.
 
     Args:
-        topology: the network.
         policies: the names of the policies; by default all.
-        seeds: how many seeds each policy gets, counting up from `run.seed`.
         policy: your own policy, which joins the others under the name `own`.
         vary: one dotted key, with the values at which to compare.
-        out: a folder for the CSV and the figure. The same call then continues a broken comparison.
-        workers: how many processes share the runs; by default there is one for each core.
     """
     study = CompareStudy(
         load_topology(topology),
@@ -380,8 +352,6 @@ def make_env(
     `gymnasium.make("mmnet/Cloud-v0", topology=...)` takes the same arguments.
 
     Args:
-        topology: the network and the length of an episode.
-        precoder: your own precoder.
         render_mode: `ansi` renders the last frame as text, and `rgb_array` as a map.
         on_demand: give an action a further entry for each link, which is its priority on demand.
     """

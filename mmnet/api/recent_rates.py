@@ -14,10 +14,7 @@ class RecentRates:
 
     So a UE keeps its last rate until it is measured again. The time for which it has had data
     since then counts as time without service, or it would pay to starve a weak UE.
-
-    Args:
-        briefing: what the cloud knows at the start.
-        plan: the first plan. Until a UE is measured, it has the rate of its known SNR there.
+    Until it is first measured, it has the rate of its known SNR under the first `plan`.
 
     Attributes:
         gbps: each UE's mean rate while it has data, shaped (UEs,).

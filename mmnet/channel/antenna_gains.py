@@ -9,12 +9,7 @@ from mmnet.topology.schema import RadioSettings
 
 
 def departures(pairs: Pairs, angles_deg: Floats) -> Direction:
-    """Return the (pairs, rays) directions of departure in each BS's frame.
-
-    Args:
-        pairs: the BS and the UE of each row.
-        angles_deg: `Rays.angles_deg`, shaped (4, pairs, rays).
-    """
+    """Return the (pairs, rays) directions of departure of `Rays.angles_deg` in each BS's frame."""
     bs, rows = pairs.geometry.bs, pairs.bs[:, None]
     return in_panel_frame(
         angles_deg[0], angles_deg[1], bs.boresight_deg[rows], bs.downtilt_deg[rows]

@@ -12,13 +12,7 @@ from mmnet.topology.geometry import Geometry
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """Some (BS, UE) pairs of a geometry. Every array has a row for each pair.
-
-    Attributes:
-        geometry: where all nodes are.
-        bs: each pair's BS.
-        ue: each pair's UE.
-    """
+    """Some (BS, UE) pairs of a geometry. Every array has a row for each pair."""
 
     geometry: Geometry
     bs: Ints
@@ -44,12 +38,10 @@ class Pairs:
 
     @property
     def bs_height_m(self) -> Floats:
-        """The BS's height above the ground."""
         return self.geometry.bs.height_m[self.bs]
 
     @property
     def ue_height_m(self) -> Floats:
-        """The UE's height above the ground."""
         return self.geometry.ue.height_m[self.ue]
 
     @cached_property

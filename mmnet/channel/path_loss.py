@@ -11,21 +11,13 @@ _LOWEST_UE_M = 1.5  # for which TR 38.901 gives a loss
 
 
 class Law(NamedTuple):
-    """The large-scale statistics of links, by state. The arrays have a value for each link.
-
-    Attributes:
-        los_db: the mean loss with a line of sight.
-        nlos_db: the mean loss with none.
-        los_shadowing_db: the standard deviation around `los_db`.
-        nlos_shadowing_db: the standard deviation around `nlos_db`.
-        los_probability: the chance of a line of sight, on a link that has a path.
-    """
+    """Each link's mean loss, and the standard deviation around it, in sight and out of it."""
 
     los_db: Floats
     nlos_db: Floats
     los_shadowing_db: float
     nlos_shadowing_db: float
-    los_probability: Floats
+    los_probability: Floats  # on a link that has a path
 
     @property
     def mean_db(self) -> Floats:
@@ -35,11 +27,6 @@ class Law(NamedTuple):
     def given(self, in_sight: Bools | None) -> "Law":
         """Return the law of links whose states are known, or with None the same law."""
         return self if in_sight is None else self._replace(los_probability=in_sight.astype(float))
-
-    def shadowed_db(self, los: Bools, normal: Floats) -> Floats:
-        """Return the loss of links in these states, given a standard normal draw for each."""
-        deviation_db = np.where(los, self.los_shadowing_db, self.nlos_shadowing_db)
-        return np.where(los, self.los_db, self.nlos_db) + deviation_db * normal
 
 
 def log_distance_db(distance_m: Floats, at_1m_db: float, exponent: float) -> Floats:
@@ -73,12 +60,7 @@ def umi(
 ) -> Law:
     """Return the law of UMi street canyon (TR 38.901, tables 7.4.1-1 and 7.4.2-1).
 
-    Args:
-        distance_m: the whole distance in the plane.
-        frequency_ghz: the carrier.
-        bs_height_m: the BS's height.
-        ue_height_m: the UE's height.
-        indoor_m: the part of the distance that lies indoors.
+    `indoor_m` is the part of the distance that lies indoors.
     """
     rise_m = bs_height_m - ue_height_m
     log_3d, log_f = np.log10(np.hypot(distance_m, rise_m)), np.log10(frequency_ghz)
@@ -122,11 +104,7 @@ def uma_high_ue(distance_m: Floats, ue_height_m: Floats) -> Floats:
 def building_loss_db(frequency_ghz: float, high_loss: Bools, depth_m: Floats) -> Floats:
     """Return the mean loss into a building (TR 38.901, 7.4-2, and tables 7.4.3-1 and 7.4.3-2).
 
-    Args:
-        frequency_ghz: the carrier.
-        high_loss: whether the wall is 70% coated (IRR) glass, and not 30% plain glass. The rest
-            is concrete.
-        depth_m: the UE's distance from the wall.
+    A high-loss wall is 70% coated (IRR) glass, and any other 30% plain glass. The rest is concrete.
     """
     glass_share = np.where(high_loss, 0.7, 0.3)
     glass_db = np.where(high_loss, 23 + 0.3 * frequency_ghz, 2 + 0.2 * frequency_ghz)

@@ -32,13 +32,9 @@ class SiteFields:
 
     @classmethod
     def of(cls, pairs: Pairs, seed: int, shift_m: Floats) -> "SiteFields":
-        """Prepare to read the fields at the UEs.
+        """Prepare to read the fields at the UEs, each moved by its row of `shift_m`.
 
-        Args:
-            pairs: the pairs.
-            seed: keys the fields.
-            shift_m: moves the point at which each UE reads them, shaped (UEs, 2). UEs whose
-                shifts lie far apart have independent draws, even at one position.
+        UEs whose shifts lie far apart have independent draws, even at one position.
         """
         bs = pairs.geometry.bs
         first_bs, site = np.unique(bs.site[pairs.bs], return_inverse=True)
@@ -60,11 +56,7 @@ class SiteFields:
     def normal(self, purpose: str, correlation_m: Floats | float, count: int = 1) -> Floats:
         """Return independent standard normal draws, shaped (count, pairs).
 
-        Args:
-            purpose: names the draws.
-            correlation_m: the distance over which a draw's correlation falls to 1/e, for all
-                pairs or for each.
-            count: how many draws each pair gets.
+        A draw's correlation falls to 1/e over `correlation_m`, which may differ between pairs.
         """
         points = self.points_m / np.reshape(correlation_m, (-1, 1))
         values, keys = np.empty((count, len(points)), np.float32), self.keys(purpose)

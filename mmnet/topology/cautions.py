@@ -1,14 +1,15 @@
 """What is doubtful in a topology, though it can run: ignored keys, and inputs out of range."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
+import shapely
 
 from mmnet.errors import suggestion
 from mmnet.files.text import excerpt
-from mmnet.topology.building_cautions import building_cautions
+from mmnet.topology.buildings import OUTDOORS
 from mmnet.topology.consistency import heights_out_of_range
 from mmnet.topology.key_effects import keys_without_effect
 from mmnet.topology.network import Topology
@@ -16,20 +17,20 @@ from mmnet.topology.network import Topology
 _log = logging.getLogger(__name__)
 
 _FEWEST_PATHS_TO_JUDGE = 3
+_BEYOND_THE_MAP_M = 100
 
 
 def cautions(topology: Topology) -> list[str]:
     """Return a sentence for each doubt, in the form "key: cause"."""
-    checks: tuple[Callable[[Topology], Iterator[str]], ...] = (
-        keys_without_effect,
-        _keys_at_odds,
-        _tracks,
-        building_cautions,
-        heights_out_of_range,
-        _distances_out_of_range,
-        _radians,
-    )
-    return [caution for check in checks for caution in check(topology)]
+    return [
+        *keys_without_effect(topology),
+        *_keys_at_odds(topology),
+        *_tracks(topology),
+        *_buildings(topology),
+        *heights_out_of_range(topology),
+        *_distances_out_of_range(topology),
+        *_radians(topology),
+    ]
 
 
 def log_cautions(topology: Topology) -> Topology:
@@ -124,3 +125,33 @@ def _radians(topology: Topology) -> Iterator[str]:
     small_azimuths = len(table.bs) >= _FEWEST_PATHS_TO_JUDGE and 0 < azimuths.max() <= 6.2832
     if zeniths.max() <= 3.1416 or (small_azimuths and np.ptp(azimuths) > 1):
         yield "channel.file: its angles look like radians, but they are read as degrees"
+
+
+def _buildings(topology: Topology) -> Iterator[str]:
+    if (buildings := topology.buildings) is None:
+        return
+    yield from (f"channel.buildings: {note}" for note in buildings.footprints.notes())
+    guessed = np.isnan(buildings.footprints.height_m).sum()
+    if guessed and "building_height_m" not in topology.stated.channel.model_fields_set:
+        yield (
+            f"channel.building_height_m: buildings with no height, which count as "
+            f"{buildings.default_height_m:g} m high unless this key is set: {guessed:,}"
+        )
+    roster, bs, ue = topology.roster, topology.geometry.bs, topology.geometry.ue
+    bss = [node for operator in topology.operators for node in operator.bs]
+    ues = [node for operator in topology.operators for node in operator.ue]
+    usual_m = topology.channel.traits.bs_height_m
+    raised = bs.height_m > [usual_m if node.height_m is None else node.height_m for node in bss]
+    inside = buildings.holding(ue.xy_m, ue.height_m) != OUTDOORS
+    indoor, deep = np.array([(node.indoor, node.indoor_depth_m is not None) for node in ues]).T
+    nodes = roster.bs.ids + roster.ue.ids
+    whole_map = shapely.box(*shapely.total_bounds(buildings.outlines_m))
+    beyond = whole_map.distance(shapely.points(np.vstack([bs.xy_m, ue.xy_m]))) > _BEYOND_THE_MAP_M
+    for what, ids, marked in (
+        ("BSs that are raised to the roof of their building", roster.bs.ids, raised),
+        ("UEs that start in a footprint, and so indoors", roster.ue.ids, inside & ~indoor),
+        ("UEs whose indoor_depth_m gives way to their true depth", roster.ue.ids, inside & deep),
+        ("nodes beyond the map, where nothing blocks a link", nodes, beyond),
+    ):
+        if marked.any():
+            yield f"channel.buildings: {what}: {marked.sum():,} (first {ids[marked.argmax()]!r})"

@@ -21,32 +21,20 @@ WrapShift = tuple[float, float] | None
 
 @dataclass(frozen=True, eq=False)
 class NodeGeometry:
-    """What BSs and UEs both have. Every array has a row for each node, in the roster's order.
+    """What BSs and UEs both have. Every array has a row for each node, in the roster's order."""
 
-    Attributes:
-        xy_m: east and north, shaped (nodes, 2).
-        height_m: above the ground.
-        boresight_deg: where the panel faces, anticlockwise from +x.
-    """
-
-    xy_m: Floats
+    xy_m: Floats  # east and north, shaped (nodes, 2)
     height_m: Floats
-    boresight_deg: Floats
+    boresight_deg: Floats  # anticlockwise from +x
 
 
 @dataclass(frozen=True, eq=False)
 class BsGeometry(NodeGeometry):
-    """All BSs.
-
-    Attributes:
-        downtilt_deg: how far the panel is tilted down, mechanically.
-        tx_power_dbm: the BS's own power, or else the radio's.
-        wrap_shift_m: the shift between copies of the network, if it wraps around.
-    """
+    """All BSs."""
 
     downtilt_deg: Floats
-    tx_power_dbm: Floats
-    wrap_shift_m: WrapShift = None
+    tx_power_dbm: Floats  # the BS's own, or else the radio's
+    wrap_shift_m: WrapShift = None  # between copies of the network, if it wraps around
 
     @classmethod
     def of(
@@ -79,20 +67,12 @@ class BsGeometry(NodeGeometry):
 
 @dataclass(frozen=True, eq=False)
 class UeGeometry(NodeGeometry):
-    """All UEs.
-
-    Attributes:
-        indoor: whether the UE is in a building.
-        indoor_depth_m: how far it is from the outer wall; 0 outdoors.
-        high_loss: whether its building has the high-loss walls of TR 38.901, table 7.4.3-2.
-        velocity_mps: east and north, shaped (UEs, 2). A UE that stays in its place has one too,
-            which drives only its fading.
-    """
+    """All UEs."""
 
     indoor: Bools
-    indoor_depth_m: Floats
-    high_loss: Bools
-    velocity_mps: Floats
+    indoor_depth_m: Floats  # from the outer wall; 0 outdoors
+    high_loss: Bools  # whether its building has the high-loss walls of TR 38.901, table 7.4.3-2
+    velocity_mps: Floats  # (UEs, 2); a UE that stays in its place has one too, for its fading
 
     @classmethod
     def of(cls, nodes: Sequence[UeNode], velocity_mps: Floats) -> Self:

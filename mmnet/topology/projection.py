@@ -14,15 +14,7 @@ _MARGIN_DEG = 1.0  # lists reach a little beyond the area for which their system
 
 
 def east_north_m(lat_lon_deg: Floats, centre_deg: Floats) -> Floats:
-    """Project positions so that their distance and bearing from the centre are kept.
-
-    Args:
-        lat_lon_deg: WGS 84 latitudes and longitudes, shaped (points, 2).
-        centre_deg: the latitude and the longitude that become (0, 0).
-
-    Returns:
-        East and north in the azimuthal equidistant projection, shaped (points, 2).
-    """
+    """Project (points, 2) WGS 84 positions, keeping their distance and bearing from the centre."""
     lat, lon = lat_lon_deg.T.tolist()
     return np.column_stack(_projection(centre_deg)(lon, lat))
 

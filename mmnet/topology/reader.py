@@ -20,13 +20,7 @@ from mmnet.topology.footprint_file import read_footprints
 from mmnet.topology.network import Topology
 from mmnet.topology.node_table import add_table_nodes
 from mmnet.topology.path_table import read_path_table
-from mmnet.topology.schema import (
-    FORMAT,
-    NetworkSettings,
-    RadioSettings,
-    SchedulerSettings,
-    TopologyFile,
-)
+from mmnet.topology.schema import FORMAT, NetworkSettings, SchedulerSettings, TopologyFile
 from mmnet.topology.settings import apply_settings
 from mmnet.topology.track_file import read_tracks
 from mmnet.topology.validation import AnyTable, check_format, plain, refusal, validate
@@ -37,7 +31,7 @@ Settings = Mapping[str, Any]
 def load_topology(source: str | Path, settings: Settings | None = None) -> Topology:
     """Read a topology file, or a shipped one by name, with `settings` laid over its keys."""
     path = _find(source)
-    document = _parse_toml(read_text(path, MAX_DOCUMENT_MB), str(source))
+    document = parse_toml(read_text(path, MAX_DOCUMENT_MB), str(source))
     document.setdefault("name", path.stem.strip()[:200] or "network")
     return build_topology(document, settings, path.parent, str(source))
 
@@ -49,10 +43,13 @@ def build_topology(
     source: str = "topology",
 ) -> Topology:
     """Build a topology from the tables of a topology file, whose paths start at `folder`."""
-    tables, settings = plain(document), settings or {}
+    try:
+        tables, settings = plain(document), settings or {}
+    except RecursionError:
+        raise InputError(f"{source}: not valid TOML: it nests too deeply") from None
     check_format(tables, FORMAT, source)
     # Settings choose the node table first, so that the others can reach the nodes in it.
-    early = {key: value for key, value in settings.items() if _chooses_nodes(key)}
+    early = {key: value for key, value in settings.items() if key.partition(".")[0] == "network"}
     apply_settings(tables, early, source)
     network = validate(NetworkSettings, tables.get("network", {}), f"{source}: [network]")
     if network.nodes is not None and isinstance(tables.get("operator"), list):
@@ -96,10 +93,15 @@ def _resolve(
         for operator in file.operator
         for mast in layout.masts(operator)
     }
+    derived = {
+        "bs_antennas": file.radio.bs_panel.antennas,
+        "ue_antennas": file.radio.ue_panel.antennas,
+        "combiner": file.radio.combiner or ("beam" if file.channel.traits.tr38901 else "path"),
+    }
     topology = Topology(
         name=file.name,
         run=file.run,
-        radio=_resolved_radio(file),
+        radio=file.radio.model_copy(update=derived),
         channel=file.channel,
         network=file.network.model_copy(update={"wrap_shift_m": layout.wrap_shift_m(file)}),
         penalty=file.penalty,
@@ -119,16 +121,6 @@ def _resolve(
     topology = _with_tracks(_with_paths(topology, sector_ids, earlier), earlier)
     check_channel_size(topology)
     return topology
-
-
-def _resolved_radio(file: TopologyFile) -> RadioSettings:
-    radio = file.radio
-    derived = {
-        "bs_antennas": radio.bs_panel.antennas,
-        "ue_antennas": radio.ue_panel.antennas,
-        "combiner": radio.combiner or ("beam" if file.channel.traits.tr38901 else "path"),
-    }
-    return radio.model_copy(update=derived)
 
 
 def _for_each_sector(
@@ -191,10 +183,6 @@ def _refuse(source: str, problems: Iterable[str]) -> None:
         raise refusal(source, found)
 
 
-def _chooses_nodes(key: str) -> bool:
-    return key.partition(".")[0] == "network"
-
-
 def _beside(folder: Path, name: str) -> Path:
     return folder / name.replace("\\", "/")  # a topology written on Windows works anywhere
 
@@ -214,10 +202,3 @@ def _find(source: str | Path) -> Path:
         raise InputError(f"{source}: this is a folder; name the topology file in it")
     hint = suggestion(path.stem, shipped) or f"; those are {', '.join(shipped)}"
     raise InputError(f"{source}: no such file, and no shipped topology of that name{hint}")
-
-
-def _parse_toml(text: str, source: str) -> dict[str, Any]:
-    try:
-        return plain(parse_toml(text, source))
-    except RecursionError:
-        raise InputError(f"{source}: not valid TOML: it nests too deeply") from None

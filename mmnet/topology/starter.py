@@ -1,7 +1,6 @@
 """A commented copy of a shipped topology, for a user to start from."""
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 import tomli_w
@@ -59,9 +58,12 @@ def starter_files(path: Path, shipped_name: str) -> dict[Path, Content]:
     if not (stem and stem.isprintable()):
         raise InputError(f"{str(path)!r}: a topology's file needs a name of printable characters")
     files: dict[Path, Content] = {}
-    lines, sections = [], {""}
-    for section, key, value, line in _lines(source.read_text(encoding="utf-8")):
-        sections.add(section)
+    lines, section, sections = [], "", set()
+    for line in source.read_text(encoding="utf-8").splitlines():
+        if header := _HEADER.match(line):
+            section = header[1]
+            sections.add(section)
+        key, value = setting.groups() if (setting := _KEY.fullmatch(line)) else ("", "")
         if (section, key) in _TABLE_NAMES:
             table = source.with_name(value.strip('"'))
             copy = path.with_name(f"{stem}.{_TABLE_NAMES[section, key]}{table.suffix}")
@@ -73,16 +75,6 @@ def starter_files(path: Path, shipped_name: str) -> dict[Path, Content]:
         lines.append(_described(line, section, key) if key and " # " not in line else line)
     options = (text for section, text in _OPTIONS.items() if section not in sections)
     return files | {path: "\n".join(lines) + "\n" + "".join(options)}
-
-
-def _lines(text: str) -> Iterator[tuple[str, str, str, str]]:
-    """Yield each line after its section, and the key and the value that it sets, if any."""
-    section = ""
-    for line in text.splitlines():
-        if header := _HEADER.match(line):
-            section = header[1]
-        setting = _KEY.fullmatch(line)
-        yield (section, setting[1], setting[2], line) if setting else (section, "", "", line)
 
 
 def _described(line: str, section: str, key: str) -> str:

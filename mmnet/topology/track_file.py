@@ -36,17 +36,11 @@ _LANE_CHANGE_M = 10.0  # a simulated car may hop this far sideways, however shor
 
 @dataclass(frozen=True, eq=False)
 class TrackFile:
-    """What a file gives a topology.
-
-    Attributes:
-        tracks: by UE id.
-        skipped: the ids in the file that no UE has.
-        bridged: the UEs that the file leaves out for a time, but whose tracks lead through it.
-    """
+    """What a file gives a topology."""
 
     tracks: Mapping[str, Track] = field(default_factory=dict)
-    skipped: tuple[str, ...] = ()
-    bridged: tuple[str, ...] = ()
+    skipped: tuple[str, ...] = ()  # the ids in the file that no UE has
+    bridged: tuple[str, ...] = ()  # UEs whose tracks lead through a time that the file leaves out
 
 
 def read_tracks(

@@ -104,7 +104,7 @@ def test_a_saved_or_pickled_topology_needs_no_other_file_and_runs_alike(tmp_path
     save_topology(topology, tmp_path / "saved.toml")
     saved = load_topology(tmp_path / "saved.toml")
     sent = with_settings(pickle.loads(pickle.dumps(topology)), {"run.seed": 1})
-    assert np.array_equal(saved.buildings.walls.ends_m, topology.buildings.walls.ends_m)
+    assert np.array_equal(saved.buildings.walls[0], topology.buildings.walls[0])
     runs = [run_inline(each, baselines=False) for each in (topology, saved, sent)]
     assert len({run.summary["digest"] for run in runs}) == 1
 

@@ -15,15 +15,9 @@ from mmnet.topology.schema import ChannelSettings
 
 
 class Surroundings(NamedTuple):
-    """What decides a channel beside the geometry. The cloud is never given it.
+    """What decides a channel beside the geometry. The cloud is never given it."""
 
-    Attributes:
-        seed: keys the large-scale draws.
-        ue_ids: the UEs' names, in the geometry's order.
-        path_table: the traced paths, if the topology has any.
-    """
-
-    seed: int
+    seed: int  # keys the large-scale draws
     ue_ids: Sequence[str]
     path_table: PathTable | None = None
 

@@ -42,7 +42,9 @@ class _FewClusters(ChannelModel):
         """Draw each pair's state, its shadowing and its clusters, the strongest first."""
         law, fields = self.law(pairs), _fields(pairs, surroundings)
         los = fields.uniform("los", _STATE_CORRELATION_M) < law.los_probability
-        loss_db = law.shadowed_db(los, fields.normal("shadowing", _SHADOWING_CORRELATION_M)[0])
+        (shadowing,) = fields.normal("shadowing", _SHADOWING_CORRELATION_M)
+        deviation_db = np.where(los, law.los_shadowing_db, law.nlos_shadowing_db)
+        loss_db = np.where(los, law.los_db, law.nlos_db) + deviation_db * shadowing
         ue, frequency_ghz = pairs.geometry.ue, self.settings.frequency_ghz
         walls_db = path_loss.building_loss_db(frequency_ghz, ue.high_loss, ue.indoor_depth_m)
         loss_db = loss_db + (ue.indoor * walls_db)[pairs.ue]
@@ -70,7 +72,6 @@ class Nyu(_FewClusters):
     """The New York measurements at 28 and 73 GHz, in which a long link may have no path."""
 
     def law(self, pairs: Pairs) -> path_loss.Law:
-        """Return the loss of table I."""
         return path_loss.nyu(pairs.distance_m, self.settings.frequency_ghz)
 
     def has_path(self, pairs: Pairs, surroundings: Surroundings) -> Bools:
@@ -86,7 +87,6 @@ class Umi(_FewClusters):
     """The street-canyon loss of TR 38.901, with the clusters of `nyu`."""
 
     def law(self, pairs: Pairs) -> path_loss.Law:
-        """Return the loss of TR 38.901, table 7.4.1-1."""
         heights_m = pairs.bs_height_m, pairs.ue_height_m
         law = path_loss.umi(pairs.distance_m, self.settings.frequency_ghz, *heights_m)
         return law.given(pairs.in_sight)

@@ -4,6 +4,7 @@ These steps give each pair its LOS state, its loss and its large-scale parameter
 `tr38901_clusters` makes the clusters. Every draw is read from a smooth field (clause 7.6.3).
 """
 
+import math
 from abc import abstractmethod
 from typing import NamedTuple
 
@@ -139,18 +140,20 @@ class UrbanMicro(Scenario):
 
     @property
     def conditions(self) -> tuple[tables.Condition, ...]:
-        """UMi's columns of table 7.5-6."""
         return tables.umi_conditions(self.settings.frequency_ghz)
 
     def law(self, pairs: Pairs, indoor_m: Floats, fields: SiteFields | None) -> path_loss.Law:
-        """Return UMi's row of table 7.4.1-1, which rests on no draw."""
         heights_m = pairs.bs_height_m, pairs.ue_height_m
         return path_loss.umi(pairs.distance_m, self.settings.frequency_ghz, *heights_m, indoor_m)
 
     def departure_zenith(self, pairs: Pairs, los: Bools) -> tables.DepartureZenith:
         """Return table 7.5-8."""
-        rise_m = pairs.ue_height_m - pairs.bs_height_m
-        return tables.umi_departure_zenith(los, pairs.distance_m, rise_m)
+        km, rise_m = pairs.distance_m / 1000, pairs.ue_height_m - pairs.bs_height_m
+        los_mean = np.maximum(-0.21, -14.8 * km + 0.01 * np.abs(rise_m) + 0.83)
+        nlos_mean = np.maximum(-0.5, -3.1 * km + 0.01 * np.maximum(rise_m, 0) + 0.2)
+        offset_deg = -(10 ** (-1.5 * np.log10(np.maximum(10, pairs.distance_m)) + 3.3))
+        mean, deviation = np.where(los, los_mean, nlos_mean), np.full(len(los), 0.35)
+        return tables.DepartureZenith(mean, deviation, np.where(los, 0, offset_deg))
 
 
 class UrbanMacro(Scenario):
@@ -158,7 +161,6 @@ class UrbanMacro(Scenario):
 
     @property
     def conditions(self) -> tuple[tables.Condition, ...]:
-        """UMa's columns of table 7.5-6."""
         return tables.uma_conditions(self.settings.frequency_ghz)
 
     def law(self, pairs: Pairs, indoor_m: Floats, fields: SiteFields | None) -> path_loss.Law:
@@ -171,8 +173,14 @@ class UrbanMacro(Scenario):
 
     def departure_zenith(self, pairs: Pairs, los: Bools) -> tables.DepartureZenith:
         """Return table 7.5-7."""
-        frequency_ghz = self.settings.frequency_ghz
-        return tables.uma_departure_zenith(los, pairs.distance_m, pairs.ue_height_m, frequency_ghz)
+        f = math.log10(max(self.settings.frequency_ghz, 6))
+        distance_m, raised_m = pairs.distance_m, pairs.ue_height_m - 1.5
+        mean = -2.1 * distance_m / 1000 - 0.01 * raised_m + np.where(los, 0.75, 0.9)
+        exponent = (0.208 * f - 0.782) * np.log10(np.maximum(25, distance_m)) - 0.13 * f + 2.03
+        offset_deg = 7.66 * f - 5.96 - 10 ** (exponent - 0.07 * raised_m)
+        return tables.DepartureZenith(
+            np.maximum(-0.5, mean), np.where(los, 0.40, 0.49), np.where(los, 0, offset_deg)
+        )
 
 
 def _environment_height_m(pairs: Pairs, fields: SiteFields) -> Floats:

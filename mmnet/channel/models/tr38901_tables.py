@@ -1,4 +1,4 @@
-"""The parameters of UMi street canyon and UMa in TR 38.901 V16.1, tables 7.5-2 to 7.5-8.
+"""The parameters of UMi street canyon and UMa in TR 38.901 V16.1, tables 7.5-2 to 7.5-6.
 
 The `tr3gpp` package holds only V19, which revised these values, so they are written out here.
 `scripts/cross-check` holds them against Sionna's tables of V16.1.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmnet.ndarrays import Bools, Floats
+from mmnet.ndarrays import Floats
 
 # The large-scale parameters, in the order of step 4 of clause 7.5: shadow fading and the Ricean
 # K-factor in dB, and then the log10 of the delay spread in s and of four angle spreads in degrees.
@@ -134,27 +134,3 @@ class DepartureZenith(NamedTuple):
     mean: Floats
     deviation: Floats
     offset_deg: Floats
-
-
-def umi_departure_zenith(los: Bools, distance_m: Floats, rise_m: Floats) -> DepartureZenith:
-    """Return table 7.5-8, for UEs that are `rise_m` above their BSs."""
-    km = distance_m / 1000
-    los_mean = np.maximum(-0.21, -14.8 * km + 0.01 * np.abs(rise_m) + 0.83)
-    nlos_mean = np.maximum(-0.5, -3.1 * km + 0.01 * np.maximum(rise_m, 0) + 0.2)
-    offset_deg = -(10 ** (-1.5 * np.log10(np.maximum(10, distance_m)) + 3.3))
-    return DepartureZenith(
-        np.where(los, los_mean, nlos_mean), np.full(len(los), 0.35), np.where(los, 0, offset_deg)
-    )
-
-
-def uma_departure_zenith(
-    los: Bools, distance_m: Floats, ue_height_m: Floats, frequency_ghz: float
-) -> DepartureZenith:
-    """Return table 7.5-7."""
-    f, raised_m = math.log10(max(frequency_ghz, 6)), ue_height_m - 1.5
-    mean = -2.1 * distance_m / 1000 - 0.01 * raised_m + np.where(los, 0.75, 0.9)
-    exponent = (0.208 * f - 0.782) * np.log10(np.maximum(25, distance_m)) - 0.13 * f + 2.03
-    offset_deg = 7.66 * f - 5.96 - 10 ** (exponent - 0.07 * raised_m)
-    return DepartureZenith(
-        np.maximum(-0.5, mean), np.where(los, 0.40, 0.49), np.where(los, 0, offset_deg)
-    )

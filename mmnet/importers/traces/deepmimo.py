@@ -9,7 +9,7 @@ import numpy as np
 
 from mmnet.errors import InputError
 from mmnet.files.text import MAX_DOCUMENT_MB, parse_json, read_text
-from mmnet.importers.traces.trace import SenderRays, Trace, rounded
+from mmnet.importers.traces.trace import SenderRays, Trace, at_step, rounded
 from mmnet.ndarrays import Floats
 
 POWER_FILE = re.compile(r"power_t(\d+)_tx(\d+)_r(\d+)\.(?:npz|npy|mat)")
@@ -30,14 +30,12 @@ def read_deepmimo(power_files: Sequence[Path], time_step: int) -> Trace:
     A scenario that changes in time has a folder for each scene, of which `time_step` picks one.
     """
     scenes = sorted({path.parent for path in power_files})
-    if time_step >= len(scenes):
-        raise InputError(f"{scenes[0]}: no time step {time_step}; the last is {len(scenes) - 1}")
+    scene: Path = at_step(scenes, time_step, str(scenes[0]))
     if (
         sum((scene / "params.json").is_file() for scene in scenes) > 1
         and not (scenes[0].parent / "params.json").is_file()
     ):
         raise InputError(f"{scenes[0].parent}: it holds {len(scenes)} scenarios; give one of them")
-    scene = scenes[time_step]
     files = {
         _Ends(*map(int, re.findall(r"\d+", path.stem))): path
         for path in power_files

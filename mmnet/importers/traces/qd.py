@@ -14,7 +14,7 @@ import numpy as np
 from mmnet.errors import InputError
 from mmnet.files.numerals import parse_number
 from mmnet.files.text import MAX_DOCUMENT_MB, MAX_TABLE_MB, excerpt, json_error, lines_of, read_text
-from mmnet.importers.traces.trace import Trace
+from mmnet.importers.traces.trace import Trace, at_step
 from mmnet.ndarrays import Floats
 
 TEXT_FILE = re.compile(r"Tx(\d+)Rx(\d+)\.txt")
@@ -89,7 +89,7 @@ def _json_links(path: Path, nodes: _QdNodes, time_step: int) -> Iterator[_QdLink
     def series(value: Any, key: str, place: str) -> list[float]:
         # MATLAB drops the brackets around a single time step, and around a single path.
         by_step = _is_nested(value) or (nodes.steps > 1 and isinstance(value, list) and value)
-        paths = _at_step(value, time_step, place) if by_step else value
+        paths = at_step(value, time_step, place) if by_step else value
         listed = paths if isinstance(paths, list) else [paths]
         return [np.nan if _is_padding(v) else _finite(v, f"{place}: {key}") for v in listed]
 
@@ -258,7 +258,7 @@ def _vector_at(record: dict[str, Any], key: str, time_step: int, place: str) -> 
     series = record.get(key, [0, 0, 0])
     series = series if _is_nested(series) else [series]
     # What does not change may be stated once.
-    return _vector(_at_step(series, time_step if len(series) > 1 else 0, place), f"{place}: {key}")
+    return _vector(at_step(series, time_step if len(series) > 1 else 0, place), f"{place}: {key}")
 
 
 def _vector(value: Any, place: str) -> Floats:
@@ -308,12 +308,6 @@ def _index_in(record: dict[str, Any], key: str, place: str) -> int:
 def _is_nested(value: Any) -> bool:
     """Whether a value is a list of lists, which Q-D writes with one for each time step."""
     return isinstance(value, list) and any(isinstance(item, list) for item in value)
-
-
-def _at_step(series: list[Any], time_step: int, place: str) -> Any:
-    if time_step >= len(series):
-        raise InputError(f"{place}: no time step {time_step}; the last is {len(series) - 1}")
-    return series[time_step]
 
 
 def _finite(value: Any, place: str) -> float:

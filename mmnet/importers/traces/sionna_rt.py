@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,11 @@ from mmnet.importers.import_notes import ImportNotes
 from mmnet.importers.traces.trace import SenderRays, Trace, rounded
 from mmnet.importers.traces.trace_import import (
     dealt_bss,
-    network_of,
     reached_receivers,
     sample_ues,
-    traced_sections,
+    traced_draft,
 )
 from mmnet.ndarrays import Floats
-from mmnet.topology.schema import MAX_PATHS_PER_LINK
 
 _log = logging.getLogger(__name__)
 
@@ -52,11 +51,10 @@ def sionna_draft(
     else:
         ues = _owners("ue", ue, trace.receivers)
         busiest = max(_most_ues(name, owner, ues, reached) for name in ue)
-    nodes, rows = network_of(trace, owner, ues, MAX_PATHS_PER_LINK, findings)
-    if not rows:
+    draft = traced_draft("Sionna RT", trace, owner, ues, busiest, findings)
+    if not draft.paths:
         raise InputError("ue: none of these receivers has a path from a BS")
-    sections = traced_sections(trace, findings)
-    return Draft("Sionna RT", sections, nodes, busiest, findings, rows, real_ues=True)
+    return replace(draft, real_ues=True)
 
 
 def _owners(argument: str, given: Mapping[str, Sequence[int]], ids: list[str]) -> dict[int, str]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmnet.errors import InputError
 from mmnet.ndarrays import Floats, Ints
 
 _DECIMALS = 4  # of dB, degrees and metres; the rest of a float32 is noise
@@ -33,15 +34,10 @@ class SenderRays(NamedTuple):
 
 @dataclass(frozen=True)
 class Trace:
-    """Nodes by id, and the rays between them.
+    """The nodes that can be BSs and those that can be UEs, and the rays between them.
 
-    Attributes:
-        senders: the nodes that can be BSs.
-        sender_m: their x, y and height, shaped (senders, 3).
-        receivers: the nodes that can be UEs.
-        receiver_m: their x, y and height, shaped (receivers, 3).
-        rays_from: gives the rays of a sender. A large trace reads them only then.
-        frequency_ghz: the carrier at which it was traced, if it tells.
+    Positions are x, y and height, shaped (nodes, 3). A large trace reads a sender's rays only when
+    `rays_from` is called.
     """
 
     senders: list[str]
@@ -76,3 +72,10 @@ class Trace:
 def rounded(values: ArrayLike) -> Floats:
     """Return a tracer's single-precision numbers as doubles that print briefly."""
     return np.asarray(values, float).round(_DECIMALS) + 0.0
+
+
+def at_step(series: list[Any], time_step: int, place: str) -> Any:
+    """Return the entry of a time step, or raise an error that names the last one."""
+    if time_step >= len(series):
+        raise InputError(f"{place}: no time step {time_step}; the last is {len(series) - 1}")
+    return series[time_step]

@@ -72,23 +72,7 @@ def read_paths(sources: Sequence[Path], options: PathOptions) -> Draft:
     origin = ", ".join(source.resolve().name for source in sources[:10])
     ues = {ue: owner[bs] for ue, bs in serving.items()}
     busiest = max(Counter(serving.values()).values())
-    nodes, rows = network_of(trace, owner, ues, options.paths_per_link, findings)
-    return Draft(origin, traced_sections(trace, findings), nodes, busiest, findings, rows)
-
-
-def traced_sections(trace: Trace, findings: ImportNotes) -> dict[str, dict[str, Any]]:
-    """Return the topology's tables, with the trace's carrier, which Doppler fading needs."""
-    channel: dict[str, Any] = {"model": "traced"}
-    carrier_ghz, (lowest_ghz, highest_ghz) = trace.frequency_ghz, _FREQUENCIES_GHZ
-    if carrier_ghz is not None and lowest_ghz <= carrier_ghz <= highest_ghz:
-        channel |= {"frequency_ghz": carrier_ghz, "path_loss_1m_db": free_space_1m_db(carrier_ghz)}
-        findings.notes.append(f"Carrier: {carrier_ghz:g} GHz (channel.frequency_ghz).")
-    else:
-        why = "not stated" if carrier_ghz is None else f"{carrier_ghz:g} GHz, out of mmnet's range"
-        findings.notes.append(
-            f"Carrier: {why}. Doppler fading takes 28 GHz unless you set channel.frequency_ghz."
-        )
-    return {"channel": channel, "cloud": {"knowledge": "partial"}}
+    return traced_draft(origin, trace, owner, ues, busiest, findings, options.paths_per_link)
 
 
 def _read_trace(sources: Sequence[Path], options: PathOptions) -> Trace:
@@ -209,14 +193,16 @@ def sample_ues(
     return serving
 
 
-def network_of(
+def traced_draft(
+    origin: str,
     trace: Trace,
     bss: Mapping[str, str],
     ues: Mapping[int, str],
-    paths_per_link: int,
+    ues_per_bs: int,
     findings: ImportNotes,
-) -> tuple[dict[str, dict[str, Any]], list[list[object]]]:
-    """Return a draft's nodes, and the rows of its path table with the strongest paths first.
+    paths_per_link: int = MAX_PATHS_PER_LINK,
+) -> Draft:
+    """Return the network of some nodes, whose path table has the strongest paths first.
 
     `bss` gives the operator of each BS by id, and `ues` that of each UE by its receiver's index.
     """
@@ -241,7 +227,22 @@ def network_of(
             f"{dropped:,} paths are left out; a link keeps its {paths_per_link} strongest."
         )
     findings.notes.append("The radio and the prices are made up; the trace has none.")
-    return nodes, rows
+    return Draft(origin, _sections(trace, findings), nodes, ues_per_bs, findings, rows)
+
+
+def _sections(trace: Trace, findings: ImportNotes) -> dict[str, dict[str, Any]]:
+    """Return the topology's tables, with the trace's carrier, which Doppler fading needs."""
+    channel: dict[str, Any] = {"model": "traced"}
+    carrier_ghz, (lowest_ghz, highest_ghz) = trace.frequency_ghz, _FREQUENCIES_GHZ
+    if carrier_ghz is not None and lowest_ghz <= carrier_ghz <= highest_ghz:
+        channel |= {"frequency_ghz": carrier_ghz, "path_loss_1m_db": free_space_1m_db(carrier_ghz)}
+        findings.notes.append(f"Carrier: {carrier_ghz:g} GHz (channel.frequency_ghz).")
+    else:
+        why = "not stated" if carrier_ghz is None else f"{carrier_ghz:g} GHz, out of mmnet's range"
+        findings.notes.append(
+            f"Carrier: {why}. Doppler fading takes 28 GHz unless you set channel.frequency_ghz."
+        )
+    return {"channel": channel, "cloud": {"knowledge": "partial"}}
 
 
 def _usable(trace: Trace, bs: str) -> SenderRays:
