@@ -1,24 +1,23 @@
 """The controller's targets: honest promotions, early learning, the spectrum, and moving UEs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
-from itertools import pairwise
 from statistics import mean
+from unittest import mock
 
 import numpy as np
 
 from benchmarks.judging import judge, on_all_cores
 from benchmarks.networks import ANTENNAS, hidden_losses, scattered, standard_model
 from benchmarks.results import Result
-from mmnet.channel.links import Links
-from mmnet.cloud.frame_lengths import FrameLengths
-from mmnet.cloud.promotion.trial import Arm, Comparison, Hypothesis, Trial
-from mmnet.cloud.user_rates import UserRates
-from mmnet.mac.frames import Frame, FrameKind, Measurements
+from mmnet.cloud.loop import Loop
+from mmnet.cloud.planner import CandidatePlan
+from mmnet.cloud.promotion.selection import Proposal, Selection, trial_looks
+from mmnet.mac.frames import FrameKind
 from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
-from mmnet.reference import disclosure
-from mmnet.reference.baselines import closest_plan
+from mmnet.reference.controller_factory import controller_factory
 from mmnet.reference.evaluation import evaluate_plan
 from mmnet.reference.oracle import oracle_plan
 from mmnet.runtime.inline import Stepper, run_inline
@@ -40,6 +39,7 @@ _NULL_CASES: dict[str, dict[str, object]] = {
     "CSI lost in bursts": {
         "fault": [{"kind": "drop", "message": "csi", "probability": 0.3, "burst_intervals": 20}]
     },
+    "UEs near outage": {"radio.rate": "3gpp", "radio.tx_power_dbm": -13},
     "file traffic": {"traffic": {"model": "files", "load_mbps": 400, "file_mb": 2}},
 }
 
@@ -87,18 +87,19 @@ def spectrum() -> Iterator[Result]:
 
 
 def movement() -> Iterator[Result]:
-    """Whole runs of 10,000 intervals on random 3gpp-umi networks, against `strongest`"""
+    """Whole runs of 10,000 intervals on random 3gpp-umi networks, against strongest-nulls"""
     for label, settings in (
         ("fresh CSI", {}),
         ("stale CSI", {"channel.fading": "doppler", "radio.csi_delay_intervals": 1}),
     ):
         for speed_kmh, least_mean, least in ((5, 0.05, 0.0), (30, -0.01, -0.01)):
             networks = (moving_network(seed, speed_kmh, **settings) for seed in SEEDS)
-            gains = on_all_cores(_gain_over_strongest, networks)
+            gains, over_rule = zip(*on_all_cores(_gains, networks), strict=True)
             yield Result(
                 f"{speed_kmh} km/h, {label}",
+                f"mean {mean(over_rule):+.1%}, lowest {min(over_rule):+.1%}; over strongest BS "
                 f"mean {mean(gains):+.1%}, lowest {min(gains):+.1%}",
-                f"mean {least_mean:+.0%}, each {least:+.0%}",
+                f"mean {least_mean:+.0%}, each {least:+.0%}, over strongest BS",
                 mean(gains) >= least_mean and min(gains) >= least,
             )
 
@@ -121,39 +122,30 @@ def _mean_share(label: str, shares: list[float], least: float) -> Result:
 
 
 def _false_promotions(settings: dict[str, object], trials: int = _NULL_TRIALS) -> int:
-    """Put a small network's plan on trial against itself again and again, and count the passes."""
+    """Have a small network's cloud put its plan on trial against itself, and count the passes.
+
+    All but the choice of the challenger, and the waits between trials, is what a run does.
+    """
     settings = {**settings, "run.intervals": 10**7}
     topology = scattered(SEEDS[0], operators=2, bs=1, ues=2, side_m=100, budget=2, **settings)
-    briefing, plan = disclosure.briefing(Links.of(topology), "partial"), closest_plan(topology)
-    network, rng = Stepper(topology), np.random.default_rng(SEEDS[0])
-    lengths, user_rates = FrameLengths(briefing, alone=False), UserRates(briefing)
-    everyone = briefing.problem.covered
+    cloud, network = controller_factory(topology)(), Stepper(topology)
 
-    def run(intervals: int) -> Measurements:
-        frame = Frame(FrameKind.OPERATION, network.interval, intervals, plan)
-        measured = network.step(frame)
-        lengths.observe(frame, measured)
-        user_rates.observe(frame, measured)
-        return measured
+    def itself(selection: Selection, operating: CandidatePlan) -> Proposal:
+        shortest = trial_looks(operating.planner.briefing, selection._conditions, 0, False)
+        return Proposal(replace(operating), selection._comparison(operating, operating), shortest)
 
-    def passes() -> bool:
-        looks = lengths.trial(gain=1, noise=0, elapsed=0, handovers=False)  # the shortest
-        alike, throughput = np.ones((len(Arm), len(everyone))), user_rates.at_present_load()
-        comparison = Comparison(
-            briefing.problem, [Hypothesis(everyone)], alike, throughput, everyone
-        )
-        trial = Trial(comparison, sum(map(sum, looks)), topology.cloud.confidence)
-        for pairs in looks:
-            for intervals in pairs:
-                trial.begin_pair(intervals)
-                for arm in rng.permutation(len(Arm)):
-                    trial.record(Arm(arm), intervals, run(intervals), lengths.independent)
-            if trial.look()[0]:
-                return True
-        return False
-
-    run(500)
-    return sum(passes() for _ in range(trials))
+    begun = passes = 0
+    with (
+        mock.patch.multiple(Selection, propose=itself, note=lambda *_: True),
+        mock.patch.multiple(
+            Loop, _until_search=lambda *_: 500 - network.interval, _explore=lambda _: ()
+        ),
+    ):
+        while begun <= trials:
+            frame = cloud.next_frame(network.interval)
+            cloud.observe(frame, network.step(frame))
+            begun, passes = begun + frame.trials, passes + frame.promoted
+    return passes
 
 
 def _harmful(topology: Topology) -> tuple[int, int]:
@@ -164,8 +156,12 @@ def _harmful(topology: Topology) -> tuple[int, int]:
     def worth_gbps(plan: Plan) -> float:
         return evaluate_plan(topology, plan).geometric_mean_gbps
 
-    plans = [frame.plan for frame in run.frames if frame.kind is FrameKind.OPERATION]
-    harmful = sum(worth_gbps(new) < worth_gbps(old) for old, new in pairwise(plans))
+    harmful, last = 0, dict[FrameKind, Plan]()
+    for frame in run.frames:  # a trial's last frames of each kind are those of its two plans
+        if frame.promoted:
+            harmful += worth_gbps(last[FrameKind.TRAINING]) < worth_gbps(last[FrameKind.OPERATION])
+        if not frame.gaps:
+            last[frame.kind] = frame.plan
     return run.summary["frames"]["trials"], harmful
 
 
@@ -194,9 +190,7 @@ def _changeover_delay(seed: int) -> float:
     return next((frame.start - _FULL_LOAD_FROM for frame in split), np.inf)
 
 
-def _gain_over_strongest(topology: Topology) -> float:
-    ours, theirs = (
-        run_inline(with_settings(topology, {"cloud.policy": policy})).summary["geometric_mean_gbps"]
-        for policy in ("hybrid", "strongest")
-    )
-    return float(ours / theirs - 1)
+def _gains(topology: Topology) -> tuple[float, float]:
+    """Return the whole run's gain over strongest BS, and over `strongest-nulls`."""
+    summary = run_inline(topology).summary
+    return summary["gain_over_strongest"], summary["gain_over_strongest_nulls"]

@@ -28,7 +28,7 @@ class Score(NamedTuple):
 
     share: float  # of the operating plan at the end
     run_share: float  # of the rates that users got over the whole run, training and faults included
-    closest_share: float
+    rule_share: float  # of strongest-nulls
     strongest_share: float
     oracle_gbps: float
     run_gain: float  # of the whole run over strongest BS
@@ -45,15 +45,17 @@ def judge(topology: Topology, oracle: Plan | None = None) -> Score:
         return evaluate_plan(topology, plan, samples, end).geometric_mean_gbps
 
     began = time.process_time()
-    run = run_inline(topology)
+    run = run_inline(topology, baselines=False)
     cpu_s = time.process_time() - began
     oracle_gbps = worth_gbps(oracle or oracle_plan(topology, end))
     final_gbps = worth_gbps(plan_from_names(run.summary["plan"], topology.roster))
-    baselines = (baseline_plan(Links.of(topology, end), n, end) for n in ("closest", "strongest"))
+    baselines = (
+        baseline_plan(Links.of(topology, end), n, end) for n in ("strongest-nulls", "strongest")
+    )
     rates_gbps = final_gbps, run.summary["geometric_mean_gbps"], *map(worth_gbps, baselines)
-    share, run_share, closest, strongest = (rate / oracle_gbps for rate in rates_gbps)
-    gain = run.summary["gain_over_strongest"]
-    return Score(share, run_share, closest, strongest, oracle_gbps, gain, cpu_s)
+    share, run_share, rule, strongest = (rate / oracle_gbps for rate in rates_gbps)
+    gain = run_share / strongest - 1
+    return Score(share, run_share, rule, strongest, oracle_gbps, gain, cpu_s)
 
 
 def describe(scores: list[Score]) -> str:
@@ -61,8 +63,8 @@ def describe(scores: list[Score]) -> str:
     means = Score(*map(mean, zip(*scores, strict=True)))
     return (
         f"mean {means.share:.1%}, lowest {min(score.share for score in scores):.1%} (whole run "
-        f"{means.run_share:.1%}, strongest BS {means.strongest_share:.1%}, closest BS "
-        f"{means.closest_share:.1%})"
+        f"{means.run_share:.1%}, strongest-nulls {means.rule_share:.1%}, strongest BS "
+        f"{means.strongest_share:.1%})"
     )
 
 

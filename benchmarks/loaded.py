@@ -1,11 +1,17 @@
-"""What the cloud learns under file traffic, at a given load."""
+"""What the cloud and the Oracle find under file traffic, at a given load."""
 
 from collections.abc import Iterator
 from statistics import mean
 
 from benchmarks.judging import describe, judge, on_all_cores
+from benchmarks.loaded_networks import LOADS_MBPS, loaded
 from benchmarks.networks import hidden_losses
 from benchmarks.results import Result
+from mmnet.channel.links import Links
+from mmnet.reference.baselines import baseline_plan
+from mmnet.reference.evaluation import evaluate_plan
+from mmnet.reference.oracle import oracle_plan
+from mmnet.topology.network import Topology
 from mmnet.topology.reader import load_topology, with_settings
 
 _FILES = {"traffic.model": "files"}
@@ -31,3 +37,17 @@ def learning() -> Iterator[Result]:
         scores = on_all_cores(judge, networks)
         met = mean(score.share for score in scores) >= 0.97
         yield Result(f"hidden losses, {label} load", describe(scores), "mean 97%", met)
+
+
+def oracle() -> Iterator[Result]:
+    """The Oracle against strongest-nulls on sectored networks, on files that it has not seen"""
+    for load in LOADS_MBPS:
+        gains = on_all_cores(_oracle_gain, (loaded(seed, load) for seed in range(114, 118)))
+        measured = f"{min(gains):+.1%} to {max(gains):+.1%}"
+        yield Result(f"{load} load", measured, "each -0.5%, for sampling", min(gains) >= -0.005)
+
+
+def _oracle_gain(topology: Topology) -> float:
+    plans = oracle_plan(topology), baseline_plan(Links.of(topology), "strongest-nulls")
+    ours, rule = (evaluate_plan(topology, plan, 5000).geometric_mean_gbps for plan in plans)
+    return ours / rule - 1

@@ -17,8 +17,10 @@ _RADIO = {  # that of the shipped `city`
 }
 
 
-def sectored(seed: int, sites: int = 3, side_m: float = 300, **settings: Any) -> Topology:
-    """Return two operators' three-sector sites in a square on `3gpp-umi`, with three UEs a sector.
+def sectored(
+    seed: int, sites: int = 3, side_m: float = 300, operators: int = 2, ues: int = 9
+) -> Topology:
+    """Return each operator's three-sector sites in a square on `3gpp-umi`, with `ues` UEs a site.
 
     A budget pays for serving every UE, and for one link to the other operator for each site.
     """
@@ -38,12 +40,12 @@ def sectored(seed: int, sites: int = 3, side_m: float = 300, **settings: Any) ->
                 }
                 for site in range(sites)
             ],
-            "random_ues": [{"count": 9 * sites, "area_m": [0, 0, side_m, side_m]}],
+            "random_ues": [{"count": ues * sites, "area_m": [0, 0, side_m, side_m]}],
         }
-        for name in ("blue", "red")
+        for name in ("blue", "red", "green")[:operators]
     ]
     sections = {"run": {"seed": seed}, "radio": _RADIO, "channel": {"model": "3gpp-umi"}}
-    return build_topology({"format": 1, **sections, "operator": tables}, settings)
+    return build_topology({"format": 1, **sections, "operator": tables})
 
 
 def site_list(seed: int) -> dict[str, Any]:

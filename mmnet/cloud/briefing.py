@@ -1,12 +1,15 @@
 """The cloud's part of the topology: all that it knows before the first message."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mmnet.cloud.problem import Problem
 from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.phy.rate_map import RateMap
 from mmnet.topology import schema
 from mmnet.topology.roster import span_at
 
@@ -80,6 +83,26 @@ class Briefing:
         if self.scheduler is None:
             return self.radio.csi_period_intervals
         return self.scheduler.period_intervals
+
+    @property
+    def rate_map(self) -> RateMap:
+        """The map from SINR to rate, on the band that each UE uses."""
+        return RateMap.named(self.radio.rate, self.bandwidth_hz)
+
+    @cached_property
+    def grants_vary(self) -> bool:
+        """Whether a UE can be without a grant. If not, every null is a standing one."""
+        problem = self.problem
+        crowd = np.bincount(problem.bs[problem.may_serve], minlength=1).max()
+        return self.file_bits is not None or (problem.scheduled and bool(crowd > problem.streams))
+
+    def intervals(self, seconds: float) -> int:
+        """Return about how many intervals take that long; at least one."""
+        return max(round(1e3 * seconds / self.run.interval_ms), 1)
+
+    def whole_periods(self, intervals: float) -> int:
+        """Round a length up to whole periods."""
+        return max(math.ceil(intervals / self.period_intervals), 1) * self.period_intervals
 
     def frame_intervals(self, start: int, wanted: int | None = None) -> int:
         """Return how long a frame may be: it ends when a node joins or leaves, or the run ends."""

@@ -2,20 +2,20 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mmnet import draws
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.controller import HybridController
-from mmnet.cloud.exploration import EpsilonGreedy, Explorer, Thompson
+from mmnet.cloud.exploration import Explorer, epsilon_greedy, thompson, unusual_cells
+from mmnet.cloud.learning.knowledge import Knowledge
 from mmnet.cloud.learning.learner import RateLearner
 from mmnet.cloud.learning.link_gain import LinkGain
 from mmnet.cloud.learning.matrices import MatrixLearner
-from mmnet.cloud.link_exploration import LinkExploration
 from mmnet.cloud.planner import Planner
 from mmnet.cloud.policies.distributed import Distributed
-from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.cloud.spectrum import SPECTRA, first_spectrum
 from mmnet.cloud.user_rates import UserRates
 from mmnet.mac.plan import Spectrum
@@ -36,7 +36,9 @@ def hybrid(briefing: Briefing, plugins: Plugins, operator: int | None = None) ->
         _planner(briefing, own, user_rates, rng, alone, spectrum)
         for spectrum, own in zip(spectra, copies, strict=True)
     ]
-    return HybridController(briefing, planners, user_rates, rng, alone)
+    return HybridController(
+        briefing, planners, user_rates, rng, alone, _measures_links(briefing, plugins)
+    )
 
 
 def distributed(briefing: Briefing, plugins: Plugins) -> Distributed:
@@ -64,38 +66,32 @@ def _planner(
 ) -> Planner:
     if spectrum is not None:
         briefing = briefing.on_spectrum(spectrum)
-    cloud = briefing.cloud
-    optimise = Optimiser(cloud.solver, rng)
-    learner = _learner(briefing, plugins, user_rates, rng, alone)
-    explorer: Explorer
-    if isinstance(learner, LinkGain) and cloud.exploration != "epsilon-greedy":
-        explorer = Thompson(learner, optimise, rng)
-    elif (
-        isinstance(learner, MatrixLearner)
-        and learner.takes_statistics
-        and cloud.exploration == "auto"
-    ):
-        explorer = LinkExploration(briefing, learner, optimise, rng)
-    else:
-        explorer = EpsilonGreedy(learner, optimise, rng, cloud.epsilon, cloud.training_intervals)
-    return Planner(briefing, learner, explorer, optimise, spectrum)
-
-
-def _learner(
-    briefing: Briefing,
-    plugins: Plugins,
-    user_rates: UserRates,
-    rng: np.random.Generator,
-    alone: bool,
-) -> RateLearner:
-    if plugins.learner is not None:
-        return MatrixLearner(briefing, plugins.learner, user_rates)
-    if briefing.cloud.learner == "mlp":
+    knowledge, own = Knowledge(briefing, alone), plugins.learner
+    if own is None and briefing.cloud.learner == "mlp":
         from mmnet.cloud.learning.mlp import Mlp  # torch takes two seconds to import
 
-        return MatrixLearner(briefing, Mlp(briefing, rng), user_rates)
-    if briefing.cloud.learner == "graph":
+        own = Mlp(briefing, rng)
+    elif own is None and briefing.cloud.learner == "graph":
         from mmnet.cloud.learning.graph import GraphLearner
 
-        return MatrixLearner(briefing, GraphLearner(), user_rates)
-    return LinkGain(briefing, Transmitter(briefing.radio, plugins.precoder), alone, user_rates)
+        own = GraphLearner()
+    learner: RateLearner
+    explorer: Explorer
+    if own is None:
+        transmitter = Transmitter(briefing.radio, plugins.precoder)
+        learner = link_gain = LinkGain(briefing, knowledge, transmitter, user_rates, alone)
+        explorer = partial(thompson, link_gain)
+    else:
+        learner = MatrixLearner(briefing, own, user_rates)
+        explorer = partial(unusual_cells, learner)
+    if not _measures_links(briefing, plugins):
+        explorer = partial(epsilon_greedy, learner, briefing.cloud.epsilon)
+    return Planner(briefing, knowledge, learner, explorer, rng, spectrum)
+
+
+def _measures_links(briefing: Briefing, plugins: Plugins) -> bool:
+    """Say whether the learner is to take CSI statistics, or rates alone as in Algorithm 2."""
+    takes_statistics = briefing.cloud.learner != "mlp"
+    if plugins.learner is not None:
+        takes_statistics = hasattr(plugins.learner, "take_statistics")
+    return takes_statistics and briefing.cloud.exploration != "epsilon-greedy"

@@ -1,111 +1,70 @@
-"""The paper's Explore: which plans the training frames of one round try."""
+"""The paper's Explore: which whole plans are run before a search, to measure their rates."""
 
-from collections.abc import Iterator
-from typing import Protocol
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.cloud.association import associate, with_coordination
 from mmnet.cloud.learning.learner import RateLearner
 from mmnet.cloud.learning.link_gain import LinkGain
-from mmnet.cloud.learning.sounding import survey
 from mmnet.cloud.problem import SERVED, Problem
-from mmnet.cloud.search.bcd import FEW_UES
 from mmnet.cloud.search.optimiser import Optimiser
-from mmnet.ndarrays import Ints
-
-_SURVEYS = 24  # most frames of a round that measure links
-_DIRECTED_SURVEYS = 32
-_SECTOR_SURVEYS = 60  # a map says little of the many links that miss a panel's main lobe
-_DRAWS = (4, 4, 3, 3, 2, 2, 1)  # Thompson frames in the first rounds; the last figure holds on
-_PERTURBATIONS = 6  # in the search on a draw of a small network
-_EPSILON_FRAMES = (12, 24, 40)
-_EPSILON_DECAY = 0.9
-_EPSILON_DECAY_INTERVALS = 1000
+from mmnet.ndarrays import Floats, Ints
 
 
-class Explorer(Protocol):
-    """Chooses training frames near `best`. The learner sees each one's result before the next."""
+class Surroundings(NamedTuple):
+    """Where an explorer stands.
 
-    def survey(self, done: int, problem: Problem, best: Ints) -> Ints | None:
-        """Return a state that measures links, after `done` such frames of this round; or None."""
+    Attributes:
+        now: the interval.
+        problem: the links that it may use.
+        best: the best state known.
+        strength: the ln of each link's SNR, shaped like a state.
+    """
 
-    def round(self, number: int, start: int, problem: Problem, best: Ints) -> Iterator[Ints]:
-        """Yield the states whose rates the round measures, once its surveys are over."""
-
-    def probe(self, problem: Problem, operating: Ints) -> Ints | None:
-        """Return a state to interrupt a long operation with, if there is cause."""
-
-
-class Thompson:
-    """Measures the unknown links that matter, then tries the best plans of posterior draws."""
-
-    def __init__(self, learner: LinkGain, optimise: Optimiser, rng: np.random.Generator) -> None:
-        self._learner = learner
-        self._optimise = optimise
-        self._rng = rng
-
-    def survey(self, done: int, problem: Problem, best: Ints) -> Ints | None:
-        """Measure the links that the learner asks about, until it has no more questions."""
-        most = _DIRECTED_SURVEYS if self._learner.samples_channels else _SURVEYS
-        if done >= (_SECTOR_SURVEYS if self._learner.has_panels and len(best) > FEW_UES else most):
-            return None
-        return survey(problem, best, self._learner.questions(problem, best))
-
-    def round(self, number: int, start: int, problem: Problem, best: Ints) -> Iterator[Ints]:
-        """Yield the best plan of each draw from the posterior."""
-        learner = self._learner
-        perturbations_per_bs = _PERTURBATIONS / problem.bs_count if len(best) <= FEW_UES else 0
-        for _ in range(_in_round(_DRAWS, number)):
-            if learner.samples_channels:  # it has no posterior to draw from, and measures again
-                state = survey(problem, best, learner.questions(problem, best, recheck=True))
-            elif (drawn := learner.draw(problem, best, self._rng)) is None:
-                return
-            else:
-                state = self._optimise(drawn, best, perturbations_per_bs)
-            if state is not None:
-                yield state
-
-    def probe(self, problem: Problem, operating: Ints) -> Ints | None:
-        """Measure the unreported links that have changed before."""
-        return survey(problem, operating, self._learner.suspicions(problem, operating))
+    now: int
+    problem: Problem
+    best: Ints
+    strength: Floats
+    optimise: Optimiser
+    rng: np.random.Generator
 
 
-class EpsilonGreedy:
-    """A random feasible plan with probability epsilon, and otherwise the learner's best."""
+# Yields states for as long as it is asked. The learner sees each one's result before the next.
+Explorer = Callable[[Surroundings], Iterator[Ints]]
 
-    def __init__(
-        self,
-        learner: RateLearner,
-        optimise: Optimiser,
-        rng: np.random.Generator,
-        epsilon: float,
-        frame_intervals: int,
-    ) -> None:
-        self._learner = learner
-        self._optimise = optimise
-        self._rng = rng
-        self._first_epsilon = epsilon
-        self._frame_intervals = frame_intervals
 
-    def survey(self, done: int, problem: Problem, best: Ints) -> None:
-        """Return None: the paper measures no link for its own sake."""
+def thompson(learner: LinkGain, here: Surroundings) -> Iterator[Ints]:
+    """Yield the best plan of each draw from the posterior."""
+    perturbations_per_bs = tuning.FEWEST_PERTURBATIONS / here.problem.bs_count
+    while (drawn := learner.draw(here.problem, here.best, here.rng)) is not None:
+        yield here.optimise(drawn, here.best, perturbations_per_bs, effort=tuning.LEAST_EFFORT)
 
-    def epsilon(self, interval: int) -> float:
-        """Return the chance of a random plan in that interval."""
-        return self._first_epsilon * _EPSILON_DECAY ** (interval // _EPSILON_DECAY_INTERVALS)
 
-    def round(self, number: int, start: int, problem: Problem, best: Ints) -> Iterator[Ints]:
-        """Yield random plans and best ones."""
-        for frame in range(_in_round(_EPSILON_FRAMES, number)):
-            if self._rng.random() < self.epsilon(start + frame * self._frame_intervals):
-                yield random_state(problem, self._rng)
-            else:
-                best = self._optimise(self._learner.objective(problem, [best]), best)
-                yield best
+def unusual_cells(learner: RateLearner, here: Surroundings) -> Iterator[Ints]:
+    """Yield plans with cells of unusual sizes and the learner's best plans, in turn.
 
-    def probe(self, problem: Problem, operating: Ints) -> None:
-        """Return None: operation is never interrupted."""
+    A learner with no posterior would otherwise never see a full cell or a silent BS, and so would
+    never learn what they give.
+    """
+    problem, best = here.problem, here.best
+    while True:
+        bias = problem.by_slot(here.rng.normal(0, tuning.CELL_BIAS, problem.bs_count), 0)
+        state = associate(problem, here.strength + bias)
+        yield best if state is None else state
+        yield (best := here.optimise(learner.objective(problem, [best]), best))
+
+
+def epsilon_greedy(learner: RateLearner, epsilon: float, here: Surroundings) -> Iterator[Ints]:
+    """Yield a random feasible plan with a chance that starts at `epsilon`, and else the best."""
+    problem, best = here.problem, here.best
+    while True:
+        if here.rng.random() < epsilon * tuning.EPSILON_DECAY ** (here.now // 1000):
+            yield random_state(problem, here.rng)
+        else:
+            yield (best := here.optimise(learner.objective(problem, [best]).around(best), best))
 
 
 def random_state(problem: Problem, rng: np.random.Generator) -> Ints:
@@ -115,7 +74,3 @@ def random_state(problem: Problem, rng: np.random.Generator) -> Ints:
     links = rng.permutation(np.argwhere(problem.may_coordinate & (state != SERVED)))
     ue, slot = links[: rng.integers(len(links) + 1)].T
     return with_coordination(problem, state, ue, slot)
-
-
-def _in_round(counts: tuple[int, ...], number: int) -> int:
-    return counts[min(number, len(counts) - 1)]

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.objective import utility
 from mmnet.mac.plan import Spectrum
@@ -12,9 +13,6 @@ from mmnet.ndarrays import Bools, Floats
 from mmnet.topology.schema import CloudSettings, RadioSettings
 
 SPECTRA: tuple[Spectrum, ...] = ("shared", "exclusive")
-
-_SEARCHES = 5
-_FIRST_STEP = 2.0  # by which the weight of an operator that falls short is multiplied
 
 Found = TypeVar("Found")
 
@@ -65,9 +63,9 @@ def no_operator_worse_off(
         What the search returned for the first such plan, or None if it found none.
     """
     least, ues = operator_utilities(problem, own_slice_gbps), operators_ues(problem).sum(axis=1)
-    weight, step = problem.operator_weight, _FIRST_STEP
+    weight, step = problem.operator_weight, 2.0
     was_short = np.zeros(len(weight), bool)
-    for _ in range(_SEARCHES):
+    for _ in range(tuning.FAIRNESS_SEARCHES):
         found, rates_gbps = search(weight)
         surplus = operator_utilities(problem, rates_gbps) - least
         if not (short := surplus < 0).any():

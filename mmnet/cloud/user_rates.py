@@ -9,7 +9,6 @@ from mmnet.cloud.load.load_estimate import LoadEstimate
 from mmnet.cloud.load.queueing import FileQueue
 from mmnet.mac.frames import Frame, Measurements
 from mmnet.ndarrays import Floats
-from mmnet.phy.rate_map import RateMap
 
 
 class UserRates:
@@ -24,7 +23,7 @@ class UserRates:
 
     def __init__(self, briefing: Briefing) -> None:
         self._ues = briefing.problem.roster.ue
-        self._floored = RateMap.named(briefing.radio.rate, briefing.bandwidth_hz).floored
+        self._floored = briefing.rate_map.floored
         self._files: tuple[FileQueue, LoadEstimate] | None = None
         self._wait_per_bit = 0.0  # in intervals
         if briefing.scheduler is not None and briefing.file_bits is not None:

@@ -72,6 +72,12 @@ _CORRECTIONS = (
         ),
         cloud=True,
     ),
+    _Correction(
+        4,
+        "the cloud sounds links in gaps, asks for nulls on demand, and trains and searches anew",
+        lambda topology: topology.cloud.policy in ("hybrid", "distributed", "oracle"),
+        cloud=True,
+    ),
 )
 
 MODEL_REVISION = max(correction.revision for correction in _CORRECTIONS)

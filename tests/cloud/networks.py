@@ -5,8 +5,15 @@ import numpy as np
 from mmnet.channel.links import Links
 from mmnet.cloud.association import associate
 from mmnet.cloud.learning.gain_fit import GainFit
+from mmnet.cloud.learning.knowledge import Knowledge
+from mmnet.cloud.learning.link_gain import LinkGain
+from mmnet.cloud.learning.residuals import episodes
+from mmnet.cloud.planner import Planner
 from mmnet.cloud.search.objective import Objective
+from mmnet.cloud.user_rates import UserRates
+from mmnet.mac.frames import Frame, FrameKind, Measurements
 from mmnet.mac.plan_file import plan_from_names
+from mmnet.phy.transmitter import Transmitter
 from mmnet.reference import disclosure
 from mmnet.reference.evaluation import evaluate_plan
 from mmnet.topology.reader import build_topology, load_topology
@@ -42,6 +49,24 @@ def prior_objective(topology):
     briefing = briefed(topology)
     problem = briefing.problem.at(0)
     return Objective(problem, GainFit(briefing).formula()), associate(problem, briefing.log_snr)
+
+
+def planner_of(topology, knowledge="map"):
+    """Return a `link-gain` planner, and its state of strongest BSs."""
+    briefing = briefed(topology, knowledge)
+    known = Knowledge(briefing)
+    learner = LinkGain(briefing, known, Transmitter(topology.radio), UserRates(briefing))
+    planner = Planner(briefing, known, learner, None, np.random.default_rng(0))
+    planner.best = associate(briefing.problem, briefing.log_snr)
+    return planner, planner.best
+
+
+def teach(planner, state, source, intervals=1):
+    """Give a planner a frame of that state, from a `Stepper` or as measurements; return its news."""
+    start = getattr(source, "interval", 0)
+    frame = Frame(FrameKind.TRAINING, start, intervals, planner.problem.plan(state), spatial=True)
+    measured = source if isinstance(source, Measurements) else source.step(frame)
+    return planner.learn(frame, measured, episodes(frame, measured, planner.problem.tariff), False)
 
 
 def worth_gbps(topology, plan=None, interval=0, samples=4000):

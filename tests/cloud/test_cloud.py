@@ -5,13 +5,14 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from mmnet.cloud.frame_lengths import FrameLengths
+from mmnet.channel.links import Links
 from mmnet.mac.frames import FrameKind
+from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.controller_factory import controller_factory
 from mmnet.reference.oracle import oracle_plan
 from mmnet.runtime.inline import Stepper, run_inline
-from mmnet.topology.reader import load_topology, with_settings
-from tests.cloud.networks import briefed, scattered, toy, worth_gbps
+from mmnet.topology.reader import with_settings
+from tests.cloud.networks import scattered, toy, worth_gbps
 
 BEST_TOY_GBPS = 0.551
 BLOCKED = {"bs": "bs4", "ue": "ue7", "extra_loss_db": 20}
@@ -49,13 +50,14 @@ def test_training_is_dense_at_first_and_thins_out(whole_run):
     assert 0 < training_share(whole_run, 10_000, 20_000) < 0.05
 
 
-def test_a_plan_operates_only_after_it_was_measured_and_promoted(whole_run):
-    operating, tried, promoted, changes = whole_run.frames[0].plan, set(), False, 0
-    for frame in whole_run.frames:
+def test_a_plan_with_other_servers_than_the_strongest_operates_only_after_its_trial(whole_run):
+    run, rule = whole_run, baseline_plan(Links.of(toy()), "strongest-nulls")
+    operating, tried, promoted, changes = run.frames[0].plan, set(), False, 0
+    for frame in run.frames:
         promoted |= frame.promoted
         if frame.kind is FrameKind.TRAINING:
             tried.add(frame.plan)
-        elif frame.plan != operating:
+        elif frame.plan != operating and (frame.plan.serving != rule.serving).any():
             assert promoted
             assert frame.plan in tried
             operating, promoted, changes = frame.plan, False, changes + 1
@@ -175,12 +177,3 @@ def test_a_network_with_nothing_to_learn_runs_at_zero_rate(policy, settings):
     run = run_inline(toy(600, cloud__policy=policy, **settings))
     assert run.summary["intervals"] == 600
     assert np.array_equal(run.rate_gbps, np.zeros((600, 10)))
-
-
-def test_the_later_rounds_of_a_large_network_survey_less_and_less():
-    def surveys(name):
-        lengths = FrameLengths(briefed(load_topology(name)), alone=False)
-        return [lengths.surveying(number) // lengths.survey for number in range(1, 7)]
-
-    assert surveys("manhattan") == [62, 16, 8, 5, 5, 5]
-    assert surveys("munich") == [62] * 6

@@ -122,7 +122,7 @@ def test_a_plan_keeps_a_weaker_bs_until_the_powers_have_moved():
         tracker.observe([heard], np.array([0]))
 
     report(0, 10)
-    offsets_db = tracker.offsets_db(west)
+    offsets_db = tracker.offsets_db(west, briefing.log_snr)
     assert problem.serving(tracker.follow(problem, west)) == 1
     report(100, 12)
     assert problem.serving(tracker.follow(problem, west, offsets_db)) == 0

@@ -8,15 +8,10 @@ frame counts against a BS only if another node of its operator was heard in it.
 
 import numpy as np
 
+from mmnet.cloud import tuning
+from mmnet.cloud.briefing import Briefing
 from mmnet.mac.frames import Frame, Measurements
 from mmnet.ndarrays import Bools
-from mmnet.topology.roster import Roster
-
-# With half of all schedules lost, 20 are lost in a row once in a million times. The longest frame
-# and these 20 short ones together take less than 1,000 intervals.
-_MISSED_FRAMES = 20
-_SILENT_INTERVALS = 380
-_SHORT_FRAME, _LONGEST_FRAME = 20, 500
 
 
 class Outages:
@@ -29,8 +24,11 @@ class Outages:
         suspected: those of them that are not yet judged down, and whose operator was heard.
     """
 
-    def __init__(self, roster: Roster) -> None:
-        self._roster = roster
+    def __init__(self, briefing: Briefing) -> None:
+        self._roster = roster = briefing.problem.roster
+        self._short, self._long = map(
+            briefing.intervals, (tuning.SHORT_FRAME_S, tuning.LONGEST_FRAME_S)
+        )
         self.down = np.zeros(len(roster.bs), bool)
         self.reported, self.silent, self.suspected = np.zeros((3, len(roster.bs)), bool)
         self._missed = np.zeros(len(roster.bs), int)
@@ -39,12 +37,12 @@ class Outages:
     @property
     def failing(self) -> Bools:
         """Mark the suspected BSs that have missed too many frames for chance to be likely."""
-        return self.suspected & (self._missed >= 4)
+        return self.suspected & (self._missed >= tuning.MISSED_FRAMES // 5)
 
     @property
     def longest_frame(self) -> int:
         """The most intervals that the next frame may have, so that a crash is found in time."""
-        return _SHORT_FRAME if self.suspected.any() else _LONGEST_FRAME
+        return self._short if self.suspected.any() else self._long
 
     def observe(self, frame: Frame, measurements: Measurements) -> bool:
         """Take in a frame, and return whether a BS has gone down or has come back."""
@@ -59,8 +57,9 @@ class Outages:
         self.suspected = self.silent & reached[bs.operator] & ~self.down
         self._first_missed[self._missed == 0] = frame.stop
         self._missed = (self._missed + self.suspected) * ~reported
-        overdue = self.suspected & (frame.stop - self._first_missed >= _SILENT_INTERVALS)
+        silent_for = (tuning.MISSED_FRAMES - 1) * self._short
+        overdue = self.suspected & (frame.stop - self._first_missed >= silent_for)
         before = self.down
-        self.down = (before | overdue & (self._missed >= _MISSED_FRAMES)) & ~reported
+        self.down = (before | overdue & (self._missed >= tuning.MISSED_FRAMES)) & ~reported
         self.suspected &= ~self.down
         return bool((self.down != before).any())

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.cloud.association import carry_over
 from mmnet.cloud.availability.blocked_links import BlockedLinks, usable
 from mmnet.cloud.availability.outages import Outages
@@ -11,9 +12,6 @@ from mmnet.cloud.problem import SERVED, Problem
 from mmnet.mac.frames import Frame, Measurements
 from mmnet.ndarrays import Floats, Ints
 from mmnet.topology.roster import span_at
-
-_BETWEEN_OPERATOR_CHECKS = 100
-_BETWEEN_COVERAGE_CHECKS = 1000
 
 
 class Availability:
@@ -26,14 +24,15 @@ class Availability:
     """
 
     def __init__(self, briefing: Briefing, rng: np.random.Generator) -> None:
-        self.outages = Outages(briefing.problem.roster)
+        self.outages = Outages(briefing)
         self.handovers = Handovers(briefing)
         self._links = BlockedLinks(briefing)
         self._whole = briefing.problem
         self._rng = rng
         self._tie_break = 1e-6 * rng.random(briefing.log_snr.shape)
         self._span = span_at(self._whole.roster.changes, 0)
-        self._next_operator_check, self._next_coverage_check = 0, _BETWEEN_COVERAGE_CHECKS
+        self._recheck = briefing.intervals(tuning.RECHECK_S)
+        self._next_operator_check, self._next_coverage_check = 0, self._recheck
         self._refresh()
 
     @property
@@ -65,10 +64,10 @@ class Availability:
             now >= self._next_operator_check
             and (state := self._around_silence(operating)) is not None
         ):
-            self._next_operator_check = now + _BETWEEN_OPERATOR_CHECKS
+            self._next_operator_check = now + self._recheck // 10  # a crash is urgent
             return state
         if now >= self._next_coverage_check:
-            self._next_coverage_check = now + _BETWEEN_COVERAGE_CHECKS
+            self._next_coverage_check = now + self._recheck
             return self._with_uncovered_ues(operating)
         return None
 

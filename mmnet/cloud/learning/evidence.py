@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mmnet import draws
+from mmnet.cloud import tuning
 from mmnet.cloud.learning.formula import Codes
 from mmnet.cloud.problem import SERVED
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.phy.rate_map import RateMap
-
-MOST_OBSERVATIONS = 96  # of each UE; the oldest is replaced, so that a fit never gets slower
-_LOG_POWER_VARIANCE = np.array([4.0, 1.2])  # of one report: on another link, on a serving one
 
 
 class Observations(NamedTuple):
@@ -44,7 +42,7 @@ class Evidence:
         self._codes = codes
         self._gbps_per_nat = rate_map.gbps_per_nat
         ues, slots = codes.problem.bs.shape
-        shape = ues, MOST_OBSERVATIONS
+        shape = ues, tuning.OBSERVATIONS
         self._throughput = Observations(
             np.zeros((*shape, slots), np.int32), np.zeros(shape, int), *np.zeros((2, *shape))
         )
@@ -76,9 +74,9 @@ class Evidence:
         data.nats_sum[place] = same * data.nats_sum[place] + rate_sum_gbps[ue] / self._gbps_per_nat
 
     def add_csi(self, role: Ints, ue: Ints, slot: Ints, count: Floats, log_sum: Floats) -> None:
-        """Add reports on distinct links; `role` is 1 for a serving link, and otherwise 0."""
-        self.csi_count[role, ue, slot] += count
-        self.csi_log_sum[role, ue, slot] += log_sum
+        """Add reports on some links; `role` is 1 for a serving link, and otherwise 0."""
+        np.add.at(self.csi_count, (role, ue, slot), count)
+        np.add.at(self.csi_log_sum, (role, ue, slot), log_sum)
 
     def forget(self, ues: Bools, links: Bools) -> None:
         """Drop the throughput of some UEs, and the CSI of some links."""
@@ -101,4 +99,4 @@ class Evidence:
 
 def log_power_variance(role: Ints, count: Floats | Ints) -> Floats:
     """Return the sampling variance of a mean log power; `role` is 1 for a serving link."""
-    return _LOG_POWER_VARIANCE[role] / np.maximum(count, 1e-12)
+    return np.take(tuning.LOG_POWER_VARIANCE, role) / np.maximum(count, 1e-12)

@@ -109,6 +109,7 @@ class Formula:
     constants: Floats
     rate_map: RateMap
     local = True
+    work_per_rate = 1
 
     @cached_property
     def _tables(self) -> tuple[Floats, ...]:

@@ -4,11 +4,10 @@ import numpy as np
 
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.formula import Constant
+from mmnet.cloud.tuning import NEPERS_PER_DB
 from mmnet.ndarrays import Floats
 from mmnet.phy.precoders import WITHOUT_NULLS
 from mmnet.topology.schema import RadioSettings
-
-NEPERS_PER_DB = np.log(10) / 10
 
 # By knowledge level: how far one link's gain may be from the briefing's, and all links' together.
 _SPREADS_DB = {"full": (1, 0.1), "partial": (1, 0.1), "map": (6, 5), "none": (12, 15)}

@@ -10,27 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.evidence import Evidence, Observations, log_power_variance
 from mmnet.cloud.learning.fit_kernel import denominator_terms, inverses
 from mmnet.cloud.learning.formula import Codes, Constant, Formula
-from mmnet.cloud.learning.formula_prior import NEPERS_PER_DB, constants_prior, link_spread
+from mmnet.cloud.learning.formula_prior import constants_prior, link_spread
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.phy.rate_map import RateMap
 
-_FORMULA_ERROR = 0.03  # relative; more intervals of one plan do not average it away
-_SITE_CORRELATION = 0.8  # of the briefing's errors on the links from one mast to one UE
-_LEAST_SPREAD = 1.0 * NEPERS_PER_DB
-_TAIL_DEGREES = 4  # of the Student's t laws that keep one outlier from bending the rest
-_LONGEST_STEP, _SETTLED_STEP = 2.0, 0.25  # in a log gain
-_UNSETTLED_SHARE = 0.06  # of the UEs; a few do not hold the fit up, and go on in the next
-_JOINT_LINKS = 28  # in a UE's block
-_LISTED_SPREAD = 0.5 * NEPERS_PER_DB  # of a gain in a power report, which is a step old at most
-_UNLISTED_BELOW = 5 * NEPERS_PER_DB  # how far under its bound an unlisted gain lies, give or take
+_LONGEST_STEP = 2.0  # in a log gain; the formula is far from linear beyond it
+_LISTED_SPREAD = 0.5 * tuning.NEPERS_PER_DB  # of a gain in a power report, a step old at most
 _CSI_CONSTANTS = [Constant.OTHER_CSI, Constant.SERVING_CSI]
-# The posterior is too sure of cells fuller than those measured, where the formula errs on the low
-# side. Draws add to `load` with this mean and deviation, so that plans with silent BSs get tried.
-_LOAD_DEVIATION = (0.15, 0.2)
 
 
 class _System(NamedTuple):
@@ -53,18 +44,19 @@ class GainFit:
             be from the thermal noise.
 
     Attributes:
-        csi_mismatch: How far the log of CSI power may stand from a link's log gain for good.
+        csi_mismatch: How far the log of CSI power may stand from a link's log gain for good, on
+            another link and on a serving one.
     """
 
     def __init__(self, briefing: Briefing, noise_spread_db: float = 0.5) -> None:
         self._briefing = briefing
         self.codes = Codes(briefing)
-        self.rate_map = RateMap.named(briefing.radio.rate, briefing.bandwidth_hz)
+        self.rate_map = briefing.rate_map
         self.evidence = Evidence(self.codes, self.rate_map)
         self._constants_mean, self._constants_spread = constants_prior(briefing)
         self._first_spread = self._spread = link_spread(briefing)
-        self._noise_variance = (noise_spread_db * NEPERS_PER_DB) ** 2
-        self.csi_mismatch = 0.1
+        self._noise_variance = (noise_spread_db * tuning.NEPERS_PER_DB) ** 2
+        self.csi_mismatch = np.full(2, 0.1)
         self.constants = self._constants_mean.copy()
         ues, slots = briefing.problem.bs.shape
         self._own = np.zeros((ues, slots + 1))  # offsets from the briefing, then ln noise
@@ -95,7 +87,7 @@ class GainFit:
         if rng is not None:
             shift = np.linalg.cholesky(self._shared_covariance) @ rng.standard_normal(len(Constant))
             own, constants = own - self._coupling @ shift, constants + shift
-            constants[Constant.LOAD] += rng.normal(*_LOAD_DEVIATION)
+            constants[Constant.LOAD] += rng.normal(*tuning.LOAD_OPTIMISM)
             white = rng.standard_normal(own.shape)
             noise, joint = white * np.sqrt(self._variance), (_rows(own), self._joint)
             root = np.linalg.cholesky(self._joint_covariance)
@@ -110,27 +102,39 @@ class GainFit:
         The BSs of a mast share their line of sight to a UE and their shadowing, which a map lacks.
         """
         problem, evidence = self._briefing.problem, self.evidence
-        measured = evidence.csi_count.any(axis=0) | (evidence.power_precision > _UNLISTED_BELOW**-2)
+        measured = evidence.csi_count.any(axis=0) | (
+            evidence.power_precision > tuning.UNLISTED_BELOW**-2
+        )
         site = problem.by_slot(self._briefing.bs_site, problem.bs_count)
         group = (site + (problem.bs_count + 1) * _rows(site)).ravel()
         count, total = (
             np.bincount(group, values.ravel())[group].reshape(site.shape)
             for values in (measured, measured * self._own[:, :-1])
         )
-        weight = _SITE_CORRELATION * (~measured & (count > 0) & (evidence.power_precision == 0))
+        weight = tuning.SITE_CORRELATION * (
+            ~measured & (count > 0) & (evidence.power_precision == 0)
+        )
         shift = weight * (total / np.maximum(count, 1) - self._own[:, :-1])
         return self.strength + shift, self.variance * (1 - weight**2)
 
     def add_csi(self, role: Ints, ue: Ints, slot: Ints, count: Floats, log_sum: Floats) -> None:
         """Add to the evidence, as `Evidence.add_csi`, and move the links' gains at once.
 
-        Their variances fall too, or the next survey would ask the same questions again.
+        Their variances fall too, or the next frame would sound the same links again.
         """
-        before = self._csi_precision(role, self.evidence.csi_count[role, ue, slot])
+        variance = 1 / np.maximum(self.added_precision(role, ue, slot, count), 1e-12)
         self.evidence.add_csi(role, ue, slot, count, log_sum)
-        added = self._csi_precision(role, self.evidence.csi_count[role, ue, slot]) - before
-        variance = 1 / np.maximum(added, 1e-12)
-        self._filter((ue, slot), log_sum / count - self.csi_offset[role], variance)
+        for own in (
+            role == 0,
+            role == 1,
+        ):  # a link may come in both, and the better one counts last
+            level = log_sum[own] / count[own] - self.csi_offset[role[own]]
+            self._filter((ue[own], slot[own]), level, variance[own], self.csi_mismatch[role[own]])
+
+    def added_precision(self, role: Ints, ue: Ints, slot: Ints, count: Floats) -> Floats:
+        """Return by how much so many more reports would raise one over each link's variance."""
+        before = self.evidence.csi_count[role, ue, slot]
+        return self._csi_precision(role, before + count) - self._csi_precision(role, before)
 
     def add_power(self, ues: Bools, listed: Bools, log_gain: Floats) -> None:
         """Replace the last power reports of `ues`; the arrays are those of `PowerTracker`."""
@@ -141,8 +145,10 @@ class GainFit:
             log_gain[listed],
             _LISTED_SPREAD**-2,
         )
-        evidence.power[bounded] = np.minimum(self.strength, log_gain - _UNLISTED_BELOW)[bounded]
-        evidence.power_precision[bounded] = _UNLISTED_BELOW**-2
+        evidence.power[bounded] = np.minimum(self.strength, log_gain - tuning.UNLISTED_BELOW)[
+            bounded
+        ]
+        evidence.power_precision[bounded] = tuning.UNLISTED_BELOW**-2
         links = listed | bounded
         self._own[:, :-1][links] += (evidence.power - self.strength)[links]
         self.variance[links] = 1 / evidence.power_precision[links]
@@ -161,13 +167,13 @@ class GainFit:
         priority[:, :-1][~self._briefing.problem.exists] = -np.inf
         ue, observation = np.nonzero(data.intervals)
         priority[ue, data.own_slot[ue, observation]] += 100
-        joint = np.argsort(-priority, axis=1, kind="stable")[:, : _JOINT_LINKS + 1]
+        joint = np.argsort(-priority, axis=1, kind="stable")[:, : tuning.JOINT_LINKS + 1]
         self._joint = np.ascontiguousarray(joint)
         longest, last = np.full(len(self._own), _LONGEST_STEP), np.zeros_like(self._own)
         for _ in range(most_steps):
             change = self._step(self._throughput_rows(data), longest)
             length = np.abs(change).max(axis=1)
-            if np.mean(length >= _SETTLED_STEP) < _UNSETTLED_SHARE:
+            if np.mean(length >= tuning.SETTLED_STEP) < tuning.UNSETTLED_SHARE:
                 break
             # Where a step turns back, the last one overshot, and the two would take turns for good.
             longest = np.where((change * last).sum(axis=1) < 0, length / 2, longest)
@@ -178,17 +184,24 @@ class GainFit:
 
     def _csi_precision(self, role: Ints, count: Floats) -> Floats:
         """Return one over the variance of the log gain that so many reports give."""
-        return (count > 0) / (log_power_variance(role, count) + self.csi_mismatch**2)
+        return (count > 0) / (log_power_variance(role, count) + self.csi_mismatch[role] ** 2)
 
-    def _filter(self, links: tuple[Ints, Ints], log_gain: Floats, variance: Floats) -> None:
+    def _filter(
+        self, links: tuple[Ints, Ints], log_gain: Floats, variance: Floats, mismatch: Floats
+    ) -> None:
         """Update single links as a Kalman filter would, which is much cheaper than a fit."""
         residual = log_gain - self.strength[links]
-        prior = np.maximum(self._variance[links], residual**2 / (_TAIL_DEGREES + 1) - variance)
+        surprise = np.maximum(np.abs(residual) - 2 * mismatch, 0)  # which no beam can explain
+        prior = np.maximum(
+            self._variance[links], surprise**2 / (tuning.TAIL_DEGREES + 1) - variance
+        )
         self._own[links] += residual * prior / (prior + variance)
         self._variance[links] = prior * variance / (prior + variance)
 
     def _prior_variance(self) -> Floats:
-        variance = (_TAIL_DEGREES * self._spread**2 + self._own**2) / (_TAIL_DEGREES + 1)
+        variance = (tuning.TAIL_DEGREES * self._spread**2 + self._own**2) / (
+            tuning.TAIL_DEGREES + 1
+        )
         variance[:, -1] = self._noise_variance
         return variance
 
@@ -223,7 +236,7 @@ class GainFit:
         """Learn how far the briefing is off from the links that the data pin down (MacKay)."""
         pinned = (1 - self.variance / prior_variance).sum()
         squares = (self._own[:, :-1] ** 2).sum() + 2 * self._first_spread**2
-        self._spread = max(np.sqrt(squares / (pinned + 2)), _LEAST_SPREAD)
+        self._spread = max(np.sqrt(squares / (pinned + 2)), tuning.NEPERS_PER_DB)
 
     def _power_system(self, prior_variance: Floats) -> _System:
         """Each measured power is its link's log gain, plus a constant if it is of CSI."""
@@ -279,8 +292,8 @@ class GainFit:
         measured = data.nats_sum / np.maximum(data.intervals, 1e-12)
         typical = np.maximum(nats, measured / 2) + 1e-3
         sampling = 2 * typical**2 / (1 + typical**2) / np.maximum(data.intervals, 1e-12)
-        variance = _TAIL_DEGREES * (sampling + (_FORMULA_ERROR * typical) ** 2)
-        scale = np.sqrt((_TAIL_DEGREES + 1) / (variance + (measured - nats) ** 2))
+        variance = tuning.TAIL_DEGREES * (sampling + (tuning.FORMULA_ERROR * typical) ** 2)
+        scale = np.sqrt((tuning.TAIL_DEGREES + 1) / (variance + (measured - nats) ** 2))
         scale *= serves.any(axis=2) & (data.intervals > 0)
 
         rows = np.concatenate([serves - shares, shared, scale[..., None]], axis=2)

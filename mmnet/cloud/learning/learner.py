@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from mmnet.cloud.learning.residuals import Episode
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.objective import Objective
 from mmnet.mac.frames import Measurements
@@ -16,13 +17,15 @@ class RateLearner(Protocol):
     def wants_covariance(self) -> bool:
         """Whether BSs should report the covariance of their CSI in the next frame."""
 
-    def update(self, state: Ints, measurements: Measurements, changed: Bools) -> bool:
-        """The paper's Update. Return whether the learner itself saw the network change.
+    def update(
+        self, state: Ints, measurements: Measurements, rates: list[Episode], changed: Bools
+    ) -> None:
+        """The paper's Update. The planner's `Knowledge` has had the frame already.
 
         Args:
             state: the frame's plan, shaped (UEs, slots).
-            measurements: what was heard of it. A frame may be only a few intervals long, and one
-                on another spectrum has CSI but no rates.
+            measurements: what was heard of it. A frame may be only a few intervals long.
+            rates: its episodes. One with gaps, or on another spectrum, has CSI but none of these.
             changed: the UEs whose earlier rates no longer hold, shaped (UEs,).
         """
 

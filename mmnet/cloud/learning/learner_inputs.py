@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from mmnet.cloud.briefing import Briefing
-from mmnet.mac.frames import Measurements
+from mmnet.mac.frames import CsiStatistics, Measurements
+from mmnet.mac.plan import UNSERVED
 from mmnet.ndarrays import Complexes, Floats, Ints
 
 _DB_PER_NEPER = 10 / np.log(10)
@@ -82,12 +83,17 @@ class FrameStatistics:
     granted_intervals: Ints | None
 
     @classmethod
-    def of(cls, measured: Measurements, bs_count: int) -> Self:
-        """Restate a frame's measurements by BS and UE."""
+    def of(cls, measured: Measurements, bs_count: int, serving: Ints) -> Self:
+        """Restate a frame's measurements by BS and UE, as far as they hold under its servers."""
         reports = np.zeros((bs_count, len(measured.count)), int)
         power_db, snr_db = np.full((2, *reports.shape), np.nan)
         covariance = {}
+        links: dict[tuple[int, int], CsiStatistics] = {}
         for link in measured.csi:
+            if link.server in (UNSERVED, serving[link.ue]):
+                known = links.get((link.bs, link.ue))
+                links[link.bs, link.ue] = link if known is None else known + link
+        for link in links.values():
             reports[link.bs, link.ue] = link.count
             power_db[link.bs, link.ue] = _DB_PER_NEPER * link.log_power_sum / link.count
             if link.covariance_sum is not None:

@@ -1,12 +1,14 @@
 """Learners that see plans as matrices A and C, as the paper does: `graph`, `mlp` and users' own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.learner_inputs import FrameStatistics, LearnerBriefing
+from mmnet.cloud.learning.residuals import Episode
 from mmnet.cloud.problem import IDLE, SERVED, Problem
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.cloud.search.objective import Objective
@@ -49,12 +51,9 @@ def matrices(problem: Problem, states: Ints) -> tuple[Bools, Bools]:
 
 
 class MatrixLearner:
-    """Lets the cloud's loop and its search use such a learner. It is its own rate model.
+    """Lets the cloud's loop and its search use such a learner. It is its own rate model."""
 
-    Attributes:
-        takes_statistics: whether the learner can learn from CSI, and not from rates alone.
-        csi_reports: how many reports it has had on each link, shaped like a state.
-    """
+    work_per_rate = 30
 
     def __init__(self, briefing: Briefing, learner: Learner, user_rates: UserRates) -> None:
         self._user_rates, self._throughput = user_rates, user_rates.at_present_load()
@@ -63,25 +62,24 @@ class MatrixLearner:
         self.strength = briefing.log_snr
         self.wants_covariance = getattr(learner, "wants_covariance", False) is True
         self.local = getattr(learner, "local_interference", False) is True
-        self.takes_statistics = hasattr(learner, "take_statistics")
-        self.csi_reports = np.zeros(briefing.log_snr.shape, int)
         if hasattr(learner, "take_briefing"):
             learner.take_briefing(LearnerBriefing.of(briefing))
 
-    def update(self, state: Ints, measurements: Measurements, changed: Bools) -> bool:
-        """Hand one frame to the learner, which never reports a change itself."""
+    def update(
+        self, state: Ints, measurements: Measurements, rates: list[Episode], changed: Bools
+    ) -> None:
+        """Hand one frame to the learner."""
         association, coordination = matrices(self._problem, state[None])
         if changed.any() and hasattr(self.learner, "forget"):
             self.learner.forget(changed)
+        if not rates:
+            measurements = replace(measurements, count=np.zeros_like(measurements.count))
         if hasattr(self.learner, "take_statistics"):
-            statistics = FrameStatistics.of(measurements, self._problem.bs_count)
-            self.csi_reports[changed] = 0
-            self.csi_reports += self._problem.by_slot(statistics.csi_reports, 0)
-            self.learner.take_statistics(statistics)
+            serving, bss = self._problem.serving(state), self._problem.bs_count
+            self.learner.take_statistics(FrameStatistics.of(measurements, bss, serving))
         served = (state == SERVED).any(axis=1)
         rate_gbps = np.where(served, self._user_rates.served_gbps(measurements), np.nan)
         self.learner.update(association[0], coordination[0], rate_gbps)
-        return False
 
     def objective(self, problem: Problem, keep: Sequence[Ints]) -> Objective:
         """Return the utility under the learner's rates, at the load as it is now estimated."""

@@ -10,16 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mmnet.cloud.briefing import Briefing
-from mmnet.cloud.learning.formula_prior import NEPERS_PER_DB
+from mmnet.cloud.tuning import DECORRELATION, NEPERS_PER_DB, NOTICED_DRIFT
 from mmnet.mac.frames import PowerMeasurement
 from mmnet.ndarrays import Bools, Floats, Ints
 
 _NO_PATH = -40 * NEPERS_PER_DB
-_NOTICED = (1.5 * NEPERS_PER_DB) ** 2  # a smaller mean square change is left to add up
 _LARGEST = (10 * NEPERS_PER_DB) ** 2  # of one link, so that a lost line of sight does not rule
-# Evidence fades by a factor of e for this mean square change. Shadowing of 4 to 8 dB with a
-# correlation distance of 10 to 13 m (TR 38.901, table 7.5-6) gives that in about 6 m.
-_DECORRELATION = (6 * NEPERS_PER_DB) ** 2
 
 
 class Drift(NamedTuple):
@@ -71,6 +67,6 @@ class PowerTracker:
         self._drift += shift
         squares = (np.minimum(self._drift**2, _LARGEST) * seen).sum(axis=1)
         change = squares / np.maximum(seen.sum(axis=1), 1)
-        change[change < _NOTICED] = 0
+        change[change < NOTICED_DRIFT**2] = 0
         self._drift[change > 0] = 0
-        return Drift(ues, shift, np.exp(-change / _DECORRELATION))
+        return Drift(ues, shift, np.exp(-change / DECORRELATION**2))

@@ -32,6 +32,7 @@ class SampledRates:
     """
 
     local = True
+    work_per_rate = 15
 
     def __init__(
         self,

@@ -10,6 +10,7 @@ import numpy as np
 
 from mmnet import draws
 from mmnet.antenna.linear_array import beam_pattern, phasor, steering
+from mmnet.cloud import tuning
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.cells import Sampler, Samples
 from mmnet.cloud.learning.covariances import UNMEASURED, Covariances
@@ -18,11 +19,8 @@ from mmnet.compiled.lanes import LANES
 from mmnet.ndarrays import Complexes, Floats, Ints
 from mmnet.phy.receiver import measured_intervals, reported_csi
 
-# Search fits the luck of few samples, but in a large network that averages out over the UEs.
-_UE_SAMPLES, _SAMPLE_RANGE = 2400, (48, 288)
 _SEQUENCES = 4093  # of white samples; a prime, so that any stride visits them all
 _SCATTERED_CORRELATION = -0.3042  # of neighbouring antennas under uniform angles: J0(pi)
-_RAYLEIGH_REPORTS = 20  # the weight of the prior that a variant has no steady part
 _LEAST_COHERENCE = 0.02  # a smaller squared correlation cannot be measured
 
 
@@ -36,7 +34,8 @@ class SpatialMap:
     def __init__(self, briefing: Briefing) -> None:
         self._briefing = briefing
         ues, slots = briefing.problem.bs.shape
-        self._count = int(np.clip(_UE_SAMPLES // max(ues, 1), *_SAMPLE_RANGE)) // LANES * LANES
+        samples = np.clip(tuning.UE_SAMPLES // max(ues, 1), *tuning.SAMPLE_RANGE)
+        self._count = int(samples) // LANES * LANES
         self.measured = Covariances(slots, briefing.radio.bs_antennas)
 
     def directions_persist(self) -> bool | None:
@@ -107,7 +106,7 @@ class SpatialMap:
         source = np.where(known, len(guesses) + np.cumsum(known) - 1, link)
         depth, trust = np.zeros((2, len(covariances)))
         depth[len(guesses) :] = table["log_mean"][known] - table["level"][known]
-        trust[len(guesses) :] = table["count"][known] / (table["count"][known] + _RAYLEIGH_REPORTS)
+        trust[len(guesses) :] = 1 / (1 + tuning.RAYLEIGH_REPORTS / table["count"][known])
         picks = self._sequences(bs, np.concatenate([link_ues, ues[known]]))
         channels, sampled_level = draw_channels(covariances, self._white, picks, depth, trust)
         # The mean log power sets a measured level: it is what rates follow, and has no outliers.

@@ -6,6 +6,7 @@ stream, which is a link on which a BS may serve a UE, and a variant of any link 
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -53,8 +54,9 @@ class StreamPairs:
             links.first, links.ue, links.bs, by_ue, first_of_ue, first_variant, choice, first_pair
         )
 
+    @cached_property
     def ends(self) -> tuple[Ints, Ints]:
-        """Return each pair's stream, as a link, and its variant; both are shaped (pairs,)."""
+        """Each pair's stream, as a link, and its variant; both are shaped (pairs,)."""
         stream = np.repeat(self.streams, self._sizes)
         within_bs = np.arange(len(stream)) - self.layout.first_pair[stream]
         return stream, self.variants.of_bs[self.links.bs[stream]] + within_bs
@@ -107,7 +109,7 @@ def formula_couplings(pairs: StreamPairs, formula: Formula, busy_share: float) -
     pruned = codes.problem.exists & ~problem.exists
     faint = np.exp(tail * (formula.strength + interference[alone + IDLE])) * pruned
     log_noise = np.log(np.exp(tail * formula.log_noise) + busy_share * faint.sum(axis=1)) / tail
-    stream, variant = pairs.ends()
+    stream, variant = pairs.ends
     link = pairs.variants.link[variant]
     strength = (formula.strength - log_noise[:, None]).take(links.index[link])
     same_cell = pairs.variants.own_slot[variant] == links.slot[link]
@@ -150,9 +152,9 @@ def sampled_couplings(
         floor = noise[links.ue[link]].astype(np.float32)
         tables.append(_two_ue_precoding(samples, streams, floor, nulls).reshape(-1, 3))
     n = np.arange(pairs.problem.streams + 1).clip(1)
+    means = rate_map.of_sinr(np.exp(_LOG_MEANS)[:, None] * _RAYLEIGH).mean(axis=1)
 
     def rate_gbps(log_sinr: Floats) -> Floats:
-        means = rate_map.of_sinr(np.exp(_LOG_MEANS)[:, None] * _RAYLEIGH).mean(axis=1)
         return np.interp(log_sinr, _LOG_MEANS, means)
 
     return Couplings(np.concatenate(tables), np.stack([-np.log(n), 0 * n]), 1.0, True, rate_gbps)

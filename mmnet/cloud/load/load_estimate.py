@@ -8,16 +8,9 @@ the network changed, and what came before that time is then forgotten.
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.mac.frames import LoadStatistics
 from mmnet.ndarrays import Bools, Floats, Ints
-
-_BIN_INTERVALS = 100  # the test runs once in this long
-_MOST_BINS = 48  # older bins are merged, so that the test never gets slower
-_CHANGE_SIGMAS = 5.0
-# Before the data say otherwise, loads differ by half their mean. That guess has the weight of
-# this sum of squared counts.
-_PRIOR_RELATIVE_VARIANCE, _PRIOR_WEIGHT = 0.25, 50.0
-_LEAST_RELATIVE_VARIANCE = 0.01
 
 
 class LoadEstimate:
@@ -34,7 +27,7 @@ class LoadEstimate:
         self._gbps_per_file = file_bits / interval_ms / 1e6  # of one file in each interval
         # A bin holds each UE's files, then the intervals in which it was watched.
         self._bins = np.zeros((1, 2, len(operator)))
-        self._open_intervals = 0
+        self._open_intervals, self._bin_intervals = 0, 1e3 * tuning.LOAD_BIN_S / interval_ms
         by_operator = operator == np.unique(operator)[:, None]
         self._pools = np.vstack([np.ones(len(operator), bool), by_operator])
 
@@ -56,7 +49,7 @@ class LoadEstimate:
         self._bins[-1, 0] += watched * load.offered_bits / self._file_bits
         self._bins[-1, 1] += watched * intervals
         self._open_intervals += intervals
-        if self._open_intervals < _BIN_INTERVALS:
+        if self._open_intervals < self._bin_intervals:
             return False
         changed = self._forget_before_changes()
         self._open_bin()
@@ -64,7 +57,7 @@ class LoadEstimate:
 
     def _open_bin(self) -> None:
         bins = self._bins
-        if len(bins) == _MOST_BINS:  # merge the two that are shortest for their age
+        if len(bins) == tuning.LOAD_BINS:  # merge the two that are shortest for their age
             length = bins[:, 1].max(axis=1) + 1
             age = np.cumsum(length[::-1])[::-1]
             first = int(((length[:-1] + length[1:]) / age[:-1]).argmin())
@@ -79,7 +72,7 @@ class LoadEstimate:
             pooled = _pooled_evidence(self._bins, self._pools)
             evidence = np.hstack([_change_evidence(self._bins), pooled])
             last_old, group = np.unravel_index(evidence.argmax(), evidence.shape)
-            if evidence[last_old, group] < _CHANGE_SIGMAS**2:
+            if evidence[last_old, group] < tuning.CHANGE_SIGMAS**2:
                 break
             members = ues == group if group < len(ues) else self._pools[group - len(ues)]
             self._bins[: last_old + 1, :, members] = 0
@@ -112,6 +105,7 @@ def _log_likelihood(totals: Floats) -> Floats:
 def _shrunk(files: Floats, intervals: Floats, prior_mean: Floats) -> Floats:
     """Return the posterior mean of Poisson rates, whose spread about `prior_mean` is estimated."""
     expected = prior_mean * intervals
-    excess = ((files - expected) ** 2 - files).sum() + _PRIOR_RELATIVE_VARIANCE * _PRIOR_WEIGHT
-    shape = 1 / max(excess / ((expected**2).sum() + _PRIOR_WEIGHT), _LEAST_RELATIVE_VARIANCE)
+    guess, weight = tuning.LOAD_SPREAD**2, tuning.LOAD_SPREAD_WEIGHT
+    excess = ((files - expected) ** 2 - files).sum() + guess * weight
+    shape = 1 / max(excess / ((expected**2).sum() + weight), guess / 25)
     return prior_mean * (files + shape) / (expected + shape)

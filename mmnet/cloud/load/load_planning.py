@@ -1,6 +1,7 @@
-"""Objectives under a scheduler, from the same knowledge of the radio as those without one."""
+"""The two models of the radio behind one interface, and the load that wraps either of them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -8,62 +9,100 @@ from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.cells import Sampler
 from mmnet.cloud.learning.formula import Formula
 from mmnet.cloud.learning.pruning import prune
+from mmnet.cloud.learning.sampled import SampledRates
 from mmnet.cloud.load.couplings import Couplings, StreamPairs, formula_couplings, sampled_couplings
-from mmnet.cloud.load.loaded_rates import LoadedRates, OfferedLoad
+from mmnet.cloud.load.loaded_rates import LoadedObjective, LoadedRates, OfferedLoad
 from mmnet.cloud.load.queueing import FileQueue
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.objective import Objective
 from mmnet.ndarrays import Floats, Ints
 from mmnet.phy.precoders import WITHOUT_NULLS
-from mmnet.phy.rate_map import RateMap
+from mmnet.phy.transmitter import Transmitter
 
 _TYPICAL_BITS_PER_HZ = 3.0  # it only says how often the faint BSs beyond a pruned problem send
 
 
-class LoadPlanning:
-    """Builds objectives for one load.
+class RadioModel(Protocol):
+    """What UEs get while they have grants. It may prune a problem, but not the states `keep`."""
 
-    Args:
-        briefing: of a network with a scheduler.
-        load_gbps: each UE's offered load, shaped (UEs,); None at full buffer.
+    @property
+    def strength(self) -> Floats:
+        """The ln of each link's SNR, shaped like a state."""
+
+    def objective(self, problem: Problem, keep: Sequence[Ints]) -> Objective:
+        """Return the objective if every UE always has a grant."""
+
+    def couplings(
+        self, problem: Problem, keep: Sequence[Ints], busy_share: float
+    ) -> tuple[StreamPairs, Couplings]:
+        """Return what any two UEs do to each other; BSs that are pruned away send that often."""
+
+
+class FormulaModel:
+    """A `RadioModel` for paths with no lasting directions."""
+
+    def __init__(self, formula: Formula) -> None:
+        self._formula, self.strength = formula, formula.strength
+
+    def objective(self, problem: Problem, keep: Sequence[Ints]) -> Objective:
+        """See `RadioModel`."""
+        return Objective(problem, self._formula)
+
+    def couplings(
+        self, problem: Problem, keep: Sequence[Ints], busy_share: float
+    ) -> tuple[StreamPairs, Couplings]:
+        """See `RadioModel`."""
+        pairs = StreamPairs(prune(problem, self.strength, keep)[0])
+        return pairs, formula_couplings(pairs, self._formula, busy_share)
+
+
+class CovarianceModel(NamedTuple):
+    """A `RadioModel` on samples of the effective channels.
+
+    Attributes:
+        outside: interference from beyond the problem over the noise, by UE.
     """
 
-    def __init__(self, briefing: Briefing, load_gbps: Floats | None) -> None:
-        self._radio = briefing.radio
-        self._rate_map = RateMap.named(briefing.radio.rate, briefing.bandwidth_hz)
-        self._offered, self._busy_share = None, 1.0
-        if load_gbps is not None and briefing.scheduler and briefing.file_bits:
-            queue = FileQueue.of(briefing.run, briefing.scheduler, briefing.file_bits)
-            self._offered = OfferedLoad(queue, load_gbps)
-            cell_gbps = _TYPICAL_BITS_PER_HZ * briefing.bandwidth_hz / 1e9
-            utilisation = load_gbps.sum() / (briefing.problem.bs_count * cell_gbps)
-            self._busy_share = float(-np.expm1(-utilisation))
+    briefing: Briefing
+    strength: Floats
+    sampler: Sampler
+    transmitter: Transmitter
+    outside: Floats | float = 0.0
 
-    def on_formula(self, problem: Problem, keep: Sequence[Ints], formula: Formula) -> Objective:
-        """Return the objective of a problem, pruned so that the states `keep` remain in it."""
-        if not problem.covered.any():
-            return Objective(problem, formula)
-        pairs = StreamPairs(prune(problem, formula.strength, keep)[0])
-        couplings = formula_couplings(pairs, formula, self._busy_share)
-        return self._objective(pairs, couplings, formula.strength)
+    def objective(self, problem: Problem, keep: Sequence[Ints]) -> Objective:
+        """See `RadioModel`."""
+        problem, background = prune(problem, self.strength, keep)
+        radio = self.sampler, self.transmitter, self.briefing.rate_map
+        return Objective(
+            problem, SampledRates(problem, self.strength, background + self.outside, *radio)
+        )
 
-    def on_samples(
-        self, problem: Problem, strength: Floats, background: Floats, sampler: Sampler
-    ) -> Objective:
-        """Return the objective of a pruned problem; the arguments are those of `SampledRates`."""
-        pairs, noise = StreamPairs(problem), 1 + self._busy_share * background
-        nulls = self._radio.precoder not in WITHOUT_NULLS
-        couplings = sampled_couplings(pairs, sampler, noise, self._rate_map, nulls)
-        return self._objective(pairs, couplings, strength)
-
-    def _objective(self, pairs: StreamPairs, couplings: Couplings, strength: Floats) -> Objective:
-        rows, floor_gbps = self._radio.streams, self._rate_map.floor_gbps
-        model = LoadedRates(pairs, couplings, strength, rows, self._offered, floor_gbps)
-        return Objective(pairs.problem, model)
+    def couplings(
+        self, problem: Problem, keep: Sequence[Ints], busy_share: float
+    ) -> tuple[StreamPairs, Couplings]:
+        """See `RadioModel`."""
+        problem, background = prune(problem, self.strength, keep)
+        pairs, noise = StreamPairs(problem), 1 + self.outside + busy_share * background
+        nulls = self.briefing.radio.precoder not in WITHOUT_NULLS
+        return pairs, sampled_couplings(pairs, self.sampler, noise, self.briefing.rate_map, nulls)
 
 
-def grants_vary(briefing: Briefing) -> bool:
-    """Return whether a UE can be without a grant. If not, the plain rate models are exact."""
-    problem = briefing.problem
-    crowd = np.bincount(problem.bs[problem.may_serve], minlength=1).max()
-    return briefing.file_bits is not None or (problem.scheduled and bool(crowd > problem.streams))
+def objective_of(
+    radio: RadioModel,
+    briefing: Briefing,
+    problem: Problem,
+    keep: Sequence[Ints],
+    load_gbps: Floats | None,
+) -> Objective:
+    """Return the objective under each UE's offered load, which is None at full buffer."""
+    if not briefing.grants_vary:
+        return radio.objective(problem, keep)
+    offered, busy_share = None, 1.0
+    if load_gbps is not None and briefing.scheduler and briefing.file_bits:
+        queue = FileQueue.of(briefing.run, briefing.scheduler, briefing.file_bits)
+        offered = OfferedLoad(queue, load_gbps)
+        cell_gbps = _TYPICAL_BITS_PER_HZ * briefing.bandwidth_hz / 1e9
+        busy_share = float(-np.expm1(-load_gbps.sum() / (problem.bs_count * cell_gbps)))
+    pairs, couplings = radio.couplings(problem, keep, busy_share)
+    rows, floor_gbps = briefing.radio.streams, briefing.rate_map.floor_gbps
+    return LoadedObjective(LoadedRates(pairs, couplings, radio.strength, rows, offered, floor_gbps))

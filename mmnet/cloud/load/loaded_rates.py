@@ -16,17 +16,21 @@ It is a mean-field model. Each UE has data with some chance a, independently of 
    patterns more common than independence says.
 3. The rate and the load give the user throughput, and a new a; see `queue_response`.
 
-The steps are repeated from an idle network until they settle.
+The steps are repeated from an idle network until they settle. A state here says only who serves
+whom. Every null is on demand, and is admitted with a chance that `null_order` works out.
 """
 
-from functools import cached_property
+from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.cloud.load.couplings import Couplings, StreamPairs
 from mmnet.cloud.load.mean_field_arrays import (
     DIRECT,
+    GRANTED,
     LOWEST_LOG,
     RATE,
     RESULT,
@@ -36,20 +40,22 @@ from mmnet.cloud.load.mean_field_arrays import (
     Solution,
     Tables,
 )
+from mmnet.cloud.load.null_order import null_order
 from mmnet.cloud.load.queueing import FileQueue
-from mmnet.cloud.problem import IDLE, SERVED
+from mmnet.cloud.null_rule import Ranking
+from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
 from mmnet.cloud.search.moves import STAY, Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood
+from mmnet.cloud.search.objective import Objective, sensitivity
 from mmnet.compiled.lanes import LANES
-from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.mac.plan import no_links
+from mmnet.ndarrays import Floats, Ints
 
 # A tolerance, and the most rounds: for a state, and for the moves from it.
-_EXACT, _FEW_UES_MOVES, _MANY_UES_MOVES = (1e-5, 300), (2e-3, 20), (0.1, 3)
+_EXACT, _MOVES = (1e-4, 300), (tuning.MOVE_TOLERANCE, tuning.MOVE_ROUNDS)
 _SOLUTIONS_KEPT = 4
-_FEW_UES = 30
 _HIGHEST_LOG = 28.0
 _FIT_POINTS = 64
-_SLOWEST = 0.1  # of a UE's best rate; a file is held up only until its interferer has finished
 _RIDGE = 1e-4  # keeps the weights small enough for single precision
 
 
@@ -75,9 +81,14 @@ class LoadedRates:
         most_rows: the most UEs that a BS can serve or null at once.
         offered: None at full buffer.
         floor_gbps: a lower result counts as this.
+
+    Attributes:
+        problem: the pruned problem.
+        on_demand: the (BS, UE) links of the state that the model is `ordered_for`.
     """
 
     local = True
+    work_per_rate = 50
     approximate = True  # a move's effect is followed only as far as it is large
 
     def __init__(
@@ -92,18 +103,34 @@ class LoadedRates:
         from mmnet.cloud.load.mean_field import solve  # a run with no scheduler need not compile it
 
         self._kernel = solve
-        self._pairs, self._couplings, self._most_rows = pairs, couplings, most_rows
+        self._pairs, self._couplings, self._offered = pairs, couplings, offered
         self.strength, self._floor_gbps = strength, floor_gbps
-        self._links, self._layout, self._ues = pairs.links, pairs.layout, len(strength)
+        self.problem, self.on_demand = pairs.problem, no_links()
+        self._links, self._ues = pairs.links, len(strength)
+        self._layout = tuple(np.ascontiguousarray(array, np.int64) for array in pairs.layout)
         self._may_serve = pairs.problem.may_serve.take(pairs.links.index)
-        tables = _tables(couplings, geometric=offered is not None)
-        self._network = (
-            tuple(np.ascontiguousarray(array, np.int64) for array in pairs.layout),
-            tuple(np.ascontiguousarray(table, np.float32) for table in tables),
-            np.array([couplings.tail, most_rows, *(offered.queue if offered else ())], float),
-            np.array(offered.load_gbps if offered else (), float),
-        )
+        self._constants = np.array([couplings.tail, most_rows, *(offered.queue if offered else ())])
+        self._load_gbps = np.array(offered.load_gbps if offered else (), float)
+        links, servers = len(self._may_serve), pairs.layout.choice.max(initial=0) + 1
+        radio = _tables(couplings, geometric=offered is not None)
+        # Until it is ordered, every null is admitted: from none, it would settle in a jam.
+        tables = *radio, np.ones((links, servers)), np.ones((self._ues, 1))
+        self._tables = Tables._make(np.ascontiguousarray(table, np.float32) for table in tables)
         self._solutions: dict[bytes, Solution] = {}  # the one that was used last comes last
+
+    def ordered_for(self, state: Ints) -> "LoadedRates":
+        """Return the model with the best order of nulls for that state, and for those near it."""
+        model = self._with(admitted=np.ones_like(self._tables.admitted))
+        for _ in range(2):  # the nulls change how busy the UEs are, and so their own order
+            solution = model.solution(state)
+            order = null_order(self._pairs, self._couplings, solution, self._time_value(solution))
+            model = model._with(admitted=order.admitted)
+            model.on_demand = order.links
+        return model
+
+    def corrected(self, factor: Floats) -> "LoadedRates":
+        """Return the model with a factor on each UE's rate."""
+        return self._with(correction=factor.astype(np.float32)[:, None])
 
     def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
         """See `RateModel`."""
@@ -111,53 +138,95 @@ class LoadedRates:
 
     def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
         """See `IncrementalModel`."""
-        base = self._solution(state)
+        base = self.solution(state)
         if moves is STAY:
             return np.maximum(base.by_ue[None, RESULT, area.scored], self._floor_gbps)
-        effort = _FEW_UES_MOVES if self._ues <= _FEW_UES else _MANY_UES_MOVES
         gbps = np.empty((len(moves), len(area.scored)), np.float32)
-        memory = tuple(a.copy() for a in base), tuple(Scratch.of(self._layout, all_pending=False))
+        scratch = Scratch.of(self._pairs.layout, all_pending=False)
+        network = self._layout, tuple(self._tables), self._constants, self._load_gbps
+        memory = tuple(base), tuple(a.copy() for a in base), tuple(scratch)
         edits = self._links.number.take(moves.link), moves.role
-        self._kernel(*self._network, tuple(base), *memory, *edits, area.scored, *effort, gbps)
+        self._kernel(*network, *memory, *edits, area.scored, *_MOVES, gbps)
         return np.maximum(gbps, self._floor_gbps)
 
-    def served_gbps(self, state: Ints) -> Floats:
-        """Return each UE's rate over the time in which it has data, shaped (UEs,)."""
-        return self._solution(state).by_ue[RATE]
+    def granted_gbps(self, on_air: Ints) -> Floats:
+        """Return the rates while just a state's UEs have a grant, and just its links carry CSI."""
+        roles = self._links.roles(on_air)
+        admitted = np.zeros_like(self._tables.admitted)
+        admitted[roles == COORDINATED] = 1
+        tables = self._tables._replace(admitted=admitted)
+        return self._solve(self._serving(roles), tables, self._load_gbps[:0]).by_ue[RATE]
 
-    def granted_gbps(self, state: Ints, granted: Bools) -> Floats:
-        """Return the rates while just the marked UEs have a grant; both are (periods, UEs)."""
-        busy = self._at_full_buffer
-        rates = [busy.served_gbps(state * marked[:, None]) for marked in granted]
-        return np.reshape(rates, granted.shape)
+    def _with(self, **tables: Floats) -> "LoadedRates":
+        model = copy(self)
+        model._tables, model._solutions = self._tables._replace(**tables), {}
+        return model
 
-    def _solution(self, state: Ints) -> Solution:
-        roles, kept = self._links.roles(state), self._solutions
-        packed = np.where((roles == SERVED) & ~self._may_serve, IDLE, roles).tobytes()
-        kept[packed] = kept.pop(packed) if packed in kept else self._solve(packed)
+    def _time_value(self, solution: Solution) -> Floats:
+        """Return what each UE's log rate adds to the utility, over its share of granted time."""
+        value = sensitivity(self.problem, solution.by_ue[RESULT])
+        if self._offered is not None:
+            queue, load_gbps = self._offered
+            slower, faster = (
+                queue.user_throughput_gbps(solution.by_ue[RATE] * np.exp(step), load_gbps)
+                for step in (-0.5, 0.5)
+            )
+            value = value * np.log(faster / slower)
+        return value / np.maximum(solution.by_ue[GRANTED], 1e-6)
+
+    def _serving(self, roles: Ints) -> Ints:
+        return np.where((roles == SERVED) & self._may_serve, SERVED, IDLE).astype(np.int8)
+
+    def solution(self, state: Ints) -> Solution:
+        """Return a state's fixed point."""
+        roles, kept = self._serving(self._links.roles(state)), self._solutions
+        key = roles.tobytes()
+        kept[key] = (
+            kept.pop(key) if key in kept else self._solve(roles, self._tables, self._load_gbps)
+        )
         if len(kept) > _SOLUTIONS_KEPT:
             del kept[next(iter(kept))]
-        return kept[packed]
+        return kept[key]
 
-    @cached_property
-    def _at_full_buffer(self) -> "LoadedRates":
-        return LoadedRates(self._pairs, self._couplings, self.strength, self._most_rows, None)
-
-    def _solve(self, packed_roles: bytes) -> Solution:
-        roles, links = np.frombuffer(packed_roles, np.int8).copy(), self._links
-        server = np.full(self._ues, -1)
+    def _solve(self, roles: Ints, tables: Tables, load_gbps: Floats) -> Solution:
+        links, server = self._links, np.full(self._ues, -1)
         server[links.ue[roles == SERVED]] = np.flatnonzero(roles == SERVED)
         by_ue = np.zeros((RESULT + 1, self._ues))
-        by_ue[WAITING] = not len(self._network[3])
+        by_ue[WAITING] = not len(load_gbps)
         by_cell, factors = np.zeros((len(links.first) - 1, 3)), np.ones((len(roles), LANES), "f4")
         arrays = roles, server, by_ue, by_cell, factors
-        memory = arrays, arrays, tuple(Scratch.of(self._layout, all_pending=True))
+        network = self._layout, tuple(tables), self._constants, load_gbps
+        memory = arrays, arrays, tuple(Scratch.of(self._pairs.layout, all_pending=True))
         nobody, nothing = np.zeros(0, np.int64), np.zeros((1, 0), np.float32)
-        self._kernel(*self._network, *memory, STAY.link, STAY.role, nobody, *_EXACT, nothing)
+        self._kernel(*network, *memory, STAY.link, STAY.role, nobody, *_EXACT, nothing)
         return Solution(*arrays)
 
 
-def _tables(couplings: Couplings, geometric: bool) -> Tables:
+class LoadedObjective(Objective):
+    """An objective in which a search chooses only the servers. The nulls follow from those."""
+
+    model: LoadedRates
+
+    def __init__(self, model: LoadedRates) -> None:
+        nothing = np.zeros_like(model.problem.exists)
+        super().__init__(replace(model.problem, may_coordinate=nothing), model)
+
+    def around(self, state: Ints) -> "LoadedObjective":
+        """See `Objective`."""
+        ordered, problem = LoadedObjective(self.model.ordered_for(state)), self.problem
+        ordered.ranking = Ranking(ordered.model.on_demand, problem.serving(state), problem.exists)
+        return ordered
+
+    def corrected(self, factor: Floats) -> "LoadedObjective":
+        """See `Objective`. The factor is on the rate of the link, before the queue."""
+        return LoadedObjective(self.model.corrected(factor))
+
+    def granted_gbps(self, on_air: Ints) -> Floats:
+        """See `Objective`."""
+        return self.model.granted_gbps(on_air)
+
+
+def _tables(couplings: Couplings, geometric: bool) -> tuple[Floats, ...]:
     """Choose the 16 values of z, and tabulate the transform and the weights."""
     log_values = np.arange(LOWEST_LOG, _HIGHEST_LOG, 1 / ROWS_PER_NEPER)
     strongest = couplings.pairs[:, DIRECT].max(initial=0) * couplings.tail
@@ -169,10 +238,10 @@ def _tables(couplings: Couplings, geometric: bool) -> Tables:
     log_y = np.linspace(0, span, _FIT_POINTS)
     target = couplings.rate_gbps(log_values[:, None] - log_y / couplings.tail)
     best = target[:, :1] + 1e-12
-    target = target / best
-    emphasis = 1 / (target + _SLOWEST)  # an error matters more where the rate is low
+    target, slowest = target / best, tuning.SLOWEST_SHARE
+    emphasis = 1 / (target + slowest)  # an error matters more where the rate is low
     if geometric:
-        target, emphasis = np.log(np.hypot(target, _SLOWEST) / np.hypot(1, _SLOWEST)), target**0
+        target, emphasis = np.log(np.hypot(target, slowest) / np.hypot(1, slowest)), target**0
     basis = np.exp(-(np.exp(log_y)[:, None] - 1) * z) * emphasis[..., None]
     normal = basis.swapaxes(1, 2) @ basis + _RIDGE * np.eye(LANES)
     weights = np.linalg.solve(normal, basis.swapaxes(1, 2) @ (emphasis * target)[..., None])[..., 0]
@@ -180,4 +249,4 @@ def _tables(couplings: Couplings, geometric: bool) -> Tables:
         weights[:, -1:] += np.log(best)
     else:
         weights *= best
-    return Tables(couplings.pairs, couplings.by_streams, transform, weights)
+    return couplings.pairs, couplings.by_streams, transform, weights

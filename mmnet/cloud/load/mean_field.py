@@ -25,14 +25,14 @@ from mmnet.cloud.load.mean_field_arrays import (
     WAITING,
 )
 from mmnet.cloud.load.queueing import queue_response
-from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
+from mmnet.cloud.problem import SERVED
 from mmnet.compiled import helper, kernel
 from mmnet.compiled.lanes import LANES, broadcast, load, store
 from mmnet.ndarrays import Bools, Floats, Ints
 
 _FAINT_ACTIVITY = 0.05  # changes of a smaller probability are held against this
 
-_NETWORK = "UniTuple(i8[::1], 8), UniTuple(f4[:, ::1], 4), f8[::1], f8[::1]"
+_NETWORK = "UniTuple(i8[::1], 8), UniTuple(f4[:, ::1], 6), f8[::1], f8[::1]"
 _SOLUTION = "Tuple((i1[::1], i8[::1], f8[:, ::1], f8[:, ::1], f4[:, ::1]))"
 _SCRATCH = "Tuple((b1[::1], b1[::1], b1[::1], i8[::1], f8[:, ::1], f4[::1]))"
 
@@ -73,19 +73,28 @@ def _differs(new: float, old: float, tolerance: float) -> bool:
 
 
 @helper
-def _notify(layout: Any, roles: Ints, ue: int, pending: Bools) -> None:
-    """Mark the cells that have the UE's CSI without serving it."""
+def _null_chance(layout: Any, tables: Any, solution: Any, link: int) -> float:
+    """Return how often a link that does not serve carries CSI, while both its ends are active."""
+    _, link_ue, _, _, _, _, choice, _ = layout
+    own, admitted = solution[1][link_ue[link]], tables[4]
+    return 0.0 if own < 0 or own == link else 1.0 * admitted[link, choice[own]]
+
+
+@helper
+def _notify(layout: Any, tables: Any, solution: Any, ue: int, pending: Bools) -> None:
+    """Mark the cells that may have the UE's CSI without serving it."""
     _, _, link_bs, by_ue, first_of_ue, _, _, _ = layout
     for at in range(first_of_ue[ue], first_of_ue[ue + 1]):
-        if roles[by_ue[at]] == COORDINATED:
+        if _null_chance(layout, tables, solution, by_ue[at]):
             pending[link_bs[by_ue[at]]] = True
 
 
 @helper
-def _members(first: Ints, roles: Ints, bs: int, role: int, members: Ints, count: int) -> int:
-    """Append the BS's links of that role to `members`, and return how many it then holds."""
+def _served(first: Ints, roles: Ints, bs: int, members: Ints) -> int:
+    """Write the BS's serving links to `members`, and return how many they are."""
+    count = 0
     for link in range(first[bs], first[bs + 1]):
-        if roles[link] == role:
+        if roles[link] == SERVED:
             members[count] = link
             count += 1
     return count
@@ -104,8 +113,8 @@ def _schedule(
 ) -> None:
     """Work out how often a BS grants each of its UEs, their signals, and what its cell leaks."""
     first, link_ue, _, _, _, first_variant, choice, first_pair = layout
-    couplings, by_streams, transform, _ = tables
-    roles, server, by_ue, by_cell, factors = solution
+    couplings, by_streams, transform, _, _, _ = tables
+    _, server, by_ue, by_cell, factors = solution
     pending, _, _, members, work, _ = scratch
     tail, most_rows, streams = constants[0], constants[1], by_streams.shape[1] - 1
     chances, mass, others, company = work[0], work[1], work[2], work[3]
@@ -129,7 +138,7 @@ def _schedule(
         chances[at] *= share
         granted_sum += chances[at]
         if _differs(chances[at], by_ue[GRANTED, ue], tolerance):
-            _notify(layout, roles, ue, pending)
+            _notify(layout, tables, solution, ue, pending)
         by_ue[GRANTED, ue] = chances[at]
 
     # Interference treats grants as independent. Two corrections give it the true chance of
@@ -143,9 +152,12 @@ def _schedule(
     by_cell[bs, LOG_SCALE] = crowding / busy - log_count / independent
     by_cell[bs, BUSY_RATIO] = busy / independent
 
-    known, rows = _members(first, roles, bs, COORDINATED, members, served), granted_sum / busy
-    for at in range(served, known):
-        rows += by_ue[GRANTED, link_ue[members[at]]]
+    known, rows = served, granted_sum / busy
+    for link in range(first[bs], first[bs + 1] if served else 0):
+        reporting = _null_chance(layout, tables, solution, link) * by_ue[GRANTED, link_ue[link]]
+        if reporting > 0:
+            members[known], chances[known] = link, reporting
+            known, rows = known + 1, rows + reporting
     by_cell[bs, NULLED_SHARE] = 1 - math.sqrt(max(1 - most_rows / max(rows, 1.0), 0.0))
 
     for at in range(served):
@@ -156,9 +168,9 @@ def _schedule(
         leak = math.exp(couplings[first_pair[link] + variant, NULLED] / tail)
         for other in range(known):
             theirs = members[other]
-            if other == at or server[link_ue[theirs]] < 0:
+            if other == at:
                 continue
-            chance = by_ue[GRANTED, link_ue[theirs]]
+            chance = chances[other]
             if other < served:
                 chance *= together
                 leak += chance * math.exp(couplings[first_pair[theirs] + variant, NULLED] / tail)
@@ -174,21 +186,23 @@ def _interfere(
 ) -> None:
     """Work out the interference on some links of one BS, whose serving links are `members`."""
     _, link_ue, link_bs, _, _, first_variant, choice, first_pair = layout
-    couplings, _, transform, _ = tables
+    couplings, _, transform, _, _, _ = tables
     roles, server, by_ue, by_cell, factors = solution
     one = broadcast(1.0)
     for link in range(start, stop):
         bs, own = link_bs[link], server[link_ue[link]]
         if roles[link] == SERVED or own < 0:
             continue
-        nulled = by_cell[bs, NULLED_SHARE] if roles[link] != IDLE else 0.0
-        product = one
-        for at in range(served):
-            pair = first_pair[members[at]] + first_variant[link] + choice[own]
-            log_power = couplings[pair, DIRECT] + by_cell[bs, LOG_SCALE]
-            log_power += nulled * (couplings[pair, NULLED] - couplings[pair, DIRECT])
-            granted = broadcast(by_ue[GRANTED, link_ue[members[at]]])
-            product = product * (one - granted * (one - _row(transform, log_power)))
+        admitted, product = _null_chance(layout, tables, solution, link), broadcast(0.0)
+        for depth, chance in ((0.0, 1 - admitted), (by_cell[bs, NULLED_SHARE], admitted)):
+            term = broadcast(chance)
+            for at in range(served if chance else 0):
+                pair = first_pair[members[at]] + first_variant[link] + choice[own]
+                log_power = couplings[pair, DIRECT] + by_cell[bs, LOG_SCALE]
+                log_power += depth * (couplings[pair, NULLED] - couplings[pair, DIRECT])
+                granted = broadcast(by_ue[GRANTED, link_ue[members[at]]])
+                term = term * (one - granted * (one - _row(transform, log_power)))
+            product = product + term
         store(factors, link * LANES, one - broadcast(by_cell[bs, BUSY_RATIO]) * (one - product))
 
 
@@ -217,6 +231,7 @@ def _apply(layout: Any, tables: Any, solution: Any, scratch: Any, links: Ints, n
     for edit in range(len(links)):
         link = links[edit]
         if link >= 0:
+            _notify(layout, tables, solution, link_ue[link], pending)
             roles[link], pending[link_bs[link]] = new[edit], True
             if new[edit] == SERVED:
                 server[link_ue[link]] = link
@@ -225,12 +240,12 @@ def _apply(layout: Any, tables: Any, solution: Any, scratch: Any, links: Ints, n
     for edit in range(len(links)):
         if links[edit] >= 0 and new[edit] == SERVED:
             ue = link_ue[links[edit]]  # it turns its combiner, which changes all its links
-            _notify(layout, roles, ue, pending)
+            _notify(layout, tables, solution, ue, pending)
             for at in range(first_of_ue[ue], first_of_ue[ue + 1]):
                 link = links_by_ue[at]
                 if not pending[link_bs[link]]:
                     touched[link_bs[link]] = True
-                    served = _members(first, roles, link_bs[link], SERVED, members, 0)
+                    served = _served(first, roles, link_bs[link], members)
                     _interfere(layout, tables, solution, members, served, link, link + 1)
 
 
@@ -278,8 +293,8 @@ def solve(
     Args:
         layout: a `Layout`.
         tables: `Tables`.
-        constants: the exponent p, the most CSI rows that a BS can null, and a `FileQueue`.
-        load_gbps: each UE's load; empty at full buffer.
+        constants: the exponent p, the most CSI rows that a BS can null, and any `FileQueue`.
+        load_gbps: each UE's load; empty if every UE always has data.
         base: the `Solution` before any move.
         solution: a copy of it, in which the last move's fixed point is left.
         scratch: a `Scratch`.
@@ -293,7 +308,8 @@ def solve(
     first, link_ue, link_bs, _, _, _, _, _ = layout
     roles, server, by_ue, _, _ = solution
     pending, touched, stale, members, _, terms = scratch
-    files = len(load_gbps) > 0
+    files, queued = len(load_gbps) > 0, len(constants) > 2
+    weights, correction = tables[3], tables[5]
     for move in range(len(move_links)):
         if move:
             _restore(first, base, solution, pending, touched)
@@ -303,7 +319,7 @@ def solve(
             for bs in range(len(pending)):
                 if pending[bs]:
                     pending[bs], touched[bs], settled = False, True, False
-                    served = _members(first, roles, bs, SERVED, members, 0)
+                    served = _served(first, roles, bs, members)
                     _schedule(layout, tables, constants, solution, scratch, bs, served, tolerance)
                     _interfere(layout, tables, solution, members, served, first[bs], first[bs + 1])
                     for link in range(first[bs], first[bs + 1]):
@@ -314,7 +330,7 @@ def solve(
                 if not stale[ue]:
                     continue
                 stale[ue] = False
-                rate = _receive(layout, tables[3], solution, ue, terms, files)
+                rate = correction[ue, 0] * _receive(layout, weights, solution, ue, terms, queued)
                 by_ue[RATE, ue] = by_ue[RESULT, ue] = rate
                 if files:
                     by_ue[RESULT, ue], waiting = queue_response(

@@ -46,12 +46,17 @@ class Tables(NamedTuple):
         transform: the Laplace transform of one stream's interference, by its log strength.
         weights: the weights that turn a Laplace transform into the mean rate in Gbit/s, or
             under files into its mean logarithm; by the log signal.
+        admitted: the chance that a link carries CSI while both its ends are active, by link and by
+            its UE's `Layout.choice` of server.
+        correction: a factor on each UE's rate, shaped (UEs, 1).
     """
 
     couplings: Floats
     by_streams: Floats
     transform: Floats
     weights: Floats
+    admitted: Floats
+    correction: Floats
 
 
 class Solution(NamedTuple):

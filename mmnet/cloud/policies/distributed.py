@@ -1,11 +1,12 @@
 """The paper's distributed variant: each operator learns and optimises alone."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from mmnet.mac.frames import Controller, Frame, FrameKind, Measurements
+from mmnet.mac.frames import Controller, Frame, FrameKind, Gap, Measurements
 from mmnet.mac.plan import Plan
 
 
@@ -29,8 +30,12 @@ class Distributed:
         frames = [operator.next_frame(start) for operator in self._operators]
         training = any(frame.kind is FrameKind.TRAINING for frame in frames)
         predicted = [f.predicted_gbps for f in frames if f.predicted_gbps is not None]
+        shortest, soundings = min(frames, key=lambda frame: frame.intervals), defaultdict(list)
+        for gap in (gap for frame in frames for gap in frame.gaps if gap.stop <= shortest.stop):
+            soundings[gap.start, gap.stop].append(gap.soundings)  # all operators' gaps line up
         return replace(
-            min(frames, key=lambda frame: frame.intervals),
+            shortest,
+            gaps=tuple(Gap(*span, np.concatenate(own)) for span, own in sorted(soundings.items())),
             kind=FrameKind.TRAINING if training else FrameKind.OPERATION,
             plan=Plan.merge(frame.plan for frame in frames),
             spatial=any(frame.spatial for frame in frames),

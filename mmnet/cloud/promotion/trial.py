@@ -15,6 +15,7 @@ spending; Lan and DeMets 1983). A third of the level is held back, since Student
 approximation for few batches of skewed rates.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -22,18 +23,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.cloud.problem import Problem
-from mmnet.cloud.promotion.student import upper_tail
 from mmnet.cloud.search.objective import utility
 from mmnet.mac.frames import Measurements, batch_edges
 from mmnet.ndarrays import Bools, Floats
 
-_SPENT_SHARE = 2 / 3
-_MOST_BATCHES = 24
 _LEAST_DEGREES = 2.0  # of freedom; with fewer, a look is passed over and spends nothing
 # A UE is measured under a plan once it has this many intervals, in this many batches.
 _LEAST_INTERVALS, _LEAST_BATCHES = 4, 2
 _LEAST_WEIGHT = 0.5 + 1e-9
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
 class Arm(IntEnum):
@@ -126,7 +126,7 @@ class Trial:
 
     def __init__(self, comparison: Comparison, intervals: int, confidence: float) -> None:
         self.comparison = comparison
-        self._alpha_per_interval = _SPENT_SHARE * (1 - confidence) / intervals
+        self._alpha_per_interval = tuning.SPENT_LEVEL_SHARE * (1 - confidence) / intervals
         self._samples: list[_Sample] = []
         self._independent = True
         self._scheduled = False
@@ -177,10 +177,11 @@ class Trial:
 
     def _batches(self) -> Floats:
         """Return the sums by batch, shaped (batches, arms, 4, UEs), without the empty batches."""
-        batches = np.zeros((_MOST_BATCHES, len(Arm), 4, len(self.comparison.expected)))
+        count = tuning.TRIAL_PAIRS
+        batches = np.zeros((count, len(Arm), 4, len(self.comparison.expected)))
         for arm, time, pair_time, sums in self._samples:
             share = (time if self._independent else pair_time) / self.intervals
-            batches[min(int(share * _MOST_BATCHES), _MOST_BATCHES - 1), arm] += sums
+            batches[min(int(share * count), count - 1), arm] += sums
         return batches[batches[:, :, 0].any(axis=(1, 2))]
 
     def _estimate(self, batches: Floats, hypothesis: Hypothesis) -> Gain:
@@ -206,11 +207,26 @@ class Trial:
         gains = comparison.gain(rates_gbps, hypothesis, measured)
         n, whole, without_one = len(batches), gains[0], gains[1:]
         size = count.sum(axis=(1, 2))
+        # The jackknife's correction takes out the bias of a steadier plan's log. With few batches
+        # it is itself noisy, so it may only lower a gain.
         return Gain(
-            float(n * whole - (n - 1) * without_one.mean()) + unmeasured,
+            float(min(whole, n * whole - (n - 1) * without_one.mean())) + unmeasured,
             float((n - 1) * without_one.var()),
             float(size.sum() ** 2 / (size**2).sum()) - 1,  # unequal batches count as fewer
         )
+
+
+def upper_tail(t: float, degrees: float) -> float:
+    """Return the chance that a t variable with those degrees of freedom, 1 or more, exceeds `t`.
+
+    With x = sqrt(degrees) cot(a) the density becomes proportional to sin(a)^(degrees - 1), which
+    Gauss-Legendre quadrature integrates from 0 to the angle of |t|. Importing
+    `scipy.special` would add a third of a second to each run.
+    """
+    half_angle = math.atan2(math.sqrt(degrees), abs(t)) / 2
+    integral = half_angle * _WEIGHTS @ np.sin(half_angle * (_NODES + 1)) ** (degrees - 1)
+    scale = math.exp(math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2)) / math.sqrt(math.pi)
+    return float(scale * integral if t >= 0 else 1 - scale * integral)
 
 
 def _often(intervals: Floats) -> Bools:

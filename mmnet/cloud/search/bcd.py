@@ -7,29 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.cloud.association import associate
 from mmnet.cloud.problem import IDLE, SERVED
 from mmnet.cloud.search.knapsack import Solver, greedy
 from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood, ues_around
 from mmnet.cloud.search.objective import Objective
-from mmnet.cloud.search.perturbation import TOGGLES, perturb
+from mmnet.cloud.search.perturbation import perturb
 from mmnet.cloud.search.reattachment import reattachment_step
 from mmnet.cloud.search.steps import affordable, association_step, coordination_step
 from mmnet.ndarrays import Bools, Ints
-
-FEW_UES = 30  # up to here a random start can end better than a perturbed one
-_AREA_UES = 40
-_COSTLY_AREA_UES = 10
-_PERTURBATIONS_SCREENED = 4  # of up to this many, the one that lands best is followed up
-_SWITCHES_FOLLOWED = 0.15  # of the BSs: those that land best when switched alone
-_LEAST_PATIENCE = 6  # perturbations in a row that fail before the search ends
-_SUCCESS = 25  # least gains; for a typical UE that is 5% of its rate
-_LEAST_PASS_GAIN = 0.25  # least gains for each UE of a pass; about 0.05% of their rates
-_ROUGH_PASS_GAIN = 0.03  # where a quick search of a large network on a costly model ends
-_RESCUE_FROM = 0.5  # perturbations for each BS; a lighter search leaves UEs in outage be
-_SPARE_LINKS = 2  # a budget with room for fewer is left to the descent
-_RESTART_NOISE = 2.0  # on the log strength of each link and of each BS
 
 
 class _Landing(NamedTuple):
@@ -42,16 +30,25 @@ class _Landing(NamedTuple):
 
 
 class Search:
-    """Improves states under one objective. No method returns a worse state than it was given."""
+    """Improves states under one objective. No method returns a worse state than it was given.
+
+    Every descent runs to its end. A restart or a jump is begun only while the search has done less
+    than `work`, in the unit of `Objective.work`. So a small network gets many, and a large one few.
+    """
 
     def __init__(
-        self, objective: Objective, rng: np.random.Generator, solver: Solver = greedy
+        self,
+        objective: Objective,
+        rng: np.random.Generator,
+        solver: Solver = greedy,
+        work: float = tuning.SEARCH_WORK,
     ) -> None:
         self.objective = objective
         self._problem = objective.problem
         self._rng = rng
         self._solver = solver
-        self._area_ues = _AREA_UES if objective.costly is None else _COSTLY_AREA_UES
+        self._work, self._work_before = work, objective.work
+        self._area_ues = tuning.AREA_UES[objective.costly is not None]
         self._stations = np.unique(self._problem.bs[self._problem.may_serve])
 
     def optimise(self, state: Ints, perturbations_per_bs: float = 0, restarts: int = 0) -> Ints:
@@ -61,25 +58,18 @@ class Search:
             state: Where the search starts.
             perturbations_per_bs: The most jumps out of the local optimum, for each BS. With none
                 and no restart the search is a quick one: plain BCD.
-            restarts: How many further searches start afresh, from about the strongest BSs.
+            restarts: The most further searches that start afresh, from about the strongest BSs.
         """
         if not (perturbations_per_bs or restarts):
-            rough = self.objective.costly is not None and len(state) > FEW_UES
-            passes = self._descent(state, self._cover(state), self._solver, rough=rough)
-            return _last(state, passes)
-        costly = self.objective.costly is not None
-        starts = [
-            self._fresh_start(state, noise=number > 0 or not costly) for number in range(restarts)
-        ]
-        if not costly:
-            found = [self._perturb(self._settle(s), perturbations_per_bs) for s in (state, *starts)]
-            return max(found, key=self.objective.value)
-        # A costly model's time goes to further starts, and only the best of them is perturbed.
-        found = [self._settle(state), *(self._settle(self._rescue(start)) for start in starts)]
+            return _last(state, self.descent(state))
+        found = [self._settle(state)]
+        for number in range(restarts):
+            if not self._spent(0.5):
+                found.append(self._settle(self._rescue(self._fresh_start(state, number > 0))))
         state = max(found, key=self.objective.value)
-        if perturbations_per_bs >= _RESCUE_FROM and (rescued := self._rescue(state)) is not state:
+        if not self._spent() and (rescued := self._rescue(state)) is not state:
             state = max(state, self._settle(rescued), key=self.objective.value)
-        return self._perturb(state, perturbations_per_bs)
+        return self._perturb(state, int(np.ceil(perturbations_per_bs * len(self._stations))))
 
     def descent(self, state: Ints) -> Iterator[Ints]:
         """Yield each iterate of plain BCD, until a pass of both steps gains next to nothing."""
@@ -93,7 +83,7 @@ class Search:
             if (better := reattachment_step(objective, state, objective.whole)) is None:
                 break
             gain = objective.value(better) - objective.value(state)
-            if gain < _LEAST_PASS_GAIN * objective.least_gain * len(state):
+            if gain < objective.least_gain * len(state) / 4:
                 return better
             state = _last(better, self.descent(better))
         return state
@@ -108,23 +98,19 @@ class Search:
         if costly is None or (model := costly.without_outage()) is None:
             return state
         search = Search(Objective(self._problem, model), self._rng, self._solver)
-        return _last(state, search.descent(state))
+        state = _last(state, search.descent(state))
+        self.objective.work += search.objective.work
+        return state
 
-    def _perturb(self, state: Ints, perturbations_per_bs: float) -> Ints:
-        """Jump out of a local optimum many times; in a large network, until that is in vain."""
-        perturbations, start = int(np.ceil(perturbations_per_bs * len(self._stations))), state
-        if perturbations and len(state) > FEW_UES:
-            state = self._switch_singly(state)
-        patience = left = max(perturbations // 4, _LEAST_PATIENCE)
-        value = last_success = self.objective.value(state)
+    def _spent(self, share: float = 1.0) -> bool:
+        return self.objective.work - self._work_before >= share * self._work
+
+    def _perturb(self, start: Ints, perturbations: int) -> Ints:
+        """Jump out of a local optimum, around each BS in turn."""
+        state = self._switch_singly(start) if perturbations else start
         for centre in np.resize(self._rng.permutation(self._stations), perturbations).tolist():
-            if (better := self._perturbed(state, value, centre)) is not None:
-                state, value = better, self.objective.value(better)
-            left -= 1
-            if value > last_success + _SUCCESS * self.objective.least_gain:
-                left, last_success = patience, value
-            if not left and len(state) > FEW_UES:
-                break
+            if not self._spent():
+                state = self._perturbed(state, centre, tuning.TOGGLES)
         return state if state is start else self._settle(state)
 
     def _descent(
@@ -134,13 +120,11 @@ class Search:
         solver: Solver,
         barred: Bools | None = None,
         to_beat: float = -np.inf,
-        rough: bool = False,
     ) -> Iterator[Ints]:
         """Yield BCD's iterates; give up once a pass like the last would not reach `to_beat`."""
         objective = self.objective
         value = objective.value(state)
-        enough = _LEAST_PASS_GAIN * objective.least_gain * sum(len(area.ues) for area in areas)
-        enough = _ROUGH_PASS_GAIN if rough else enough
+        enough = objective.least_gain * sum(len(area.ues) for area in areas) / 4
         barred = np.zeros(state.shape, bool) if barred is None else barred
         moved = np.ones(len(state), bool)  # the UEs whose rows the last pass changed
         while moved.any():
@@ -159,27 +143,26 @@ class Search:
 
     def _switch_singly(self, state: Ints) -> Ints:
         """Try each BS off or on, and descend from the likeliest. Chance would miss most of many."""
-        landings = ((bs, self._land(state, bs, (1,))) for bs in self._stations.tolist())
+        landings = (
+            (bs, self._land(state, bs, (1,))) for bs in self._stations.tolist() if not self._spent()
+        )
         gains = {bs: landing.gain for bs, landing in landings if landing is not None}
-        followed = int(np.ceil(_SWITCHES_FOLLOWED * len(self._stations)))
+        followed = int(np.ceil(tuning.SWITCHES_FOLLOWED * len(self._stations)))
         for bs in sorted(gains, key=gains.__getitem__, reverse=True)[:followed]:
-            value = self.objective.value(state)
-            if (better := self._perturbed(state, value, bs, (1,))) is not None:
-                state = better
+            if not self._spent():
+                state = self._perturbed(state, bs, (1,))
         return state
 
-    def _perturbed(
-        self, state: Ints, value: float, centre: int, toggles: Sequence[int] = TOGGLES
-    ) -> Ints | None:
-        """Jump and descend; return the result if its utility is above `value`, the state's."""
-        objective, tries = self.objective, int(self._rng.integers(1, _PERTURBATIONS_SCREENED + 1))
+    def _perturbed(self, state: Ints, centre: int, toggles: Sequence[int]) -> Ints:
+        """Take the best of a few jumps, and descend; return the result if it beats the state."""
+        objective, tries = self.objective, int(self._rng.integers(1, 5))
         if (landing := self._land(state, centre, toggles, tries)) is None:
-            return None
-        landed = self._with_nulls(landing.state, landing.area, state)
+            return state
+        value, landed = objective.value(state), self._with_nulls(landing.state, landing.area, state)
         # Thousands of these small descents run, so they always use the fast solver.
         landed = _last(landed, self._descent(landed, [landing.area], greedy, landing.barred, value))
         better = objective.value(landed) > value + objective.least_gain
-        return landed if better and self._problem.feasible(landed) else None
+        return landed if better and self._problem.feasible(landed) else state
 
     def _with_nulls(self, state: Ints, area: Neighbourhood, before: Ints) -> Ints:
         """Spend a budget that is far from used up on a BS that was silent `before`.
@@ -191,7 +174,7 @@ class Search:
         links = area.links[woken[area.bs] & area.may_coordinate]
         while len(links := links[state.take(links) == IDLE]):
             room = (problem.tariff.limit - problem.cost(state))[problem.payer.take(links)]
-            if not (_SPARE_LINKS * problem.price.take(links) <= room).any():
+            if not (2 * problem.price.take(links) <= room).any():  # one link is left to the descent
                 break
             better = coordination_step(self.objective, greedy, state, [area])
             if better is None or not better.take(links).any():
@@ -219,13 +202,11 @@ class Search:
         problem, rng, strength = self._problem, self._rng, self.objective.model.strength
         if noise:
             by_bs = problem.by_slot(rng.standard_normal(problem.bs_count), 0)
-            strength = strength + _RESTART_NOISE * (by_bs + rng.standard_normal(by_bs.shape) / 4)
+            strength = strength + tuning.CELL_BIAS * (by_bs + rng.standard_normal(by_bs.shape) / 4)
         state = associate(problem, strength)
         return fallback if state is None else state
 
     def _area(self, state: Ints, bs: int) -> Neighbourhood:
-        if len(state) <= self._area_ues:
-            return self.objective.whole
         rank = self.objective.rank
         return self.objective.area(ues_around(self._problem, state, rank, bs, self._area_ues))
 

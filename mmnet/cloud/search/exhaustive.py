@@ -19,7 +19,7 @@ _BATCH = 2048
 def check_size(problem: Problem) -> None:
     """Raise InputError if there are too many plans to try."""
     plans = math.prod(
-        int(may_serve.sum()) * 2 ** (int(may_coordinate.sum()) - 1)
+        int(may_serve.sum()) * 2 ** max(int(may_coordinate.sum()) - 1, 0)
         for may_serve, may_coordinate in zip(problem.may_serve, problem.may_coordinate, strict=True)
         if may_serve.any()
     )

@@ -43,8 +43,9 @@ def ues_around(problem: Problem, state: Ints, rank: Ints, bs: int, most: int) ->
 
     `rank` is each link's place among the links of its UE, the strongest first.
     """
-    linked = np.flatnonzero((problem.slot[bs] >= 0) & problem.covered)
-    slot = problem.slot[bs, linked]
-    own = state[linked, slot] == SERVED
-    order = np.argsort(np.where(own, -1, rank[linked, slot]), kind="stable")
-    return np.sort(linked[order[: max(most, own.sum())]])
+    ues = np.flatnonzero(problem.covered)
+    slot = problem.slot[bs, ues]
+    own = (state[ues, slot] == SERVED) & (slot >= 0)
+    place = np.where(slot >= 0, rank[ues, slot], state.shape[1])
+    order = np.argsort(np.where(own, -1, place), kind="stable")
+    return np.sort(ues[order[: max(most, own.sum())]])

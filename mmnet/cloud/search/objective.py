@@ -1,25 +1,22 @@
 """The utility of a plan, from a model of its rates."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from mmnet.cloud import tuning
+from mmnet.cloud.null_rule import Ranking
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.moves import STAY, Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.ndarrays import Bools, Floats, Ints
 
 LOWEST_RATE_GBPS = 1e-9  # keeps the logarithm finite
-# A UE under `min_rate_mbps` counts this many times over, so the floor gives way only where no
-# plan meets it.
-_FLOOR_WEIGHT = 100.0
-_FLOOR_MARGIN = 1.03  # aim a little high: a rate model is never exact
-# The search moves a UE only to its strongest BSs, and buys nulls only on its strongest links.
-_SERVERS_TRIED, _LINKS_TRIED = 6, 16
-_LEAST_UE_GAIN = 0.002  # in the log rate of one UE
 _ROUNDING = 2e-6  # of a utility from single-precision rates
+_WORK_PER_CALL = 4000  # what a call to a model costs beside its rates
 _BATCH_VALUES = 2**20  # candidates times the size of one; it bounds the memory of a step
 
 
@@ -29,6 +26,10 @@ class RateModel(Protocol):
     @property
     def local(self) -> bool:
         """Whether a BS moves only the rates of the UEs that it has a link to."""
+
+    @property
+    def work_per_rate(self) -> int:
+        """About how many times longer one rate takes than it does by the `link-gain` formula."""
 
     @property
     def strength(self) -> Floats:
@@ -82,15 +83,15 @@ def utility(problem: Problem, rates_gbps: Floats, ues: Ints | slice = slice(None
     """Return those UEs' part of the log geometric mean rate, less any penalty for the floor."""
     log_rate = np.log(np.maximum(rates_gbps, LOWEST_RATE_GBPS), dtype=float)
     if problem.floor_gbps:
-        shortfall = np.log(problem.floor_gbps * _FLOOR_MARGIN) - log_rate
-        log_rate -= _FLOOR_WEIGHT * np.maximum(shortfall, 0)
+        shortfall = np.log(problem.floor_gbps * tuning.FLOOR_MARGIN) - log_rate
+        log_rate -= tuning.FLOOR_WEIGHT * np.maximum(shortfall, 0)
     return log_rate @ problem.weight[ues]
 
 
 def sensitivity(problem: Problem, rates_gbps: Floats) -> Floats:
     """Return the slope of `utility` in each UE's log rate."""
-    under = rates_gbps < problem.floor_gbps * _FLOOR_MARGIN
-    return problem.weight * (1 + _FLOOR_WEIGHT * under)
+    under = rates_gbps < problem.floor_gbps * tuning.FLOOR_MARGIN
+    return problem.weight * (1 + tuning.FLOOR_WEIGHT * under)
 
 
 def strength_rank(strength: Floats, among: Bools) -> Ints:
@@ -105,6 +106,8 @@ class Objective:
         costly: The model, if the search is to score only a shortlist of moves on it.
         least_gain: A move that adds less to the utility is not worth taking.
         whole: The neighbourhood of all UEs.
+        ranking: The on-demand links that it takes for granted, if any.
+        work: How many rates it has given, weighted by `RateModel.work_per_rate`.
     """
 
     def __init__(self, problem: Problem, model: RateModel) -> None:
@@ -112,30 +115,52 @@ class Objective:
         self.model = model
         self.costly = model if isinstance(model, CostlyModel) else None
         self._incremental = model if isinstance(model, IncrementalModel) else None
-        self.least_gain = max(_LEAST_UE_GAIN / max(problem.covered.sum(), 1), _ROUNDING)
+        self.least_gain = max(tuning.LEAST_UE_GAIN / max(problem.covered.sum(), 1), _ROUNDING)
         self.whole = Neighbourhood(self._worth_trying, np.arange(len(problem.bs)))
+        self.ranking: Ranking | None = None
+        self.work = 0
+        self._areas = {self.whole.ues.tobytes(): self.whole}
+        self._factor = np.ones(len(problem.bs), np.float32)
+
+    def around(self, state: Ints) -> "Objective":
+        """Return the objective with the on-demand links that suit that state, if it has any."""
+        return self
+
+    def corrected(self, factor: Floats) -> "Objective":
+        """Return the objective with a factor on each UE's rate, shaped (UEs,)."""
+        corrected = copy(self)
+        corrected._factor = factor.astype(np.float32)
+        return corrected
+
+    def granted_gbps(self, on_air: Ints) -> Floats:
+        """Return the rates while just a state's UEs have a grant, and just its nulls hold."""
+        return self.rates_gbps(on_air)
 
     @cached_property
     def rank(self) -> Ints:
         """Each link's place among the links of its UE, the strongest first."""
-        return strength_rank(self.model.strength, self.problem.may_coordinate)
+        return strength_rank(
+            self.model.strength, self.problem.may_coordinate | self.problem.may_serve
+        )
 
     @cached_property
     def _worth_trying(self) -> Problem:
         """The problem without the moves to links that are far down their UE's list."""
         problem = self.problem
-        if not self.model.local or problem.bs.shape[1] <= _SERVERS_TRIED:
+        if not self.model.local:
             return problem
-        servers = strength_rank(self.model.strength, problem.may_serve) < _SERVERS_TRIED
+        servers = strength_rank(self.model.strength, problem.may_serve) <= tuning.SERVERS
         return replace(
             problem,
             may_serve=problem.may_serve & servers,
-            may_coordinate=problem.may_coordinate & (self.rank < _LINKS_TRIED),
+            may_coordinate=problem.may_coordinate & (self.rank < tuning.LINKS + tuning.SERVERS),
         )
 
     def area(self, ues: Ints) -> Neighbourhood:
         """Return the neighbourhood of these UEs, which are sorted."""
-        return Neighbourhood(self._worth_trying, ues, scores_everyone=not self.model.local)
+        if (key := ues.tobytes()) not in self._areas:
+            self._areas[key] = Neighbourhood(self._worth_trying, ues, not self.model.local)
+        return self._areas[key]
 
     def gains(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
         """Return what each move within `area` adds to the state's utility, shaped (moves,)."""
@@ -173,6 +198,9 @@ class Objective:
 
     def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
         """Return the rates in Gbit/s after each move, shaped (moves, `area.scored`)."""
+        self.work += _WORK_PER_CALL + len(moves) * len(area.scored) * self.model.work_per_rate
         if self._incremental is not None:
-            return self._incremental.rates_after(state, area, moves)
-        return self.model.rates_gbps(state, area, moves.rows(state, area.ues))
+            gbps = self._incremental.rates_after(state, area, moves)
+        else:
+            gbps = self.model.rates_gbps(state, area, moves.rows(state, area.ues))
+        return gbps * self._factor[area.scored]

@@ -5,13 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.ndarrays import Bools, Floats, Ints
-
-# How many BSs a perturbation switches; with 0 it shuffles UEs instead.
-TOGGLES = (0, 1, 1, 2, 2, 2, 3, 4)
-_CHOICE_NOISE = 0.5  # noise on the log strength by which UEs choose their new BS
 
 
 class Perturbation(NamedTuple):
@@ -32,12 +29,12 @@ def perturb(
     state: Ints,
     strength: Floats,
     centre: int,
-    choices: Sequence[int] = TOGGLES,
+    choices: Sequence[int],
 ) -> Perturbation:
     """Switch `centre` and BSs near it on or off, one of `choices` in all, within their streams."""
     problem = area.problem
     rows, load = state[area.ues], problem.load(state)
-    preference = strength[area.ues] + _CHOICE_NOISE * rng.standard_normal(rows.shape)
+    preference = strength[area.ues] + tuning.CELL_BIAS / 4 * rng.standard_normal(rows.shape)
     preference[~area.may_serve] = -np.inf
     own = (rows == SERVED).argmax(axis=1)
     everyone = np.arange(len(rows))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
 from mmnet.cloud.search.displacement import Displacement
 from mmnet.cloud.search.moves import STAY, Moves
@@ -20,8 +21,6 @@ from mmnet.ndarrays import Floats, Ints
 
 _MOST_NULLS = 3
 _SUBSETS = (np.arange(2**_MOST_NULLS)[:, None] >> np.arange(_MOST_NULLS)) % 2 == 1
-_SHORTLIST = 8  # moves of each kind that are scored, and one more for every two UEs
-_LEAST_CONFLICT = 0.2  # in log rate; a UE that loses less by another's handover stays where it is
 
 
 class _Attachments(NamedTuple):
@@ -58,7 +57,7 @@ def reattachment_step(objective: Objective, state: Ints, area: Neighbourhood) ->
     if not len(place):
         return None
     ways = _attachments(objective, state, area, displacement, area.ues[place], slot)
-    most = _SHORTLIST + len(area.ues) // 2
+    most = tuning.SHORTLIST + len(area.ues) // 2
     changes = (ways.row != state[ways.ue]).any(axis=1)
     single = _best(np.where(changes, ways.bound, 0), least)[:most]
     singles = Moves.of_rows(state, ways.ue[single], ways.row[single])
@@ -117,7 +116,7 @@ def _ejections(objective: Objective, state: Ints, ways: _Attachments, most: int)
     """
     problem, bs = objective.problem, objective.problem.bs[ways.ue, ways.slot]
     conflicts = np.flatnonzero(
-        (ways.conflict > _LEAST_CONFLICT) & (state[ways.ue, ways.slot] != SERVED)
+        (ways.conflict > tuning.LEAST_CONFLICT) & (state[ways.ue, ways.slot] != SERVED)
     )
     first, second = np.nonzero(
         (ways.victim[conflicts, None] == ways.ue) & (bs[conflicts, None] != bs)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem
 from mmnet.cloud.search.displacement import Displacement
 from mmnet.cloud.search.knapsack import NO_STATION, Knapsack, Solver
@@ -16,10 +17,6 @@ from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.cloud.search.objective import Objective, sensitivity
 from mmnet.ndarrays import Bools, Floats, Ints
-
-_SHORTLIST = 12  # moves of each kind that a costly model scores
-_HOPELESS_LOSS = 0.5  # in the log rate of one UE
-_EXCHANGES = 3  # the best links to add that are each tried against the weakest to drop
 
 
 def affordable(problem: Problem, state: Ints, moves: Moves) -> Bools:
@@ -54,7 +51,7 @@ def association_step(
 ) -> Ints | None:
     """Move UEs between BSs, singly and in swaps, but onto none of the links marked `barred`.
 
-    On a costly model it also marks there the handovers that lose much, for later passes to skip.
+    On a slow model it also marks there the handovers that lose much, for later passes to skip.
     """
     problem = objective.problem
     allowed = area.may_serve & (state[area.ues] != SERVED) & ~barred[area.ues]
@@ -89,16 +86,17 @@ def _handovers(
     first, second = np.nonzero((old[:, None] == new) & (new[:, None] == old) & (old < new)[:, None])
     plain = nulled = np.flatnonzero(problem.load(state)[new] < problem.capacity)
     handovers = Moves.of((left, IDLE), (joined, SERVED))
-    if objective.costly is not None:
+    if objective.model.work_per_rate > 1:
         gains = objective.gains(state, area, handovers)
-        barred.ravel()[joined[gains < -_HOPELESS_LOSS * problem.weight[area.ues[ue]]]] = True
-        nulled = plain[np.argsort(-gains[plain], kind="stable")[:_SHORTLIST]]
-        pairs = np.argsort(-gains[first] - gains[second], kind="stable")[:_SHORTLIST]
+        barred.ravel()[joined[gains < -tuning.HOPELESS_LOSS * problem.weight[area.ues[ue]]]] = True
+        nulled = plain[np.argsort(-gains[plain], kind="stable")[: tuning.SHORTLIST]]
+        pairs = np.argsort(-gains[first] - gains[second], kind="stable")[: tuning.SHORTLIST]
         plain, first, second = (
             plain[gains[plain] > objective.least_gain],
             first[pairs],
             second[pairs],
         )
+    nulled = nulled[area.may_coordinate[ue, old_slot][nulled]]
     swaps = Moves.of(
         (left[first], IDLE), (joined[first], SERVED), (left[second], IDLE), (joined[second], SERVED)
     )
@@ -186,7 +184,7 @@ def _screened_worth(
         order = np.argsort(
             np.where(new & (price == level), -bound, np.inf), axis=None, kind="stable"
         )
-        shortlist.flat[order[: max(_SHORTLIST, len(area.ues) // 2)]] = True
+        shortlist.flat[order[: max(tuning.SHORTLIST, len(area.ues) // 2)]] = True
     return worth + link_worth(objective, state, area, new & shortlist)
 
 
@@ -199,7 +197,7 @@ def _exchanges(knapsack: Knapsack, kept: Bools, payer: Ints) -> list[Bools]:
         own = best_first[payer[best_first] == operator]
         weakest_first = own[kept[own]][::-1]
         affordable = price[own] <= spare[operator] + price[weakest_first].max(initial=0)
-        for add in own[~kept[own] & affordable][:_EXCHANGES]:
+        for add in own[~kept[own] & affordable][: tuning.SHORTLIST // 4]:
             added = kept.copy()
             added[add] = True
             selections.append(added)

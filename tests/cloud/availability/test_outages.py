@@ -11,7 +11,7 @@ from mmnet.plugins import Plugins
 from mmnet.reference import disclosure
 from mmnet.reference.controller_factory import controller_factory
 from mmnet.runtime.inline import Stepper, run_inline
-from tests.cloud.networks import scattered, toy, worth_gbps
+from tests.cloud.networks import briefed, scattered, toy, worth_gbps
 
 BS1, BS2, BS3, BS4 = range(4)
 
@@ -91,13 +91,13 @@ def test_a_crash_that_leaves_too_few_streams_serves_as_many_as_it_can():
 )
 def test_other_faults_are_not_taken_for_a_crash(faults):
     topology = two_cells_each(800, faults, cloud__roaming=True)
-    outages = Outages(topology.roster)
+    outages = Outages(briefed(topology))
     for frame, measurements in drive(topology, controller_factory(topology)()):
         assert not outages.observe(frame, measurements)
 
 
 def test_a_bs_is_down_only_after_twenty_missed_frames():
-    outages, nothing = Outages(toy().roster), np.zeros(10)
+    outages, nothing = Outages(briefed(toy())), np.zeros(10)
     silent = Measurements(nothing, nothing, nothing, reported=np.arange(4) != BS2)
     frames = (Frame(FrameKind.OPERATION, 500 * n, 500, Plan.of(nothing)) for n in range(20))
     assert [outages.observe(frame, silent) for frame in frames] == [False] * 19 + [True]

@@ -1,10 +1,11 @@
 from itertools import islice
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
 
-from mmnet.cloud.exploration import EpsilonGreedy, random_state
+from mmnet.cloud.exploration import Surroundings, epsilon_greedy, random_state
 from mmnet.cloud.learning.matrices import matrices
 from mmnet.cloud.learning.mlp import Mlp
 from mmnet.cloud.learning.paper_prior import prior_rates_gbps
@@ -69,18 +70,12 @@ def test_gradients_are_perturbed_once_the_loss_stalls():
 
 
 def test_epsilon_falls_by_a_tenth_every_thousand_intervals_and_plans_are_feasible():
-    class Indifferent:
-        def objective(self, problem, keep):
-            return None
-
+    objective = SimpleNamespace(around=lambda state: None)
+    indifferent = SimpleNamespace(objective=lambda problem, keep: objective)
     rng, (best,) = np.random.default_rng(0), plans(1)
-    explorer = EpsilonGreedy(Indifferent(), lambda _, start: start, rng, 0.5, frame_intervals=1)
-    assert [explorer.epsilon(t) for t in (0, 999, 1000, 2500)] == pytest.approx(
-        [0.5, 0.5, 0.45, 0.405]
-    )
-    for start, epsilon in ((0, 0.5), (10_000, 0.5 * 0.9**10)):
-        rounds = (explorer.round(0, start, TOY.problem, best) for _ in range(30))
-        states = [state for one in rounds for state in islice(one, 40)]
+    for now, epsilon in ((999, 0.5), (10_000, 0.5 * 0.9**10)):
+        here = Surroundings(now, TOY.problem, best, TOY.log_snr, lambda _, start: start, rng)
+        states = list(islice(epsilon_greedy(indifferent, 0.5, here), 600))
         assert all(map(TOY.problem.feasible, states))
         assert np.mean([state is not best for state in states]) == pytest.approx(epsilon, abs=0.04)
 

@@ -3,24 +3,14 @@
 import numpy as np
 import pytest
 
-from mmnet.cloud.association import associate
-from mmnet.cloud.learning.formula_prior import NEPERS_PER_DB
-from mmnet.cloud.learning.link_gain import LinkGain
 from mmnet.cloud.problem import COORDINATED, SERVED
-from mmnet.mac.frames import CsiStatistics, Frame, FrameKind, Measurements, PowerMeasurement
-from mmnet.phy.transmitter import Transmitter
+from mmnet.cloud.tuning import NEPERS_PER_DB
+from mmnet.mac.frames import CsiStatistics, Measurements, PowerMeasurement
 from mmnet.runtime.inline import Stepper
 from mmnet.topology.reader import load_topology
-from tests.cloud.networks import briefed, scattered, worth_gbps
+from tests.cloud.networks import planner_of, scattered, teach, worth_gbps
 
-UNCHANGED = np.zeros(4, bool)
 DOPPLER = {"channel__model": "umi", "channel__fading": "doppler"}
-
-
-def started(topology, knowledge="map"):
-    briefing = briefed(topology, knowledge)
-    learner = LinkGain(briefing, Transmitter(topology.radio))
-    return learner, briefing.problem, associate(briefing.problem, briefing.log_snr)
 
 
 def only(**reports):
@@ -29,15 +19,16 @@ def only(**reports):
 
 def test_power_reports_set_the_gains_and_reopen_questions_with_no_signal_to_start_afresh():
     moving = {"mobility__model": "straight", "mobility__speed_kmh": 5}
-    learner, problem, state = started(scattered(1, **DOPPLER, **moving))
-    bs, csi = problem.serving(state)[0], np.full((8, 50), 30, np.complex64)
+    planner, state = planner_of(scattered(1, **DOPPLER, **moving))
+    bs, csi = planner.problem.serving(state)[0], np.full((8, 50), 30, np.complex64)
 
     def hear(snr_db, **more):
         report = PowerMeasurement(0, 0, np.arange(3), np.full(3, snr_db))
-        assert not learner.update(state, only(power=(report,), **more), ~UNCHANGED)
-        asked = learner.questions(problem, state)
-        own = (asked.ue == 0) & (asked.slot == asked.own_slot) & (state[0, asked.slot] == SERVED)
-        return own.any(), learner.objective(problem, [state]).model.strength[0] / NEPERS_PER_DB
+        assert not teach(planner, state, only(power=(report,), **more)).changed.any()
+        soundings, worth = planner.questions(state, busy_share=1)
+        (own,) = worth[(soundings == (bs, 0, bs)).all(axis=1)]
+        strength = planner.learner.objective(planner.problem, [state]).model.strength
+        return own > 0.002, strength[0] / NEPERS_PER_DB
 
     assert not hear(20.0, csi=(CsiStatistics.of(bs, 0, csi, True),))[0]
     assert not hear(20.5)[0]
@@ -51,14 +42,14 @@ def test_it_predicts_what_stale_csi_costs_and_that_nulls_then_buy_less():
     for speed_kmh in (0.3, 30):
         settings = {"mobility.speed_kmh": speed_kmh, "radio.csi_delay_intervals": 1}
         topology = load_topology("munich", {"channel.fading": "doppler", **settings})
-        (learner, problem, state), network = started(topology, "partial"), Stepper(topology)
+        (planner, state), network = planner_of(topology, "partial"), Stepper(topology)
+        problem = planner.problem
         full = np.where(problem.exists & (state != SERVED), COORDINATED, state).astype(np.int8)
         for ues in np.split(np.arange(24), 24):  # all that the budgets allow at once
             some = state.copy()
             some[ues, :4] = full[ues, :4]
-            frame = Frame(FrameKind.TRAINING, network.interval, 12, problem.plan(some), True)
-            learner.update(some, network.step(frame), np.zeros(24, bool))
-        objective = learner.objective(problem, [state, full])
+            teach(planner, some, network, 12)
+        objective = planner.learner.objective(problem, [state, full])
         true_gbps = worth_gbps(topology, problem.plan(state), samples=500)
         assert np.exp(objective.value(state)) == pytest.approx(true_gbps, rel=0.25)
         gains.append(objective.value(full) - objective.value(state))
@@ -66,8 +57,9 @@ def test_it_predicts_what_stale_csi_costs_and_that_nulls_then_buy_less():
 
 
 def test_one_frame_of_csi_shows_that_a_link_has_no_path():
-    learner, problem, state = started(scattered(1, channel__model="nyu"), "none")
+    planner, state = planner_of(scattered(1, channel__model="nyu"), "none")
+    problem = planner.problem
     silence = CsiStatistics.of(problem.serving(state)[0], 0, np.zeros((8, 8), np.complex64), True)
-    learner.update(state, only(csi=(silence,)), UNCHANGED)
-    rates = learner.objective(problem, [state]).rates_gbps(state)
+    teach(planner, state, only(csi=(silence,)))
+    rates = planner.learner.objective(problem, [state]).rates_gbps(state)
     assert rates[0] < rates[1:].min() / 100

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from mmnet.cloud.promotion.student import upper_tail
-from mmnet.cloud.promotion.trial import Arm, Comparison, Hypothesis, Trial
+from mmnet.cloud.promotion.trial import Arm, Comparison, Hypothesis, Trial, upper_tail
 from mmnet.mac.frames import LoadStatistics, Measurements, batch_edges
 from mmnet.topology.reader import load_topology
 from tests.cloud.networks import briefed

@@ -129,7 +129,7 @@ def test_among_many_bss_the_lightest_search_finds_one_that_is_worth_silencing(mo
         return objective.value(found) - objective.value(stalled)
 
     gains = list(map(gain, range(3)))
-    monkeypatch.setattr("mmnet.cloud.search.bcd._SWITCHES_FOLLOWED", 0)
+    monkeypatch.setattr("mmnet.cloud.tuning.SWITCHES_FOLLOWED", 0)
     assert min(gains) > np.mean(list(map(gain, range(3)))) + 0.005
 
 
@@ -145,5 +145,14 @@ def test_a_bs_that_pays_only_with_many_nulls_is_woken(monkeypatch):
         return [objective.value(search.optimise(state, 4)) for search in searches]
 
     found = values()
-    monkeypatch.setattr("mmnet.cloud.search.bcd._SPARE_LINKS", np.inf)
+    monkeypatch.setattr(Search, "_with_nulls", lambda _, state, *__: state)
     assert np.mean(found) > np.mean(values()) + 0.02
+
+
+def test_a_search_makes_no_jump_once_its_work_is_spent():
+    def work(limit):
+        objective, start = prior_objective(load_topology("toy"))
+        Search(objective, np.random.default_rng(0), work=limit).optimise(start, 20, restarts=3)
+        return objective.work
+
+    assert 10 * work(0) < 2 * work(1e6) < work(np.inf)
