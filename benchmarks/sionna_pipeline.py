@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from sionna.phy.mimo import rzf_precoding_matrix
 
-from mmnet.channel import band
 from mmnet.channel.nominal import nominal_loss_db
 from mmnet.ndarrays import Floats
 from mmnet.reference.baselines import closest_plan
@@ -17,8 +16,8 @@ from mmnet.topology.network import Topology
 def mean_rates_gbps(topology: Topology, samples: int, batch: int) -> Floats:
     """It never forms a channel matrix, and works in single precision on one thread."""
     torch.set_num_threads(1)
-    radio, paths, operators = topology.radio, topology.channel.paths, len(topology.operators)
-    snr_db = radio.tx_power_dbm - band.noise_dbm(radio, operators)
+    radio, paths = topology.radio, topology.channel.paths
+    snr_db = radio.tx_power_dbm - topology.band.noise_dbm[0]
     snr = 10 ** ((snr_db - nominal_loss_db(topology.geometry, topology.channel, radio)) / 10)
     amplitude = torch.tensor(np.sqrt(snr / paths), dtype=torch.float32)[..., None]
     serving = torch.tensor(closest_plan(topology).serving, dtype=torch.long)
@@ -41,7 +40,7 @@ def mean_rates_gbps(topology: Topology, samples: int, batch: int) -> Floats:
             signal[:, own] = powers[:, own, torch.arange(len(own))]
             received += powers.sum(dim=-1)
         total += torch.log2(1 + signal / (1 + (received - signal).clamp(min=0))).sum(dim=0)
-    return total.numpy() / samples * band.bandwidth_hz(radio, operators) / 1e9
+    return total.numpy() / samples * topology.band.ue_bandwidth_hz / 1e9
 
 
 def _responses(shape: tuple[int, ...], antennas: int) -> torch.Tensor:

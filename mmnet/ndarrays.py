@@ -11,6 +11,7 @@ Bools = NDArray[np.bool_]
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
+Rows = NDArray[np.void]  # of a type with named fields
 
 
 def marked(indices: Iterable[int], count: int) -> Bools:

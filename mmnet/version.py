@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 # Its second number goes up with each revision of the model, if not sooner.
-VERSION = "0.3.0"
+VERSION = "0.4.0"
 
 _VECTOR_UNITS = ("avx", "avx2", "fma", "avx512f", "neon", "sve")
 

@@ -5,10 +5,10 @@ A tick in: pilots out, to each UE that listens. They show the channel as each CS
 precoders from each BS that transmits: received powers out, on the channel of each interval. BSs
 are summed in roster order, so the order in which they answered changes nothing.
 
-Under `adaptive` spectrum each node uses the band as its own schedule says. With N operators, a UE
-on its operator's slice hears all of a BS on that slice, 1/N of a BS on the whole band, and nothing
-of the others. A UE on the whole band hears every BS. A UE cannot decode a serving BS that uses the
-band in the other way. Powers stay in units of the whole band's noise.
+Under `adaptive` spectrum each node uses the band as its own schedule says. A UE on its operator's
+slice hears all of a BS on that slice, the slice's share of a BS on the whole of their pool, and
+only what leaks from the others. A UE on the whole pool hears all of its BSs. A UE cannot decode a
+serving BS that uses the band in the other way. Powers stay in units of the whole pool's noise.
 """
 
 from dataclasses import dataclass, field
@@ -46,6 +46,7 @@ class _PendingBlock:
 class _Band(NamedTuple):
     """The UEs that listen to one part of the spectrum, and the BSs that they hear there."""
 
+    chain: Chain
     on_air: OnAir
     amplitude: dict[int, float]  # by BS, the root of the share of its power that falls there
 
@@ -54,12 +55,14 @@ class Air:
     """Draws the channel, and works out what each UE measures and receives."""
 
     def __init__(self, topology: Topology) -> None:
-        self._chain = Chain(topology)
-        self._radio, self._roster = topology.radio, topology.roster
+        self._radio, self._roster, self._band = topology.radio, topology.roster, topology.band
+        self._chain = self._slice_chain = Chain(topology)
+        if topology.radio.spectrum == "adaptive" and topology.radio.subbands > 1:
+            self._slice_chain = Chain(topology, on_slices=True)  # whose subbands are narrower
         self._may_serve = np.ascontiguousarray(topology.service_allowed.T)
         self._serving: Ints = np.full(len(topology.roster.ue), UNSERVED)
-        self._links: Ints = np.zeros((0, 2), int)  # those that are measured, by UE
-        self._listeners: list[tuple[int, slice]] = []  # each UE, and its rows of those
+        self._measured: list[tuple[Chain, Ints]] = []  # (BS, UE) links by UE, and their chain
+        self._listeners: list[int] = []
         self._receivers: list[int] = []  # the listeners that do not only sound
         self._transmitters = 0
         self._bands: list[_Band] = []
@@ -85,12 +88,16 @@ class Air:
     def _arrange(self, activity: Activity) -> None:
         serving, links = activity.listening.serving, activity.listening.csi_links
         self._serving = serving
-        self._links = links[np.argsort(links[:, 1], kind="stable")]  # a UE's serving link is first
-        self._listeners = _runs(self._links[:, 1].tolist())
+        links = links[np.argsort(links[:, 1], kind="stable")]  # a UE's serving link is first
+        self._listeners = list(dict.fromkeys(links[:, 1].tolist()))
+        self._measured = [(self._chain, links)]
+        if activity.exclusive_ue and self._slice_chain is not self._chain:
+            narrow = np.isin(links[:, 1], activity.exclusive_ue)
+            self._measured = [(self._chain, links[~narrow]), (self._slice_chain, links[narrow])]
         transmitters = set(activity.streams[:, 0].tolist())
         self._transmitters, self._blocks = len(transmitters), {}
-        everyone = OnAir(serving, self._links, activity.streams)
-        self._receivers = [ue for ue, _ in self._listeners if ue not in activity.sounding]
+        everyone = OnAir(serving, links, activity.streams)
+        self._receivers = [ue for ue in self._listeners if ue not in activity.sounding]
         if activity.sounding:
             everyone = _among(everyone, list(transmitters), self._receivers)
         on_slice, ues_on_slice = set(activity.exclusive_bs), set(activity.exclusive_ue)
@@ -103,13 +110,21 @@ class Air:
             by_slice.setdefault(own, []).append(ue)
         self._bands = []
         for own, ues in by_slice.items():
-            amplitude = dict.fromkeys(transmitters, 1.0)
+            chain, amplitude = self._chain, dict.fromkeys(transmitters, 1.0)
             if own is not None:
-                operator, spread = self._roster.bs.operator, len(self._roster.operators) ** -0.5
-                amplitude = dict.fromkeys(transmitters - on_slice, spread)
-                amplitude |= {bs: 1.0 for bs in transmitters & on_slice if operator[bs] == own}
+                shares = {bs: self._share(bs, bs in on_slice, own) for bs in transmitters}
+                chain, amplitude = self._slice_chain, {bs: s**0.5 for bs, s in shares.items() if s}
             on_air = _among(everyone, list(amplitude), ues) if ues_on_slice else everyone
-            self._bands.append(_Band(on_air, amplitude))
+            self._bands.append(_Band(chain, on_air, amplitude))
+
+    def _share(self, bs: int, on_slice: bool, operator: int) -> float:
+        """Return how much of what a BS sends into an operator's pool falls on that one's slice."""
+        band, sender = self._band, self._band.bs_operator[bs]
+        if band.pool[sender] != band.pool[operator]:
+            return 1.0  # it only leaks, which the channel has in it
+        if not on_slice:
+            return float(band.slice_share[operator])
+        return 1.0 if sender == operator else band.leakage
 
     def _send_pilots(self, block: range) -> list[Message]:
         if not self._listeners:
@@ -119,9 +134,11 @@ class Air:
         self._blocks[block.start] = _PendingBlock(beams, len(self._listeners) + self._transmitters)
         starts = period_starts(block, self._radio.csi_period_intervals)
         shown = measured_intervals(self._radio, np.arange(starts.start, starts.stop, starts.step))
-        bs, ue = self._links.T
-        paths = self._chain.pilots(bs, ue, self._serving[ue], shown)
-        return [Pilots(ue, block.start, paths[rows], len(block)) for ue, rows in self._listeners]
+        pilots: list[Message] = []
+        for chain, (bs, ue) in ((chain, links.T) for chain, links in self._measured if len(links)):
+            paths = chain.pilots(bs, ue, self._serving[ue], shown)
+            pilots += [Pilots(n, block.start, paths[rows], len(block)) for n, rows in _runs(ue)]
+        return pilots
 
     def _count_down(self, start: int) -> list[Message]:
         block = self._blocks[start]
@@ -129,18 +146,19 @@ class Air:
         if block.awaited:
             return []
         del self._blocks[start]
-        powers = np.zeros((len(block.beams), 2, block.beams.shape[1]), np.float32)
-        for on_air, amplitude in self._bands:
+        ues, intervals = block.beams.shape
+        powers = np.zeros((ues, 2, intervals * self._radio.subbands), np.float32)
+        for chain, on_air, amplitude in self._bands:
             vectors = {
                 bs: block.vectors[bs] if factor == 1 else block.vectors[bs] * factor
                 for bs, factor in amplitude.items()
             }
-            reception = self._chain.receive(on_air, block.beams, vectors, start)
+            reception = chain.receive(on_air, block.beams, vectors, start)
             powers[:, 0] += reception.signal
             powers[:, 1] += reception.interference
         if self._undecodable:
             powers[self._undecodable, 0] = 0
-        return [Received(ue, start, powers[ue]) for ue in self._receivers]
+        return [Received(ue, start, powers[ue], intervals) for ue in self._receivers]
 
     def _send_reference_signals(self, request: MeasurePower) -> list[Message]:
         snr_db, sending = self._chain.mean_snr_db(request.start), list(request.bss)
@@ -159,7 +177,7 @@ def _among(on_air: OnAir, bss: list[int], ues: list[int]) -> OnAir:
     return OnAir(serving, links, on_air.streams[np.isin(on_air.streams[:, 0], bss)])
 
 
-def _runs(nodes: list[int]) -> list[tuple[int, slice]]:
+def _runs(nodes: Ints) -> list[tuple[int, slice]]:
     """Return each node of a sorted list, with the slice that it fills."""
-    stops = {node: stop for stop, node in enumerate(nodes, 1)}
+    stops = {node: stop for stop, node in enumerate(nodes.tolist(), 1)}
     return list(zip(stops, map(slice, [0, *stops.values()], stops.values()), strict=True))

@@ -100,15 +100,16 @@ class BaseStation:
                 csi[row], usable[row] = kept.channel, kept.usable
             period = 1
         if self._schedule.exclusive:  # a slice has that much less noise than the whole band
-            csi *= self._settings.operators**0.5
+            band = self._settings.band
+            csi *= float(1 / band.slice_share[band.bs_operator[self._index]]) ** 0.5
         vectors = self._transmitter.precode(csi, self._streams, usable)
         return np.ascontiguousarray(by_interval(vectors, block, period))
 
     def _stack(self, block: range, entries: list[_Entry]) -> tuple[Complexes, Bools]:
-        """Return the CSI, shaped (UEs, antennas, reports), and which of those reports came."""
+        """Return the CSI, shaped (UEs, CSI entries, reports), and which of those reports came."""
         radio = self._settings.radio
         reports = len(period_starts(block, radio.csi_period_intervals))
-        csi = np.zeros((len(entries), radio.bs_antennas, reports), np.complex64)
+        csi = np.zeros((len(entries), radio.csi_entries, reports), np.complex64)
         heard = np.zeros((len(entries), reports), bool)
         for row, entry in enumerate(entries):
             if isinstance(entry, CsiReport):

@@ -42,9 +42,10 @@ class UserEquipment:
     def __init__(self, index: int, settings: NodeSettings) -> None:
         self._index = index
         self._settings = settings
-        self._rate_map = RateMap.of(settings.radio, settings.operators)
-        slice_hz = self._rate_map.bandwidth_hz / settings.operators
-        self._slice_rate_map = RateMap.named(settings.radio.rate, slice_hz)
+        band, operator = settings.band, settings.band.ue_operator[index]
+        self._rate_map = RateMap.of(settings.radio).on(band.bandwidth_hz[operator])
+        self._slice_rate_map = self._rate_map.on(band.holding_hz[operator])
+        self._slice_gain = float(1 / band.slice_share[operator])
         self._schedule = UeSchedule(index, 0, 0, ())
 
     def handle(self, message: Message) -> list[Message]:
@@ -86,8 +87,13 @@ class UserEquipment:
     def _report_throughput(self, received: Received) -> Throughput:
         powers, rate_map = received.powers, self._rate_map
         if self._schedule.exclusive:  # a slice has that much less noise than the whole band
-            powers, rate_map = powers * self._settings.operators, self._slice_rate_map
-        rate_gbps, sinr = rate_map.gbps(powers[0], powers[1]), powers[0] / (1 + powers[1])
+            powers, rate_map = powers * self._slice_gain, self._slice_rate_map
+        subbands, sinr = self._settings.radio.subbands, powers[0] / (1 + powers[1])
+        rate_gbps = rate_map.gbps(powers[0], powers[1], subbands)
+        if subbands > 1:  # beyond the map's limits, a rate no longer tells the SINR
+            each = sinr.reshape(-1, subbands)
+            effective = rate_map.effective_sinr(rate_gbps).clip(each.min(axis=1), each.max(axis=1))
+            sinr = effective.astype(np.float32)
         return Throughput(self._index, self._schedule.told[0], received.start, rate_gbps, sinr=sinr)
 
     def _report_power(self, reference: ReferencePower) -> PowerReport:

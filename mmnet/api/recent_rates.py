@@ -6,7 +6,6 @@ from mmnet.cloud.briefing import Briefing
 from mmnet.mac.frames import Frame, Measurements
 from mmnet.mac.plan import Plan
 from mmnet.ndarrays import Floats
-from mmnet.phy.rate_map import RateMap
 
 
 class RecentRates:
@@ -24,7 +23,7 @@ class RecentRates:
     def __init__(self, briefing: Briefing, plan: Plan) -> None:
         radio, ues = briefing.radio, np.arange(len(plan.serving))
         snr = np.exp(briefing.log_snr[ues, briefing.problem.slot[plan.serving, ues]])
-        rate_map = RateMap.named(radio.rate, briefing.bandwidth_hz)
+        rate_map = briefing.rate_map.on(briefing.band.ue_bandwidth_hz)
         self.gbps = self._link_gbps = rate_map.of_sinr(snr * radio.bs_antennas * radio.ue_antennas)
         self.active = np.zeros(len(ues), bool)
         self._present = briefing.problem.roster.ue.present

@@ -6,10 +6,10 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from mmnet.bus.records import GRANT_ROW, POWER_ROW, REPORT_ROW, FrameLog, Rows
+from mmnet.bus.records import GRANT_ROW, POWER_ROW, REPORT_ROW, FrameLog
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.plan import NamedPlan
-from mmnet.ndarrays import Floats, Ints
+from mmnet.ndarrays import Floats, Ints, Rows
 from mmnet.runtime.inline import InlineRun
 from mmnet.store.run_folder import RunFolder
 from mmnet.topology.network import Topology

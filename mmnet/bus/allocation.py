@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmnet.bus.messages import Activity, BsLinks
-from mmnet.bus.records import Link
 from mmnet.bus.schedule_tracker import Segment, reporting_plan
+from mmnet.mac.plan import Link
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from mmnet.bus import messages as m
-from mmnet.bus.faults import NEVER, Faults
-from mmnet.bus.held_reports import MAX_LATE_INTERVALS, HeldReports
+from mmnet.bus.faults import NEVER
 from mmnet.bus.ledger import Ledger
 from mmnet.bus.periods import period_starts
-from mmnet.bus.records import POWER_ROW, Rows, Tally, Verdict
+from mmnet.bus.records import POWER_ROW, Tally, Verdict
+from mmnet.bus.run_rules import RunRules
 from mmnet.mac.frames import Frame, PowerMeasurement
+from mmnet.mac.held_reports import MAX_LATE_INTERVALS, HeldReports
 from mmnet.mac.plan import UNSERVED
+from mmnet.ndarrays import Ints, Rows
 
 # Sees each message that passes, with its price for one interval, and with how many of its reports
 # were lost and refused.
@@ -29,23 +31,15 @@ class Delivery:
         power: the power reports that reach the cloud, in the order of their arrival at the bus.
     """
 
-    def __init__(
-        self,
-        frame: Frame,
-        faults: Faults,
-        ledger: Ledger,
-        csi_period: int,
-        held: HeldReports | None,
-    ) -> None:
-        """`held` is None unless BSs hold reports."""
+    def __init__(self, frame: Frame, rules: RunRules, ledger: Ledger, held: HeldReports) -> None:
         self.tally = Tally()
         self.observer: Observer | None = None
         self.power: list[PowerMeasurement] = []
         self._frame_stop = frame.stop
-        self._faults = faults
+        self._faults = rules.faults
         self._ledger = ledger
-        self._csi_period = csi_period
-        self._held = held
+        self._csi_period = rules.csi_period
+        self._held, self._bss_hold = held, rules.radio.csi_hold_intervals > 0
         self._power_rows: list[tuple[int, int, Verdict, bool]] = []
 
     def count(self, message: m.Message, price: float = 0, lost: int = 0, refused: int = 0) -> None:
@@ -55,10 +49,12 @@ class Delivery:
         if self.observer is not None:
             self.observer(message, price, lost, refused)
 
-    def csi(self, report: m.CsiReport, block: range, awaited: bool) -> list[m.Message]:
+    def csi(
+        self, report: m.CsiReport, block: range, awaited: bool, backhaul: int = 0
+    ) -> list[m.Message]:
         """Take a UE's CSI for a block, which its BS may or may not be waiting for.
 
-        A sounding is never held, and is lost if it is late.
+        It takes `backhaul` intervals to get there. A sounding is never held, and is lost if late.
         """
         starts = period_starts(block, self._csi_period)
         counted = int(starts[0] < block.start)  # with the block in which its period began
@@ -66,35 +62,49 @@ class Delivery:
         price = self._ledger.charge((report.bs, report.ue), block)
         if price is None:
             self._count_fates(self.tally.csi, report, sent, None)
-            return [self.missing(report.bs, report.ue, block)] if awaited else []
+            return [self.missing(report.bs, report.ue, block, backhaul)] if awaited else []
         out: list[m.Message] = []
         lost = sent
         if awaited:
-            arrived, repeated = self._impair_csi(report, block, starts)
+            arrived, repeated = self._impair_csi(report, block, starts, backhaul)
             out = [arrived] * (1 + repeated)
             lost = 0 if arrived.heard is None else int(np.count_nonzero(~arrived.heard[counted:]))
         self._ledger.note_lost(lost)
         self._count_fates(self.tally.csi, report, sent, price, lost)
         return out
 
-    def missing(self, bs: int, ue: int, block: range) -> m.CsiMissing:
+    def missing(self, bs: int, ue: int, block: range, backhaul: int) -> m.CsiMissing:
         """Return what stands in for a report that a BS awaits in vain."""
-        held = None if self._held is None else self._held.during((bs, ue), block)
+        held = self._held.during((bs, ue), block) if self._bss_hold or backhaul else None
         stand_in = m.CsiMissing(ue, bs, block.start, len(block), held)
         self.count(stand_in)
         return stand_in
 
-    def throughput(self, report: m.Throughput, block: range, awaited: bool) -> list[m.Message]:
-        """Take a UE's rates for a block. Each is of use if it comes within the frame."""
-        lost, repeated, arrived = 0 if awaited else len(block), False, report
-        if awaited and self._faults.strikes(report.kind):
+    def throughput(
+        self,
+        report: m.Throughput,
+        block: range,
+        awaited: bool,
+        record: Callable[[m.Throughput, Ints | None], m.Throughput],
+    ) -> list[m.Message]:
+        """Take a UE's rates for a block. Each is of use if it comes within the frame.
+
+        `record` is `LinkRates.take`, which has to know what becomes of the acknowledgements.
+        """
+        if not awaited:
+            self.count(record(report, None), lost=len(block))
+            return []
+        delay, repeated, lost = np.zeros(len(block), int), False, 0
+        if struck := self._faults.strikes(report.kind):
             ends = report.receiver, report.sender
             delay, repeated = self._faults.fate(report.kind, ends, block, self.tally.faults)
+        arrived = report = record(report, delay)
+        if struck:
             heard = np.arange(block.start, block.stop) + delay < self._frame_stop
             if lost := len(block) - int(np.count_nonzero(heard)):
                 arrived = replace(report, rate_gbps=report.rate_gbps * heard, heard=heard)
         self.count(report, lost=lost)
-        return [arrived] * (1 + repeated) if awaited else []
+        return [arrived] * (1 + repeated)
 
     def grant(self, grant: m.Grant, awaited: bool) -> tuple[int, list[m.Message]]:
         """Send a grant, which takes effect when it comes, unless its period is over by then.
@@ -134,22 +144,22 @@ class Delivery:
         return report.start + delay < self._frame_stop
 
     def _impair_csi(
-        self, report: m.CsiReport, block: range, starts: range
+        self, report: m.CsiReport, block: range, starts: range, backhaul: int
     ) -> tuple[m.CsiReport, bool]:
         """Return a report as its BS gets it, and whether it comes twice."""
-        link, delay, repeated = (report.bs, report.ue), None, False
-        store = self._held if report.server == UNSERVED else None
+        link, delay, repeated = (report.bs, report.ue), np.zeros(len(starts), int), False
+        store = self._held if (self._bss_hold or backhaul) and report.server == UNSERVED else None
         if self._faults.strikes(report.kind):
             ends, hits = (report.receiver, report.sender), self.tally.faults
             delay, repeated = self._faults.fate(report.kind, ends, starts, hits, since=block.start)
-        if delay is None or not delay.any():
+        if not backhaul and not np.count_nonzero(delay):
             if store is not None:
                 store.renew(link, starts[-1], report.channel[:, -1])
             return report, repeated
         heard, held = delay == 0, None
         if store is not None:
             heard = delay <= MAX_LATE_INTERVALS
-            store.add(link, (np.array(starts) + delay)[heard], report.channel[:, heard])
+            store.add(link, (np.array(starts) + backhaul + delay)[heard], report.channel[:, heard])
             held = store.during(link, block)
         return replace(report, channel=report.channel * heard, heard=heard, held=held), repeated
 

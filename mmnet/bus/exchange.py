@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from mmnet.bus import messages as m
-from mmnet.bus.records import Link
+from mmnet.mac.plan import Link
 
 Answer = tuple[type[m.Message], int]  # a kind of message, and the node that it is from or for
 

@@ -14,6 +14,7 @@ any that it expected and will not get. After the last block the BSs report, and 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,15 +22,17 @@ from mmnet.bus import messages as m
 from mmnet.bus.allocation import Allocation
 from mmnet.bus.delivery import Delivery
 from mmnet.bus.exchange import ANSWERS, Answer, Exchange, answer_of
-from mmnet.bus.held_reports import HeldReports
 from mmnet.bus.ledger import Ledger
+from mmnet.bus.link_rates import LinkRates
 from mmnet.bus.outcome import gather
 from mmnet.bus.periods import period_starts
-from mmnet.bus.records import GRANT_ROW, Carryover, FrameLog, FrameRecord, Link
+from mmnet.bus.records import GRANT_ROW, Carryover, FrameLog, FrameRecord
 from mmnet.bus.run_rules import RunRules
 from mmnet.bus.schedule_tracker import NodeSchedule, Segment
 from mmnet.bus.scheduling import Scheduling
 from mmnet.mac.frames import Frame, Gap
+from mmnet.mac.held_reports import HeldReports
+from mmnet.mac.plan import Link
 
 _OF_LISTENERS, _OF_RECEIVERS = (m.Pilots, m.Combiner), (m.Received, m.Throughput)
 _OF_MOVING_UES = m.ReferencePower, m.PowerReport
@@ -59,16 +62,12 @@ class FrameRun:
         self._rules = rules
         self._delivered = delivered
         self._ledger = Ledger(rules.tariff, frame)
-        self._held: HeldReports | None = None
-        if rules.csi_hold:
-            lifetime = rules.csi_period + rules.csi_hold
-            self._held = HeldReports(rules.antennas, lifetime, past.held_csi)
+        self._held = HeldReports(rules.radio, past.held_csi)
         self._scheduling: Scheduling | None = None
         if rules.period is not None:
             self._scheduling = Scheduling(frame, rules.period, rules.interval_s, rules.queues, past)
-        self.delivery = Delivery(frame, rules.faults, self._ledger, rules.csi_period, self._held)
-        self._rate_gbps = np.zeros((len(rules.roster.ue), frame.intervals), np.float32)
-        self._sinr = np.zeros_like(self._rate_gbps)
+        self.delivery = Delivery(frame, rules, self._ledger, self._held)
+        self._rates = LinkRates(rules, frame, past.outer_loop)
         self._window = rules.open_blocks
 
         self._coming = deque(segments)
@@ -140,7 +139,7 @@ class FrameRun:
 
     def record(self, log: FrameLog) -> FrameRecord:
         """Return the record of the finished frame, with its carryover filled into `log`."""
-        rules, scheduling, link_gbps = self._rules, self._scheduling, self._rate_gbps
+        rules, scheduling, link_gbps = self._rules, self._scheduling, self._rates.gbps
         load, carryover, grants = None, Carryover(), np.empty(0, GRANT_ROW)
         by_interval = delivered = np.ascontiguousarray(link_gbps.T)
         if scheduling is not None:
@@ -149,9 +148,10 @@ class FrameRun:
             load = scheduling.load(link_gbps, connected[rules.roster.ue.operator])
             carryover, grants = scheduling.carryover(), scheduling.grant_rows()
             delivered = np.ascontiguousarray(scheduling.delivered_gbps(link_gbps).T)
-        if self._held is not None:
+        if rules.radio.csi_hold_intervals or rules.backhaul.any():
             carryover = replace(carryover, held_csi=self._held.rows_at(self.frame.stop))
-        sinr = np.ascontiguousarray(self._sinr.T)
+        if self._rates.adaptation is not None:
+            carryover = replace(carryover, outer_loop=self._rates.adaptation.state)
         return FrameRecord(
             replace(log, carryover=carryover),
             gather(rules.roster, self._segment.bs, self._reports, load, self.delivery.power),
@@ -162,7 +162,7 @@ class FrameRun:
             grants,
             self.delivery.power_rows(),
             self._ledger.on_demand(),
-            10 * np.log10(np.where((sinr > 0) & (sinr < np.inf), sinr, np.nan)),
+            self._rates.sinr_db(),
         )
 
     # Moving from one allocation to the next.
@@ -171,8 +171,8 @@ class FrameRun:
         """With nothing in flight, begin whatever is due: a segment, grants, or an allocation."""
         now, scheduling = self._now, self._scheduling
         if scheduling is not None:
-            self._check_rates(range(scheduling.served_until, now))
-            scheduling.serve(now, self._rate_gbps)
+            self._rates.check(range(scheduling.served_until, now))
+            scheduling.serve(now, self._rates.gbps)
         if now == self.frame.stop:
             return self._ask_for_reports()
         out = self._begin(self._coming.popleft()) if now == self._segment_stop else []
@@ -189,8 +189,7 @@ class FrameRun:
         self._ledger.begin(segment)
         if self._scheduling is not None:
             self._scheduling.begin(segment)
-        if self._held is not None:
-            self._held.keep_only(segment.bs)
+        self._held.keep_only(lambda bs, _: bs in segment.bs)  # the others have crashed or left
         self._step = range(segment.start, segment.start)
         schedules: list[NodeSchedule] = [*segment.bs.values(), *segment.ue.values()]
         news = [schedule for schedule in schedules if schedule not in self._delivered]
@@ -245,6 +244,10 @@ class FrameRun:
 
     def _adopt(self, allocation: Allocation) -> list[m.Message]:
         self._allocation = allocation
+        # What crosses the backhaul is of use only while its link stays admitted.
+        self._held.keep_only(
+            lambda bs, ue: bs in allocation.awaiting.get(ue, ()) or not self._backhaul(bs, ue)
+        )
         self._silent = [ue for ue in allocation.awaiting if ue not in allocation.ue]
         answers: list[Answer] = [(kind, ue) for ue in allocation.ue for kind in _OF_LISTENERS]
         receivers = allocation.ue.keys() - allocation.sounding.keys()
@@ -289,7 +292,7 @@ class FrameRun:
     def _ask_for_reports(self) -> list[m.Message]:
         """Ask each BS that holds the frame's schedule. Even an empty report shows that it is up."""
         self._ending, frame = True, range(self.frame.start, self.frame.stop)
-        self._check_rates(frame)
+        self._rates.check(frame)
         schedules = [s for s in self._segment.bs.values() if s.start == frame.start]
         if schedules:
             asked = [self.frame.plan.on_demand, *(gap.soundings[:, :2] for gap in self.frame.gaps)]
@@ -308,35 +311,26 @@ class FrameRun:
             len(span),
             len(period_starts(span, rules.csi_period)),
             len(period_starts(span, rules.period)) if rules.period else 0,
-            rules.antennas,
+            rules.radio.bs_antennas,
             rules.max_streams,
             rules.reported_bss,
             len(rules.roster.bs),
             len(rules.roster.ue),
             bs_links,
             self._allocation.ue,
+            rules.radio.subbands,
         )
         exchange = self._open[span.start] = Exchange(span, expected, answers)
         return exchange
-
-    def _check_rates(self, span: range) -> None:
-        first = span.start - self.frame.start
-        if not np.isfinite(self._rate_gbps[:, first : first + len(span)]).all():
-            start = self.frame.start
-            raise ArithmeticError(f"a rate in the frame from interval {start} is not finite")
 
     # Taking the roles' messages.
 
     def _take(self, message: m.Message, exchange: Exchange) -> list[m.Message]:
         """Act on an answer that was awaited, and that fits."""
         if type(message) is m.Throughput:
-            first = message.start - self.frame.start
-            cells = message.ue, slice(first, first + len(exchange.span))
-            self._rate_gbps[cells] = message.rate_gbps
-            if message.sinr is not None:
-                self._sinr[cells] = message.sinr
             awaited = message.bs in self._allocation.awaiting.get(message.ue, ())
-            return self.delivery.throughput(message, exchange.span, awaited)
+            record = partial(self._rates.take, on_slice=self._segment.ue[message.ue].exclusive)
+            return self.delivery.throughput(message, exchange.span, awaited, record)
         if type(message) is m.PowerReport:
             self.delivery.power_report(message, self._power_prices.get(message.ue))
             return []
@@ -364,11 +358,17 @@ class FrameRun:
             sounding = replace(report, server=self._allocation.ue[report.ue][0])
             return self.delivery.csi(sounding, exchange.span, in_time)
         awaited = in_time and report.bs in self._allocation.awaiting.get(report.ue, ())
-        return self.delivery.csi(report, exchange.span, awaited)
+        return self.delivery.csi(
+            report, exchange.span, awaited, self._backhaul(report.bs, report.ue)
+        )
+
+    def _backhaul(self, bs: int, ue: int) -> int:
+        """Return how long a UE's reports take to a BS, if nothing goes wrong."""
+        return 0 if self._segment.server(ue) == bs else int(self._rules.backhaul[bs, ue])
 
     def _missing(self, ue: int, exchange: Exchange) -> list[m.Message]:
         return [
-            self.delivery.missing(bs, ue, exchange.span)
+            self.delivery.missing(bs, ue, exchange.span, self._backhaul(bs, ue))
             for bs in self._allocation.awaiting.get(ue, ())
             if (bs, ue) not in exchange.reported
         ]

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmnet.bus.records import ON_DEMAND_ROW, REPORT_ROW, Link, Rows, SpanRows, Verdict
+from mmnet.bus.records import ON_DEMAND_ROW, REPORT_ROW, SpanRows, Verdict
 from mmnet.bus.schedule_tracker import Segment
 from mmnet.mac.admission import Bill, Requests
 from mmnet.mac.frames import Frame
+from mmnet.mac.plan import Link
 from mmnet.mac.tariff import Tariff
-from mmnet.ndarrays import Floats, Ints, marked
+from mmnet.ndarrays import Floats, Ints, Rows, marked
 
 
 class _Charge(NamedTuple):

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmnet.bus.messages import BsReport, Message, Throughput
+from mmnet.bus.run_rules import RunRules
 from mmnet.mac.frames import BATCHES, Frame
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Ints
+from mmnet.reference.feasibility import link_across_pools
 from mmnet.topology.network import Topology
-from mmnet.topology.roster import Roster
 from mmnet.topology.schema import MAX_PATHS_PER_LINK
 
 _MAX_MAGNITUDE = 1e15  # its square still fits single precision
@@ -36,8 +37,9 @@ def _numbers(value: object) -> Iterator[np.ndarray]:
             yield from _numbers(getattr(value, field.name))
 
 
-def frame_problem(frame: Frame, left: range, roster: Roster, csi_period: int) -> str | None:
+def frame_problem(frame: Frame, left: range, rules: RunRules) -> str | None:
     """Say why this cannot be the next frame of a run that has the intervals `left`."""
+    roster, csi_period = rules.roster, rules.csi_period
     if frame.start != left.start or not left.start < frame.stop <= left.stop:
         return (
             f"it runs from {frame.start} to {frame.stop}, but must start at {left.start} "
@@ -49,12 +51,12 @@ def frame_problem(frame: Frame, left: range, roster: Roster, csi_period: int) ->
     edges = [frame.start, *(edge for gap in frame.gaps for edge in gap[:2]), frame.stop]
     if edges != sorted(edges) or any(edge % csi_period for edge in edges[1:-1]):
         return "its gaps must follow each other within it, and cover whole CSI periods"
-    problems = (_soundings_problem(gap.soundings, roster) for gap in frame.gaps)
-    return next(filter(None, problems), None) or plan_problem(frame.plan, roster)
+    problems = (_soundings_problem(gap.soundings, rules) for gap in frame.gaps)
+    return next(filter(None, problems), None) or plan_problem(frame.plan, rules)
 
 
-def _soundings_problem(soundings: Ints, roster: Roster) -> str | None:
-    counts = len(roster.bs), len(roster.ue), len(roster.bs)
+def _soundings_problem(soundings: Ints, rules: RunRules) -> str | None:
+    counts = len(rules.roster.bs), len(rules.roster.ue), len(rules.roster.bs)
     if soundings.shape[1:] != (3,) or not ((soundings >= 0) & (soundings < counts)).all():
         return "a sounding must name a BS, a UE and a server that exist"
     links, pointings = (
@@ -62,12 +64,12 @@ def _soundings_problem(soundings: Ints, roster: Roster) -> str | None:
     )
     if len(links) < len(soundings) or len(pointings) > len({ue for ue, _ in pointings}):
         return "in one gap a UE points at one server, and sounds a link once"
-    return None
+    return link_across_pools(soundings[:, :2], rules.across_pools, rules.roster)
 
 
-def plan_problem(plan: Plan, roster: Roster) -> str | None:
+def plan_problem(plan: Plan, rules: RunRules) -> str | None:
     """Say why the bus cannot run this plan."""
-    serving, lists = plan.serving, (plan.coordinate, plan.on_demand)
+    roster, serving, lists = rules.roster, plan.serving, (plan.coordinate, plan.on_demand)
     if serving.shape != (len(roster.ue),) or any(links.shape[1:] != (2,) for links in lists):
         return f"its plan is not for {len(roster.ue)} UEs"
     links = np.concatenate(lists)
@@ -76,15 +78,17 @@ def plan_problem(plan: Plan, roster: Roster) -> str | None:
         return "its plan names a node that does not exist"
     if plan != Plan.of(serving, plan.coordinate, plan.spectrum, plan.on_demand):
         return "its plan was not built with Plan.of"
-    return None
+    return link_across_pools(
+        np.concatenate([plan.csi_links, plan.on_demand]), rules.across_pools, roster
+    )
 
 
 def largest_message_bytes(topology: Topology) -> int:
     """Return a size that no true message of this network exceeds."""
     bss, ues, radio = len(topology.roster.bs), len(topology.roster.ue), topology.radio
-    run, antennas = topology.run, radio.bs_antennas
+    run, antennas, entries = topology.run, radio.bs_antennas, radio.csi_entries
     block = min(max(run.block, radio.csi_period_intervals), run.intervals)
     periods = run.intervals // topology.scheduler.period_intervals if topology.scheduler else 0
-    pilots, precoders = bss * max(MAX_PATHS_PER_LINK, antennas) * block, ues * antennas * block
+    pilots, precoders = bss * max(MAX_PATHS_PER_LINK, entries) * block, ues * entries * block
     measurements = ues * (bss * antennas**2 + BATCHES + periods)
     return 2**20 + 16 * max(pilots, precoders, measurements, bss * ues)

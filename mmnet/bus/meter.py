@@ -25,16 +25,18 @@ class Meter:
     def __init__(self, schedule: BsSchedule, settings: NodeSettings) -> None:
         radio = settings.radio
         self._schedule, self._scheduler = schedule, settings.scheduler
-        self._period = radio.csi_period_intervals
+        self._period, self._subbands = radio.csi_period_intervals, radio.subbands
         self._served = {ue: row for row, ue in enumerate(schedule.told[: schedule.streams])}
         self._row: dict[tuple[int, int], int] = {}  # of the sums, by UE and `CsiReport.server`
         shape = schedule.streams, schedule.stop - schedule.start
         self._has_csi, self._has_rate = np.zeros(shape, bool), np.zeros(shape, bool)
         self._rate_gbps = np.zeros(shape)
-        links, antennas = len(schedule.told) + 1, radio.bs_antennas
+        # Each subband of a link is summed as a link of its own.
+        links, antennas = (len(schedule.told) + 1) * radio.subbands, radio.bs_antennas
         self._sums = np.zeros((links, COLUMNS))
         self._covariances = np.zeros((links * schedule.spatial, antennas, antennas), np.complex64)
-        self._latest = np.zeros((links * radio.stale_csi, antennas), np.complex64)
+        paired = radio.stale_csi or settings.late_backhaul  # the cloud must know how CSI ages
+        self._latest = np.zeros((links * paired, antennas), np.complex64)
 
     def add_csi(
         self, block: range, entries: Sequence[CsiReport | CsiMissing], csi: Complexes, heard: Bools
@@ -44,7 +46,7 @@ class Meter:
         Args:
             block: its intervals.
             entries: one for each link.
-            csi: their reports, shaped (links, antennas, reports).
+            csi: their reports, shaped (links, CSI entries, reports).
             heard: which of those arrived, shaped (links, reports).
         """
         schedule, period = self._schedule, self._period
@@ -59,7 +61,11 @@ class Meter:
             if entry.server == UNSERVED and (row := self._served.get(entry.ue)) is not None:
                 self._has_csi[row, columns] = entry.held.usable if entry.held else arrived[link]
         statistics = self._sums, self._covariances, self._latest
-        add_reports(csi, heard, np.array(rows), block.start // period, *statistics)
+        subbands, parts = self._subbands, np.array(rows)
+        if subbands > 1:
+            parts = (parts[:, None] * subbands + np.arange(subbands)).ravel()  # -1 stays negative
+            csi, heard = csi.reshape(len(parts), -1, csi.shape[2]), heard.repeat(subbands, axis=0)
+        add_reports(csi, heard, parts, block.start // period, *statistics)
 
     def add_throughput(self, report: Throughput) -> None:
         """Take a UE's rates, which count only if this BS serves it."""
@@ -96,20 +102,26 @@ class Meter:
     def _row_of(self, report: CsiReport) -> int:
         """Return a link's row of the sums, and double their room if they are full."""
         row = self._row.setdefault((report.ue, report.server), len(self._row))
-        if row == len(self._sums):
+        if row * self._subbands == len(self._sums):
             self._sums, self._latest = _doubled(self._sums), _doubled(self._latest)
             self._covariances = _doubled(self._covariances)
         return row
 
     def _links(self) -> tuple[CsiStatistics, ...]:
-        schedule, sums, links = self._schedule, self._sums.tolist(), []
+        schedule, sums, links = self._schedule, self._over_subbands(self._sums).tolist(), []
+        covariances = self._over_subbands(self._covariances)
         for (ue, server), row in sorted(self._row.items()):
             count, log_power, pairs, correlation, _ = sums[row]
             if count:
-                covariance = self._covariances[row] if schedule.spatial else None
+                covariance = covariances[row] if schedule.spatial else None
                 totals = int(count), log_power, covariance, int(pairs), correlation
                 links.append(CsiStatistics(schedule.bs, ue, *totals, server))
         return tuple(links)
+
+    def _over_subbands(self, rows: NDArray[Any]) -> NDArray[Any]:
+        if self._subbands == 1:
+            return rows
+        return rows.reshape(-1, self._subbands, *rows.shape[1:]).mean(axis=1)
 
 
 def _doubled(rows: NDArray[Any]) -> NDArray[Any]:

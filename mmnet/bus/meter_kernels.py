@@ -30,7 +30,7 @@ def add_reports(
     Args:
         csi: shaped (links, antennas, reports).
         heard: which reports arrived, shaped (links, reports).
-        rows: each link's row of the last three arrays, or -1 to pass it over.
+        rows: each link's row of the last three arrays, or a negative one to pass it over.
         first_period: the number of the first report's CSI period.
         sums: shaped (rows, COLUMNS).
         covariances: shaped (rows, antennas, antennas), or empty if they are not wanted.

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mmnet.mac.schedulers import Scheduler, SchedulingPolicy
+from mmnet.topology.band import Band
 from mmnet.topology.network import Topology
 from mmnet.topology.schema import RadioSettings, SchedulerSettings
 
@@ -12,9 +13,11 @@ class NodeSettings:
     """It holds no position and no path loss. One object serves all the nodes of a process.
 
     Attributes:
-        operators: how many there are, which is also the number of slices of the band.
+        operators: how many there are.
+        band: what each operator holds, and with whom it shares.
         scheduler: None if every UE has a stream in every interval.
         reported_bss: how many BSs a power report lists.
+        late_backhaul: whether the backhaul delays some reports.
         own_scheduler: a user's policy, in place of the one that `scheduler` names.
     """
 
@@ -23,8 +26,10 @@ class NodeSettings:
     operators: int
     bs_ids: tuple[str, ...]
     ue_ids: tuple[str, ...]
+    band: Band
     scheduler: SchedulerSettings | None = None
     reported_bss: int = 0
+    late_backhaul: bool = False
     own_scheduler: SchedulingPolicy | None = None
 
     @classmethod
@@ -39,8 +44,10 @@ class NodeSettings:
             len(roster.operators),
             roster.bs.ids,
             roster.ue.ids,
+            topology.band,
             topology.scheduler,
             topology.mobility.listed_bss,
+            bool(topology.backhaul_intervals.any()),
             own_scheduler,
         )
 

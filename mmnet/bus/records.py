@@ -7,18 +7,15 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mmnet.mac.frames import Frame, Measurements
+from mmnet.mac.link_adaptation import OuterLoop
 from mmnet.mac.plan import Plan
 from mmnet.mac.queues import QueueState
 from mmnet.mac.service_history import ServiceHistory
-from mmnet.ndarrays import Bools, Floats
+from mmnet.ndarrays import Bools, Floats, Rows
 
 CSI_FATES = ("sent", "delivered", "lost", "refused")  # the first is the sum of the others
-
-Link = tuple[int, int]  # BS, UE
-Rows = NDArray[np.void]
 
 
 class Verdict(IntEnum):
@@ -43,12 +40,6 @@ POWER_ROW = _whole_numbers("start", "ue", "verdict", "lost")
 GRANT_ROW = _whole_numbers("start", "intervals", "bs", "ue", "received")
 # A grant of the period that is under way, and the interval from which the UE has it.
 STANDING_GRANT_ROW = _whole_numbers("bs", "ue", "arrival")
-
-
-def held_csi_row(antennas: int) -> np.dtype[np.void]:
-    """Return the type of a report that a BS holds, or that is still on its way there."""
-    whole = [(name, "<i4") for name in ("bs", "ue", "arrival")]
-    return np.dtype([*whole, ("channel", "<c8", (antennas,))])
 
 
 def busy_bss(grants: Rows, frame: Frame, bss: int) -> Bools:
@@ -150,12 +141,14 @@ class Carryover:
         history: what each UE was granted so far.
         grants: of STANDING_GRANT_ROW, if the frame ends within a scheduling period.
         held_csi: of `held_csi_row`, each link's in the order in which they were measured.
+        outer_loop: what link adaptation remembers.
     """
 
     queues: QueueState | None = None
     history: ServiceHistory | None = None
     grants: Rows | None = None
     held_csi: Rows | None = None
+    outer_loop: OuterLoop | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +179,7 @@ class FrameRecord:
         rate_gbps: what was delivered, shaped (intervals, UEs).
         cost: what was paid, shaped (intervals, operators).
         reports: of REPORT_ROW.
-        link_rate_gbps: what the links could carry, which is `rate_gbps` at full buffer.
+        link_rate_gbps: what the links had room for, which is `rate_gbps` at full buffer.
         grants: of GRANT_ROW.
         power_reports: of POWER_ROW.
         on_demand: of ON_DEMAND_ROW.

@@ -132,9 +132,8 @@ class Bus:
         if not self._prompted:  # from a cloud that has since been given up on
             self.reject("unexpected")
             return []
-        roster, left = self._rules.roster, range(self.interval, self._end)
-        problem = frame_problem(schedule.frame, left, roster, self._rules.csi_period)
-        if problem := problem or plan_problem(schedule.operating_plan, roster):
+        problem = frame_problem(schedule.frame, range(self.interval, self._end), self._rules)
+        if problem := problem or plan_problem(schedule.operating_plan, self._rules):
             raise InputError(f"the frame for interval {self.interval} cannot be run: {problem}")
         self._count(schedule)
         self._prompted, self._operating_plan = False, schedule.operating_plan

@@ -10,9 +10,12 @@ from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.queues import Queues
 from mmnet.mac.schedulers import max_streams
 from mmnet.mac.tariff import Tariff
-from mmnet.ndarrays import Bools
+from mmnet.ndarrays import Bools, Ints
+from mmnet.phy.rate_map import RateMap
+from mmnet.topology.band import Band
 from mmnet.topology.network import Topology
 from mmnet.topology.roster import Roster
+from mmnet.topology.schema import RadioSettings
 
 _OPEN_INTERVALS = 500  # bounds what is in flight, and so the memory of sockets that never drop
 _MAX_OPEN_BLOCKS = 50
@@ -23,10 +26,10 @@ class RunRules:
     """Lengths of time are in intervals. Periods and steps begin at the multiples of theirs.
 
     Attributes:
-        antennas: the elements of a BS's array.
+        across_pools: the links that no frame may name, shaped (BSs, UEs).
+        backhaul: how long a report takes to a BS that does not serve its UE, shaped (BSs, UEs).
         block: the longest block, which is never less than one CSI period.
         csi_period: a UE measures once in this long.
-        csi_hold: how much longer a BS uses a report for want of a newer one.
         period: how long a grant lasts; None without a scheduler.
         max_streams: the most UEs that a BS grants at once.
         queues: the operators' queues, whose state each frame sets; None at full buffer.
@@ -39,11 +42,14 @@ class RunRules:
     roster: Roster
     tariff: Tariff
     faults: Faults
-    antennas: int
+    radio: RadioSettings
+    band: Band
+    rate_map: RateMap
+    across_pools: Bools
+    backhaul: Ints
     interval_s: float
     block: int
     csi_period: int
-    csi_hold: int
     period: int | None
     max_streams: int
     queues: Queues | None
@@ -64,11 +70,14 @@ class RunRules:
             roster=roster,
             tariff=Tariff.of(topology),
             faults=Faults(topology.faults, roster, topology.run.seed),
-            antennas=radio.bs_antennas,
+            radio=radio,
+            band=topology.band,
+            rate_map=RateMap.of(radio),
+            across_pools=topology.across_pools,
+            backhaul=topology.backhaul_intervals,
             interval_s=topology.run.interval_ms / 1e3,
             block=max(topology.run.block, radio.csi_period_intervals),
             csi_period=radio.csi_period_intervals,
-            csi_hold=radio.csi_hold_intervals,
             period=period,
             max_streams=max_streams(topology.scheduler, radio),
             queues=queues,

@@ -17,9 +17,9 @@ import numpy as np
 
 from mmnet.bus.faults import NEVER, Faults
 from mmnet.bus.messages import BsSchedule, UeSchedule
-from mmnet.bus.records import Handover, Link
+from mmnet.bus.records import Handover
 from mmnet.mac.frames import Frame
-from mmnet.mac.plan import UNSERVED, Plan
+from mmnet.mac.plan import UNSERVED, Link, Plan
 from mmnet.ndarrays import Ints
 from mmnet.topology.roster import Roster
 

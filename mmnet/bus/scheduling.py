@@ -18,15 +18,15 @@ from mmnet.bus.records import (
     GRANT_ROW,
     STANDING_GRANT_ROW,
     Carryover,
-    Link,
-    Rows,
     SpanRows,
 )
 from mmnet.bus.schedule_tracker import Segment
 from mmnet.mac.frames import Frame, LoadStatistics
+from mmnet.mac.plan import Link
 from mmnet.mac.queues import Queues, QueueState
+from mmnet.mac.service import Service
 from mmnet.mac.service_history import ServiceHistory
-from mmnet.ndarrays import Bools, Floats
+from mmnet.ndarrays import Bools, Floats, Rows
 
 
 class Scheduling:
@@ -47,7 +47,8 @@ class Scheduling:
         self._queued_before = past.queues or QueueState.empty(ues)
         if queues is not None:
             queues.state = self._queued_before
-        self._history = past.history or ServiceHistory.empty(ues)
+        history = past.history or ServiceHistory.empty(ues)
+        self._service = Service(queues, history, period, interval_s)
         standing = [] if past.grants is None else past.grants.tolist()
         self._arrival: dict[Link, int] = {(bs, ue): arrival for bs, ue, arrival in standing}
         self._opened = -1  # the last period that was opened in this frame
@@ -71,15 +72,13 @@ class Scheduling:
     def open_period(self, segment: Segment, start: int) -> list[Backlog]:
         """Return a backlog for each BS that has a UE with data waiting."""
         self._opened, self._arrival = start, {}
-        bits = np.full(segment.ue_count, np.inf)
-        if self._queues is not None:
-            bits = self._queues.backlog_bits.astype(float)
+        bits, history = self._service.backlog_bits, self._service.history
         bss, ues = segment.served[bits[segment.served[:, 1]] > 0].T
         if not len(ues):
             return []
         edges = [0, *(np.flatnonzero(bss[1:] != bss[:-1]) + 1).tolist(), len(ues)]
         own = [(int(bss[first]), ues[first:stop]) for first, stop in pairwise(edges)]
-        return [Backlog(bs, start, u, bits[u], self._history.of(u)) for bs, u in own]
+        return [Backlog(bs, start, u, bits[u], history.of(u)) for bs, u in own]
 
     def grant(self, link: Link, arrival: int) -> None:
         """Take one grant of the open period, which its UE has from `arrival` on, or NEVER."""
@@ -118,12 +117,10 @@ class Scheduling:
             self._granted_intervals[holders] += len(span)
             row = span.start // self._period - self._start // self._period
             self._period_granted[row, holders] = True
-        self._history = self._history.after(
-            span.start, granted, rate_gbps, self._period, self._interval_s
-        )
         if self._queues is not None:
             self._files[:, columns] = self._queues.coming_files(len(span))
-            self._delivered_bits[:, columns] = self._queues.serve(rate_gbps)
+        if (sent_bits := self._service.serve(span.start, granted, rate_gbps)) is not None:
+            self._delivered_bits[:, columns] = sent_bits
         self.served_until = stop
 
     def delivered_gbps(self, rate_gbps: Floats) -> Floats:
@@ -140,7 +137,8 @@ class Scheduling:
         """Return the state at the end of the intervals served."""
         standing = sorted(self._arrival.items()) if self.served_until % self._period else []
         grants = np.array([(*link, arrival) for link, arrival in standing], STANDING_GRANT_ROW)
-        return Carryover(self._queues.state if self._queues else None, self._history, grants)
+        queues = self._queues.state if self._queues else None
+        return Carryover(queues, self._service.history, grants)
 
     def load(self, rate_gbps: Floats, reported: Bools) -> LoadStatistics:
         """Sum up the frame for the cloud, which hears only of the UEs marked in `reported`.

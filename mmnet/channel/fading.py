@@ -14,7 +14,6 @@ import numpy as np
 from mmnet import draws
 from mmnet.antenna.panel import element_gain
 from mmnet.channel import antenna_gains, waves
-from mmnet.channel.band import noise_dbm
 from mmnet.channel.fading_kernels import rayleigh_gains, uniform_sines
 from mmnet.channel.links import Links
 from mmnet.channel.path_loss import LIGHT_M_PER_S
@@ -52,17 +51,22 @@ class Channel:
     Args:
         topology: the network.
         held_at: if given, the positions and the `[[link]]` losses of that interval hold in all.
+        on_slices: the subbands are cut from each operator's holding, whatever the UEs' band is.
 
     Attributes:
+        subband_hz: the width of each UE's subbands, shaped (UEs,).
         links: those of `held_at`, or else of the start.
         links_at: returns those of the step that begins in a given interval.
     """
 
-    def __init__(self, topology: Topology, held_at: int | None = None) -> None:
+    def __init__(
+        self, topology: Topology, held_at: int | None = None, on_slices: bool = False
+    ) -> None:
         self.topology, self._held_at = topology, held_at
         self.links_at: Callable[[int], Links] = lru_cache(4)(partial(Links.of, topology))
         self.links = self.links_at(topology.step_at(held_at or 0).start)
-        self.noise_dbm = noise_dbm(topology.radio, len(topology.roster.operators))
+        band = topology.band.on_slices if on_slices else topology.band
+        self.subband_hz = band.ue_bandwidth_hz / topology.radio.subbands
         self.moving = topology.moving and held_at is None
         edges = [(link.from_interval, link.until_interval or 0) for link in topology.links]
         self._changes = change_points(edge for pair in edges for edge in pair)
@@ -86,7 +90,8 @@ class Channel:
     def mean_snr_db(self, interval: int) -> Floats:
         """Return every BS's mean power at every UE over the noise, shaped (BSs, UEs)."""
         start = self.state_start(interval)
-        return self.links_at(self.topology.step_at(start).start).power_dbm(start) - self.noise_dbm
+        links = self.links_at(self.topology.step_at(start).start)
+        return links.power_dbm(start) - self.topology.band.noise_dbm
 
     def keys(self, bs: Ints, ue: Ints) -> draws.Keys:
         """Return the keys of the fading between some BSs and UEs, each shaped (pairs,)."""
@@ -111,7 +116,7 @@ class ChannelState:
         self._channel, self._topology = channel, channel.topology
         self.links = links = channel.links_at(self._topology.step_at(start).start)
         power_dbm = links.geometry.bs.tx_power_dbm[links.bs] - links.extra_loss_db(start)
-        self._snr = 10 ** ((power_dbm - channel.noise_dbm) / 10)
+        self._snr = 10 ** ((power_dbm - self._topology.band.noise_dbm[links.ue]) / 10)
         self.doppler = self._topology.channel.fading == "doppler"
         step = self._topology.mobility.step_intervals
         length = step * math.ceil(_STRETCH_MS / self._topology.run.interval_ms / step)
@@ -156,6 +161,17 @@ class ChannelState:
         east, north = self.wavelengths_per_interval[ue].T[..., None]
         shift = np.sin(zenith) * (east * np.cos(azimuth) + north * np.sin(azimuth))
         return waves.doppler_waves(keys, shift, self._moves[ue, None], self._stretch)
+
+    def delay_turns(self, links: Ints) -> Floats:
+        """Return by how much each ray turns in half a subband's width: (links, rays).
+
+        At f from the carrier, a ray with the delay τ has turned by exp(-2πj f τ).
+        """
+        if self._topology.radio.subbands == 1:
+            return np.zeros((len(links), self.links.clusters.rays_per_link))
+        delay_s = self.links.rays(links).delay_s
+        assert delay_s is not None, "a topology with subbands has delays"
+        return -delay_s * self._channel.subband_hz[self.links.ue[links], None] / 2
 
     def path_gains(self, links: Ints, amplitude: Floats, intervals: Ints) -> Complexes:
         """Return complex Gaussian gains, shaped (links, paths, intervals).

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from mmnet.antenna.panel import Direction
-from mmnet.channel import antenna_gains, band
+from mmnet.channel import antenna_gains
 from mmnet.channel.models import model_of
 from mmnet.channel.models.base import Surroundings
 from mmnet.channel.pairs import Pairs
@@ -36,6 +36,7 @@ class Links:
         index: the link of each BS and UE, or NO_LINK, shaped (BSs, UEs).
         pairs: the distinct pairs. A pair's BS is the first of those that share its rays.
         pair: each link's row of `pairs`, shaped (links,).
+        rejection_db: as in `Band`, for the UEs of `geometry`.
     """
 
     topology: Topology
@@ -46,6 +47,7 @@ class Links:
     index: Ints
     pairs: Pairs
     pair: Ints
+    rejection_db: Floats
 
     @classmethod
     def of(cls, topology: Topology, interval: int = 0) -> "Links":
@@ -54,11 +56,17 @@ class Links:
         surroundings = Surroundings(
             topology.channel_seed, topology.roster.ue.ids, topology.path_table
         )
-        return cls.within(topology, geometry, surroundings, band.in_range(topology, geometry))
+        allowed, rejection_db = topology.in_range(geometry), topology.band.rejection_db
+        return cls.within(topology, geometry, surroundings, allowed, rejection_db)
 
     @classmethod
     def within(
-        cls, topology: Topology, geometry: Geometry, surroundings: Surroundings, allowed: Bools
+        cls,
+        topology: Topology,
+        geometry: Geometry,
+        surroundings: Surroundings,
+        allowed: Bools,
+        rejection_db: Floats,
     ) -> "Links":
         """Return the links among the `allowed` (BSs, UEs) of any geometry, such as a map's."""
         model = model_of(topology.channel)
@@ -70,7 +78,7 @@ class Links:
         index = np.full(allowed.shape, NO_LINK)
         index[bs, ue] = np.arange(len(bs))
         pairs, pair = _distinct(seen, origin[bs], ue)
-        return cls(topology, geometry, surroundings, bs, ue, index, pairs, pair)
+        return cls(topology, geometry, surroundings, bs, ue, index, pairs, pair, rejection_db)
 
     @cached_property
     def clusters(self) -> Clusters:
@@ -100,8 +108,8 @@ class Links:
         return Direction(*(a[:, 0] for a in leaving)), Direction(*(a[:, 0] for a in arriving))
 
     def extra_loss_db(self, interval: int) -> Floats:
-        """Return each link's `[[link]]` loss in that interval, shaped (links,)."""
-        roster, loss_db = self.topology.roster, np.zeros(len(self.bs))
+        """Return each link's `[[link]]` loss in that interval, with any rejection by the band."""
+        roster, loss_db = self.topology.roster, self.rejection_db[self.bs, self.ue]
         for entry in self.topology.links:
             link = self.index[roster.bs.index[entry.bs], roster.ue.index[entry.ue]]
             if link != NO_LINK and entry.holds_at(interval):

@@ -12,6 +12,9 @@ from mmnet.ndarrays import Bools, Floats, Ints
 _OFFSETS = (0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551)
 RAY_OFFSETS = np.outer(_OFFSETS, (1, -1)).ravel().astype(np.float32)
 
+# The two strongest clusters are split in three, which arrive this much later (table 7.5-5).
+_SUBCLUSTER_DELAYS = np.repeat([0, 1.28, 2.56, 1.28, 0], (8, 4, 4, 2, 2)).astype(np.float32)
+
 # The Gaussian quadrature of those offsets: with 0, these two nodes give their first five moments.
 _NODE = float(np.sqrt(np.mean(RAY_OFFSETS**4) / np.mean(RAY_OFFSETS**2)))
 _NODE_WEIGHT = float(np.mean(RAY_OFFSETS**2)) / (2 * _NODE**2)
@@ -31,7 +34,7 @@ class Rays:
         los: whether column 0 is known to follow the direct line, shaped (links,).
         specular: whether column 0 is a single wave, of fixed amplitude. It then has no power on
             a link that is not `los`.
-        delay_s: each ray's delay after the first, shaped like `power`, if the model has delays.
+        delay_s: each ray's delay, shaped like `power`, if the model has delays.
     """
 
     power: Floats
@@ -58,11 +61,13 @@ class RaySpread(NamedTuple):
         couplings: the orders in which the rays of a cluster take `RAY_OFFSETS` in each angle,
             shaped (4, sites, clusters, 20).
         site: which of the `couplings` each pair has, shaped (pairs,).
+        delay_s: the unit of `_SUBCLUSTER_DELAYS` in each cluster, shaped (pairs, clusters).
     """
 
     rms_deg: Floats
     couplings: Ints
     site: Ints
+    delay_s: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +105,10 @@ class Clusters:
         shifts_deg = self.spread.rms_deg[:, pairs, None, None] * offsets
         angles_deg[..., 1:] += shifts_deg.reshape(angles_deg[..., 1:].shape)
         angles_deg[1::2] = folded_deg(angles_deg[1::2])
-        delay_s = None if centres.delay_s is None else centres.delay_s.take(columns, axis=1)
+        assert centres.delay_s is not None, "clusters that spread are those of TR 38.901"
+        delay_s = centres.delay_s.take(columns, axis=1)
+        later_s = self.spread.delay_s[pairs, :, None] * _SUBCLUSTER_DELAYS
+        delay_s[:, 1:] += later_s.reshape(delay_s[:, 1:].shape)
         return Rays(power, angles_deg, centres.los, centres.specular, delay_s)
 
     def mean_over_rays(self, pairs: Ints | slice, gain: Callable[[Floats], Floats]) -> Floats:

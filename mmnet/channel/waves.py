@@ -54,6 +54,11 @@ def doppler_waves(keys: draws.Keys, shift: Floats, moves: Bools, stretch: range)
     return np.stack([phase, rate], axis=-2).astype(np.uint32)
 
 
+def as_angles(turns: Floats) -> NDArray[np.uint32]:
+    """Return turns as 32-bit fractions of one."""
+    return np.rint(turns % 1 * _TURN).astype(np.int64).astype(np.uint32)
+
+
 def clarke_shifts(keys: draws.Keys) -> Floats:
     """Return the shifts of waves from all around, over the largest: (*keys.shape, waves).
 

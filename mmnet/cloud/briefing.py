@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.cloud.problem import Problem
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.phy.rate_map import RateMap
 from mmnet.topology import schema
+from mmnet.topology.band import Band
 from mmnet.topology.roster import span_at
 
 
@@ -45,7 +47,9 @@ class Briefing:
         cloud: the cloud's settings.
         problem: the links that the cloud may use, with their prices and the budgets. Under `map`
             and `none` some of them may prove to have no path.
-        bandwidth_hz: the bandwidth that each UE uses; under `adaptive` spectrum, the whole band.
+        band: who uses which part of it; under `adaptive` spectrum, while it is shared.
+        backhaul_intervals: how long a report takes on each link that does not serve its UE,
+            shaped like a state.
         log_snr: the natural log of each link's mean SNR with one element at either end, shaped
             like a state. Under `none` it is one guess for all links.
         aod: under `full` and with fixed angles, the direction in which the BS sees each link's
@@ -62,7 +66,8 @@ class Briefing:
     radio: schema.RadioSettings
     cloud: schema.CloudSettings
     problem: Problem
-    bandwidth_hz: float
+    band: Band
+    backhaul_intervals: Ints
     log_snr: Floats
     aod: Floats | None
     aoa: Floats | None
@@ -85,9 +90,26 @@ class Briefing:
         return self.scheduler.period_intervals
 
     @property
+    def bandwidth_hz(self) -> float:
+        """The widest band that a UE uses."""
+        return float(self.band.ue_bandwidth_hz.max())
+
+    @property
+    def band_share(self) -> Floats:
+        """Each UE's band over the widest, and so its rate over that of `rate_map`."""
+        return self.band.ue_bandwidth_hz / self.bandwidth_hz
+
+    @cached_property
     def rate_map(self) -> RateMap:
-        """The map from SINR to rate, on the band that each UE uses."""
-        return RateMap.named(self.radio.rate, self.bandwidth_hz)
+        """The map from SINR to rate, on the widest band."""
+        return RateMap.of(self.radio).on(self.bandwidth_hz)
+
+    @cached_property
+    def slice_gain(self) -> Floats:
+        """The ln of each pair's SNR on slices over that on pools, shaped (BSs, UEs)."""
+        pools, slices = self.band, self.band.on_slices
+        gain_db = pools.noise_dbm - slices.noise_dbm + pools.rejection_db - slices.rejection_db
+        return gain_db * tuning.NEPERS_PER_DB
 
     @cached_property
     def grants_vary(self) -> bool:
@@ -113,18 +135,18 @@ class Briefing:
     def on_spectrum(self, spectrum: str) -> "Briefing":
         """Return the briefing for `shared` or `exclusive` use of an `adaptive` band.
 
-        A slice has 1 / operators of the bandwidth and of the noise, and no link across operators.
+        A slice has less bandwidth and less noise, and other operators only leak into it.
         States keep their shape, so the two briefings number a UE's links alike.
         """
         briefing = replace(self, radio=self.radio.model_copy(update={"spectrum": spectrum}))
         if spectrum == "shared":
             return briefing
-        problem, roster = self.problem, self.problem.roster
-        own = problem.by_slot(roster.bs.operator, -1) == roster.ue.operator[:, None]
-        slices = len(roster.operators)
+        problem, slices = self.problem, self.band.on_slices
+        own = problem.by_slot(slices.same_pool, False)
+        heard = problem.only(problem.by_slot(slices.heard, False), own)
         return replace(
             briefing,
-            problem=problem.only(own, own),
-            bandwidth_hz=self.bandwidth_hz / slices,
-            log_snr=self.log_snr + np.log(slices),
+            problem=replace(heard, may_coordinate=heard.may_coordinate & own),
+            band=slices,
+            log_snr=self.log_snr + problem.by_slot(self.slice_gain, 0),
         )

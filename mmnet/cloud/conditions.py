@@ -23,8 +23,10 @@ class Conditions:
         """With `alone`, other operators change their plans unseen."""
         self._briefing, self._memory = briefing, briefing.intervals(tuning.MEMORY_S)
         self.now, self.age = 0, 0.0
+        radio, late = briefing.radio, briefing.backhaul_intervals.any()
+        remembers = radio.stale_csi or radio.link_adaptation == "reported" or late
         self.steady = briefing.block_fading and not (
-            alone or briefing.scheduler or briefing.radio.stale_csi or briefing.moving
+            alone or briefing.scheduler or remembers or briefing.moving
         )
         self._lossy_until = 0
         # Fading sums over time: of 1, of the shares of granted UEs and busy BSs, and of the drift.

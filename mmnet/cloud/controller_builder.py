@@ -64,6 +64,7 @@ def _planner(
     alone: bool,
     spectrum: Spectrum | None,
 ) -> Planner:
+    gain = briefing.slice_gain if spectrum == "exclusive" else None
     if spectrum is not None:
         briefing = briefing.on_spectrum(spectrum)
     knowledge, own = Knowledge(briefing, alone), plugins.learner
@@ -78,7 +79,7 @@ def _planner(
     learner: RateLearner
     explorer: Explorer
     if own is None:
-        transmitter = Transmitter(briefing.radio, plugins.precoder)
+        transmitter = Transmitter(briefing.radio.flat, plugins.precoder)
         learner = link_gain = LinkGain(briefing, knowledge, transmitter, user_rates, alone)
         explorer = partial(thompson, link_gain)
     else:
@@ -86,7 +87,7 @@ def _planner(
         explorer = partial(unusual_cells, learner)
     if not _measures_links(briefing, plugins):
         explorer = partial(epsilon_greedy, learner, briefing.cloud.epsilon)
-    return Planner(briefing, knowledge, learner, explorer, rng, spectrum)
+    return Planner(briefing, knowledge, learner, explorer, rng, spectrum, gain)
 
 
 def _measures_links(briefing: Briefing, plugins: Plugins) -> bool:

@@ -14,7 +14,7 @@ from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.ndarrays import Floats, Ints
 
 
-class Surroundings(NamedTuple):
+class Situation(NamedTuple):
     """Where an explorer stands.
 
     Attributes:
@@ -33,17 +33,17 @@ class Surroundings(NamedTuple):
 
 
 # Yields states for as long as it is asked. The learner sees each one's result before the next.
-Explorer = Callable[[Surroundings], Iterator[Ints]]
+Explorer = Callable[[Situation], Iterator[Ints]]
 
 
-def thompson(learner: LinkGain, here: Surroundings) -> Iterator[Ints]:
+def thompson(learner: LinkGain, here: Situation) -> Iterator[Ints]:
     """Yield the best plan of each draw from the posterior."""
     perturbations_per_bs = tuning.FEWEST_PERTURBATIONS / here.problem.bs_count
     while (drawn := learner.draw(here.problem, here.best, here.rng)) is not None:
         yield here.optimise(drawn, here.best, perturbations_per_bs, effort=tuning.LEAST_EFFORT)
 
 
-def unusual_cells(learner: RateLearner, here: Surroundings) -> Iterator[Ints]:
+def unusual_cells(learner: RateLearner, here: Situation) -> Iterator[Ints]:
     """Yield plans with cells of unusual sizes and the learner's best plans, in turn.
 
     A learner with no posterior would otherwise never see a full cell or a silent BS, and so would
@@ -57,7 +57,7 @@ def unusual_cells(learner: RateLearner, here: Surroundings) -> Iterator[Ints]:
         yield (best := here.optimise(learner.objective(problem, [best]), best))
 
 
-def epsilon_greedy(learner: RateLearner, epsilon: float, here: Surroundings) -> Iterator[Ints]:
+def epsilon_greedy(learner: RateLearner, epsilon: float, here: Situation) -> Iterator[Ints]:
     """Yield a random feasible plan with a chance that starts at `epsilon`, and else the best."""
     problem, best = here.problem, here.best
     while True:

@@ -1,5 +1,6 @@
 """The paper's Update, Download and Optimize, for one way of using the band."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 from mmnet.cloud import tuning
 from mmnet.cloud.association import carry_over, with_coordination
 from mmnet.cloud.briefing import Briefing
-from mmnet.cloud.exploration import Explorer, Surroundings
+from mmnet.cloud.exploration import Explorer, Situation
 from mmnet.cloud.handover import hand_over
 from mmnet.cloud.learning.knowledge import Knowledge, News
 from mmnet.cloud.learning.learner import RateLearner
@@ -21,7 +22,7 @@ from mmnet.cloud.problem import SERVED
 from mmnet.cloud.search.objective import Objective, utility
 from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.cloud.sounding import Questions, open_questions
-from mmnet.mac.frames import Frame, Measurements
+from mmnet.mac.frames import CsiStatistics, Frame, Measurements
 from mmnet.mac.plan import Plan, Spectrum
 from mmnet.ndarrays import Bools, Floats, Ints
 
@@ -99,8 +100,11 @@ class Planner:
         explorer: Explorer,
         rng: np.random.Generator,
         spectrum: Spectrum | None = None,
+        gain: Floats | None = None,
     ) -> None:
+        """`gain` is `Briefing.slice_gain`, if BSs measure in other units than this planner's."""
         self.briefing, self.learner, self.spectrum = briefing, learner, spectrum
+        self._gain = gain
         self.problem, self.strength = briefing.problem, briefing.log_snr
         self.best: Ints = np.zeros(briefing.log_snr.shape, np.int8)
         self._knowledge, self._explorer, self._rng = knowledge, explorer, rng
@@ -134,8 +138,8 @@ class Planner:
         self, frame: Frame, measurements: Measurements, rates: list[Episode], steady: bool
     ) -> News:
         """Take in a frame. The CSI of one on the other spectrum holds here too, but no rate."""
-        if self.spectrum == "exclusive":
-            measurements = _over_less_noise(measurements, len(self.problem.roster.operators))
+        if self._gain is not None:
+            measurements = _amplified(measurements, self._gain)
         state = self.briefing.problem.state(frame.plan)
         rates = rates if frame.plan.spectrum == self.spectrum else []
         news = self._knowledge.update(frame.stop, state, measurements, rates, steady)
@@ -173,7 +177,7 @@ class Planner:
         if operating is not None:
             problem, best = replace(problem, may_serve=operating == SERVED), operating
         return self._explorer(
-            Surroundings(now, problem, best, self.strength, self._optimise, self._rng)
+            Situation(now, problem, best, self.strength, self._optimise, self._rng)
         )
 
     def search(
@@ -233,15 +237,17 @@ class Planner:
         return Forecast(state, objective.rates_gbps(state).astype(float), objective)
 
 
-def _over_less_noise(measurements: Measurements, slices: int) -> Measurements:
-    """Restate powers over the noise of one slice of the band, from that of the whole band."""
-    csi = tuple(
-        replace(
+def _amplified(measurements: Measurements, gain: Floats) -> Measurements:
+    """Raise all measured powers by a gain in nepers, shaped (BSs, UEs)."""
+
+    def amplified(link: CsiStatistics) -> CsiStatistics:
+        nepers, covariance = float(gain[link.bs, link.ue]), link.covariance_sum
+        return replace(
             link,
-            log_power_sum=link.log_power_sum + link.count * float(np.log(slices)),
-            covariance_sum=None if link.covariance_sum is None else slices * link.covariance_sum,
+            log_power_sum=link.log_power_sum + link.count * nepers,
+            covariance_sum=None if covariance is None else math.exp(nepers) * covariance,
         )
-        for link in measurements.csi
-    )
-    power = tuple(replace(r, snr_db=r.snr_db + 10 * np.log10(slices)) for r in measurements.power)
-    return replace(measurements, csi=csi, power=power)
+
+    gain_db = gain / tuning.NEPERS_PER_DB
+    power = tuple(replace(r, snr_db=r.snr_db + gain_db[r.bs, r.ue]) for r in measurements.power)
+    return replace(measurements, csi=tuple(map(amplified, measurements.csi)), power=power)

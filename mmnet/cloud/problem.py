@@ -61,7 +61,7 @@ class Problem:
             topology.cloud.min_rate_mbps / 1e3,
             np.where(exists, order, len(linked)),
             exists & np.take_along_axis(may_serve.T, order, axis=1),
-            exists,
+            exists & np.take_along_axis(topology.band.same_pool.T, order, axis=1),
         )
 
     def at(self, interval: int) -> "Problem":

@@ -48,6 +48,7 @@ FAIRNESS_SEARCHES: Final = 5  # doubling an operator's weight more often leaves 
 
 # Telling changes from chance.
 CHANGE_SIGMAS: Final = 5.0  # a run makes about a million such tests
+RECHECK_SIGMAS: Final = 3.0  # and only a few of the links that have changed before
 LEAST_RATE_CHANGE: Final = 0.2  # of a rate; a smaller change is not worth relearning for
 DEEP_FADES: Final = 8.0  # variances added for the long lower tail of a log power (Bernstein)
 RESIDUAL_INTERVALS: Final = 40  # after so many, a UE's own residual counts as much as the network's
@@ -85,6 +86,7 @@ BACKGROUND_SHARE: Final = 0.2  # of their power, since some BSs are silent and m
 UE_SAMPLES: Final = 2400  # of the channel, times the UEs, over whom its luck averages out
 SAMPLE_RANGE: Final = (48, 288)  # fewer are fitted by the search, and more show nothing new
 GRANT_PATTERNS: Final = 64  # on which the admission of on-demand links is tried out
+LEAST_TIMELY_SHARE: Final = 0.1  # a null that the backhaul leaves less of its time is not paid for
 SLOWEST_SHARE: Final = 0.1  # of a UE's best rate; a file is held up only until its interferer ends
 MOVE_TOLERANCE: Final = 0.05  # a smaller change of a UE's activity is not passed on to its cells
 MOVE_ROUNDS: Final = 3  # the UEs of two cells, their neighbours, and the echo from those

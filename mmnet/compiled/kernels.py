@@ -61,7 +61,7 @@ def kernel(
             as in "const f4[::1]" is only read, and may be read-only, as a decoded message's are.
         reorder: Whether the compiler may reorder sums, which lets it vectorise them. A result
             then depends on how a sum's terms are cut into calls.
-        rare: Only a cloud that samples channels calls it, so other runs need not wait for it.
+        rare: Many runs never call it, and so need not wait for it.
     """
 
     def mark(function: Callable[P, R]) -> Kernel[P, R]:

@@ -83,14 +83,15 @@ class CsiStatistics:
     """What a BS computed from the CSI reports that reached it on one link, in one frame.
 
     A report is the effective channel h, in units of the noise's amplitude. Under `adaptive`
-    spectrum that is the noise of the whole band, whichever spectrum the frame uses.
+    spectrum that is the noise of the whole band, whichever spectrum the frame uses. With subbands,
+    each sum is the mean of theirs.
 
     Attributes:
         count: the reports that arrived, one for each CSI period; at least 1.
         log_power_sum: the sum of ln |h|^2. The logarithm tames outliers.
         covariance_sum: the sum of h[i] conj(h[j]), shaped (antennas, antennas), if asked for.
         pairs: how often the reports h and g of two successive CSI periods both arrived. It is 0
-            unless `radio.stale_csi`.
+            unless `radio.stale_csi`, or the backhaul has a delay.
         correlation_sum: the sum over those pairs of |h^H g|^2 / (|h|^2 |g|^2). One minus its mean
             is the share of the link's power that escapes a null within one CSI period.
         server: for the reports of a `Gap`, the BS that the UE pointed at; otherwise UNSERVED.

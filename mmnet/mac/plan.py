@@ -11,6 +11,7 @@ from mmnet.ndarrays import Bools, Ints
 from mmnet.topology.roster import Roster
 
 UNSERVED = -1
+Link = tuple[int, int]  # BS, UE
 Spectrum = Literal["shared", "exclusive"]
 
 

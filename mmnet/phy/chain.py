@@ -17,6 +17,7 @@ from mmnet.ndarrays import Complexes, Floats, Ints, batches, joined
 from mmnet.phy.path_kernels import add_up
 from mmnet.phy.path_links import PathLinks, has_sines
 from mmnet.phy.reception import ActiveLinks, OnAir, Reception
+from mmnet.phy.subbands import as_columns, as_vectors, columns_of
 from mmnet.topology.network import Topology
 from mmnet.topology.schema import ChannelSettings, RadioSettings
 
@@ -25,7 +26,7 @@ class LinkModel(Protocol):
     """The links of one large-scale state, behind the UEs' combiners.
 
     `links` holds indices of `state.links`, or NO_LINK, and `serving` the index of the link that
-    serves each one's UE. Both are shaped (links,).
+    serves each one's UE. Both are shaped (links,). For *columns*, see `subbands`.
     """
 
     state: ChannelState
@@ -34,14 +35,14 @@ class LinkModel(Protocol):
         """Return the combiners that these links' UEs choose, shaped (links, intervals)."""
 
     def channels(self, links: Ints, serving: Ints, beams: Floats, intervals: Ints) -> Complexes:
-        """Return w^H H behind each link's `beams`, shaped (links, BS antennas, intervals)."""
+        """Return w^H H behind each link's `beams`, shaped (links, BS antennas, columns)."""
 
     def powers(
         self, active: ActiveLinks, beams: Floats, vectors: Complexes, intervals: Ints
     ) -> Floats:
-        """Return each link's signal and interference, shaped (links, 2, intervals).
+        """Return each link's signal and interference, shaped (links, 2, columns).
 
-        `beams` is shaped (UEs, intervals), and `vectors` (streams, BS antennas, intervals).
+        `beams` is shaped (UEs, intervals), and `vectors` (streams, BS antennas, columns).
         """
 
     def pieces(self, links: int, intervals: int) -> tuple[int, int]:
@@ -58,12 +59,16 @@ class Chain:
     Args:
         topology: the network, on one spectrum; see `Topology.on_spectrum`.
         held_at: if given, the positions and the `[[link]]` losses of that interval hold in all.
+        on_slices: see `Channel`.
     """
 
-    def __init__(self, topology: Topology, held_at: int | None = None) -> None:
-        self.channel = Channel(topology, held_at)
-        self._bs_operator = topology.roster.bs.operator
-        self._shows_paths = has_sines(topology.radio) and not topology.channel.traits.tr38901
+    def __init__(
+        self, topology: Topology, held_at: int | None = None, on_slices: bool = False
+    ) -> None:
+        self.channel = Channel(topology, held_at, on_slices)
+        self._bs_operator, self._subbands = topology.roster.bs.operator, topology.radio.subbands
+        few_paths = self._subbands == 1 and not topology.channel.traits.tr38901
+        self._shows_paths = few_paths and has_sines(topology.radio)
         # Delayed CSI needs the state before the present one.
         self._model: Callable[[int], LinkModel] = lru_cache(3)(partial(_link_model, self.channel))
         self._active: WeakKeyDictionary[OnAir, tuple[int, ActiveLinks]] = WeakKeyDictionary()
@@ -101,7 +106,7 @@ class Chain:
     def effective(
         self, bs: Ints, ue: Ints, serving: Ints, intervals: Ints, beams: Floats | None = None
     ) -> Complexes:
-        """Return the effective channels w^H H of some links: (links, BS antennas, intervals).
+        """Return the effective channels w^H H of some links: (links, CSI entries, intervals).
 
         The arguments are those of `pilots`. `beams`, shaped (links, intervals), holds the
         combiners; by default they are chosen in the same intervals.
@@ -113,7 +118,7 @@ class Chain:
             model = self._model(start)
             links, own = model.state.links.index[bs, ue], model.state.links.index[serving, ue]
             parts.append(model.channels(links, own, beams[:, part], _whole(intervals[part])))
-        return joined(parts)
+        return as_vectors(joined(parts), self._subbands)
 
     def mean_snr_db(self, interval: int) -> Floats:
         """Return every BS's mean power at every UE over the noise, shaped (BSs, UEs).
@@ -130,25 +135,27 @@ class Chain:
         Args:
             on_air: who listens and who sends.
             beams: every UE's combiner, shaped (UEs, intervals). It may be from an older channel.
-            vectors: by BS, its precoders, shaped (streams, BS antennas, intervals). They too may.
+            vectors: by BS, its precoders, shaped (streams, CSI entries, intervals). They too may.
             start: the first interval.
         """
-        intervals = np.arange(start, start + beams.shape[1])
-        powers = np.zeros((len(beams), 4, len(intervals)), np.float32)
+        intervals, subbands = np.arange(start, start + beams.shape[1]), self._subbands
+        powers = np.zeros((len(beams), 4, len(intervals) * subbands), np.float32)
         reception = Reception(powers, np.zeros(self.channel.links.index.shape))
         senders = dict.fromkeys(on_air.streams[:, 0].tolist())
         if not senders:
             return reception
         streams = np.concatenate([vectors[bs] for bs in senders], dtype=np.complex64)
+        streams = as_columns(streams, subbands)
         for state_start, part in self.channel.split(intervals):
             model = self._model(state_start)
             active = self._active_links(on_air, state_start)
             most_links, longest = model.pieces(len(active.links), part.stop - part.start)
             for first in range(part.start, part.stop, longest):
                 when = slice(first, min(first + longest, part.stop))
-                own = beams[:, when], np.ascontiguousarray(streams[..., when]), intervals[when]
+                columns = columns_of(when, subbands)
+                own = beams[:, when], np.ascontiguousarray(streams[..., columns]), intervals[when]
                 for some in map(active.among, batches(len(active.links), most_links)):
-                    add_up(model.powers(some, *own), some.ends, first, *reception)
+                    add_up(model.powers(some, *own), some.ends, columns.start, *reception)
         return reception
 
     def _active_links(self, on_air: OnAir, state_start: int) -> ActiveLinks:

@@ -10,6 +10,7 @@ from mmnet.phy.combiners import Combiners, strongest
 from mmnet.phy.path_kernels import Shape, path_channels, path_powers
 from mmnet.phy.receiver import combiner
 from mmnet.phy.reception import ActiveLinks
+from mmnet.phy.subbands import half_widths
 from mmnet.topology.schema import RadioSettings
 
 _VALUES_AT_ONCE = 2**16  # paths times intervals; so many stay in the second cache
@@ -59,7 +60,8 @@ class PathLinks:
 
     def pieces(self, links: int, intervals: int) -> tuple[int, int]:
         """Take all intervals, and as many links as keep their paths in the cache."""
-        return max(_VALUES_AT_ONCE // (self._rays.amplitude.shape[2] * intervals), 16), intervals
+        values = self._rays.amplitude.shape[2] * intervals * self._radio.subbands
+        return max(_VALUES_AT_ONCE // values, 16), intervals
 
     def powers(
         self, active: ActiveLinks, beams: Floats, vectors: Complexes, intervals: Ints
@@ -74,13 +76,23 @@ class PathLinks:
         beams, elevation = np.ascontiguousarray(beams, np.float32), self._rays.departure[links, 1]
         if self._has_sines:
             paths, shape = self.paths(links, intervals), (*self._bs, self._radio.ue_antennas)
-            return paths.gain, paths.aod, elevation, paths.aoa, beams, shape
+            gain, beams = self._in_subbands(links, paths.gain, beams)
+            return gain, paths.aod, elevation, paths.aoa, beams, shape
         rays, aod = self._rays.of(links), self._rays.departure[links, 0, :, None]
         changing = beams[:, :1] if (beams == beams[:, :1]).all() else beams
         pointing = self._combiners.pointing(changing, self._rays.arrival, serving)
         gain = self._unit_gains(links, rays, intervals)
         gain *= self._combiners.amplitudes(rays, pointing)
+        gain, beams = self._in_subbands(links, gain, beams)
         return gain, aod, elevation, aod, beams, (*self._bs, 1)
+
+    def _in_subbands(self, links: Ints, gain: Complexes, beams: Floats) -> tuple[Complexes, Floats]:
+        """Give the paths' gains and the beams a column for each subband of each interval."""
+        if (subbands := self._radio.subbands) == 1:
+            return gain, beams
+        turns = self.state.delay_turns(links)[..., None, None] * half_widths(subbands)
+        gain = gain[..., None] * np.exp(2j * np.pi * turns).astype(np.complex64)
+        return gain.reshape(*gain.shape[:2], -1), beams.repeat(subbands, axis=1)
 
     def _unit_gains(self, links: Ints, rays: PanelRays, intervals: Ints) -> Complexes:
         return self.state.path_gains(links, np.sign(rays.amplitude[:, 0]), intervals)

@@ -3,7 +3,8 @@
 Each takes `csi`, the effective channels H that a BS has, shaped (rows, antennas, intervals)
 with the served UEs first, and `active`, shaped (streams, intervals), which marks the served UEs
 whose report arrived. A row whose report was lost is zero. Each returns one vector for each served
-UE, shaped (streams, antennas, intervals), with a total power of 1 in each interval.
+UE, shaped (streams, antennas, intervals), with a total power of 1 in each interval. Each subband of
+an interval counts as an interval here.
 """
 
 from collections.abc import Callable
@@ -80,7 +81,12 @@ def _regularised_inverse(csi: Complexes, root_alpha: float, columns: int) -> Com
 
 
 def hybrid(
-    digital: Precoder, rf_chains: int, beams: Complexes, csi: Complexes, active: Bools
+    digital: Precoder,
+    rf_chains: int,
+    beams: Complexes,
+    csi: Complexes,
+    active: Bools,
+    subbands: int = 1,
 ) -> Complexes:
     """Precode within the span of the `rf_chains` beams that best match the digital precoder.
 
@@ -93,12 +99,14 @@ def hybrid(
         beams: the codebook's weights, shaped (beams, antennas).
         csi: as for any `Precoder`.
         active: as for any `Precoder`.
+        subbands: so many consecutive columns share their beams, as phase shifters are wideband.
     """
     residual = digital(csi, active)
     span: list[Complexes] = []
     for _ in range(min(rf_chains, len(beams))):
         match = power(beams.conj() @ residual).sum(axis=0)
-        beam = beams[match.argmax(axis=0)].T
+        best = match.reshape(len(beams), -1, subbands).sum(axis=2).argmax(axis=0)
+        beam = beams[best.repeat(subbands)].T
         for earlier in 2 * span:  # twice, since neighbouring beams are nearly parallel
             beam = beam - earlier * (earlier.conj() * beam).sum(axis=0)
         norm = np.sqrt(power(beam).sum(axis=0))

@@ -26,7 +26,7 @@ _TABLE = "const f4[:, :, ::1]"
 
 @kernel(
     f"c8[:, :, ::1]({_TABLE}, {_TABLE}, {_TABLE}, const u4[:, :, ::1], const i8[::1], "
-    "const f4[:, ::1], UniTuple(i8, 4), const i8[::1], b1)"
+    "const f4[:, ::1], UniTuple(i8, 4), const i8[::1], const i8[::1], b1)"
 )
 def ray_channels(
     amplitude: Floats,
@@ -37,25 +37,28 @@ def ray_channels(
     pointing: Floats,
     shape: tuple[int, int, int, int],
     intervals: Ints,
+    offsets: Ints,
     scramble: bool,
 ) -> Complexes:
-    """Return effective channels, shaped (links, BS antennas, intervals).
+    """Return effective channels, shaped (links, BS antennas, columns).
 
     A link's is the matrix product of its rays' responses (antennas, rays), weighted by the UE's
-    beam, and their phasors (rays, intervals). Both are made a few rays at a time and never stored.
+    beam, and their phasors (rays, columns). Both are made a few rays at a time and never stored.
 
     Args:
         amplitude: with the next two, a table of `PanelRays`, padded to whole RAYS_AT_ONCE.
         departure: see `amplitude`.
         arrival: see `amplitude`.
-        waves: the rays' waves, shaped (table rows, 2, rays).
+        waves: the rays' waves, and their angles for one step of `offsets`: (table rows, 3, rays).
         links: each link's row of the table, shaped (links,).
         pointing: the UE's panel, and its beam's two direction cosines, shaped (links, 3).
         shape: the BS's rows and columns, and the UE's.
-        intervals: shaped (intervals,).
+        intervals: each column's interval, shaped (columns,).
+        offsets: each column's distance from the carrier, in whole steps.
         scramble: whether the phases are independent from interval to interval.
     """
     antennas, count, clock = shape[0] * shape[1], len(intervals), wave_times(intervals)
+    steps = wave_times(offsets)
     width = -(-antennas // _ANTENNAS_AT_ONCE) * _ANTENNAS_AT_ONCE * ENTRY
     channel = np.empty((len(links), antennas, count), np.complex64)
     responses, phasors = scratch(RAYS_AT_ONCE // LANES * width), scratch(RAYS_AT_ONCE * ENTRY)
@@ -77,7 +80,8 @@ def ray_channels(
                     (weight, broadcast(0)), departure, row, ray, rows, columns, responses, entry
                 )
             for at in range(0, count, LANES):
-                _turn(waves, row, first, groups * LANES, load(clock, at), scramble, phasors)
+                place = load(clock, at), load(steps, at)
+                _turn(waves, row, first, groups * LANES, place, scramble, phasors)
                 _add_product(responses, phasors, groups, width, sums, at // LANES * width)
         for at in range(0, count, LANES):
             write_row(sums, at // LANES * width, channel, link, at)
@@ -252,13 +256,21 @@ def _respond(
 
 @inner_helper
 def _turn(
-    waves: Waves, row: int, first: int, rays: int, clock: Lanes, scramble: bool, phasors: Floats
+    waves: Waves,
+    row: int,
+    first: int,
+    rays: int,
+    place: tuple[Lanes, Lanes],
+    scramble: bool,
+    phasors: Floats,
 ) -> None:
-    """Write the phasors of some rays from `first` on, an interval in each lane."""
+    """Write the phasors of some rays from `first` on, with a time and a frequency in each lane."""
+    clock, step = place
     for ray in range(rays):
         own = np.uint64(first + ray)
         angle = clock * waves[row, 1, own] + waves[row, 0, own]
-        cosine, sine = wave_phasor(scrambled(angle) if scramble else angle)
+        angle = scrambled(angle) if scramble else angle
+        cosine, sine = wave_phasor(angle + step * waves[row, 2, own])
         store(phasors, ray * ENTRY, cosine)
         store(phasors, ray * ENTRY + LANES, sine)
 

@@ -8,6 +8,7 @@ from the link's covariance. In an interval in which that mean is faint, it stand
 import numpy as np
 
 from mmnet.channel.fading import ChannelState, PanelRays
+from mmnet.channel.waves import as_angles
 from mmnet.compiled.lanes import LANES
 from mmnet.ndarrays import Bools, Complexes, Floats, Ints, batches, joined, runs
 from mmnet.phy.combiners import Combiners
@@ -19,6 +20,7 @@ from mmnet.phy.ray_kernels import (
     ray_channels,
 )
 from mmnet.phy.reception import ActiveLinks
+from mmnet.phy.subbands import columns_of, half_widths
 from mmnet.topology.channel_size import RAY_COVARIANCE_BYTES, RAY_TABLE_BYTES
 from mmnet.topology.schema import RadioSettings
 
@@ -43,6 +45,7 @@ class RayLinks:
             radio.ue_panel.rows,
             radio.ue_panel.columns,
         )
+        self._subbands = radio.subbands
         self._table = _RayTable(state, radio.ue_panel.panels)
         self._held = np.full(len(state.links.bs) + 1, np.nan, np.float32)  # by serving link
         ues = state.links.index.shape[1]
@@ -71,7 +74,7 @@ class RayLinks:
 
     def pieces(self, links: int, intervals: int) -> tuple[int, int]:
         """Take all links together, since whether one is faint depends on its UE's others."""
-        return max(links, 1), LANES * max(_VALUES_AT_ONCE // max(links, 1), 1)
+        return max(links, 1), LANES * max(_VALUES_AT_ONCE // max(links * self._subbands, 1), 1)
 
     def powers(
         self, active: ActiveLinks, beams: Floats, vectors: Complexes, intervals: Ints
@@ -82,20 +85,22 @@ class RayLinks:
         serving[ue] = active.serving
         listeners = np.flatnonzero(serving != -2)
         pointing = np.zeros((len(beams), 3), np.float32)
-        powers = np.zeros((len(ue), 2, len(intervals)), np.float32)
+        powers = np.zeros((len(ue), 2, vectors.shape[2]), np.float32)
         for held in runs(beams[listeners]):
             pointing[listeners] = self._pointing(beams[listeners, held.start], serving[listeners])
             self._aim_covariance(listeners, pointing[listeners])
-            own = np.ascontiguousarray(vectors[..., held])
+            columns = columns_of(held, self._subbands)
+            own = np.ascontiguousarray(vectors[..., columns])
             mean = mean_powers(self._covariance, active.links, self._panel.rows, own, active.cells)
             summed = self._too_strong(active, mean)
-            powers[:, 1, held] = mean
+            powers[:, 1, columns] = mean
             strong = np.flatnonzero(summed.any(axis=1))
             for some in batches(len(strong), _VALUES_AT_ONCE // own[0].size + 16):
                 rows = strong[some]
                 channel = self._sum(active.links[rows], pointing[ue[rows]], intervals[held])
                 exact = channel_powers(channel, own, active.cells[rows])
-                powers[rows, :, held] = np.where(summed[rows, None], exact, powers[rows, :, held])
+                faint = powers[rows, :, columns]
+                powers[rows, :, columns] = np.where(summed[rows, None], exact, faint)
         return powers
 
     def _too_strong(self, active: ActiveLinks, mean: Floats) -> Bools:
@@ -115,8 +120,10 @@ class RayLinks:
 
     def _sum(self, links: Ints, pointing: Floats, intervals: Ints) -> Complexes:
         table, scramble, parts = self._table, not self.state.doppler, []
+        subbands = self._subbands
+        columns = intervals.repeat(subbands), np.tile(half_widths(subbands), len(intervals))
         for some in batches(len(links), table.room) or [slice(0)]:
-            chosen = table.rows(links[some]), pointing[some], self._shape, intervals, scramble
+            chosen = table.rows(links[some]), pointing[some], self._shape, *columns, scramble
             parts.append(ray_channels(*(*table.rays, table.waves, *chosen)))
         return joined(parts, axis=0)
 
@@ -139,19 +146,19 @@ class _RayTable:
 
     Attributes:
         rays: a row for each link. Row 0 has no power, and stands for NO_LINK.
-        waves: the rays' waves, shaped (rows, 2, rays).
+        waves: the rays' waves, and how their delays turn them: shaped (rows, 3, rays).
         room: the most links that one call of `rows` may ask for.
     """
 
     def __init__(self, state: ChannelState, panels: int) -> None:
         self._state, links = state, len(state.links.bs)
         width = -(-state.links.clusters.rays_per_link // RAYS_AT_ONCE) * RAYS_AT_ONCE
-        self.room = max(min(links, int(RAY_TABLE_BYTES / (32 * width))), 1)
+        self.room = max(min(links, int(RAY_TABLE_BYTES / (36 * width))), 1)
         # The system backs zeros with memory only once they are written.
         self.rays = PanelRays(
             *(np.zeros((self.room + 1, n, width), np.float32) for n in (panels, 2, 2))
         )
-        self.waves = np.zeros((self.room + 1, 2, width), np.uint32)
+        self.waves = np.zeros((self.room + 1, 3, width), np.uint32)
         self._row, self._used = np.append(np.full(links, -1), 0), 0
 
     def rows(self, links: Ints) -> Ints:
@@ -164,7 +171,8 @@ class _RayTable:
             self._row[:-1], self._used, new = -1, 0, np.unique(links[links >= 0])
         for some in (new[part] for part in batches(len(new), _LINKS_AT_ONCE)):
             first, self._used = self._used + 1, self._used + len(some)
-            drawn = *self._state.rays(some), self._state.ray_waves(some)
+            delays = as_angles(self._state.delay_turns(some))[:, None]
+            drawn = *self._state.rays(some), np.hstack([self._state.ray_waves(some), delays])
             for table, part in zip((*self.rays, self.waves), drawn, strict=True):
                 table[first : self._used + 1, :, : part.shape[2]] = part
             self._row[some] = np.arange(first, self._used + 1)

@@ -82,7 +82,7 @@ def reported_csi(
     """Return effective channels as their BSs get them, with estimation error and quantisation.
 
     Args:
-        channel: shaped (links, BS antennas, intervals), as the result is.
+        channel: shaped (links, CSI entries, intervals), as the result is.
         radio: the radio's settings.
         seed: the run's seed.
         link_ids: each link's BS id and UE id, which key its estimation error.
@@ -90,10 +90,10 @@ def reported_csi(
     """
     if radio.csi_error_db is not None:
         keys = [draws.key(seed, "estimation", *ids) for ids in link_ids]
-        error = draws.complex_normal_at(draws.bits(keys, 0, radio.bs_antennas), intervals)
+        error = draws.complex_normal_at(draws.bits(keys, 0, channel.shape[1]), intervals)
         # Unlike `sum`, this adds in the same order however many intervals there are.
         total = power(channel).cumsum(axis=1)[:, -1:]
-        variance = total * (10 ** (radio.csi_error_db / 10) / radio.bs_antennas)
+        variance = total * (10 ** (radio.csi_error_db / 10) / channel.shape[1])
         channel = channel + error * np.sqrt(variance)
     if radio.feedback_bits is not None:
         channel = _quantised(channel, radio.feedback_bits)

@@ -83,8 +83,8 @@ class Reception(NamedTuple):
     """Received powers over a block of intervals, in units of the noise.
 
     Attributes:
-        powers: signal, I1, I2 and I3, shaped (UEs, 4, intervals).
-        caused: each BS's interference at each UE, summed over the intervals: (BSs, UEs).
+        powers: signal, I1, I2 and I3, shaped (UEs, 4, columns); see `subbands`.
+        caused: each BS's interference at each UE, summed over the columns: (BSs, UEs).
     """
 
     powers: Floats
@@ -92,11 +92,11 @@ class Reception(NamedTuple):
 
     @property
     def signal(self) -> Floats:
-        """Shaped (UEs, intervals)."""
+        """Shaped (UEs, columns)."""
         return self.powers[:, SIGNAL]
 
     @property
     def interference(self) -> Floats:
-        """I1 + I2 + I3, shaped (UEs, intervals)."""
+        """I1 + I2 + I3, shaped (UEs, columns)."""
         powers = self.powers
         return powers[:, SAME_CELL] + powers[:, SAME_OPERATOR] + powers[:, OTHER_OPERATORS]

@@ -1,5 +1,6 @@
 """What a BS does with CSI: turn it into precoders."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from mmnet.compiled.lanes import LANES
 from mmnet.errors import InputError
 from mmnet.ndarrays import Bools, Complexes
 from mmnet.phy.precoders import PRECODERS, WITH_EQUAL_POWERS, Precoder, hybrid, rzf, unit_power
+from mmnet.phy.subbands import as_columns, as_vectors
 from mmnet.plugins import load_plugin
 from mmnet.topology.schema import RadioSettings
 
@@ -25,6 +27,7 @@ class Transmitter:
     """
 
     def __init__(self, radio: RadioSettings, precoder: Precoder | None = None) -> None:
+        self._subbands = subbands = radio.subbands
         built_in = precoder is None and radio.precoder in PRECODERS
         if built_in:
             self._precoder = PRECODERS[radio.precoder]
@@ -37,12 +40,14 @@ class Transmitter:
         if radio.rf_chains is not None:
             bits = radio.codebook_bits or (radio.bs_antennas - 1).bit_length() + _OVERSAMPLING_BITS
             beams = response(radio.bs_panel, *planar_codebook(radio.bs_panel, bits)).T.conj()
-            self._precoder = partial(hybrid, self._precoder, radio.rf_chains, beams)
+            self._precoder = partial(
+                hybrid, self._precoder, radio.rf_chains, beams, subbands=subbands
+            )
         if built_in and not self.is_rzf:
-            self._precoder = partial(_on_whole_lanes, self._precoder)
+            self._precoder = partial(_on_whole_lanes, self._precoder, math.lcm(LANES, subbands))
 
     def precode(self, csi: Complexes, streams: int, heard: Bools | None = None) -> Complexes:
-        """Return (streams, antennas, intervals) vectors from CSI whose first rows are served.
+        """Return (streams, CSI entries, intervals) vectors from CSI whose first rows are served.
 
         `heard` marks, by row and interval, the reports that arrived. A served UE whose report
         did not gets a zero vector, and any other gets no null.
@@ -51,13 +56,14 @@ class Transmitter:
             heard = np.ones((streams, csi.shape[2]), bool)
         elif np.count_nonzero(heard) < heard.size:
             csi = np.where(heard[:, None], csi, 0)
-        return self._precoder(csi, heard[:streams])
+        active = heard[:streams].repeat(self._subbands, axis=1)
+        return as_vectors(self._precoder(as_columns(csi, self._subbands), active), self._subbands)
 
 
-def _on_whole_lanes(precoder: Precoder, csi: Complexes, active: Bools) -> Complexes:
+def _on_whole_lanes(precoder: Precoder, lanes: int, csi: Complexes, active: Bools) -> Complexes:
     """Pad the intervals, since NumPy adds in another order when there are only a few."""
     count = csi.shape[2]
-    columns = np.minimum(np.arange(count + -count % LANES), count - 1)
+    columns = np.minimum(np.arange(count + -count % lanes), count - 1)
     return precoder(csi.take(columns, axis=2), active.take(columns, axis=1))[..., :count]
 
 

@@ -62,8 +62,8 @@ def baseline_rates(
 
     That is its user throughput under files, and otherwise its mean rate while it is present. The
     files, the movement and the fading are the run's own. At full buffer a long run's fading is
-    sampled; a queue remembers, so under files every interval is drawn. An `adaptive` band is
-    shared.
+    sampled; but queues, link adaptation and the backhaul remember, and then every interval is
+    drawn. An `adaptive` band is shared.
 
     Returns:
         By baseline, Gbit/s shaped (UEs,); NaN for a UE that was offered no file.
@@ -75,8 +75,8 @@ def baseline_rates(
     changes = [t for t in topology.changes if t < intervals and not topology.moving]
     alike = {name: tuple(baseline_plan(links, name, t) for t in changes) or name for name in names}
     runs = {plans: _Baseline(links, name, plugins, share) for name, plans in alike.items()}
+    downlink = Downlink(topology, None, plugins.precoder)
     for span in _steady_spans(topology, intervals):
-        downlink = Downlink(topology, span.start, plugins.precoder)
         for run in runs.values():
             run.advance(downlink, span)
     return {name: runs[plans].user_rate_gbps(intervals) for name, plans in alike.items()}
@@ -87,10 +87,11 @@ class _Baseline:
 
     def __init__(self, links: Links, name: str, plugins: Plugins, share: float) -> None:
         topology = links.topology
-        self._topology, self._name, self._share = topology, name, share
         follows = name in STRONGEST and topology.moving
         self._follower = strongest_bs(links, name)() if follows else None
         self._run = LosslessRun(topology, plugins.scheduler)
+        self._topology, self._name = topology, name
+        self._share = 1.0 if self._run.remembers else share
         ues = len(topology.roster.ue)
         self._rate_sum_gbps = np.zeros(ues)
         self._serving: Ints = np.full(ues, UNSERVED)
@@ -99,7 +100,8 @@ class _Baseline:
     def advance(self, downlink: Downlink, span: range) -> None:
         if self._follower is None:
             serving = self._serving if self._topology.moving else None
-            plan = baseline_plan(downlink.channel.links, self._name, span.start, serving)
+            links = downlink.channel.links_at(self._topology.step_at(span.start).start)
+            plan = baseline_plan(links, self._name, span.start, serving)
             self._carry_out(downlink, plan, span)
             return
         start, nothing = span.start, np.zeros(len(self._serving), int)

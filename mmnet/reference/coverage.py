@@ -11,7 +11,7 @@ import numpy as np
 
 from mmnet import draws
 from mmnet.antenna.panel import beam_gain, element_gain
-from mmnet.channel import antenna_gains, band
+from mmnet.channel import antenna_gains
 from mmnet.channel.links import Links
 from mmnet.channel.models.base import Surroundings
 from mmnet.ndarrays import Bools, Floats, Ints
@@ -122,8 +122,8 @@ def ue_levels(links: Links, ue_operator: Ints, interval: int = 0) -> UeLevels:
     topology, power_dbm = links.topology, links.geometry.bs.tx_power_dbm
     bss = topology.roster.bs
     gain = 10 ** (-links.isotropic_loss_db(interval) / 10) * bss.present(interval)[:, None]
-    noise_dbm = band.noise_dbm(topology.radio, len(topology.operators))
-    over_noise = 10 ** ((power_dbm - noise_dbm) / 10)[:, None]
+    noise_dbm = topology.band.of_ues(ue_operator).noise_dbm
+    over_noise = 10 ** ((power_dbm[:, None] - noise_dbm) / 10)
     by_panel = over_noise * gain * _antenna_gains(links, topology.radio)
 
     own, ues = bss.operator[:, None] == ue_operator, np.arange(len(ue_operator))
@@ -134,7 +134,11 @@ def ue_levels(links: Links, ue_operator: Ints, interval: int = 0) -> UeLevels:
     heard[serving, ues] = 0
     interference, foreign = heard.sum(axis=0), (heard * ~own).sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = over_noise[serving, 0] / signal, signal / (1 + interference), signal / interference
+        ratios = (
+            over_noise[serving, ues] / signal,
+            signal / (1 + interference),
+            signal / interference,
+        )
         return UeLevels(*np.where(signal > 0, 10 * np.log10([*ratios, foreign]), np.nan))
 
 
@@ -165,13 +169,13 @@ def sinr_map_db(topology: Topology, corners_m: Floats, interval: int = 0) -> Flo
     # The probes have one name, so that they see what a single UE would on its way.
     surroundings = Surroundings(topology.channel_seed, ["probe"] * len(xy_m))
     near = geometry.distance_m <= (topology.channel.range_m or np.inf)
-    maps, links = [], None
-    for operator in range(len(roster.operators)):
-        if topology.radio.spectrum == "exclusive":
-            own = roster.bs.operator[:, None] == operator
-            links = Links.within(bare, geometry, surroundings, near & own)
-        links = links or Links.within(bare, geometry, surroundings, near)
-        maps.append(ue_levels(links, np.full(len(xy_m), operator), interval).sinr_db)
+    maps, by_pool = [], dict[int, Links]()
+    for operator, pool in enumerate(topology.band.pool):
+        band = topology.band.of_ues(own := np.full(len(xy_m), operator))
+        if pool not in by_pool:
+            heard = near & band.heard
+            by_pool[pool] = Links.within(bare, geometry, surroundings, heard, band.rejection_db)
+        maps.append(ue_levels(by_pool[pool], own, interval).sinr_db)
     return np.reshape(maps, (-1, rows, columns))
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from mmnet import draws
-from mmnet.channel import band
 from mmnet.channel.links import NO_LINK, Links
 from mmnet.channel.nominal import nominal_power_dbm
 from mmnet.cloud.briefing import Briefing, HandoverRules
@@ -28,9 +27,7 @@ def true_problem(links: Links) -> Problem:
 
 def true_log_snr(links: Links, interval: int) -> Floats:
     """Return the ln of each pair's mean power over the noise, shaped (BSs, UEs); -inf for none."""
-    topology = links.topology
-    noise_dbm = band.noise_dbm(topology.radio, len(topology.operators))
-    return (links.power_dbm(interval) - noise_dbm) * np.log(10) / 10
+    return (links.power_dbm(interval) - links.topology.band.noise_dbm) * np.log(10) / 10
 
 
 def briefing(links: Links, knowledge: str, interval: int | None = None) -> Briefing:
@@ -43,19 +40,17 @@ def briefing(links: Links, knowledge: str, interval: int | None = None) -> Brief
             briefing is for a whole run, and lists every link that a moving UE may come to have.
     """
     topology = links.topology
-    radio, operators = topology.radio, len(topology.operators)
-    noise_dbm, in_band = band.noise_dbm(radio, operators), band.in_band(topology)
-    reachable = band.in_range(topology, links.geometry)
+    radio, band, reachable = topology.radio, topology.band, topology.in_range(links.geometry)
     if knowledge == "none":
-        snr_db = np.where(in_band, _GUESSED_SNR_DB, -np.inf)
+        snr_db = np.where(band.heard, _GUESSED_SNR_DB - band.rejection_db, -np.inf)
     elif knowledge == "map":
         power_dbm = nominal_power_dbm(links.geometry, topology.channel, radio)
-        snr_db = np.where(reachable, power_dbm - noise_dbm, -np.inf)
+        snr_db = np.where(reachable, power_dbm - band.rejection_db - band.noise_dbm, -np.inf)
     else:
-        snr_db = links.power_dbm(interval or 0) - noise_dbm
+        snr_db = links.power_dbm(interval or 0) - band.noise_dbm
         reachable = np.isfinite(snr_db)
     if interval is None:
-        later = in_band & topology.moving_ues
+        later = band.heard & topology.moving_ues
         snr_db = np.where(later & np.isinf(snr_db), _UNHEARD_SNR_DB, snr_db)
         reachable = reachable | later
     servers = reachable & topology.service_allowed
@@ -72,7 +67,8 @@ def briefing(links: Links, knowledge: str, interval: int | None = None) -> Brief
         radio=radio,
         cloud=topology.cloud.model_copy(update={"knowledge": knowledge}),
         problem=problem,
-        bandwidth_hz=band.bandwidth_hz(radio, operators),
+        band=band,
+        backhaul_intervals=problem.by_slot(topology.backhaul_intervals, 0),
         log_snr=problem.by_slot(snr_db * np.log(10) / 10, 0),
         aod=aod,
         aoa=aoa,

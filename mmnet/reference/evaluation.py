@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mmnet.channel.band import noise_dbm
 from mmnet.errors import InputError
 from mmnet.mac.admission import ON_DEMAND_FATES
 from mmnet.mac.load_measures import LoadMeasures, OperatorLoad, load_measures
 from mmnet.mac.plan import NamedPlan, Plan
 from mmnet.mac.plan_file import FORMAT
 from mmnet.mac.schedulers import SchedulingPolicy
+from mmnet.mac.signalling import signalling_mbps
 from mmnet.ndarrays import Floats
 from mmnet.phy.precoders import Precoder
 from mmnet.phy.reception import SAME_CELL, SIGNAL
@@ -79,6 +79,10 @@ class Evaluation:
         warnings: sentences on rates that no real radio reaches, and on keys that are ignored.
             They are logged too.
         on_demand: the reports that on-demand links `wanted`, and those `admitted` and `deferred`.
+        signalling_mbps: the CSI of each operator's UEs on the `air`, and on the backhaul within
+            the operator (`intra_operator`) and between operators (`inter_operator`).
+        failed_block_share: under `reported` link adaptation, the share of each operator's blocks
+            that failed at the first try; otherwise None.
     """
 
     plan: NamedPlan
@@ -98,6 +102,8 @@ class Evaluation:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     on_demand: dict[str, int] = field(default_factory=dict)
+    signalling_mbps: dict[str, dict[str, float]] = field(default_factory=dict)
+    failed_block_share: dict[str, float | None] | None = None
 
     def document(self) -> dict[str, Any]:
         """Return it as JSON data, which is also a plan file."""
@@ -141,7 +147,7 @@ def evaluate_plan(
     cost = tariff.cost(plan)
     if len(plan.on_demand):
         cost = np.maximum(cost, run.peak_cost)
-    warnings = rate_map.warnings(link_rates[present])
+    warnings = rate_map.warnings(link_rates)
     warnings += keys_without_effect(topology, OUTSIDE_RUNS)
     notes = list(load.notes) if load else []
     if topology.tracks and not present.all():
@@ -149,6 +155,13 @@ def evaluate_plan(
         notes.append(f"{there} are there in interval {interval:,}; --interval takes another")
     for warning in warnings:
         _log.warning("warning: %s: %s", topology.source, warning)
+
+    failed = None
+    if run.adaptation is not None:
+        shares = (
+            run.adaptation.state.failed_share(roster.ue.operator == z) for z in range(len(cost))
+        )
+        failed = dict(zip(roster.operators, shares, strict=True))
 
     def by_operator(values: Floats) -> dict[str, float]:
         return dict(zip(roster.operators, values.tolist(), strict=True))
@@ -171,6 +184,8 @@ def evaluate_plan(
         notes=notes,
         warnings=warnings,
         on_demand={fate: run.on_demand[fate] for fate in ON_DEMAND_FATES},
+        signalling_mbps=signalling_mbps(topology, run.csi_reports, samples),
+        failed_block_share=failed,
     )
 
 
@@ -196,17 +211,16 @@ def _link_budgets(
 ) -> dict[str, LinkBudget]:
     topology, links = downlink.topology, downlink.channel.links
     roster, loss_db = topology.roster, links.loss_db(interval)
-    noise = noise_dbm(topology.radio, len(roster.operators))
 
-    def level(ratio: float, reference: float = noise) -> float | None:
+    def level(ratio: float, reference: float) -> float | None:
         return reference + 10 * float(np.log10(ratio)) if ratio > 0 else None
 
     budgets = {}
     for ue in np.flatnonzero(~np.isnan(rates)):
-        bs = plan.serving[ue]
+        bs, noise = plan.serving[ue], float(topology.band.noise_dbm[ue])
         others = np.flatnonzero((links.ue == ue) & (links.bs != bs) & (caused > 0))
         strongest = others[np.argsort(-caused[others])[:_INTERFERERS]]
-        signal, i1, i2, i3 = map(level, powers[ue])
+        signal, i1, i2, i3 = (level(power, noise) for power in powers[ue])
         budgets[roster.ue.ids[ue]] = LinkBudget(
             roster.bs.ids[bs],
             float(loss_db[bs, ue]),

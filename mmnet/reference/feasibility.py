@@ -10,8 +10,10 @@ from mmnet.cloud.problem import Problem
 from mmnet.errors import InputError
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.mac.tariff import Tariff
+from mmnet.ndarrays import Bools, Ints
 from mmnet.reference.disclosure import may_serve, true_problem
 from mmnet.topology.network import Topology
+from mmnet.topology.roster import Roster
 
 
 def check_network(links: Links) -> None:
@@ -70,6 +72,9 @@ def check_plan(links: Links, plan: Plan, source: str = "plan", interval: int = 0
     """Raise InputError if the plan breaks a rule of service. Its cost is another matter."""
     topology = links.topology
     roster, allowed = topology.roster, may_serve(links)
+    others = np.concatenate([plan.coordinate, plan.on_demand])
+    if problem := link_across_pools(others, topology.across_pools, roster):
+        raise InputError(f"{source}: {problem}")
     stations, users = roster.bs.present(interval), roster.ue.present(interval)
     for ue, bs in enumerate(plan.serving):
         name = roster.ue.ids[ue]
@@ -96,11 +101,26 @@ def check_plan(links: Links, plan: Plan, source: str = "plan", interval: int = 0
             )
 
 
+def link_across_pools(links: Ints, across_pools: Bools, roster: Roster) -> str | None:
+    """Name the first of some (BS, UE) links that is marked in `Topology.across_pools`."""
+    for bs, ue in links[across_pools[*links.T]].tolist():
+        theirs, ours = (
+            roster.operators[z] for z in (roster.bs.operator[bs], roster.ue.operator[ue])
+        )
+        return (
+            f"the link from {roster.bs.ids[bs]!r} to {roster.ue.ids[ue]!r} reaches across pools: "
+            f"{theirs!r} and {ours!r} do not share spectrum"
+        )
+    return None
+
+
 def _why_not(links: Links, bs: int, ue: int) -> str:
     topology = links.topology
     foreign = topology.roster.bs.operator[bs] != topology.roster.ue.operator[ue]
     if foreign and not topology.cloud.roaming:
         return "they belong to different operators, and cloud.roaming is false"
+    if not topology.band.same_pool[bs, ue]:
+        return "their operators are in different pools"
     if links.index[bs, ue] == NO_LINK:
         return "the link has no path"
     return (

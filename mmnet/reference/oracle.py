@@ -76,7 +76,8 @@ class _Oracle:
         assert strongest is not None, "the network was checked"
         directed = downlink.topology.channel.traits.fixed_angles
         finalists = [strongest] if directed else self._formula_optima(strongest)
-        formula_holds = downlink.transmitter.is_rzf and not self._briefing.radio.stale_csi
+        stale = self._briefing.radio.stale_csi or self._briefing.backhaul_intervals.any()
+        formula_holds = downlink.transmitter.is_rzf and not stale
         if directed or not formula_holds or self._has_time:
             finalists += self._sampled_optima(strongest, finalists, directed)
         fine = self._sampled(int(np.clip(_FINE_UE_SAMPLES / self._ues, 96, 2000)), finalists)

@@ -13,7 +13,6 @@ from mmnet.mac.plan import Plan, Spectrum
 from mmnet.mac.schedulers import SchedulingPolicy
 from mmnet.ndarrays import Floats
 from mmnet.phy.precoders import Precoder
-from mmnet.phy.rate_map import RateMap
 from mmnet.reference.disclosure import true_problem
 from mmnet.reference.downlink import Downlink
 from mmnet.reference.lossless_run import LosslessRun
@@ -83,4 +82,4 @@ def _rates_gbps(
     run.advance(downlink, plan, _INTERVALS_WITH_FILES if topology.traffic.files else samples)
     # A UE that is offered no file is the same under any plan.
     rates_gbps = np.nan_to_num(run.user_rate_gbps, nan=1.0)
-    return RateMap.of(topology.radio, len(topology.operators)).floored(rates_gbps)
+    return downlink.rate_map.floored(rates_gbps)

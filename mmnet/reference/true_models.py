@@ -18,6 +18,7 @@ _FIT_SAMPLES = 500
 
 def sampled_model(downlink: Downlink, briefing: Briefing, samples: int) -> CovarianceModel:
     """Return the model on at least so many samples of the true effective channels."""
+    downlink = downlink.flat
 
     def sample(bs: int, ues: Ints, _: Ints, own_slots: Ints) -> Samples:
         serving, whole_lanes = briefing.problem.bs[ues, own_slots], samples + -samples % LANES

@@ -75,7 +75,7 @@ def stages_of(topology: Topology, intervals: int) -> list[Stage]:
 
 def utility_gbps(topology: Topology, ue_gbps: Floats, weight: Floats) -> float:
     """Return the geometric mean as the summary takes it, with the rate map's floor."""
-    floor_gbps = RateMap.of(topology.radio, len(topology.operators)).floor_gbps
+    floor_gbps = RateMap.of(topology.radio).floor_gbps
     return geometric_mean(ue_gbps, weight, floor_gbps)
 
 

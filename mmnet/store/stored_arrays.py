@@ -23,7 +23,6 @@ from mmnet.bus.records import (
     STANDING_GRANT_ROW,
     Carryover,
     FrameRecord,
-    held_csi_row,
 )
 from mmnet.mac.frames import (
     BATCHES,
@@ -33,6 +32,8 @@ from mmnet.mac.frames import (
     Measurements,
     PowerMeasurement,
 )
+from mmnet.mac.held_reports import held_csi_row
+from mmnet.mac.link_adaptation import OuterLoop
 from mmnet.mac.plan import UNSERVED
 from mmnet.mac.queues import QueueState
 from mmnet.mac.service_history import ServiceHistory
@@ -59,10 +60,6 @@ _LOAD = np.dtype(
         *((name, "<i8") for name in ("busy_intervals", "granted_intervals", "files")),
         ("throughput_sum_gbps", "<f8"),
     ]
-)
-_QUEUE, _HISTORY = (
-    np.dtype([(k, v.dtype) for k, v in state._asdict().items() if isinstance(v, np.ndarray)])
-    for state in (QueueState.empty(0), ServiceHistory.empty(0))
 )
 
 
@@ -101,20 +98,26 @@ def stored_arrays(topology: Topology) -> dict[str, StoredArray]:
         # It has a row for each interval, but none for those that an earlier release ran.
         "sinr_db": StoredArray(single, (ues,), None, lambda record, _: record.sinr_db),
     }
-    if radio.stale_csi:
+    if radio.stale_csi or topology.backhaul_intervals.any():
         arrays["csi_correlation"] = StoredArray(_CORRELATION, (), None, _correlation_rows)
-    if radio.csi_hold_intervals:
-        arrays["held_csi"] = _rows(held_csi_row(antennas), lambda r: r.log.carryover.held_csi)
+    if radio.csi_hold_intervals or topology.backhaul_intervals.any():
+        held = held_csi_row(radio.csi_entries)
+        arrays["held_csi"] = _rows(held, lambda record: record.log.carryover.held_csi)
+    if radio.link_adaptation == "reported":
+        loop = _fields(OuterLoop.empty(0, radio))
+        arrays["outer_loop"] = _by_ue(loop, ues, lambda record: record.log.carryover.outer_loop)
     if topology.scheduler is not None:
+        history = _fields(ServiceHistory.empty(0))
         arrays |= {
             "grants": _rows(GRANT_ROW, lambda record: record.grants),
             "standing_grants": _rows(STANDING_GRANT_ROW, lambda r: r.log.carryover.grants),
-            "service_history": _by_ue(_HISTORY, ues, lambda record: record.log.carryover.history),
+            "service_history": _by_ue(history, ues, lambda record: record.log.carryover.history),
             "load": _by_ue(_LOAD, ues, lambda record: record.measurements.load),
             "period_rates": StoredArray(_PERIOD, (), None, _period_rows),
         }
     if topology.traffic.files:
-        arrays["queues"] = _by_ue(_QUEUE, ues, lambda record: record.log.carryover.queues)
+        queue = _fields(QueueState.empty(0))
+        arrays["queues"] = _by_ue(queue, ues, lambda record: record.log.carryover.queues)
         arrays["link_rate_gbps"] = StoredArray(
             single, (ues,), "interval", lambda record, _: record.link_rate_gbps
         )
@@ -167,6 +170,7 @@ def carryover_from(rows_of: FrameRows, frame: Frame) -> Carryover:
         ServiceHistory(**_columns(history)) if len(history) else None,
         grants if len(grants) else None,
         held_csi if len(held_csi) else None,
+        OuterLoop(**_columns(loop)) if len(loop := rows_of("outer_loop")) else None,
     )
 
 
@@ -187,6 +191,12 @@ def _load_from(rows_of: FrameRows, frame: Frame, period: int) -> LoadStatistics:
 def _rows(dtype: np.dtype[Any], source: Callable[[FrameRecord], Any]) -> StoredArray:
     """Return an array to which each frame adds the rows that `source` finds in its record."""
     return StoredArray(dtype, (), None, lambda record, _: source(record))
+
+
+def _fields(state: QueueState | ServiceHistory | OuterLoop) -> np.dtype[np.void]:
+    """Return the type of one UE's entries in a state's arrays."""
+    arrays = ((k, v) for k, v in state._asdict().items() if isinstance(v, np.ndarray))
+    return np.dtype([(name, array.dtype, array.shape[1:]) for name, array in arrays])
 
 
 def _by_ue(dtype: np.dtype[Any], ues: int, source: Callable[[FrameRecord], object]) -> StoredArray:

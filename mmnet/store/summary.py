@@ -12,6 +12,7 @@ from mmnet.mac.admission import ON_DEMAND_FATES
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.load_measures import LoadMeasures, load_measures
 from mmnet.mac.queues import Queues
+from mmnet.mac.signalling import signalling_mbps
 from mmnet.ndarrays import Bools, Floats
 from mmnet.phy.rate_map import RateMap
 from mmnet.plugins import Plugins
@@ -75,6 +76,8 @@ def summarise(
             **rates.weakest(own),
             **rates.means(own),
             "budget": operator.budget,
+            "bandwidth_mhz": float(topology.band.bandwidth_hz[index] / 1e6),
+            "failed_block_share": totals.outer_loop and totals.outer_loop.failed_share(own),
             **(asdict(load.operators[operator.name]) if load else {}),
         }
     below = None
@@ -101,6 +104,7 @@ def summarise(
         "out_of_coverage": list(compress(roster.ue.ids, uncovered)),
         "below_min_rate": below,
         "peak_cost": _by_name(roster.operators, totals.peak_cost),
+        "signalling_mbps": signalling_mbps(topology, totals.csi_reports, totals.intervals),
         "csi": _by_fate(tally.csi),
         "grants": _by_fate(tally.grants),
         "power_reports": _by_fate(tally.power),
@@ -154,7 +158,7 @@ class _UserRates:
             self._gbps = queues.user_throughput_gbps()
         self._counted = self.covered & ~np.isnan(self._gbps)
         self._weight = topology.ue_weight
-        self._rate_map = RateMap.of(topology.radio, len(roster.operators))
+        self._rate_map = RateMap.of(topology.radio).on(topology.band.ue_bandwidth_hz)
         self._baselines: Mapping[str, Floats] = baselines or {}
         if baselines is None and plugins is not None and self._counted.any():
             self._baselines = baseline_rates(topology, intervals, plugins, SUMMARY_BASELINES)
@@ -188,7 +192,7 @@ class _UserRates:
         """Return a sentence if UEs' links carried, while in use, more than a real radio does."""
         totals = self._totals
         used = self._stay if totals.topology.scheduler is None else totals.granted_intervals
-        return self._rate_map.warnings((totals.band_rate_sum_gbps / np.maximum(used, 1))[used > 0])
+        return self._rate_map.warnings(totals.band_rate_sum_gbps / np.where(used > 0, used, np.nan))
 
 
 def _by_fate(counts: Mapping[str, int]) -> dict[str, int]:

@@ -5,10 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mmnet.bus.records import FrameRecord, Handover, Tally, busy_bss
+from mmnet.bus.records import FrameRecord, Handover, Tally, Verdict, busy_bss
 from mmnet.mac.frames import FrameKind
+from mmnet.mac.link_adaptation import OuterLoop
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.mac.queues import QueueState
+from mmnet.mac.signalling import WAYS, reports_by_way
 from mmnet.ndarrays import Floats
 from mmnet.topology.network import Topology
 
@@ -30,6 +32,8 @@ class Totals:
         intervals: Where the last frame ends.
         plan: The operating plan after it.
         queues: The queues after it; None at full buffer.
+        outer_loop: The state of link adaptation after it; None if that is ideal.
+        csi_reports: Those that were paid for, as `reports_by_way` counts them.
         tally: What the bus counted.
         frames: The counts of frames by kind, of trials and promotions, and of frames with no cloud.
         peak_cost: The most that was paid in one interval, shaped (operators,).
@@ -51,6 +55,8 @@ class Totals:
         self.handovers = self.reversed_handovers = 0
         self.plan = Plan.of(np.full(len(roster.ue), UNSERVED))
         self.queues: QueueState | None = None
+        self.outer_loop: OuterLoop | None = None
+        self.csi_reports = np.zeros((len(roster.operators), len(WAYS)), np.int64)
         self.tally = Tally()
         kinds = "training", "operation", "trials", "promotions", "without_cloud"
         self.frames = dict.fromkeys(kinds, 0)
@@ -68,7 +74,7 @@ class Totals:
     def _add(self, record: FrameRecord) -> None:
         log, frame, spectrum = record.log, record.log.frame, self.topology.radio.spectrum
         self.intervals, self.plan = frame.stop, log.operating_plan
-        self.queues = log.carryover.queues
+        self.queues, self.outer_loop = log.carryover.queues, log.carryover.outer_loop
         self.tally.add(log.tally)
         self.frames[frame.kind] += 1
         self.frames["trials"] += frame.trials
@@ -79,8 +85,10 @@ class Totals:
         self.training_intervals += frame.intervals * (frame.kind is FrameKind.TRAINING)
         self.shared_intervals += frame.intervals * (spectrum != "exclusive" and not on_slice)
         self.rate_sum_gbps += record.rate_gbps.sum(axis=0, dtype=float)
-        scale = len(self.peak_cost) if on_slice else 1
+        band = self.topology.band
+        scale = 1 / band.slice_share.take(band.ue_operator) if on_slice else 1
         self.band_rate_sum_gbps += scale * record.link_rate_gbps.sum(axis=0, dtype=float)
+        self._add_reports(record)
         if len(grants := record.grants):
             np.add.at(
                 self.granted_intervals, grants["ue"], grants["intervals"] * grants["received"]
@@ -88,6 +96,16 @@ class Totals:
             self.busy_intervals += busy_bss(grants, frame, len(self.busy_intervals)).sum(axis=0)
         for handover in log.handovers:
             self._add_handover(handover)
+
+    def _add_reports(self, record: FrameRecord) -> None:
+        rows = record.reports[record.reports["verdict"] == Verdict.CHARGED]
+        start, bs, ue = rows["start"], rows["bs"], rows["ue"]
+        period = self.topology.radio.csi_period_intervals
+        reports = (start + rows["intervals"] - 1) // period - (start - 1) // period
+        serving = record.log.frame.plan.serving[ue]
+        for first, stop, plan in record.log.departures:
+            serving = np.where((first <= start) & (start < stop), plan.serving[ue], serving)
+        self.csi_reports += reports_by_way(self.topology.roster, bs, ue, serving, reports)
 
     def _add_handover(self, handover: Handover) -> None:
         self.handovers += 1

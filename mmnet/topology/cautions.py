@@ -47,6 +47,11 @@ def _keys_at_odds(topology: Topology) -> Iterator[str]:
             "channel.fading: 'block' fading is drawn anew in every interval, so CSI of an earlier "
             "one is worthless; a CSI period, delay or hold is meant for 'doppler'"
         )
+    if file.channel.fading == "block" and file.radio.link_adaptation == "reported":
+        yield (
+            "radio.link_adaptation: 'block' fading is drawn anew in every interval, so a reported "
+            "SINR says little of the next; 'reported' is meant for channel.fading = 'doppler'"
+        )
     if file.cloud.cell_radius_m is not None and topology.moving:
         yield "cloud.cell_radius_m: does not bind a UE that moves, whose position the cloud lacks"
     walled_in = topology.buildings is not None and not topology.tracks

@@ -8,6 +8,7 @@ from mmnet.errors import suggestion
 from mmnet.topology import schema
 from mmnet.topology.limits import MAX_FILES_PER_INTERVAL
 from mmnet.topology.network import Topology
+from mmnet.topology.path_table import MAX_DELAY_NS
 from mmnet.topology.roster import Roster
 from mmnet.topology.validation import dotted
 
@@ -25,7 +26,8 @@ _FAULT_KEYS = {
 
 def problems_of_file(file: schema.TopologyFile) -> Iterator[str]:
     """Check what must hold before the nodes can be laid out and further files read."""
-    for check in (_arrays, _spectrum, _channel, _buildings, _scheduler, _mobility, _wrap_around):
+    radio_checks = _arrays, _rates, _spectrum, _holdings, _pools
+    for check in (*radio_checks, _channel, _buildings, _scheduler, _mobility, _wrap_around):
         yield from check(file)
     for name, count in Counter(operator.name for operator in file.operator).items():
         if count > 1:
@@ -61,6 +63,17 @@ def problems_of_network(topology: Topology, sector_ids: Mapping[str, list[str]])
         if fault.node is not None and fault.node in sector_ids:
             fault = fault.model_copy(update={"node": sector_ids[fault.node][0]})
         yield from _fault_target(f"fault.{index}", fault, roster)
+
+
+def missing_delays(topology: Topology) -> Iterator[str]:
+    """Refuse subbands on a channel that cannot tell them apart."""
+    channel, table, subbands = topology.channel, topology.path_table, topology.radio.subbands
+    if subbands == 1 or channel.traits.tr38901 or (table and table.delay_ns is not None):
+        return
+    cause = f"the {channel.model!r} model has none; choose another, such as '3gpp-umi'"
+    if table is not None:
+        cause = f"{channel.file} lacks a delay_ns from 0 to {MAX_DELAY_NS:,} for each path"
+    yield f"radio.subbands: {subbands} subbands need the paths' delays, but {cause}"
 
 
 def heights_out_of_range(topology: Topology) -> Iterator[str]:
@@ -111,6 +124,43 @@ def _needs_fixed_angles(key: str, what: str, channel: schema.ChannelSettings) ->
             f"{key}: {what} needs paths that last, but {channel.model!r} draws them anew in every "
             "interval; choose another channel.model, such as '3gpp-umi'"
         )
+
+
+def _rates(file: schema.TopologyFile) -> Iterator[str]:
+    lowest_db, highest_db = file.radio.sinr_limits_db
+    if lowest_db >= highest_db:
+        key = "max_sinr_db" if file.radio.min_sinr_db is None else "min_sinr_db"
+        yield (
+            f"radio.{key}: the lowest SINR, {lowest_db:g} dB, must be below the highest, "
+            f"{highest_db:g} dB"
+        )
+
+
+def _holdings(file: schema.TopologyFile) -> Iterator[str]:
+    stated = {o.name: o.bandwidth_mhz for o in file.operator if o.bandwidth_mhz is not None}
+    silent = [o.name for o in file.operator if o.name not in stated] if stated else []
+    for name in silent:
+        yield (
+            f"{dotted('operator', name)}.bandwidth_mhz: is missing; {next(iter(stated))!r} states "
+            "its holding, so every operator must"
+        )
+    band_mhz, sum_mhz = file.radio.bandwidth_mhz, sum(stated.values())
+    both = stated and not silent and "bandwidth_mhz" in file.radio.model_fields_set
+    if both and not math.isclose(band_mhz, sum_mhz):
+        yield (
+            f"radio.bandwidth_mhz: is {band_mhz:g}, but the operators' holdings add up to "
+            f"{sum_mhz:g}; set it to that, or take it out"
+        )
+
+
+def _pools(file: schema.TopologyFile) -> Iterator[str]:
+    names, placed = [operator.name for operator in file.operator], dict[str, str]()
+    for number, pool in enumerate(file.radio.pools or ()):
+        for place, name in enumerate(pool):
+            key = f"radio.pools.{number}.{place}"
+            yield from _known(key, name, names, "operator")
+            if placed.setdefault(name, key) != key:
+                yield f"{key}: {name!r} is already listed as {placed[name]}; it can be in one pool"
 
 
 def _spectrum(file: schema.TopologyFile) -> Iterator[str]:

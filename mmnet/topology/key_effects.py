@@ -69,7 +69,8 @@ def _is_sent(topology: Topology, fault: s.Fault) -> bool:
 
 
 def _is_priced(topology: Topology, pair: s.PairPrice) -> bool:
-    return pair.bs_operator == pair.ue_operator or topology.radio.spectrum != "exclusive"
+    bs, ue = map(topology.roster.operators.index, (pair.bs_operator, pair.ue_operator))
+    return topology.band.pool[bs] == topology.band.pool[ue]
 
 
 def _under(setting: str, values: Sequence[object], tables: _Tables, keys: str) -> KeyCondition:
@@ -97,6 +98,9 @@ CONDITIONS = (
     _under("mobility.model", ("tracks",), s.MobilitySettings, "file start_s presence"),
     _under("mobility.model", _ROUTES, (s.MobilitySettings, s.UeNode), "area_m"),
     _under("radio.spectrum", ("shared", "adaptive"), s.PenaltySettings, "inter_operator payer"),
+    _under("radio.spectrum", ("shared", "adaptive"), s.RadioSettings, "pools"),
+    _under("radio.link_adaptation", ("reported",), s.RadioSettings, "sinr_delay_intervals"),
+    _under("radio.link_adaptation", ("reported",), s.RadioSettings, "bler_target"),
     _under("radio.spectrum", ("adaptive",), s.CloudSettings, "no_operator_worse_off"),
     _under("cloud.policy", _LEARNING, s.CloudSettings, "learner exploration epsilon"),
     _under("cloud.policy", _LEARNING, s.CloudSettings, "confidence training_intervals"),
@@ -127,6 +131,18 @@ CONDITIONS = (
         "spectrum inter_operator payer roaming weight",
         "there are several operators",
         lambda t, _: len(t.operators) > 1,
+    ),
+    KeyCondition(
+        s.RadioSettings,
+        "acir_db",
+        "some operators use different parts of the band",
+        lambda t, _: len({*t.band.pool}) > (t.radio.spectrum != "adaptive" or len(t.operators) < 2),
+    ),
+    KeyCondition(
+        (s.BackhaulSettings, s.PenaltySettings),
+        "inter_operator_intervals inter_operator",
+        "some operators share a pool",
+        lambda t, _: len({*t.band.pool}) < len(t.operators),
     ),
     KeyCondition(
         s.BsArray,
@@ -184,8 +200,8 @@ CONDITIONS = (
         lambda t, _: t.moving,
     ),
     KeyCondition(
-        s.PenaltySettings,
-        "intra_operator",
+        (s.BackhaulSettings, s.PenaltySettings),
+        "intra_operator_intervals intra_operator",
         "an operator has several BSs",
         lambda t, _: t.cloud.roaming or any(len(operator.bs) > 1 for operator in t.operators),
     ),

@@ -1,8 +1,8 @@
 """A resolved topology: self-contained, with every node listed and no file left to read.
 
 Each section has the keys of the file, with those filled in that follow from others:
-`radio.bs_antennas`, `radio.ue_antennas`, `radio.combiner` and `network.wrap_shift_m`. An operator's
-`bs` and `ue` list every sector and every UE singly.
+`radio.bandwidth_mhz`, `radio.bs_antennas`, `radio.ue_antennas`, `radio.combiner` and
+`network.wrap_shift_m`. An operator's `bs` and `ue` list every sector and every UE singly.
 """
 
 from collections.abc import Iterator, Mapping
@@ -14,6 +14,7 @@ import numpy as np
 
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.topology import schema
+from mmnet.topology.band import Band
 from mmnet.topology.buildings import Buildings
 from mmnet.topology.geometry import BsGeometry, Geometry, UeGeometry
 from mmnet.topology.movement import Movement, Track
@@ -48,6 +49,7 @@ class Topology:
     stated: schema.TopologyFile  # as it was written; further settings are laid over this
     stated_paths: NamedPaths | None = None  # before BSs were split into sectors
     path_table: PathTable | None = None
+    backhaul: schema.BackhaulSettings = field(default_factory=schema.BackhaulSettings)
     track_file: TrackFile = field(default_factory=TrackFile)
     buildings: Buildings | None = None
     source: str = "topology"  # what error messages call it
@@ -108,7 +110,34 @@ class Topology:
         """Marks the pairs in which the rules let the BS serve the UE, shaped (BSs, UEs)."""
         near = self.geometry.distance_m <= (self.cloud.cell_radius_m or np.inf)
         # The cloud never learns where a moving UE has got to, so no radius can bind it.
-        return (near | self.moving_ues) & (self.roster.same_operator | self.cloud.roaming)
+        hosts = self.band.same_pool if self.cloud.roaming else self.roster.same_operator
+        return (near | self.moving_ues) & hosts
+
+    @cached_property
+    def band(self) -> Band:
+        """Who uses which part of the band."""
+        return Band.of(self.radio, self.operators, self.roster)
+
+    @cached_property
+    def across_pools(self) -> Bools:
+        """Marks the pairs that no plan may name, shaped (BSs, UEs).
+
+        With neither pools nor leakage stated, a link between two slices only has no path.
+        """
+        return ~self.band.same_pool & (self.radio.pools is not None or self.band.leakage > 0)
+
+    @cached_property
+    def backhaul_intervals(self) -> Ints:
+        """How long a report takes to a BS that does not serve its UE, shaped (BSs, UEs)."""
+        intra, inter = (
+            self.backhaul.intra_operator_intervals,
+            self.backhaul.inter_operator_intervals,
+        )
+        return np.where(self.roster.same_operator, intra, inter) * self.band.same_pool
+
+    def in_range(self, geometry: Geometry) -> Bools:
+        """Mark the pairs that neither the band nor `range_m` keeps apart, shaped (BSs, UEs)."""
+        return self.band.heard & (geometry.distance_m <= (self.channel.range_m or np.inf))
 
     def on_spectrum(self, spectrum: str) -> "Topology":
         """Return the same network with `radio.spectrum` at `shared` or at `exclusive`."""
@@ -149,7 +178,7 @@ class Topology:
 
     def file_contents(self) -> Iterator[bytes]:
         """Yield what was read from other files, which tells apart networks with equal keys."""
-        arrays = [*vars(self.path_table).values()] if self.path_table else []
+        arrays = list(self.path_table.columns(self.radio.subbands > 1)) if self.path_table else []
         arrays += [array for track in self.tracks.values() for array in track]
         arrays += [*self.buildings.walls, self.buildings.height_m] if self.buildings else []
         return (array.tobytes() for array in arrays)

@@ -2,7 +2,8 @@
 
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,15 +23,17 @@ RANGES = {
     "aoa_zenith_deg": (0, 180),
 }
 REQUIRED = ("bs", "ue", *RANGES)
-# Allowed but not read: fading draws each path's phase anew, and the channel is narrowband.
+# Fading draws each path's phase anew, so the first is not read. Only subbands need the second.
 OPTIONAL = ("phase_deg", "delay_ns")
+MAX_DELAY_NS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class PathTable:
     """Ray-traced paths. Each array has an entry for each path; `bs` and `ue` index the roster.
 
-    Azimuths run anticlockwise from +x, and zeniths down from straight up.
+    Azimuths run anticlockwise from +x, and zeniths down from straight up. `delay_ns` is None
+    unless every path has one.
     """
 
     bs: Ints
@@ -40,6 +43,13 @@ class PathTable:
     aod_zenith_deg: Floats
     aoa_azimuth_deg: Floats
     aoa_zenith_deg: Floats
+    delay_ns: Floats | None = None
+
+    def columns(self, delays: bool = True) -> Iterator[np.ndarray]:
+        """Yield the arrays in the order of the fields."""
+        yield from (getattr(self, name) for name in REQUIRED)
+        if delays and self.delay_ns is not None:
+            yield self.delay_ns
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +77,8 @@ class NamedPaths:
         rows = np.repeat(np.arange(len(count)), count)
         bs = first[rows] + np.arange(len(rows)) - (np.cumsum(count) - count)[rows]
         ue = np.array([roster.ue.index.get(ue_id, 0) for ue_id in self.ue_ids])[paths.ue[rows]]
-        return PathTable(bs, ue, *(getattr(paths, name)[rows] for name in RANGES))
+        _, _, *numbers = paths.columns()
+        return PathTable(bs, ue, *(column[rows] for column in numbers))
 
 
 def read_path_table(path: Path, bs_ids: Sequence[str], ue_ids: Sequence[str]) -> NamedPaths:
@@ -75,7 +86,7 @@ def read_path_table(path: Path, bs_ids: Sequence[str], ue_ids: Sequence[str]) ->
     table = read_table(path, lambda key: key in REQUIRED + OPTIONAL)
     columns = table.columns(REQUIRED, OPTIONAL)
     indices = [{node_id: at for at, node_id in enumerate(ids)} for ids in (bs_ids, ue_ids)]
-    ends, numbers = array("q"), array("d")
+    ends, numbers, delays_ns = array("q"), array("d"), array("d")
     for count, row in enumerate(table, 1):
         refuse_above(MAX_TABLE_PATHS, count, f"{table.source}: paths")
         for kind, index in zip(("bs", "ue"), indices, strict=True):
@@ -89,10 +100,15 @@ def read_path_table(path: Path, bs_ids: Sequence[str], ue_ids: Sequence[str]) ->
             if not low <= value <= high:
                 raise table.error(row.line, f"{name}: must be from {low} to {high}, not {value:g}")
             numbers.append(value)
+        if "delay_ns" in columns:
+            with suppress(InputError):  # a table with no usable delays still runs on one subband
+                delays_ns.append(table.number(row, columns["delay_ns"]))
     if not ends:
         raise InputError(f"{table.source}: the table has no paths")
     bs, ue = np.array(ends).reshape(-1, 2).T.copy()
     paths = PathTable(bs, ue, *np.array(numbers).reshape(-1, len(RANGES)).T.copy())
+    if len(delays_ns) == len(bs) and min(delays_ns) >= 0 and max(delays_ns) <= MAX_DELAY_NS:
+        paths = replace(paths, delay_ns=np.array(delays_ns))
     return NamedPaths(bs_ids, ue_ids, paths)
 
 
@@ -100,5 +116,6 @@ def path_table_text(table: PathTable, roster: Roster) -> Iterator[str]:
     """Yield the paths as CSV, with the nodes by id."""
     bs_ids = [roster.bs.ids[bs] for bs in table.bs]
     ue_ids = [roster.ue.ids[ue] for ue in table.ue]
-    numbers = [getattr(table, name).tolist() for name in RANGES]
-    return table_text(REQUIRED, zip(bs_ids, ue_ids, *numbers, strict=True))
+    _, _, *numbers = (column.tolist() for column in table.columns())
+    header = REQUIRED if table.delay_ns is None else (*REQUIRED, "delay_ns")
+    return table_text(header, zip(bs_ids, ue_ids, *numbers, strict=True))

@@ -93,7 +93,9 @@ def _resolve(
         for operator in file.operator
         for mast in layout.masts(operator)
     }
+    holdings_mhz = [operator.bandwidth_mhz or 0 for operator in file.operator]
     derived = {
+        "bandwidth_mhz": sum(holdings_mhz) or file.radio.bandwidth_mhz,
         "bs_antennas": file.radio.bs_panel.antennas,
         "ue_antennas": file.radio.ue_panel.antennas,
         "combiner": file.radio.combiner or ("beam" if file.channel.traits.tr38901 else "path"),
@@ -109,6 +111,7 @@ def _resolve(
         traffic=file.traffic,
         scheduler=file.scheduler or (SchedulerSettings() if file.traffic.files else None),
         mobility=file.mobility,
+        backhaul=file.backhaul,
         operators=operators,
         links=tuple(_for_each_sector(file.link, "bs", sector_ids)),
         faults=tuple(_for_each_sector(file.fault, "node", sector_ids)),
@@ -119,6 +122,7 @@ def _resolve(
     _refuse(source, consistency.problems_of_network(topology, sector_ids))
     topology = replace(topology, buildings=buildings)  # a BS on a high roof is only warned of
     topology = _with_tracks(_with_paths(topology, sector_ids, earlier), earlier)
+    _refuse(source, consistency.missing_delays(topology))
     check_channel_size(topology)
     return topology
 

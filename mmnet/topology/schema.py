@@ -1,5 +1,6 @@
 """Every key of a topology file, with its type, range, default and meaning."""
 
+import math
 import re
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -36,6 +37,8 @@ Speed = Annotated[float, Field(ge=0, le=MAX_SPEED_KMH)]
 Sectors = Annotated[int, Field(ge=1, le=12)]
 Elements = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 Intervals = Annotated[int, Field(ge=1, le=MAX_INTERVALS)]
+Bandwidth = Annotated[float, Field(ge=1e-3, le=1e5)]
+Delay = Annotated[int, Field(ge=0, le=1000)]
 Price = Annotated[float, Field(ge=0, le=1e12)]
 Share = Annotated[float, Field(ge=0, le=1)]
 if TYPE_CHECKING:
@@ -104,7 +107,10 @@ class UeArray(AntennaArray):
 
 
 class RadioSettings(SchemaTable):
-    bandwidth_mhz: float = Field(default=200.0, ge=1e-3, le=1e5, description="The whole band")
+    bandwidth_mhz: Bandwidth = Field(
+        default=200.0,
+        description="The whole band; the sum of the operators' holdings, if they state any",
+    )
     tx_power_dbm: Power = Field(default=40.0, description="Transmit power of each BS")
     noise_figure_db: float = Field(default=7.0, ge=0, le=100, description="Noise figure of each UE")
     bs_antennas: Elements = Field(default=8, description="Elements of a BS's array")
@@ -123,10 +129,45 @@ class RadioSettings(SchemaTable):
     rate: Literal["shannon", "3gpp"] = Field(
         default="shannon", description="The map from SINR to rate; `3gpp` is that of TR 38.803"
     )
+    rate_factor: float | None = Field(
+        default=None, gt=0, le=1, description="The share of Shannon's rate; unset is that of `rate`"
+    )
+    min_sinr_db: float | None = Field(
+        default=None, ge=-50, le=50, description="Below it the rate is 0; unset is that of `rate`"
+    )
+    max_sinr_db: float | None = Field(
+        default=None, ge=-50, le=100, description="The rate stops growing; unset is that of `rate`"
+    )
+    subbands: int = Field(
+        default=1, ge=1, le=64, description="Equal parts of a UE's band, each with its own precoder"
+    )
+    link_adaptation: Literal["ideal", "reported"] = Field(
+        default="ideal",
+        description="A BS knows the SINR beforehand, or chooses the rate from earlier reports",
+    )
+    sinr_delay_intervals: Delay = Field(
+        default=4, description="`reported`: how old an SINR is when it is first used"
+    )
+    bler_target: float = Field(
+        default=0.1,
+        gt=0,
+        lt=1,
+        description="`reported`: the share of blocks that may fail at first",
+    )
     precoder: Name = Field(default="rzf", description="`rzf`, `zf`, `mrt`, or a plug-in's name")
     spectrum: Literal["shared", "exclusive", "adaptive"] = Field(
         default="shared",
-        description="One band for all, an equal slice for each operator, or the cloud's choice",
+        description="Operators pool their holdings, each keeps to its own, or the cloud chooses",
+    )
+    pools: tuple[tuple[Name, ...], ...] | None = Field(
+        default=None,
+        description="Who shares with whom; unset is all. An operator that is not named stays alone",
+    )
+    acir_db: float | None = Field(
+        default=None,
+        ge=0,
+        le=200,
+        description="How much weaker a BS is heard outside its own band; unset is not at all",
     )
     rf_chains: int | None = Field(
         default=None, ge=1, description="RF chains of a hybrid BS; unset is fully digital"
@@ -149,13 +190,11 @@ class RadioSettings(SchemaTable):
     csi_period_intervals: int = Field(
         default=1, ge=1, le=1000, description="A UE measures and reports CSI once in this long"
     )
-    csi_delay_intervals: int = Field(
-        default=0, ge=0, le=1000, description="How old the channel is that a report describes"
+    csi_delay_intervals: Delay = Field(
+        default=0, description="How old the channel is that a report describes"
     )
-    csi_hold_intervals: int = Field(
+    csi_hold_intervals: Delay = Field(
         default=0,
-        ge=0,
-        le=1000,
         description="How much longer a BS uses a link's last report when it misses the next",
     )
 
@@ -163,6 +202,25 @@ class RadioSettings(SchemaTable):
     def streams(self) -> int:
         """The most UEs that one BS can serve at once."""
         return self.rf_chains or self.bs_antennas
+
+    @property
+    def csi_entries(self) -> int:
+        """The complex numbers in a CSI report or a precoding vector: subband by subband."""
+        return self.subbands * self.bs_antennas
+
+    @property
+    def flat(self) -> "RadioSettings":
+        """The same radio with one subband. On its own, any subband behaves like that."""
+        return self.model_copy(update={"subbands": 1})
+
+    @property
+    def sinr_limits_db(self) -> tuple[float, float]:
+        """The lowest and the highest SINR of the rate map; `3gpp` is TR 38.803, table 5.2.7-1."""
+        lowest, highest = (-10.0, 30.0) if self.rate == "3gpp" else (-math.inf, math.inf)
+        return (
+            lowest if self.min_sinr_db is None else self.min_sinr_db,
+            highest if self.max_sinr_db is None else self.max_sinr_db,
+        )
 
     @property
     def bs_panel(self) -> BsArray:
@@ -341,6 +399,16 @@ class MobilitySettings(SchemaTable):
         return max(self.reported_bss, 2)
 
 
+class BackhaulSettings(SchemaTable):
+    intra_operator_intervals: Delay = Field(
+        default=0,
+        description="How long a CSI report takes to another BS of the UE's operator",
+    )
+    inter_operator_intervals: Delay = Field(
+        default=0, description="How long one takes to another operator's BS"
+    )
+
+
 class PairPrice(SchemaTable):
     bs_operator: Name = Field(description="Operator of the BS that gets the CSI")
     ue_operator: Name = Field(description="Operator of the UE that reports")
@@ -481,6 +549,10 @@ class Operator(SchemaTable):
     name: Name = Field(description="Unique among the operators")
     budget: float = Field(ge=0, description="The most it may pay in one interval")
     weight: float = Field(default=1.0, gt=0, le=1e6, description="Its weight in the utility")
+    bandwidth_mhz: Bandwidth | None = Field(
+        default=None,
+        description="Its holding, which all state or none; unset is an equal share of the band",
+    )
     load_mbps: Load | None = Field(default=None, description="Unset is `traffic.load_mbps`")
     bs: tuple[BsNode, ...] = Field(default=(), description="Its base stations")
     grid: Grid | None = Field(default=None, description="Further BSs, on a hexagonal grid")
@@ -528,6 +600,7 @@ class TopologyFile(SchemaTable):
     traffic: TrafficSettings = Field(default_factory=TrafficSettings)
     scheduler: SchedulerSettings | None = None
     mobility: MobilitySettings = Field(default_factory=MobilitySettings)
+    backhaul: BackhaulSettings = Field(default_factory=BackhaulSettings)
     penalty: PenaltySettings = Field(default_factory=PenaltySettings)
     cloud: CloudSettings = Field(default_factory=CloudSettings)
     operator: tuple[Operator, ...] = Field(min_length=1)

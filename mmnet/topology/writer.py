@@ -27,6 +27,7 @@ def topology_document(topology: Topology) -> dict[str, Any]:
         "network": topology.network.model_dump(exclude_defaults=True),
         "traffic": topology.traffic.files,
         "scheduler": topology.scheduler,
+        "backhaul": topology.backhaul.model_dump(exclude_defaults=True),
         "mobility": topology.mobility.model != "none"
         or topology.mobility.handover_intervals
         or topology.channel.fading == "doppler",
@@ -54,6 +55,8 @@ def topology_files(
     document = topology_document(topology)
     for key in topology.channel.ignored_keys(topology.moving):
         document["channel"].pop(key, None)
+    if topology.operators[0].bandwidth_mhz is not None:  # so that one holding can be changed
+        del document["radio"]["bandwidth_mhz"]
     table, buildings = topology.path_table, topology.buildings
     paths = None if table is None else path_table_text(table, topology.roster)
     footprints = None if buildings is None else buildings.footprints
@@ -95,7 +98,9 @@ def format_document(document: Mapping[str, Any], comments: Iterable[str] = ()) -
 
 
 def _operator(operator: Operator) -> dict[str, Any]:
-    own = operator.model_dump(include={"name", "budget", "weight", "load_mbps"}, exclude_none=True)
+    own = operator.model_dump(
+        include={"name", "budget", "weight", "bandwidth_mhz", "load_mbps"}, exclude_none=True
+    )
     return {
         **plain(own),
         "bs": [_entry(node) for node in operator.bs],

@@ -1,4 +1,4 @@
-"""With movement, traffic, stale CSI and faults all on, nothing but the topology decides a run."""
+"""With movement, traffic, faults and every delay on, nothing but the topology decides a run."""
 
 from dataclasses import replace
 
@@ -22,7 +22,7 @@ FAULTS = (
     fault("delay", "schedule", probability=0.2, delay_intervals=4),
     fault("crash", node="bs4", from_interval=31, until_interval=58),
 )
-SETTINGS = FILES | MOVING
+SETTINGS = FILES | {k: v for k, v in MOVING.items() if not k.startswith("channel")}
 SETTINGS |= {
     "mobility__handover_intervals": 6,
     "scheduler__max_streams": 2,
@@ -31,6 +31,10 @@ SETTINGS |= {
     "radio__csi_hold_intervals": 5,
     "radio__csi_error_db": -20,
     "radio__spectrum": "adaptive",
+    "channel": {"model": "3gpp-umi", "fading": "doppler"},
+    "radio__subbands": 3,
+    "radio__link_adaptation": "reported",
+    "backhaul__inter_operator_intervals": 3,
 }
 PLANS = Plan.of(CLOSEST.serving, [(BS1, UE6)], "shared"), UE1_ON_BS2.on_spectrum("exclusive")
 SCRIPTED = {"plans": PLANS, "frame": 23, **SETTINGS}

@@ -62,7 +62,7 @@ def planner_of(topology, knowledge="map"):
 
 
 def teach(planner, state, source, intervals=1):
-    """Give a planner a frame of that state, from a `Stepper` or as measurements; return its news."""
+    """Give a planner a frame of that state, from a `Stepper` or as measurements; return news."""
     start = getattr(source, "interval", 0)
     frame = Frame(FrameKind.TRAINING, start, intervals, planner.problem.plan(state), spatial=True)
     measured = source if isinstance(source, Measurements) else source.step(frame)

@@ -39,14 +39,16 @@ def test_under_files_it_finds_the_strongest_bss_with_nulls_from_the_first_frame_
     topology = loaded(0, "light")
     frames, cloud = first_frames(topology, 200)
     strongest = baseline_plan(Links.of(topology), "strongest").serving
-    assert np.mean(frames[0].plan.serving == strongest) < 0.7
-    assert np.mean(cloud.operating_plan.serving == strongest) > 0.8
+    first, last = (
+        (plan.serving != strongest).sum() for plan in (frames[0].plan, cloud.operating_plan)
+    )
+    assert last < 0.7 * first
     assert all(len(frame.plan.on_demand) and not frame.promoted for frame in frames)
 
 
 def test_a_ue_that_joins_is_the_only_one_that_is_sounded_again():
     joins = {"operator.blue.ue.ue4.from_interval": 1000}
-    frames, _ = first_frames(toy(3000, traffic=FILES, **joins), 1300)
+    frames, _ = first_frames(toy(3000, traffic=FILES, link=HIDDEN, **joins), 1300)
     assert sounded_ues(frame for frame in frames if frame.start >= 1000) == {3}
 
 

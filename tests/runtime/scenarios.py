@@ -78,8 +78,11 @@ def random_topology(seed):
             **pick({}, window()),
         }
 
-    model = pick("scatter", "scatter", "nyu", "nyu", "umi", "umi", "3gpp-umi")
+    model = pick("scatter", "scatter", "nyu", "nyu", "umi", "3gpp-umi", "3gpp-umi")
     antennas = pick(2, 4, 8)
+    holds = rng.random() < 0.4
+    for operator in operators if holds else ():
+        operator["bandwidth_mhz"] = pick(50, 100, 400)
     return build_topology(
         {
             "run": {
@@ -98,6 +101,10 @@ def random_topology(seed):
                 "csi_delay_intervals": pick(0, 0, 2),
                 "csi_hold_intervals": pick(0, 0, 6),
                 **pick({}, {}, {"csi_error_db": -10}, {"feedback_bits": 4}, {"rf_chains": 2}),
+                **pick({}, {}, {"pools": [names[:2]]}, {"pools": [names[1:]], "acir_db": 15}),
+                "subbands": pick(1, 3, 4) if model == "3gpp-umi" else 1,
+                "link_adaptation": pick("ideal", "reported"),
+                "sinr_delay_intervals": pick(0, 1, 4, 30),
             },
             "channel": {
                 "model": model,
@@ -107,6 +114,10 @@ def random_topology(seed):
             "traffic": traffic,
             **({"scheduler": scheduler} if scheduled else {}),
             "mobility": mobility,
+            "backhaul": {
+                "intra_operator_intervals": pick(0, 0, 2),
+                "inter_operator_intervals": pick(0, 3, 11),
+            },
             "penalty": {
                 "served": pick(1, 0.1),
                 "power_report": pick(1, 40),
@@ -132,12 +143,12 @@ class Reckless:
         run, roster = self._topology.run, self._topology.roster
         rng = np.random.default_rng([run.seed, 1, start])
         serving = rng.integers(UNSERVED, len(roster.bs), len(roster.ue))
-        coordinate = np.argwhere(
-            rng.random((len(roster.bs), len(roster.ue))) < rng.choice([0, 0.3])
-        )
+        allowed = ~self._topology.across_pools
+        serving[~allowed[serving, np.arange(len(serving))]] = UNSERVED
+        coordinate = np.argwhere(allowed & (rng.random(allowed.shape) < rng.choice([0, 0.3])))
         adaptive = self._topology.radio.spectrum == "adaptive"
         spectrum = rng.choice(["shared", "exclusive"]).item() if adaptive else None
-        links = rng.permutation(np.argwhere(np.ones((len(roster.bs), len(roster.ue)))))
+        links = rng.permutation(np.argwhere(allowed))
         plan = Plan.of(serving, coordinate, spectrum, links[: rng.integers(len(links) + 1)])
         plan = plan.among(roster.bs.present(start), roster.ue.present(start))
         stop = min(

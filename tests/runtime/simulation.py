@@ -1,6 +1,7 @@
 """Seeded simulation: random networks and faults, shuffled delivery, and roles killed at random.
 
-The networks have any mix of file traffic, schedulers, stale CSI, movement and adaptive spectrum.
+The networks have any mix of file traffic, schedulers, stale CSI, movement, subbands, link
+adaptation, pools, a late backhaul and adaptive spectrum.
 After each delivery: nobody has overspent, every report and grant is delivered, lost or refused, and
 all rates are finite. After each frame: the bits offered are those delivered plus those waiting. At
 the end: there was no deadlock, the audit passes, and the results are those of an orderly run, of

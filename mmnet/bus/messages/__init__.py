@@ -14,7 +14,6 @@ from mmnet.bus.messages.block_messages import (
     Combiner,
     CsiMissing,
     CsiReport,
-    HeldCsi,
     Pilots,
     Precoders,
     Received,
@@ -36,6 +35,7 @@ from mmnet.bus.messages.message import MESSAGE_TYPES, BsLinks, Expected, Message
 from mmnet.bus.messages.power_messages import MeasurePower, PowerReport, ReferencePower
 from mmnet.channel.paths import Paths
 from mmnet.mac.frames import CsiStatistics, Frame, Gap, Measurements
+from mmnet.mac.held_reports import HeldCsi
 from mmnet.mac.plan import Plan
 from mmnet.topology.roster import Roster
 

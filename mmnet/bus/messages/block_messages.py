@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from mmnet.bus.messages.addresses import AIR, BUS
 from mmnet.bus.messages.message import Expected, Message
 from mmnet.channel.paths import Paths
+from mmnet.mac.held_reports import HeldCsi
 from mmnet.mac.plan import UNSERVED
 from mmnet.ndarrays import Bools, Complexes, Floats
 
@@ -44,21 +45,8 @@ class Pilots(Message):
         return range(self.start, self.start + (self.intervals or self.paths.gain.shape[-1]))
 
     def fits(self, expected: Expected) -> bool:
-        shape = len(expected.ue[self.ue]), expected.antennas, expected.reports
+        shape = len(expected.ue[self.ue]), expected.csi_entries, expected.reports
         return self.paths.fits(*shape) and len(self.span) == expected.intervals
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class HeldCsi:
-    """What a BS that holds reports has of one link, in each interval of a block.
-
-    Attributes:
-        channel: the newest report that has arrived, shaped (antennas, intervals).
-        usable: False where there is none, or it is too old; shaped (intervals,).
-    """
-
-    channel: Complexes
-    usable: Bools
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -67,7 +55,8 @@ class CsiReport(Message):
 
     Attributes:
         on_plan: the UE holds the running frame's schedule, not an older one.
-        channel: in units of the noise's amplitude, shaped (antennas, reports).
+        channel: in units of the noise's amplitude, shaped (antennas, reports). With subbands,
+            the antennas are listed once for each.
         heard: set by the bus if some reports were lost; those are zero. Shaped (reports,).
         intervals: the block's length; 0 stands for as many as it has reports.
         held: set by the bus if some reports were lost or late, and BSs hold reports.
@@ -98,7 +87,7 @@ class CsiReport(Message):
         return (
             0 <= self.bs < expected.bs_count
             and 0 <= self.ue < expected.ue_count
-            and self.channel.shape == (expected.antennas, expected.reports)
+            and self.channel.shape == (expected.csi_entries, expected.reports)
             and (self.intervals or expected.reports) == expected.intervals
             and self.heard is None
             and self.held is None
@@ -151,6 +140,7 @@ class Precoders(Message):
 
     Attributes:
         vectors: shaped (streams, antennas, intervals), with at most unit power in an interval.
+            With subbands, the antennas are listed once for each, and each has that power.
     """
 
     kind = "precoders"
@@ -169,7 +159,7 @@ class Precoders(Message):
 
     def fits(self, expected: Expected) -> bool:
         streams = expected.bs[self.bs].streams
-        return self.vectors.shape == (streams, expected.antennas, expected.intervals)
+        return self.vectors.shape == (streams, expected.csi_entries, expected.intervals)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -177,7 +167,9 @@ class Received(Message):
     """What reaches a UE.
 
     Attributes:
-        powers: signal and interference in units of the noise, shaped (2, intervals).
+        powers: signal and interference in units of the noise, shaped (2, intervals). With subbands,
+            each interval has a column for each.
+        intervals: the block's length; 0 stands for as many as it has columns.
     """
 
     kind = "received"
@@ -185,6 +177,7 @@ class Received(Message):
     ue: int
     start: int
     powers: Floats
+    intervals: int = 0
 
     @property
     def payload_bytes(self) -> int:
@@ -192,10 +185,11 @@ class Received(Message):
 
     @property
     def span(self) -> range:
-        return range(self.start, self.start + self.powers.shape[-1])
+        return range(self.start, self.start + (self.intervals or self.powers.shape[-1]))
 
     def fits(self, expected: Expected) -> bool:
-        return self.powers.shape == (2, expected.intervals)
+        columns = expected.intervals * expected.subbands
+        return self.powers.shape == (2, columns) and len(self.span) == expected.intervals
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -203,9 +197,10 @@ class Throughput(Message):
     """What a UE's link could carry.
 
     Attributes:
-        rate_gbps: shaped (intervals,).
+        rate_gbps: shaped (intervals,). Under `reported` link adaptation it is the acknowledgement
+            too, and the BS gets what was delivered.
         heard: set by the bus if some intervals' reports were lost; those are zero.
-        sinr: the ratio of powers behind each rate. It is for the run's record alone, so it is no
+        sinr: the effective SINR behind each rate. It is for the run's record alone, so it is no
             payload, and a UE may leave it out.
     """
 

@@ -29,6 +29,7 @@ class Expected(NamedTuple):
         ue_count: its UEs.
         bs: the links of each BS that takes part.
         ue: the BSs that each UE which takes part reports to, the serving one first.
+        subbands: how many a UE's band has.
     """
 
     intervals: int
@@ -41,6 +42,12 @@ class Expected(NamedTuple):
     ue_count: int
     bs: Mapping[int, BsLinks]
     ue: Mapping[int, tuple[int, ...]]
+    subbands: int = 1
+
+    @property
+    def csi_entries(self) -> int:
+        """The numbers in one CSI report or precoding vector."""
+        return self.subbands * self.antennas
 
 
 class Message:

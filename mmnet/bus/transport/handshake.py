@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from mmnet.bus.messages import BUS, Message
 from mmnet.bus.node_settings import NodeSettings
+from mmnet.topology.band import Band
 from mmnet.topology.schema import RadioSettings, SchedulerSettings
 
 PROCESS = "process"
@@ -81,9 +82,11 @@ class Charter(Message):
     operators: int
     bs_ids: tuple[str, ...]
     ue_ids: tuple[str, ...]
+    band: Band
     processes: tuple[tuple[str, ...], ...]  # the addresses in each process
     scheduler_json: str | None = None
     reported_bss: int = 0
+    late_backhaul: bool = False
 
     @classmethod
     def of(cls, settings: NodeSettings, processes: Iterable[tuple[str, ...]]) -> "Charter":
@@ -94,9 +97,11 @@ class Charter(Message):
             settings.operators,
             settings.bs_ids,
             settings.ue_ids,
+            settings.band,
             tuple(processes),
             None if settings.scheduler is None else settings.scheduler.model_dump_json(),
             settings.reported_bss,
+            settings.late_backhaul,
         )
 
     def settings(self) -> NodeSettings:
@@ -108,8 +113,10 @@ class Charter(Message):
             self.operators,
             self.bs_ids,
             self.ue_ids,
+            self.band,
             None if scheduler is None else SchedulerSettings.model_validate_json(scheduler),
             self.reported_bss,
+            self.late_backhaul,
         )
 
 

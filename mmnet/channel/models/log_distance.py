@@ -53,7 +53,11 @@ class Traced(_LogDistance):
         angles_deg = np.zeros((4, *power.shape))
         power[pair, rank] = 10 ** (table.gain_db[rows] / 10)
         angles_deg[:, pair, rank] = _angles_deg(table)[:, rows]
-        return Clusters(Rays(power, angles_deg, np.zeros(len(pairs), bool)))
+        delay_s = None
+        if table.delay_ns is not None:
+            delay_s = np.zeros(power.shape)
+            delay_s[pair, rank] = 1e-9 * table.delay_ns[rows]
+        return Clusters(Rays(power, angles_deg, np.zeros(len(pairs), bool), delay_s=delay_s))
 
     def has_path(self, pairs: Pairs, surroundings: Surroundings) -> Bools:
         """Mark the pairs that have a row in the path table."""

@@ -2,7 +2,6 @@
 
 Clusters are not sorted by delay, so that each keeps its column while its UE moves. As clause
 7.6.3.1 asks, the angles' signs and the rays' coupling are drawn once for a site and then hold.
-The channel is narrowband, so the two strongest clusters are not split in delay.
 """
 
 from collections.abc import Sequence
@@ -86,9 +85,12 @@ def draw_clusters(links: LargeScale, conditions: Sequence[Condition]) -> Cluster
     c_asd, c_asa, c_zsa = np.array([c.cluster_spread_deg for c in conditions])[links.condition].T
     c_zsd = 3 / 8 * 10**links.departure_zenith.mean  # 7.5-20
     orders = _by_site(links.fields, "ray coupling", (width, len(RAY_OFFSETS))).argsort()  # step 8
+    c_ds = np.array([c.cluster_delay_spread_s for c in conditions], np.float32)[links.condition]
+    split = power[:, 1:] >= np.sort(power[:, 1:])[:, -2:-1]  # the two strongest (7.5-26)
+    spreads_deg = np.array([c_asd, c_zsd, c_asa, c_zsa], np.float32)
     return Clusters(
         Rays(power, angles_deg, links.condition == LOS, specular=True, delay_s=delay_s),
-        RaySpread(np.array([c_asd, c_zsd, c_asa, c_zsa], np.float32), orders, links.fields.site),
+        RaySpread(spreads_deg, orders, links.fields.site, c_ds[:, None] * split),
     )
 
 

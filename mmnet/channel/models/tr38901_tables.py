@@ -29,6 +29,7 @@ class Condition(NamedTuple):
         cluster_shadowing_db: ζ.
         cluster_spread_deg: c_ASD, c_ASA and c_ZSA.
         cluster_correlation_m: that of the clusters' own draws, from table 7.6.3.1-2.
+        cluster_delay_spread_s: c_DS.
     """
 
     normal: dict[str, tuple[float, float]]
@@ -39,6 +40,7 @@ class Condition(NamedTuple):
     cluster_shadowing_db: float
     cluster_spread_deg: tuple[float, float, float]
     cluster_correlation_m: float
+    cluster_delay_spread_s: float
 
     @property
     def correlation_matrix(self) -> Floats:
@@ -66,7 +68,7 @@ _O2I = Condition(
     {"ASD DS": 0.4, "ASA DS": 0.4, "ASD SF": 0.2, "DS SF": -0.5, "ZSD DS": -0.6, "ZSA DS": -0.2,
      "ZSD ASD": -0.2, "ZSA ASA": 0.5, "ZSD ZSA": 0.5},
     clusters=12, delay_scaling=2.2, cluster_shadowing_db=4, cluster_spread_deg=(5, 8, 3),
-    cluster_correlation_m=15,
+    cluster_correlation_m=15, cluster_delay_spread_s=11e-9,
 )
 
 
@@ -81,7 +83,7 @@ def umi_conditions(frequency_ghz: float) -> tuple[Condition, Condition, Conditio
          "ASD ASA": 0.4, "ASD K": -0.2, "ASA K": -0.3, "DS K": -0.7, "SF K": 0.5, "ZSA DS": 0.2,
          "ZSD ASD": 0.5, "ZSA ASD": 0.3},
         clusters=12, delay_scaling=3.0, cluster_shadowing_db=3, cluster_spread_deg=(3, 17, 7),
-        cluster_correlation_m=12,
+        cluster_correlation_m=12, cluster_delay_spread_s=5e-9,
     )
     nlos = Condition(
         {"K": _NO_K, "DS": (-0.24 * f - 6.83, 0.16 * f + 0.28),
@@ -91,7 +93,7 @@ def umi_conditions(frequency_ghz: float) -> tuple[Condition, Condition, Conditio
         {"ASA DS": 0.4, "ASA SF": -0.4, "DS SF": -0.7, "ZSD DS": -0.5, "ZSD ASD": 0.5,
          "ZSA ASD": 0.5, "ZSA ASA": 0.2},
         clusters=19, delay_scaling=2.1, cluster_shadowing_db=3, cluster_spread_deg=(10, 22, 7),
-        cluster_correlation_m=15,
+        cluster_correlation_m=15, cluster_delay_spread_s=11e-9,
     )
     return los, nlos, _O2I
 
@@ -99,6 +101,7 @@ def umi_conditions(frequency_ghz: float) -> tuple[Condition, Condition, Conditio
 def uma_conditions(frequency_ghz: float) -> tuple[Condition, Condition, Condition]:
     """Return UMa's LOS, NLOS and O2I. Below 6 GHz, the values of 6 GHz hold."""
     f = math.log10(max(frequency_ghz, 6))
+    c_ds = 1e-9 * max(0.25, 6.5622 - 3.4084 * f)
     los = Condition(
         {"K": (9, 3.5), "DS": (-6.955 - 0.0963 * f, 0.66), "ASD": (1.06 + 0.1114 * f, 0.28),
          "ASA": (1.81, 0.20), "ZSA": (0.95, 0.16)},
@@ -107,7 +110,7 @@ def uma_conditions(frequency_ghz: float) -> tuple[Condition, Condition, Conditio
          "ASA K": -0.2, "DS K": -0.4, "ZSA SF": -0.8, "ZSD DS": -0.2, "ZSD ASD": 0.5,
          "ZSD ASA": -0.3, "ZSA ASA": 0.4},
         clusters=12, delay_scaling=2.5, cluster_shadowing_db=3, cluster_spread_deg=(5, 11, 7),
-        cluster_correlation_m=40,
+        cluster_correlation_m=40, cluster_delay_spread_s=c_ds,
     )
     nlos = Condition(
         {"K": _NO_K, "DS": (-6.28 - 0.204 * f, 0.39), "ASD": (1.5 - 0.1144 * f, 0.28),
@@ -116,7 +119,7 @@ def uma_conditions(frequency_ghz: float) -> tuple[Condition, Condition, Conditio
         {"ASD DS": 0.4, "ASA DS": 0.6, "ASD SF": -0.6, "DS SF": -0.4, "ASD ASA": 0.4,
          "ZSA SF": -0.4, "ZSD DS": -0.5, "ZSD ASD": 0.5, "ZSA ASD": -0.1},
         clusters=20, delay_scaling=2.3, cluster_shadowing_db=3, cluster_spread_deg=(2, 15, 7),
-        cluster_correlation_m=50,
+        cluster_correlation_m=50, cluster_delay_spread_s=c_ds,
     )
     return los, nlos, _O2I
 # fmt: on

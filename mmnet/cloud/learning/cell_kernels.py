@@ -19,6 +19,7 @@ from mmnet.compiled.lane_math import natural_log, scratch
 from mmnet.compiled.lanes import LANES, broadcast, lane_sum, load, select, store
 from mmnet.ndarrays import Floats, Ints
 from mmnet.phy.lane_kernels import ENTRY, received_powers, rzf_lanes
+from mmnet.phy.rate_map import limited
 
 
 @kernel(
@@ -124,7 +125,7 @@ def mean_nats(
     samples = powers.shape[1]
     nats = np.zeros((len(cells), len(scored)), np.float32)
     rows = np.empty(ue_links.shape[1], np.int64)
-    low, high, small = broadcast(lowest), broadcast(highest), broadcast(5e-4)
+    small = broadcast(5e-4)
     for move in range(len(cells)):
         for place in range(len(scored)):
             ue = scored[place]
@@ -148,8 +149,7 @@ def mean_nats(
                     interference = broadcast(noise[ue])
                     for other in range(heard):
                         interference = interference + load(powers, rows[other] + block)
-                    sinr = load(powers, signal + block) / interference
-                    sinr = select(sinr < low, broadcast(0), select(sinr < high, sinr, high))
+                    sinr = limited(load(powers, signal + block) / interference, lowest, highest)
                     excess = excess + sinr + excess * sinr
                 total = total + select(excess < small, excess, natural_log(excess + 1))
             nats[move, place] = lane_sum(total) / samples

@@ -9,7 +9,6 @@ from mmnet.cloud import tuning
 from mmnet.cloud.learning.formula import Codes
 from mmnet.cloud.problem import SERVED
 from mmnet.ndarrays import Bools, Floats, Ints
-from mmnet.phy.rate_map import RateMap
 
 
 class Observations(NamedTuple):
@@ -38,9 +37,10 @@ class Evidence:
         power_precision: One over its variance; 0 where the report says nothing.
     """
 
-    def __init__(self, codes: Codes, rate_map: RateMap) -> None:
+    def __init__(self, codes: Codes, gbps_per_nat: Floats) -> None:
+        """`gbps_per_nat` is that of each UE's rate map, shaped (UEs,)."""
         self._codes = codes
-        self._gbps_per_nat = rate_map.gbps_per_nat
+        self._gbps_per_nat = gbps_per_nat
         ues, slots = codes.problem.bs.shape
         shape = ues, tuning.OBSERVATIONS
         self._throughput = Observations(
@@ -71,7 +71,8 @@ class Evidence:
         data.own_slot[place] = (state[ue] == SERVED).argmax(axis=1)
         same = known.any(axis=1)
         data.intervals[place] = same * data.intervals[place] + count[ue]
-        data.nats_sum[place] = same * data.nats_sum[place] + rate_sum_gbps[ue] / self._gbps_per_nat
+        nats_sum = rate_sum_gbps[ue] / self._gbps_per_nat[ue]
+        data.nats_sum[place] = same * data.nats_sum[place] + nats_sum
 
     def add_csi(self, role: Ints, ue: Ints, slot: Ints, count: Floats, log_sum: Floats) -> None:
         """Add reports on some links; `role` is 1 for a serving link, and otherwise 0."""

@@ -10,8 +10,8 @@ For a UE whose serving link has gain g, in a cell that serves n UEs and knows m 
 A BS that gets the UE's CSI has its I_b cut by exp(leak), and I_own is what the UE's own cell
 leaks. spread(n) rises like n and levels off near sqrt(N_BS), once the BS's beams between them
 cover all directions. `tail` is ln p: narrow beams hit seldom but hard, which costs less than their
-mean power says, and p < 1 models that. `knee` is ln k, which fading rounds off. A rate map with a
-highest SINR c takes log2(1 + (S / (c D))^k) / k off the rate, and scales it by its attenuation.
+mean power says, and p < 1 models that. `knee` is ln k, which fading rounds off. The rate map adds
+its attenuation and its highest SINR.
 
 What a link adds depends on the plan only through its *code*: its role, and its BS's n and m. So
 the formula is two table look-ups a link.
@@ -30,7 +30,7 @@ from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
 from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.neighbourhood import Neighbourhood
 from mmnet.ndarrays import Floats, Ints
-from mmnet.phy.rate_map import RateMap, nats
+from mmnet.phy.rate_map import RateMap
 
 
 class Constant(IntEnum):
@@ -147,7 +147,5 @@ class Formula:
     def rate_of(self, sinr_to_the_k: Floats) -> Floats:
         """Return the rate in Gbit/s at each value of (S / D)^k."""
         k = float(np.exp(self.constants[Constant.KNEE]))
-        rate, rate_map = nats(sinr_to_the_k), self.rate_map
-        if np.isfinite(rate_map.highest_sinr):
-            rate -= nats(sinr_to_the_k * rate_map.highest_sinr**-k)
-        return rate_map.floored(rate * (rate_map.gbps_per_nat / k))
+        rate_map = self.rate_map
+        return rate_map.floored(rate_map.rounded_nats(sinr_to_the_k, k) * rate_map.gbps_per_nat)

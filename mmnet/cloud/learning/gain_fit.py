@@ -52,7 +52,7 @@ class GainFit:
         self._briefing = briefing
         self.codes = Codes(briefing)
         self.rate_map = briefing.rate_map
-        self.evidence = Evidence(self.codes, self.rate_map)
+        self.evidence = Evidence(self.codes, self.rate_map.gbps_per_nat * briefing.band_share)
         self._constants_mean, self._constants_spread = constants_prior(briefing)
         self._first_spread = self._spread = link_spread(briefing)
         self._noise_variance = (noise_spread_db * tuning.NEPERS_PER_DB) ** 2
@@ -306,15 +306,12 @@ class GainFit:
 def _nats(log_sinr: Floats, k: float, rate_map: RateMap) -> tuple[Floats, Floats, Floats]:
     """Return the formula's rate in nats, and its slopes in ln SINR and in ln k."""
 
-    def softplus(x: Floats) -> Floats:
-        value = np.logaddexp(0, k * x) / k
-        slope = np.exp(k * (x - value))
-        return np.stack([value, slope, x * slope - value])
+    def nats(log_sinr: Floats, k: float) -> Floats:
+        return rate_map.rounded_nats(np.exp(np.minimum(k * log_sinr, 300)), k)
 
-    result = softplus(log_sinr)
-    if np.isfinite(rate_map.highest_sinr):
-        result -= softplus(log_sinr - np.log(rate_map.highest_sinr))
-    return result[0], result[1], result[2]
+    step, value = 1e-5, nats(log_sinr, k)
+    steeper, sharper = nats(log_sinr + step, k), nats(log_sinr, k * np.exp(step))
+    return value, (steeper - value) / step, (sharper - value) / step
 
 
 def _rows(array: Floats) -> Ints:

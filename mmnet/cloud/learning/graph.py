@@ -50,7 +50,7 @@ class GraphLearner:
         generator = torch.Generator().manual_seed(briefing.seed)
         log_snr = torch.from_numpy(briefing.snr_db * _NEPERS_PER_DB).float()
         self.network = GraphNetwork(log_snr, briefing.bs_antennas, briefing.ue_antennas, generator)
-        self._bandwidth_ghz = briefing.bandwidth_hz / 1e9
+        self._bandwidth_ghz = briefing.bandwidth_hz * briefing.band_share / 1e9
         self._gain_spread = _GAIN_SPREAD_DB[briefing.knowledge] * _NEPERS_PER_DB
         self._samples: dict[bytes, _PlanSample] = {}
         # CSI is kept apart for other links and for serving ones, at which the UE points its beam.

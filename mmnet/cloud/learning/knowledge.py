@@ -104,9 +104,9 @@ class Knowledge:
 
         expected, variance = self._expected_level(role, ue, slot, own_slot)
         sampling = log_power_variance(role, count)
-        tolerance = (
-            tuning.CHANGE_SIGMAS * np.sqrt(variance + sampling) + tuning.DEEP_FADES * sampling
-        )
+        spread = np.sqrt(variance + sampling)
+        tolerance = tuning.CHANGE_SIGMAS * spread + tuning.DEEP_FADES * sampling
+        tolerance = np.where(self.suspect[ue, slot], tuning.RECHECK_SIGMAS * spread, tolerance)
         # The links of a moving UE always drift, which is no change.
         jumped = (np.abs(level - expected) > tolerance) & ~briefing.handover.moves[ue]
         outdated = np.zeros(state.shape, bool)

@@ -24,8 +24,9 @@ class LearnerBriefing:
         bs_antennas: the elements of a BS's array.
         ue_antennas: the elements of a UE's array.
         streams: the most UEs that a BS can serve at once.
-        bandwidth_hz: the bandwidth that each UE uses.
+        bandwidth_hz: the widest band that a UE uses.
         seed: a seed for the learner's own random draws. It keys nothing else in the run.
+        band_share: each UE's band over the widest, shaped (UEs,).
     """
 
     snr_db: Floats
@@ -35,6 +36,7 @@ class LearnerBriefing:
     streams: int
     bandwidth_hz: float
     seed: int
+    band_share: Floats | float = 1.0
 
     @classmethod
     def of(cls, briefing: Briefing) -> Self:
@@ -51,6 +53,7 @@ class LearnerBriefing:
             (briefing.scheduler and briefing.scheduler.max_streams) or radio.streams,
             briefing.bandwidth_hz,
             briefing.run.seed,
+            briefing.band_share,
         )
 
 

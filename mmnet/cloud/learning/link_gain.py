@@ -41,7 +41,8 @@ class LinkGain:
     ) -> None:
         self._briefing, self._knowledge, self._transmitter = briefing, knowledge, transmitter
         self._user_rates, self._alone = user_rates, alone
-        stale = briefing.radio.csi_period_intervals + briefing.radio.csi_delay_intervals > 1
+        age = briefing.radio.csi_period_intervals - 1 + briefing.radio.csi_delay_intervals
+        stale = age > 0 or briefing.backhaul_intervals.any()
         self._formula_fits_radio = transmitter.shares_power_equally and not stale
         self._fitted = True
 

@@ -23,4 +23,4 @@ def prior_rates_gbps(briefing: Briefing, states: Ints) -> Floats:
         offset = (angle * served).sum(axis=2, keepdims=True) - angle
         interference = interference * np.abs(np.sinc(radio.ue_antennas * offset / 2 / np.pi))
     sinr = (received * served).sum(axis=2) / (1 + interference.sum(axis=2))
-    return briefing.bandwidth_hz / 1e9 * np.log2(1 + sinr)
+    return briefing.rate_map.of_sinr(sinr) * briefing.band_share

@@ -32,10 +32,9 @@ def prune(problem: Problem, strength: Floats, keep: Sequence[Ints]) -> tuple[Pro
     servers = strongest(problem.may_serve & near_best, tuning.SERVERS) | (kept == SERVED).any(
         axis=0
     )
-    links = (
-        strongest(problem.may_coordinate, tuning.LINKS)
-        | servers
-        | (kept == COORDINATED).any(axis=0)
-    )
-    cut = np.exp(strength) * (problem.may_coordinate & ~links)
+    # A BS of another pool can form no null, but it leaks all the same.
+    leaks = np.isin(problem.bs, problem.bs[problem.may_serve]) & problem.covered[:, None]
+    heard = problem.may_coordinate | leaks
+    links = strongest(heard, tuning.LINKS) | servers | (kept == COORDINATED).any(axis=0)
+    cut = np.exp(strength) * (heard & ~links)
     return problem.only(links, servers), tuning.BACKGROUND_SHARE * cut.sum(axis=1)

@@ -78,14 +78,16 @@ class SpatialMap:
         """Return the sampler of the data so far; `strength` is the links' log gains."""
         radio = self._briefing.radio
         intervals = np.arange(self._count)
-        age = (intervals - measured_intervals(radio, intervals)) / radio.csi_period_intervals
-        # The autocorrelation is taken as Gaussian in the lag, as J0 is before its first zero.
-        coherence = self.coherence()[:, None] ** age**2 if age.any() else None
+        coherence, backhaul = self.coherence(), self._briefing.backhaul_intervals
 
         def sample(bs: int, ues: Ints, slots: Ints, own_slots: Ints) -> Samples:
             true = measured = self._channels(bs, ues, slots, own_slots, strength)
-            if coherence is not None:
-                kept = coherence[ues, None].astype(np.float32)
+            late = (backhaul[ues, slots] * (slots != own_slots))[:, None]
+            age = intervals - measured_intervals(radio, intervals - late)
+            if age.any():
+                # The correlation is taken as Gaussian in the lag, as J0 is before its first zero.
+                lag = age / radio.csi_period_intervals
+                kept = (coherence[ues, None] ** lag**2)[:, None].astype(np.float32)
                 true = np.sqrt(kept) * measured + np.sqrt(1 - kept) * np.roll(measured, 1, axis=2)
             ids = [] if radio.csi_error_db is None else [(str(bs), str(ue)) for ue in ues]
             return Samples(true, reported_csi(measured, radio, 0, ids, intervals))

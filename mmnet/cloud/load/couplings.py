@@ -160,6 +160,19 @@ def sampled_couplings(
     return Couplings(np.concatenate(tables), np.stack([-np.log(n), 0 * n]), 1.0, True, rate_gbps)
 
 
+def with_margin(pairs: StreamPairs, couplings: Couplings, bler_target: float) -> Couplings:
+    """Return the couplings as a BS must reckon with them, if it chooses its rates beforehand.
+
+    Its margin has to cover a beam that comes without warning in all but a share t of the blocks.
+    Under Rayleigh fading, that is ln(1 / t) times the beam's mean power.
+    """
+    stream, variant = pairs.ends
+    interferes = pairs.variants.link[variant] != stream
+    table = couplings.pairs.copy()
+    table[interferes, DIRECT : NULLED + 1] += couplings.tail * np.log(max(-np.log(bler_target), 1))
+    return couplings._replace(pairs=table)
+
+
 def _two_ue_precoding(samples: Samples, streams: Ints, noise: Floats, nulls: bool) -> Floats:
     """Return one BS's couplings, shaped (streams, variants, 3).
 

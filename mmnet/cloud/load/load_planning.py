@@ -10,7 +10,13 @@ from mmnet.cloud.learning.cells import Sampler
 from mmnet.cloud.learning.formula import Formula
 from mmnet.cloud.learning.pruning import prune
 from mmnet.cloud.learning.sampled import SampledRates
-from mmnet.cloud.load.couplings import Couplings, StreamPairs, formula_couplings, sampled_couplings
+from mmnet.cloud.load.couplings import (
+    Couplings,
+    StreamPairs,
+    formula_couplings,
+    sampled_couplings,
+    with_margin,
+)
 from mmnet.cloud.load.loaded_rates import LoadedObjective, LoadedRates, OfferedLoad
 from mmnet.cloud.load.queueing import FileQueue
 from mmnet.cloud.problem import Problem
@@ -96,7 +102,7 @@ def objective_of(
 ) -> Objective:
     """Return the objective under each UE's offered load, which is None at full buffer."""
     if not briefing.grants_vary:
-        return radio.objective(problem, keep)
+        return radio.objective(problem, keep).corrected(briefing.band_share)
     offered, busy_share = None, 1.0
     if load_gbps is not None and briefing.scheduler and briefing.file_bits:
         queue = FileQueue.of(briefing.run, briefing.scheduler, briefing.file_bits)
@@ -104,5 +110,7 @@ def objective_of(
         cell_gbps = _TYPICAL_BITS_PER_HZ * briefing.bandwidth_hz / 1e9
         busy_share = float(-np.expm1(-load_gbps.sum() / (problem.bs_count * cell_gbps)))
     pairs, couplings = radio.couplings(problem, keep, busy_share)
-    rows, floor_gbps = briefing.radio.streams, briefing.rate_map.floor_gbps
-    return LoadedObjective(LoadedRates(pairs, couplings, radio.strength, rows, offered, floor_gbps))
+    if briefing.radio.link_adaptation == "reported":
+        couplings = with_margin(pairs, couplings, briefing.radio.bler_target)
+    model = LoadedRates(briefing, pairs, couplings, radio.strength, offered)
+    return LoadedObjective(model.corrected(briefing.band_share))

@@ -27,6 +27,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmnet.cloud import tuning
+from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.load.couplings import Couplings, StreamPairs
 from mmnet.cloud.load.mean_field_arrays import (
     DIRECT,
@@ -35,6 +36,7 @@ from mmnet.cloud.load.mean_field_arrays import (
     RATE,
     RESULT,
     ROWS_PER_NEPER,
+    SHARE,
     WAITING,
     Scratch,
     Solution,
@@ -75,16 +77,16 @@ class LoadedRates:
     """An `IncrementalModel` of the pruned problem of `pairs`.
 
     Args:
+        briefing: gives the radio's limits, and the backhaul's delays.
         pairs: the numbering of the couplings.
         couplings: the radio.
         strength: each link's log SNR, shaped like a state. It only guides the search.
-        most_rows: the most UEs that a BS can serve or null at once.
         offered: None at full buffer.
-        floor_gbps: a lower result counts as this.
 
     Attributes:
         problem: the pruned problem.
         on_demand: the (BS, UE) links of the state that the model is `ordered_for`.
+        late: marks the links whose reports are delayed by the backhaul, shaped like a state.
     """
 
     local = True
@@ -93,44 +95,49 @@ class LoadedRates:
 
     def __init__(
         self,
+        briefing: Briefing,
         pairs: StreamPairs,
         couplings: Couplings,
         strength: Floats,
-        most_rows: int,
         offered: OfferedLoad | None,
-        floor_gbps: float = 0.0,
     ) -> None:
         from mmnet.cloud.load.mean_field import solve  # a run with no scheduler need not compile it
 
         self._kernel = solve
         self._pairs, self._couplings, self._offered = pairs, couplings, offered
-        self.strength, self._floor_gbps = strength, floor_gbps
+        self.strength, self._floor_gbps = strength, briefing.rate_map.floor_gbps
+        self._briefing, most_rows = briefing, briefing.radio.streams
+        self._may_null = pairs.problem.may_coordinate.take(pairs.links.index)
+        self._in_time: Floats = 1.0 * self._may_null  # see `_share_in_time`
         self.problem, self.on_demand = pairs.problem, no_links()
+        self.late = briefing.backhaul_intervals > 0
         self._links, self._ues = pairs.links, len(strength)
         self._layout = tuple(np.ascontiguousarray(array, np.int64) for array in pairs.layout)
         self._may_serve = pairs.problem.may_serve.take(pairs.links.index)
         self._constants = np.array([couplings.tail, most_rows, *(offered.queue if offered else ())])
         self._load_gbps = np.array(offered.load_gbps if offered else (), float)
-        links, servers = len(self._may_serve), pairs.layout.choice.max(initial=0) + 1
+        servers = pairs.layout.choice.max(initial=0) + 1
         radio = _tables(couplings, geometric=offered is not None)
         # Until it is ordered, every null is admitted: from none, it would settle in a jam.
-        tables = *radio, np.ones((links, servers)), np.ones((self._ues, 1))
+        self._all_admitted = np.outer(self._may_null, np.ones(servers)).astype(np.float32)
+        tables = *radio, self._all_admitted, np.ones((self._ues, 1))
         self._tables = Tables._make(np.ascontiguousarray(table, np.float32) for table in tables)
         self._solutions: dict[bytes, Solution] = {}  # the one that was used last comes last
 
     def ordered_for(self, state: Ints) -> "LoadedRates":
         """Return the model with the best order of nulls for that state, and for those near it."""
-        model = self._with(admitted=np.ones_like(self._tables.admitted))
+        model = self._with(admitted=self._all_admitted)
         for _ in range(2):  # the nulls change how busy the UEs are, and so their own order
             solution = model.solution(state)
-            order = null_order(self._pairs, self._couplings, solution, self._time_value(solution))
+            value, in_time = self._time_value(solution), self._share_in_time(solution)
+            order = null_order(self._pairs, self._couplings, solution, value, in_time)
             model = model._with(admitted=order.admitted)
-            model.on_demand = order.links
+            model.on_demand, model._in_time = order.links, in_time
         return model
 
     def corrected(self, factor: Floats) -> "LoadedRates":
-        """Return the model with a factor on each UE's rate."""
-        return self._with(correction=factor.astype(np.float32)[:, None])
+        """Return the model with a further factor on each UE's rate."""
+        return self._with(correction=self._tables.correction * factor.astype(np.float32)[:, None])
 
     def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
         """See `RateModel`."""
@@ -153,7 +160,7 @@ class LoadedRates:
         """Return the rates while just a state's UEs have a grant, and just its links carry CSI."""
         roles = self._links.roles(on_air)
         admitted = np.zeros_like(self._tables.admitted)
-        admitted[roles == COORDINATED] = 1
+        admitted[:] = ((roles == COORDINATED) * self._in_time)[:, None]
         tables = self._tables._replace(admitted=admitted)
         return self._solve(self._serving(roles), tables, self._load_gbps[:0]).by_ue[RATE]
 
@@ -173,6 +180,27 @@ class LoadedRates:
             )
             value = value * np.log(faster / slower)
         return value / np.maximum(solution.by_ue[GRANTED], 1e-6)
+
+    def _share_in_time(self, solution: Solution) -> Floats:
+        """Return the share of the time in which a link is wanted for which its CSI has arrived.
+
+        If a UE's grants and a BS's sending end at the rates a and b, the two have both lasted for
+        the backhaul's delay d with the chance exp(-(a + b) d).
+        """
+        links, by_ue, served = self._links, solution.by_ue, solution.server >= 0
+        ue_ends = (1 - by_ue[SHARE]) / self._briefing.period_intervals
+        bs_ends = np.zeros(self.problem.bs_count)
+        if self._offered is not None:
+            # With files at the rate λ, a queue that is busy for the share u ends at λ (1 - u) / u.
+            queue, load_gbps = self._offered
+            files = load_gbps / queue.file_gbit * queue.interval_s
+            idle = np.clip(1 - by_ue[WAITING], 1e-9, 1 - 1e-9)
+            ue_ends = ue_ends + files * idle / (1 - idle)
+            own_bs, count = links.bs[solution.server[served]], len(bs_ends)
+            silent = np.exp(np.bincount(own_bs, np.log(idle[served]), count))
+            bs_ends = np.bincount(own_bs, files[served], count) * silent / (1 - silent + 1e-9)
+        delay = self._briefing.backhaul_intervals.take(links.index)
+        return self._may_null * np.exp(-(ue_ends[links.ue] + bs_ends[links.bs]) * delay)
 
     def _serving(self, roles: Ints) -> Ints:
         return np.where((roles == SERVED) & self._may_serve, SERVED, IDLE).astype(np.int8)
@@ -214,7 +242,9 @@ class LoadedObjective(Objective):
     def around(self, state: Ints) -> "LoadedObjective":
         """See `Objective`."""
         ordered, problem = LoadedObjective(self.model.ordered_for(state)), self.problem
-        ordered.ranking = Ranking(ordered.model.on_demand, problem.serving(state), problem.exists)
+        # The rule knows nothing of the backhaul, so it may not add a link that has a delay.
+        judged = problem.exists | self.model.late
+        ordered.ranking = Ranking(ordered.model.on_demand, problem.serving(state), judged)
         return ordered
 
     def corrected(self, factor: Floats) -> "LoadedObjective":

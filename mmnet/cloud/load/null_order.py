@@ -38,7 +38,11 @@ class NullOrder(NamedTuple):
 
 
 def null_order(
-    pairs: StreamPairs, couplings: Couplings, solution: Solution, time_value: Floats
+    pairs: StreamPairs,
+    couplings: Couplings,
+    solution: Solution,
+    time_value: Floats,
+    in_time: Floats,
 ) -> NullOrder:
     """Rank the links around a solved state.
 
@@ -47,19 +51,20 @@ def null_order(
         couplings: the radio.
         solution: says who serves whom, and how often each UE has a grant.
         time_value: what a UE's log rate adds to the utility, over its share of granted time.
+        in_time: by link, for which share of the time that it is paid for its null holds.
     """
     links, variants, problem = pairs.links, pairs.variants, pairs.problem
     link, ue = variants.link, links.ue[variants.link]
     server = links.number[ue * problem.bs.shape[1] + variants.own_slot]
-    worth = _worth(pairs, couplings, solution, time_value, server)
+    in_time = in_time[link] * (in_time[link] >= tuning.LEAST_TIMELY_SHARE)
+    worth = in_time * _worth(pairs, couplings, solution, time_value, server)
     priority = per_price(worth, problem.price.take(links.index[link]))
     ranked = np.argsort(-priority, kind="stable")
     ranked = ranked[((worth > 0) & (server != link))[ranked]]
     current = solution.server[ue[ranked]] == server[ranked]
     admitted = np.zeros((len(links.ue), pairs.layout.choice.max(initial=0) + 1), np.float32)
-    admitted[link[ranked], pairs.layout.choice[server[ranked]]] = _chances(
-        pairs, solution, link[ranked], server[ranked], current
-    )
+    chances = _chances(pairs, solution, link[ranked], server[ranked], current)
+    admitted[link[ranked], pairs.layout.choice[server[ranked]]] = in_time[ranked] * chances
     listed = link[ranked[current]]
     return NullOrder(np.column_stack([links.bs[listed], links.ue[listed]]), admitted)
 

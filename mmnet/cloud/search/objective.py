@@ -127,9 +127,9 @@ class Objective:
         return self
 
     def corrected(self, factor: Floats) -> "Objective":
-        """Return the objective with a factor on each UE's rate, shaped (UEs,)."""
+        """Return the objective with a further factor on each UE's rate, shaped (UEs,)."""
         corrected = copy(self)
-        corrected._factor = factor.astype(np.float32)
+        corrected._factor = self._factor * factor.astype(np.float32)
         return corrected
 
     def granted_gbps(self, on_air: Ints) -> Floats:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmnet.bus.records import FrameRecord, Rows, Verdict
+from mmnet.bus.records import FrameRecord, Verdict
 from mmnet.mac.plan import UNSERVED, Plan
-from mmnet.ndarrays import Bools, Floats, runs
+from mmnet.ndarrays import Bools, Floats, Rows, runs
 from mmnet.store.audit.prices import ROUNDING, PriceList
 
 

@@ -9,9 +9,9 @@ from functools import cache
 
 import numpy as np
 
-from mmnet.bus.records import CSI_FATES, FrameLog, Rows, Verdict
+from mmnet.bus.records import CSI_FATES, FrameLog, Verdict
 from mmnet.mac.plan import UNSERVED, Plan
-from mmnet.ndarrays import Bools, Floats
+from mmnet.ndarrays import Bools, Floats, Rows
 from mmnet.store.audit.prices import PriceList
 from mmnet.topology.network import Topology
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmnet.bus.records import FrameLog, FrameRecord, Handover, Rows
+from mmnet.bus.records import FrameLog, FrameRecord, Handover
 from mmnet.mac.arrivals import FileArrivals
 from mmnet.mac.plan import UNSERVED
-from mmnet.ndarrays import Bools
+from mmnet.ndarrays import Bools, Rows
 from mmnet.topology.network import Topology
 from mmnet.topology.roster import Roster
 from mmnet.topology.schema import SchedulerSettings

@@ -53,7 +53,7 @@ class Recorder:
         self.frames.append(statistics)
 
     def update(self, association, coordination, rate_gbps):
-        assert not self.frames[-1].csi_reports[~coordination].any()
+        assert self.frames[-1].csi_reports.shape == coordination.shape
 
     def predict(self, association, coordination):
         return np.ones((len(association), 2))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import torch
 
-from mmnet.cloud.exploration import Surroundings, epsilon_greedy, random_state
+from mmnet.cloud.exploration import Situation, epsilon_greedy, random_state
 from mmnet.cloud.learning.matrices import matrices
 from mmnet.cloud.learning.mlp import Mlp
 from mmnet.cloud.learning.paper_prior import prior_rates_gbps
@@ -74,7 +74,7 @@ def test_epsilon_falls_by_a_tenth_every_thousand_intervals_and_plans_are_feasibl
     indifferent = SimpleNamespace(objective=lambda problem, keep: objective)
     rng, (best,) = np.random.default_rng(0), plans(1)
     for now, epsilon in ((999, 0.5), (10_000, 0.5 * 0.9**10)):
-        here = Surroundings(now, TOY.problem, best, TOY.log_snr, lambda _, start: start, rng)
+        here = Situation(now, TOY.problem, best, TOY.log_snr, lambda _, start: start, rng)
         states = list(islice(epsilon_greedy(indifferent, 0.5, here), 600))
         assert all(map(TOY.problem.feasible, states))
         assert np.mean([state is not best for state in states]) == pytest.approx(epsilon, abs=0.04)
