@@ -47,6 +47,7 @@ class UserEquipment:
         self._slice_rate_map = self._rate_map.on(band.holding_hz[operator])
         self._slice_gain = float(1 / band.slice_share[operator])
         self._schedule = UeSchedule(index, 0, 0, ())
+        self._server: int | None = None  # which the allocation of a gap does not name
 
     def handle(self, message: Message) -> list[Message]:
         """Take one message, and return those that are to be sent in answer."""
@@ -58,6 +59,8 @@ class UserEquipment:
             return [self._report_power(message)]
         if isinstance(message, UeSchedule):
             self._schedule = message
+            if not isinstance(message, UeAllocation):
+                self._server = next(iter(message.told), None)
         return []
 
     def _report_csi(self, pilots: Pilots) -> list[Message]:
@@ -99,6 +102,5 @@ class UserEquipment:
     def _report_power(self, reference: ReferencePower) -> PowerReport:
         with np.errstate(divide="ignore"):
             snr_db = 10 * np.log10(reference.snr)
-        server = next(iter(self._schedule.told), None)
-        heard = reported_bss(snr_db, self._settings.reported_bss, server, reference.may_serve)
+        heard = reported_bss(snr_db, self._settings.reported_bss, self._server, reference.may_serve)
         return PowerReport(self._index, reference.start, tuple(heard.tolist()), snr_db[heard])

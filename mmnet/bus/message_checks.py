@@ -64,7 +64,8 @@ def _soundings_problem(soundings: Ints, rules: RunRules) -> str | None:
     )
     if len(links) < len(soundings) or len(pointings) > len({ue for ue, _ in pointings}):
         return "in one gap a UE points at one server, and sounds a link once"
-    return link_across_pools(soundings[:, :2], rules.across_pools, rules.roster)
+    measured = np.concatenate([soundings[:, :2], soundings[:, [2, 1]]])
+    return link_across_pools(measured, rules.across_pools, rules.roster)
 
 
 def plan_problem(plan: Plan, rules: RunRules) -> str | None:

@@ -53,6 +53,11 @@ def effective_channel(paths: Paths, beam: Floats, radio: RadioSettings) -> Compl
     )
 
 
+def strongest_bss(snr_db: Floats, most: int) -> Ints:
+    """Return at most so many of the BSs that a UE hears, the strongest first."""
+    return np.argsort(-snr_db, kind="stable")[: min(most, np.isfinite(snr_db).sum())]
+
+
 def reported_bss(snr_db: Floats, most: int, server: int | None, may_serve: Bools | None) -> Ints:
     """Return the BSs that a UE's power report lists, the strongest first.
 
@@ -65,7 +70,7 @@ def reported_bss(snr_db: Floats, most: int, server: int | None, may_serve: Bools
         server: the UE's serving BS, if it has one.
         may_serve: marks the BSs that could serve it; None for all.
     """
-    heard = np.argsort(-snr_db, kind="stable")[: np.isfinite(snr_db).sum()]
+    heard = strongest_bss(snr_db, len(snr_db))
     serves = heard == server
     rivals = ~serves if may_serve is None else ~serves & may_serve[heard]
     best_rival = rivals & (rivals.cumsum() == 1)

@@ -1,7 +1,10 @@
 """Short runs of the toy network on the bus, under scripted plans."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from mmnet.mac.frames import Gap
 from mmnet.mac.plan import Plan
 from mmnet.reference.baselines import closest_plan
 from tests.runtime.harness import Harness, Script, toy
@@ -26,6 +29,13 @@ def prepared(*faults, intervals=100, plans=(CLOSEST,), frame=50, rng=None, **set
     run = Harness(topology, Script(topology, plans, frame, spatial=True), rng)
     run.delivered = []
     run.on_delivery = lambda message, _: run.delivered.append(message)
+    return run
+
+
+def with_gap(run, soundings, span):
+    """Give the first frame of a run that has yet to start a gap."""
+    scripted, gap = run.controller.next_frame, Gap(*span, np.array(soundings).reshape(-1, 3))
+    run.controller.next_frame = lambda start: replace(scripted(start), gaps=() if start else (gap,))
     return run
 
 

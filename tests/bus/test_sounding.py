@@ -4,19 +4,29 @@ import numpy as np
 import pytest
 
 from mmnet.errors import InputError
-from mmnet.mac.frames import Gap
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.store.audit import Auditor
-from tests.bus.runs import BS1, BS2, BS3, BS4, CLOSEST, FILES, UE1, UE6, UE7, fault, prepared
+from tests.bus.runs import (
+    BS1,
+    BS2,
+    BS3,
+    BS4,
+    CLOSEST,
+    FILES,
+    MOVING,
+    UE1,
+    UE6,
+    UE7,
+    fault,
+    prepared,
+    with_gap,
+)
 
 FIXED_ANGLES = {"channel__model": "umi"}
 
 
 def sounded(*soundings, faults=(), span=(10, 18), **settings):
-    run = prepared(*faults, intervals=50, **settings)
-    scripted, gap = run.controller.next_frame, Gap(*span, np.array(soundings).reshape(-1, 3))
-    run.controller.next_frame = lambda start: replace(scripted(start), gaps=(gap,))
-    return run.run()
+    return with_gap(prepared(*faults, intervals=50, **settings), soundings, span).run()
 
 
 def soundings_heard(run):
@@ -67,6 +77,20 @@ def test_a_ue_that_missed_the_schedule_knows_of_no_gap():
     assert not soundings_heard(
         sounded((BS2, UE1, BS2), faults=[fault("drop", "schedule", node="ue1")])
     )
+
+
+def test_a_power_report_lists_the_serving_bs_and_not_one_that_the_ue_only_pointed_at():
+    def listed(*soundings):
+        idle = FILES | MOVING | {"traffic__load_mbps": 0, "mobility__reported_bss": 2}
+        power = sounded(*soundings, **idle).records[0].measurements.power
+        return [report.bs.tolist() for report in power if report.ue == UE1]
+
+    assert listed((BS2, UE1, BS4)) == listed()
+
+
+def test_a_ue_cannot_point_at_a_bs_of_another_pool():
+    with pytest.raises(InputError, match="from 'bs1' to 'ue6' reaches across pools"):
+        sounded((BS3, UE6, BS1), radio__pools=[])
 
 
 def test_the_audit_finds_a_ue_that_was_served_in_its_gap():

@@ -161,6 +161,7 @@ class Reckless:
         edges = np.unique(rng.integers(-(-start // period), stop // period + 2, 3) * period)
         servers = rng.integers(len(roster.bs), size=len(roster.ue))
         soundings = np.column_stack([links, servers[links[:, 1]]])
+        soundings = soundings[allowed[soundings[:, 2], soundings[:, 1]]]
         spans = pairwise(edges[edges <= stop].tolist())
         gaps = tuple(Gap(*span, rng.permutation(soundings)[:4]) for span in spans)
         return Frame(kind, start, stop - start, plan, bool(rng.random() < 0.3), gaps=gaps)
