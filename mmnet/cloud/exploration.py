@@ -10,7 +10,7 @@ from mmnet.cloud.association import associate, with_coordination
 from mmnet.cloud.learning.learner import RateLearner
 from mmnet.cloud.learning.link_gain import LinkGain
 from mmnet.cloud.problem import SERVED, Problem
-from mmnet.cloud.search.optimiser import Optimiser
+from mmnet.cloud.search.bcd import Optimiser
 from mmnet.ndarrays import Floats, Ints
 
 

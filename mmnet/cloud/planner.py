@@ -19,8 +19,8 @@ from mmnet.cloud.load.control_variate import at_mean_traffic
 from mmnet.cloud.load.loaded_rates import LoadedObjective
 from mmnet.cloud.null_rule import rule_links
 from mmnet.cloud.problem import SERVED
+from mmnet.cloud.search.bcd import Optimiser
 from mmnet.cloud.search.objective import Objective, utility
-from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.cloud.sounding import Questions, open_questions
 from mmnet.mac.frames import CsiStatistics, Frame, Measurements
 from mmnet.mac.plan import Plan, Spectrum

@@ -12,8 +12,8 @@ from mmnet import draws
 from mmnet.cloud.association import associate
 from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.problem import Problem
+from mmnet.cloud.search.bcd import Optimiser
 from mmnet.cloud.search.objective import Objective, utility
-from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.mac.plan import Plan
 from mmnet.mac.schedulers import SchedulingPolicy
 from mmnet.ndarrays import Ints

@@ -51,25 +51,3 @@ def denominator_terms(
             for place in range(joint.shape[1]):
                 shares[ue, at, place] = term[joint[ue, place]] * scale
     return total, shares, mean
-
-
-@kernel("f8[:, :, ::1](const f8[:, :, :])")
-def inverses(matrices: Floats) -> Floats:
-    """Invert positive definite matrices by Gauss-Jordan elimination, which then needs no pivoting.
-
-    On matrices this small LAPACK spends most of its time outside the arithmetic.
-    """
-    result, size = matrices.copy(), matrices.shape[1]
-    pivot_row = np.empty(size)
-    for matrix in result:
-        for pivot in range(size):
-            scale, matrix[pivot, pivot] = 1 / matrix[pivot, pivot], 1
-            for column in range(size):
-                pivot_row[column] = matrix[pivot, column] * scale
-            for row in range(size):
-                factor, matrix[row, pivot] = matrix[row, pivot], 0
-                for column in range(size):
-                    matrix[row, column] -= factor * pivot_row[column]
-            for column in range(size):
-                matrix[pivot, column] = pivot_row[column]
-    return result

@@ -13,7 +13,7 @@ import numpy as np
 from mmnet.cloud import tuning
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.evidence import Evidence, Observations, log_power_variance
-from mmnet.cloud.learning.fit_kernel import denominator_terms, inverses
+from mmnet.cloud.learning.fit_kernel import denominator_terms
 from mmnet.cloud.learning.formula import Codes, Constant, Formula
 from mmnet.cloud.learning.formula_prior import constants_prior, link_spread
 from mmnet.ndarrays import Bools, Floats, Ints
@@ -214,7 +214,7 @@ class GainFit:
         corner += normal[:, size:-1, size:].sum(axis=0)
         block = normal[:, :size, :size]
         block[:, np.arange(size), np.arange(size)] += diagonal[joint]
-        self._joint_covariance, self._variance = inverses(block), 1 / diagonal
+        self._joint_covariance, self._variance = np.linalg.inv(block), 1 / diagonal
         self._variance[joint] = np.diagonal(self._joint_covariance, axis1=1, axis2=2)
         # Eliminate each UE's unknowns, solve for the constants, and substitute back.
         solved = border / diagonal[..., None]

@@ -10,12 +10,14 @@ from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.learner_inputs import FrameStatistics, LearnerBriefing
 from mmnet.cloud.learning.residuals import Episode
 from mmnet.cloud.problem import IDLE, SERVED, Problem
-from mmnet.cloud.search.neighbourhood import Neighbourhood
+from mmnet.cloud.search.moves import Moves, Neighbourhood
 from mmnet.cloud.search.objective import Objective
 from mmnet.cloud.user_rates import UserRates
 from mmnet.errors import InputError
 from mmnet.mac.frames import Measurements
-from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.ndarrays import Bools, Floats, Ints, batches
+
+_BATCH_VALUES = 2**20  # plans times their links; it bounds the memory of a prediction
 
 
 class Learner(Protocol):
@@ -86,11 +88,15 @@ class MatrixLearner:
         self._throughput = self._user_rates.at_present_load()
         return Objective(problem, self)
 
-    def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
-        """Return (candidates, `area.scored`) rates for the state with each of `rows` in place."""
-        states = np.repeat(state[None], len(rows), axis=0)
-        states[:, area.ues] = rows
+    def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
+        """See `RateModel`."""
+        parts = batches(len(moves), max(_BATCH_VALUES // state.size, 1))
+        return np.concatenate([self._rates(moves[part].states(state)) for part in parts])[
+            :, area.scored
+        ]
+
+    def _rates(self, states: Ints) -> Floats:
         rates = np.asarray(self.learner.predict(*matrices(self._problem, states)), float)
         if rates.shape != states.shape[:2] or not np.isfinite(rates).all():
             raise InputError(f"the learner must predict finite rates shaped {states.shape[:2]}")
-        return self._throughput(rates * (states == SERVED).any(axis=2))[:, area.scored]
+        return self._throughput(rates * (states == SERVED).any(axis=2))

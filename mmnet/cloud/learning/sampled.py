@@ -9,8 +9,7 @@ from mmnet.cloud.learning.cell_kernels import mean_nats
 from mmnet.cloud.learning.cell_lookup import HEADER, UNCHANGED
 from mmnet.cloud.learning.cells import CellCache, Sampler
 from mmnet.cloud.problem import Problem
-from mmnet.cloud.search.moves import STAY, Moves
-from mmnet.cloud.search.neighbourhood import Neighbourhood
+from mmnet.cloud.search.moves import STAY, Moves, Neighbourhood
 from mmnet.cloud.search.objective import LOWEST_RATE_GBPS
 from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.phy.rate_map import RateMap
@@ -48,12 +47,8 @@ class SampledRates:
         self._rate_map = rate_map
         self._cache = CellCache(problem, sampler, transmitter)
 
-    def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
-        """See `RateModel`."""
-        return self.rates_after(state, area, Moves.between(state, area.ues, rows))
-
     def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
-        """See `IncrementalModel`."""
+        """See `RateModel`."""
         cache = self._cache
         limits = self._rate_map.lowest_sinr, min(self._rate_map.highest_sinr, _HIGHEST_SINR)
         tables = cache.links.bs, cache.variants.arrays, cache.ue_links, cache.records, cache.powers

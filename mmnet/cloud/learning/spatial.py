@@ -9,18 +9,18 @@ from functools import cached_property
 import numpy as np
 
 from mmnet import draws
-from mmnet.antenna.linear_array import beam_pattern, phasor, steering
+from mmnet.antenna.linear_array import beam_pattern, phasor, power, steering
 from mmnet.cloud import tuning
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.cells import Sampler, Samples
 from mmnet.cloud.learning.covariances import UNMEASURED, Covariances
-from mmnet.cloud.learning.spatial_kernel import draw_channels
 from mmnet.compiled.lanes import LANES
 from mmnet.ndarrays import Complexes, Floats, Ints
 from mmnet.phy.receiver import measured_intervals, reported_csi
 
 _SEQUENCES = 4093  # of white samples; a prime, so that any stride visits them all
 _SCATTERED_CORRELATION = -0.3042  # of neighbouring antennas under uniform angles: J0(pi)
+JITTER = 1e-5  # added to a covariance of unit trace, to outweigh its rounding
 _LEAST_COHERENCE = 0.02  # a smaller squared correlation cannot be measured
 
 
@@ -110,7 +110,7 @@ class SpatialMap:
         depth[len(guesses) :] = table["log_mean"][known] - table["level"][known]
         trust[len(guesses) :] = 1 / (1 + tuning.RAYLEIGH_REPORTS / table["count"][known])
         picks = self._sequences(bs, np.concatenate([link_ues, ues[known]]))
-        channels, sampled_level = draw_channels(covariances, self._white, picks, depth, trust)
+        channels, sampled_level = draw_channels(covariances, self._white[picks], depth, trust)
         # The mean log power sets a measured level: it is what rates follow, and has no outliers.
         measured = table["level"] - sampled_level[source]
         guessed = strength[ues, slots] + np.log(self._array_gain(ues, slots, own_slots))
@@ -158,3 +158,34 @@ class SpatialMap:
         magnitude = np.sqrt(-np.log((np.arange(self._count, dtype=np.float32) + 0.5) / self._count))
         turns = phasor(2 * np.pi * rng.random(shape, np.float32))
         return rng.permuted(np.broadcast_to(magnitude, shape), axis=1) * turns
+
+
+def draw_channels(
+    covariances: Complexes, white: Complexes, depth: Floats, trust: Floats
+) -> tuple[Complexes, Floats]:
+    """Return L w for each covariance L L^H, and the mean ln |h|^2 of those samples.
+
+    A line of sight does not fade. The depth of fading is ln E|h|^2 - E ln |h|^2, and raising the
+    magnitude of a Rayleigh term to the power k scales its depth by about k^2. So the strongest part
+    of each channel is made to fade as much as was measured.
+
+    Args:
+        covariances: Shaped (channels, antennas, antennas).
+        white: Unit Gaussian samples w, shaped (channels, antennas, samples) like the result.
+        depth: The depth of fading that was measured, shaped (channels,).
+        trust: How much that counts against Rayleigh fading, from 0 to 1.
+    """
+    antennas = covariances.shape[1]
+    # A uniform array looks the same from either end, which doubles the data.
+    symmetric = (covariances + covariances[:, ::-1, ::-1].conj()) / 2
+    root = np.linalg.cholesky(symmetric + JITTER / antennas**0.5 * np.eye(antennas))
+    root = root.astype(np.complex64)
+    channels, first = root @ white, white[:, :1]
+    powers = power(channels).sum(axis=1)
+    rayleigh_depth = np.log(powers.mean(axis=1)) - np.log(powers).mean(axis=1)
+    share = np.clip(depth / np.maximum(rayleigh_depth, 1e-3), 0, 1)
+    k = np.sqrt(1 - trust * (1 - share), dtype=np.float32)[:, None, None]
+    steady = first * np.abs(first) ** (k - 1)
+    steady /= np.sqrt(power(steady).mean(axis=2, keepdims=True))
+    channels += root[..., :1] * (steady - first)
+    return channels, np.log(power(channels).sum(axis=1)).mean(axis=1)

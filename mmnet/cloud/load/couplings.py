@@ -13,8 +13,7 @@ import numpy as np
 
 from mmnet.antenna.linear_array import power
 from mmnet.cloud.learning.cells import Sampler, Samples, Variants
-from mmnet.cloud.learning.formula import Constant, Formula
-from mmnet.cloud.learning.formula_kernel import cell_code
+from mmnet.cloud.learning.formula import Constant, Formula, cell_code
 from mmnet.cloud.learning.link_table import LinkTable
 from mmnet.cloud.load.mean_field_arrays import DIRECT, LOSS, NULLED, Layout
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem

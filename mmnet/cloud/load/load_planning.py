@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.cells import Sampler
 from mmnet.cloud.learning.formula import Formula
-from mmnet.cloud.learning.pruning import prune
 from mmnet.cloud.learning.sampled import SampledRates
 from mmnet.cloud.load.couplings import (
     Couplings,
@@ -19,9 +19,9 @@ from mmnet.cloud.load.couplings import (
 )
 from mmnet.cloud.load.loaded_rates import LoadedObjective, LoadedRates, OfferedLoad
 from mmnet.cloud.load.queueing import FileQueue
-from mmnet.cloud.problem import Problem
-from mmnet.cloud.search.objective import Objective
-from mmnet.ndarrays import Floats, Ints
+from mmnet.cloud.problem import COORDINATED, SERVED, Problem
+from mmnet.cloud.search.objective import Objective, strength_rank
+from mmnet.ndarrays import Bools, Floats, Ints
 from mmnet.phy.precoders import WITHOUT_NULLS
 from mmnet.phy.transmitter import Transmitter
 
@@ -114,3 +114,33 @@ def objective_of(
         couplings = with_margin(pairs, couplings, briefing.radio.bler_target)
     model = LoadedRates(briefing, pairs, couplings, radio.strength, offered)
     return LoadedObjective(model.corrected(briefing.band_share))
+
+
+def prune(problem: Problem, strength: Floats, keep: Sequence[Ints]) -> tuple[Problem, Floats]:
+    """Cut a problem down to each UE's strongest links, and those that the states `keep` use.
+
+    Args:
+        problem: The problem.
+        strength: The natural log of each link's SNR, shaped (UEs, slots).
+        keep: At least one state.
+
+    Returns:
+        The smaller problem, and each UE's typical interference over the noise from the links that
+        were cut, shaped (UEs,).
+    """
+
+    def strongest(among: Bools, count: int) -> Bools:
+        return among & (strength_rank(strength, among) < count)
+
+    kept = np.stack(keep)
+    best = np.where(problem.may_serve, strength, -np.inf).max(axis=1, keepdims=True)
+    near_best = strength > best - tuning.SERVER_RANGE
+    servers = strongest(problem.may_serve & near_best, tuning.SERVERS) | (kept == SERVED).any(
+        axis=0
+    )
+    # A BS of another pool can form no null, but it leaks all the same.
+    leaks = np.isin(problem.bs, problem.bs[problem.may_serve]) & problem.covered[:, None]
+    heard = problem.may_coordinate | leaks
+    links = strongest(heard, tuning.LINKS) | servers | (kept == COORDINATED).any(axis=0)
+    cut = np.exp(strength) * (heard & ~links)
+    return problem.only(links, servers), tuning.BACKGROUND_SHARE * cut.sum(axis=1)

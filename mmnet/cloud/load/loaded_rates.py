@@ -46,8 +46,7 @@ from mmnet.cloud.load.null_order import null_order
 from mmnet.cloud.load.queueing import FileQueue
 from mmnet.cloud.null_rule import Ranking
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
-from mmnet.cloud.search.moves import STAY, Moves
-from mmnet.cloud.search.neighbourhood import Neighbourhood
+from mmnet.cloud.search.moves import STAY, Moves, Neighbourhood
 from mmnet.cloud.search.objective import Objective, sensitivity
 from mmnet.compiled.lanes import LANES
 from mmnet.mac.plan import no_links
@@ -74,7 +73,7 @@ class OfferedLoad(NamedTuple):
 
 
 class LoadedRates:
-    """An `IncrementalModel` of the pruned problem of `pairs`.
+    """An `RateModel` of the pruned problem of `pairs`.
 
     Args:
         briefing: gives the radio's limits, and the backhaul's delays.
@@ -139,12 +138,8 @@ class LoadedRates:
         """Return the model with a further factor on each UE's rate."""
         return self._with(correction=self._tables.correction * factor.astype(np.float32)[:, None])
 
-    def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
-        """See `RateModel`."""
-        return self.rates_after(state, area, Moves.between(state, area.ues, rows))
-
     def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
-        """See `IncrementalModel`."""
+        """See `RateModel`."""
         base = self.solution(state)
         if moves is STAY:
             return np.maximum(base.by_ue[None, RESULT, area.scored], self._floor_gbps)

@@ -9,15 +9,55 @@ import numpy as np
 
 from mmnet.cloud import tuning
 from mmnet.cloud.association import associate
-from mmnet.cloud.problem import IDLE, SERVED
+from mmnet.cloud.problem import SERVED
+from mmnet.cloud.search.exhaustive import exhaustive
 from mmnet.cloud.search.knapsack import Solver, greedy
-from mmnet.cloud.search.moves import Moves
-from mmnet.cloud.search.neighbourhood import Neighbourhood, ues_around
+from mmnet.cloud.search.moves import Moves, Neighbourhood, ues_around
 from mmnet.cloud.search.objective import Objective
 from mmnet.cloud.search.perturbation import perturb
 from mmnet.cloud.search.reattachment import reattachment_step
 from mmnet.cloud.search.steps import affordable, association_step, coordination_step
 from mmnet.ndarrays import Bools, Ints
+
+
+class Optimiser:
+    """The search, under a solver's name and with its own random draws.
+
+    Attributes:
+        effort: that of all its searches so far, in multiples of `tuning.SEARCH_WORK`.
+    """
+
+    def __init__(self, solver: str, rng: np.random.Generator) -> None:
+        self.effort = 0.0
+        self._exhaustive = solver == "exhaustive"
+        self._solver = greedy
+        self._rng = rng
+        if solver in ("binary", "relaxed"):
+            from mmnet.cloud.search import programs  # cvxpy takes a second to import
+
+            self._solver = programs.binary if solver == "binary" else programs.relaxed
+
+    def __call__(
+        self,
+        objective: Objective,
+        start: Ints,
+        perturbations_per_bs: float = 0,
+        restarts: int = 0,
+        effort: float = 1,
+    ) -> Ints:
+        """Return a feasible state that is no worse than `start`, and gives no silent BS any CSI.
+
+        It makes no further jump once it has spent `effort`. The other arguments are those of
+        `Search.optimise`.
+        """
+        work_before = objective.work
+        if self._exhaustive:
+            state = exhaustive(objective, start)
+        else:
+            search = Search(objective, self._rng, self._solver, effort * tuning.SEARCH_WORK)
+            state = search.optimise(start, perturbations_per_bs, restarts)
+        self.effort += (objective.work - work_before) / tuning.SEARCH_WORK
+        return state * (objective.problem.load(state)[objective.problem.bs] > 0)
 
 
 class _Landing(NamedTuple):
@@ -158,29 +198,11 @@ class Search:
         objective, tries = self.objective, int(self._rng.integers(1, 5))
         if (landing := self._land(state, centre, toggles, tries)) is None:
             return state
-        value, landed = objective.value(state), self._with_nulls(landing.state, landing.area, state)
+        value, landed = objective.value(state), landing.state
         # Thousands of these small descents run, so they always use the fast solver.
         landed = _last(landed, self._descent(landed, [landing.area], greedy, landing.barred, value))
         better = objective.value(landed) > value + objective.least_gain
         return landed if better and self._problem.feasible(landed) else state
-
-    def _with_nulls(self, state: Ints, area: Neighbourhood, before: Ints) -> Ints:
-        """Spend a budget that is far from used up on a BS that was silent `before`.
-
-        A C-step gives a BS one more link, and a descent would silence it again before it has all.
-        """
-        problem = self._problem
-        woken = (problem.load(state) > 0) & (problem.load(before) == 0)
-        links = area.links[woken[area.bs] & area.may_coordinate]
-        while len(links := links[state.take(links) == IDLE]):
-            room = (problem.tariff.limit - problem.cost(state))[problem.payer.take(links)]
-            if not (2 * problem.price.take(links) <= room).any():  # one link is left to the descent
-                break
-            better = coordination_step(self.objective, greedy, state, [area])
-            if better is None or not better.take(links).any():
-                break
-            state = better
-        return state
 
     def _land(
         self, state: Ints, centre: int, toggles: Sequence[int], tries: int = 1

@@ -1,4 +1,4 @@
-"""Candidate states, held as their few differences from one state."""
+"""Candidate states, held as their few differences from one state, and where those may lie."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -91,17 +91,16 @@ class Moves:
 
     def applied(self, state: Ints, candidate: int) -> Ints:
         """Return the state after one candidate's move."""
-        after, edits = state.copy(), self.link[candidate] != NO_EDIT
-        after.ravel()[self.link[candidate, edits]] = self.role[candidate, edits]
-        return after
+        return self[candidate : candidate + 1].states(state)[0]
 
-    def rows(self, state: Ints, ues: Ints) -> Ints:
-        """Undo `between`; `ues` is sorted, and holds every UE that a move touches."""
-        rows = np.repeat(state[None, ues], len(self), axis=0)
+    def states(self, state: Ints) -> Ints:
+        """Return the state after each move, shaped (candidates, UEs, slots)."""
+        states = np.repeat(state[None], len(self), axis=0)
         candidate, edit = np.nonzero(self.link != NO_EDIT)
-        ue, slot = np.divmod(self.link[candidate, edit], state.shape[1])
-        rows[candidate, np.searchsorted(ues, ue), slot] = self.role[candidate, edit]
-        return rows
+        states.reshape(len(self), -1)[candidate, self.link[candidate, edit]] = self.role[
+            candidate, edit
+        ]
+        return states
 
     def cost(self, problem: Problem, state: Ints) -> Floats:
         """Return what each move adds to each operator's cost, shaped (candidates, operators)."""
@@ -116,3 +115,46 @@ class Moves:
 
 
 STAY = Moves(np.full((1, 1), NO_EDIT, np.int64), np.zeros((1, 1), np.int8))
+
+
+class Neighbourhood:
+    """Some UEs whose rows of the state may change while all others stand still.
+
+    Working on one neighbourhood at a time keeps the cost of a step the same however large the
+    network is.
+
+    Attributes:
+        ues: Its UEs, sorted.
+        bs: Their rows of the problem's `bs`; `may_serve` and `may_coordinate` likewise.
+        links: The index of each of their links in the flattened state, shaped (ues, slots).
+        scored: The UEs whose rates a change here can move, sorted.
+        within_scored: Where `ues` stand in `scored`.
+    """
+
+    def __init__(self, problem: Problem, ues: Ints, scores_everyone: bool = False) -> None:
+        self.problem = problem
+        self.ues = ues
+        self.bs = problem.bs[ues]
+        self.may_serve = problem.may_serve[ues]
+        self.may_coordinate = problem.may_coordinate[ues]
+        slots = problem.bs.shape[1]
+        self.links = ues[:, None] * slots + np.arange(slots)
+        touched = np.zeros(problem.bs_count + 1, bool)
+        touched[self.bs[problem.exists[ues]]] = True
+        affected = np.any(touched[problem.bs], axis=1) | scores_everyone
+        affected[ues] = True
+        self.scored = np.flatnonzero(affected)
+        self.within_scored = np.searchsorted(self.scored, ues)
+
+
+def ues_around(problem: Problem, state: Ints, rank: Ints, bs: int, most: int) -> Ints:
+    """Return the BS's own UEs, and those it matters to most, up to `most` in all.
+
+    `rank` is each link's place among the links of its UE, the strongest first.
+    """
+    ues = np.flatnonzero(problem.covered)
+    slot = problem.slot[bs, ues]
+    own = (state[ues, slot] == SERVED) & (slot >= 0)
+    place = np.where(slot >= 0, rank[ues, slot], state.shape[1])
+    order = np.argsort(np.where(own, -1, place), kind="stable")
+    return np.sort(ues[order[: max(most, own.sum())]])

@@ -10,14 +10,13 @@ import numpy as np
 from mmnet.cloud import tuning
 from mmnet.cloud.null_rule import Ranking
 from mmnet.cloud.problem import Problem
-from mmnet.cloud.search.moves import STAY, Moves
-from mmnet.cloud.search.neighbourhood import Neighbourhood
-from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.cloud.search.moves import STAY, Moves, Neighbourhood
+from mmnet.ndarrays import Bools, Floats, Ints, batches
 
 LOWEST_RATE_GBPS = 1e-9  # keeps the logarithm finite
 _ROUNDING = 2e-6  # of a utility from single-precision rates
 _WORK_PER_CALL = 4000  # what a call to a model costs beside its rates
-_BATCH_VALUES = 2**20  # candidates times the size of one; it bounds the memory of a step
+_BATCH_VALUES = 2**20  # moves times UEs; it bounds the memory of a step
 
 
 class RateModel(Protocol):
@@ -34,17 +33,6 @@ class RateModel(Protocol):
     @property
     def strength(self) -> Floats:
         """The natural log of each link's SNR, or a guess at it. It only guides the search."""
-
-    def rates_gbps(self, state: Ints, area: Neighbourhood, rows: Ints) -> Floats:
-        """Return (candidates, `area.scored`) rates for the state with each of `rows` in place.
-
-        `rows` is shaped (candidates, `area.ues`, slots).
-        """
-
-
-@runtime_checkable
-class IncrementalModel(Protocol):
-    """A rate model that works out only what a move changes. The search then builds no rows."""
 
     def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
         """Return (moves, `area.scored`) rates in Gbit/s for the state after each move."""
@@ -114,7 +102,6 @@ class Objective:
         self.problem = problem
         self.model = model
         self.costly = model if isinstance(model, CostlyModel) else None
-        self._incremental = model if isinstance(model, IncrementalModel) else None
         self.least_gain = max(tuning.LEAST_UE_GAIN / max(problem.covered.sum(), 1), _ROUNDING)
         self.whole = Neighbourhood(self._worth_trying, np.arange(len(problem.bs)))
         self.ranking: Ranking | None = None
@@ -167,16 +154,9 @@ class Objective:
         if not len(moves):
             return np.zeros(0)
         moves = Moves.join([STAY, moves])
-        width = len(area.scored) if self._incremental else area.bs.size + len(area.scored)
-        batch = max(_BATCH_VALUES // max(width, 1), 1)
-        scores = np.concatenate(
-            [
-                utility(
-                    self.problem, self.rates_after(state, area, moves[i : i + batch]), area.scored
-                )
-                for i in range(0, len(moves), batch)
-            ]
-        )
+        parts = batches(len(moves), max(_BATCH_VALUES // max(len(area.scored), 1), 1))
+        rates = (self.rates_after(state, area, moves[part]) for part in parts)
+        scores = np.concatenate([utility(self.problem, some, area.scored) for some in rates])
         return scores[1:] - scores[0]
 
     def confirms(self, state: Ints, after: Ints) -> bool:
@@ -199,8 +179,4 @@ class Objective:
     def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
         """Return the rates in Gbit/s after each move, shaped (moves, `area.scored`)."""
         self.work += _WORK_PER_CALL + len(moves) * len(area.scored) * self.model.work_per_rate
-        if self._incremental is not None:
-            gbps = self._incremental.rates_after(state, area, moves)
-        else:
-            gbps = self.model.rates_gbps(state, area, moves.rows(state, area.ues))
-        return gbps * self._factor[area.scored]
+        return self.model.rates_after(state, area, moves) * self._factor[area.scored]

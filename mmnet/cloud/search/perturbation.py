@@ -7,7 +7,7 @@ import numpy as np
 
 from mmnet.cloud import tuning
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
-from mmnet.cloud.search.neighbourhood import Neighbourhood
+from mmnet.cloud.search.moves import Neighbourhood
 from mmnet.ndarrays import Bools, Floats, Ints
 
 

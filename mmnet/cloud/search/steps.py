@@ -13,8 +13,7 @@ from mmnet.cloud import tuning
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem
 from mmnet.cloud.search.displacement import Displacement
 from mmnet.cloud.search.knapsack import NO_STATION, Knapsack, Solver
-from mmnet.cloud.search.moves import Moves
-from mmnet.cloud.search.neighbourhood import Neighbourhood
+from mmnet.cloud.search.moves import Moves, Neighbourhood
 from mmnet.cloud.search.objective import Objective, sensitivity
 from mmnet.ndarrays import Bools, Floats, Ints
 
@@ -145,7 +144,6 @@ def coordination_step(
     if not kept.all():
         for chosen in solver(knapsack):
             selections += [chosen, *(np.where(payer == o, chosen, kept) for o in range(operators))]
-        selections += _exchanges(knapsack, kept, payer)
     links = np.concatenate([links, dropped])
     roles = np.zeros((len(selections), len(links)), np.int8)
     roles[:, : len(kept)] = COORDINATED * np.array(selections)
@@ -186,22 +184,3 @@ def _screened_worth(
         )
         shortlist.flat[order[: max(tuning.SHORTLIST, len(area.ues) // 2)]] = True
     return worth + link_worth(objective, state, area, new & shortlist)
-
-
-def _exchanges(knapsack: Knapsack, kept: Bools, payer: Ints) -> list[Bools]:
-    """Add one link and drop at most one: small changes, for when large ones misjudge the gain."""
-    price, selections = knapsack.cost.sum(axis=1), []
-    spare = knapsack.room - kept @ knapsack.cost
-    best_first = np.argsort(-knapsack.value, kind="stable")
-    for operator in np.unique(payer):
-        own = best_first[payer[best_first] == operator]
-        weakest_first = own[kept[own]][::-1]
-        affordable = price[own] <= spare[operator] + price[weakest_first].max(initial=0)
-        for add in own[~kept[own] & affordable][: tuning.SHORTLIST // 4]:
-            added = kept.copy()
-            added[add] = True
-            selections.append(added)
-            for drop in weakest_first[price[weakest_first] + spare[operator] >= price[add]][:2]:
-                selections.append(added.copy())
-                selections[-1][drop] = False
-    return selections

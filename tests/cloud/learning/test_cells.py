@@ -8,6 +8,7 @@ from mmnet.cloud.learning import cells
 from mmnet.cloud.learning.sampled import SampledRates
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
 from mmnet.cloud.search.bcd import Search
+from mmnet.cloud.search.moves import Moves
 from mmnet.cloud.search.objective import Objective
 from mmnet.cloud.search.reattachment import reattachment_step
 from mmnet.mac.plan import Plan
@@ -63,7 +64,9 @@ def test_rates_are_those_of_rzf_on_imperfect_csi_also_when_the_cache_fills(
     states = np.stack([random_state(problem, rng) for _ in range(60)])
     rate_map = RateMap.named(rate, 2e8)
     plain = [plain_rates_gbps(problem.plan(s), true, reported, rate_map) for s in states]
-    ours = objective.model.rates_gbps(states[0], objective.whole, states)
+    ours = objective.rates_after(
+        states[0], objective.whole, Moves.between(states[0], objective.whole.ues, states)
+    )
     np.testing.assert_allclose(ours, plain, 5e-3, 1e-5)
 
 

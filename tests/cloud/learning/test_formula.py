@@ -8,7 +8,7 @@ from mmnet.cloud.learning.fit_kernel import denominator_terms
 from mmnet.cloud.learning.formula import Constant
 from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.problem import SERVED
-from mmnet.cloud.search.neighbourhood import Neighbourhood
+from mmnet.cloud.search.moves import Moves, Neighbourhood
 from tests.cloud.networks import briefed, scattered, with_rows
 
 
@@ -32,7 +32,9 @@ def test_moves_are_scored_as_the_equations_say(rate):
     area = Neighbourhood(problem, np.array([1, 4, 12]))
     rows = np.stack([random_state(problem, rng)[area.ues] for _ in range(5)])
     plain = [plain_rates_gbps(formula, with_rows(state, area, row))[area.scored] for row in rows]
-    np.testing.assert_allclose(formula.rates_gbps(state, area, rows), plain, 1e-4, 1e-7)
+    np.testing.assert_allclose(
+        formula.rates_after(state, area, Moves.between(state, area.ues, rows)), plain, 1e-4, 1e-7
+    )
 
 
 def test_the_denominators_shares_and_means_are_those_of_its_terms():

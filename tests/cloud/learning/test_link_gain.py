@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from mmnet.cloud.exploration import random_state
-from mmnet.cloud.learning.fit_kernel import inverses
 from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.search.objective import Objective
 from mmnet.cloud.tuning import NEPERS_PER_DB, OBSERVATIONS
@@ -70,9 +69,3 @@ def test_a_deep_fade_is_not_a_change_of_the_network_and_a_blockage_is():
     eights = rng.exponential(size=(20_000, 8))  # a network of 100 UEs has as many in one run
     assert not changed_by(eights[np.log(eights).sum(axis=1).argmin()])
     assert changed_by(eights[0] / 100) == [0]
-
-
-def test_the_compiled_inverses_are_numpys():
-    rows = np.random.default_rng(0).normal(size=(3, 40, 30)) * np.geomspace(1e-2, 1e2, 30)
-    blocks = (rows.mT @ rows)[:, :29, :29]
-    np.testing.assert_allclose(inverses(blocks), np.linalg.inv(blocks), rtol=1e-7)

@@ -7,8 +7,7 @@ import torch
 
 from mmnet.cloud.exploration import Situation, epsilon_greedy, random_state
 from mmnet.cloud.learning.matrices import matrices
-from mmnet.cloud.learning.mlp import Mlp
-from mmnet.cloud.learning.paper_prior import prior_rates_gbps
+from mmnet.cloud.learning.mlp import Mlp, prior_rates_gbps
 from mmnet.mac.plan import Plan
 from mmnet.runtime.inline import run_inline
 from mmnet.topology.reader import load_topology

@@ -4,7 +4,7 @@ import pytest
 from mmnet.cloud.exploration import random_state
 from mmnet.cloud.learning.cells import Samples
 from mmnet.cloud.learning.sampled import SampledRates
-from mmnet.cloud.search.neighbourhood import Neighbourhood
+from mmnet.cloud.search.moves import Moves, Neighbourhood
 from mmnet.reference.downlink import Downlink
 from tests.cloud.networks import briefed, scattered, with_rows
 
@@ -29,4 +29,6 @@ def test_on_true_samples_it_gives_the_true_rates_of_any_neighbour(precoder):
         rows = np.stack([state[ues], *(random_state(problem, rng)[ues] for _ in range(4))])
         plans = (problem.plan(with_rows(state, area, candidate)) for candidate in rows)
         true = np.stack([downlink.mean_rate_gbps(plan, SAMPLES)[area.scored] for plan in plans])
-        np.testing.assert_allclose(model.rates_gbps(state, area, rows), true, 2e-3, 1e-5)
+        np.testing.assert_allclose(
+            model.rates_after(state, area, Moves.between(state, area.ues, rows)), true, 2e-3, 1e-5
+        )

@@ -7,11 +7,10 @@ from mmnet.cloud.association import associate, with_coordination
 from mmnet.cloud.exploration import random_state
 from mmnet.cloud.problem import IDLE
 from mmnet.cloud.search import programs
-from mmnet.cloud.search.bcd import Search
+from mmnet.cloud.search.bcd import Optimiser, Search
 from mmnet.cloud.search.exhaustive import exhaustive
 from mmnet.cloud.search.knapsack import NO_STATION, Knapsack, greedy
 from mmnet.cloud.search.moves import Moves
-from mmnet.cloud.search.optimiser import Optimiser
 from mmnet.errors import InputError
 from mmnet.mac.plan import Plan
 from mmnet.topology.reader import load_topology

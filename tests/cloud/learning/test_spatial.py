@@ -1,9 +1,9 @@
-"""The compiled sampling of channels, against NumPy that reads like the equations."""
+"""The sampling of many channels at once, against the equations for one."""
 
 import numpy as np
 import pytest
 
-from mmnet.cloud.learning.spatial_kernel import JITTER, draw_channels
+from mmnet.cloud.learning.spatial import JITTER, draw_channels
 
 
 def gaussian(rng, *shape):
@@ -34,7 +34,7 @@ def test_a_sample_is_the_cholesky_factor_times_white_noise_with_a_steadied_first
     covariances = rays @ rays.conj().mT / (abs(rays) ** 2).sum(axis=(1, 2), keepdims=True)
     picks = np.stack([rng.permutation(50)[:antennas] for _ in rays])
     depth, trust = np.array([0, 0, 0.02, 5]), np.array([0, 0.9, 0.5, 0.9])
-    channels, level = draw_channels(covariances, white, picks, depth, trust)
+    channels, level = draw_channels(covariances, white[picks], depth, trust)
     plain = list(map(plain_channel, covariances, white[picks], depth, trust))
     np.testing.assert_allclose(channels, plain, atol=2e-3)
     np.testing.assert_allclose(level, [log_power(h).mean() for h in plain], atol=1e-3)
