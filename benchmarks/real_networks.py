@@ -17,6 +17,7 @@ from mmnet.topology.reader import with_settings
 _SEEDS = range(101, 111)
 _LOADED_SEEDS = range(102, 108)  # one network of each size
 _PARTIAL = {"cloud.knowledge": "partial"}
+_STALE: dict[str, Any] = {"channel.fading": "doppler", "radio.csi_delay_intervals": 1}
 
 
 def sectors() -> Iterator[Result]:
@@ -47,6 +48,20 @@ def changes() -> Iterator[Result]:
         )
     for load in LOADS_MBPS:
         yield _shares(f"walking, {load} load", _networks(load, walking), 0.97, 0.93)
+
+
+def adaptation() -> Iterator[Result]:
+    """The same with the radio of `metro`: stale CSI, four subbands and reported rates"""
+    settings = _STALE | {"radio.subbands": 4, "radio.link_adaptation": "reported"}
+    for load in LOADS_MBPS:
+        yield _shares(f"{load} load", _networks(load, settings), 0.97)
+
+
+def backhaul() -> Iterator[Result]:
+    """The same with stale CSI, which takes 10 ms from one operator to another"""
+    settings = _STALE | {"backhaul.inter_operator_intervals": 10}
+    for load in LOADS_MBPS:
+        yield _shares(f"{load} load", _networks(load, settings), 0.97)
 
 
 def _networks(load: str, settings: dict[str, Any] | None = None) -> Iterator[Topology]:

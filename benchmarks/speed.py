@@ -15,7 +15,9 @@ from benchmarks.relay import relay_intervals_per_s
 from benchmarks.release import Checkout, against_release, command
 from benchmarks.results import Result
 from benchmarks.sectored_networks import site_list
+from mmnet.channel.links import Links
 from mmnet.mac.frames import FrameKind
+from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.controller_factory import controller_factory
 from mmnet.reference.evaluation import evaluate_plan
 from mmnet.runtime.inline import Stepper
@@ -85,6 +87,24 @@ def city() -> Iterator[Result]:
     """`mmnet launch city`, in processor time"""
     arguments = "-m", "mmnet", "launch", "city"
     yield against_release("processor time", lambda c: c.python(*arguments).cpu_s, 0.6, repeats=1)
+
+
+def metro() -> Iterator[Result]:
+    """`mmnet launch metro` against the release's `city`, and what four subbands cost `evaluate`"""
+
+    def wall_s(checkout: Checkout) -> float:
+        name = "metro" if (checkout.root / "topologies/metro.toml").exists() else "city"
+        return checkout.python("-m", "mmnet", "launch", name).wall_s
+
+    yield against_release("wall time", wall_s, most=1.5, repeats=1)
+    one, four = (
+        partial(evaluate_plan, load_topology("metro", {"radio.subbands": n})) for n in (1, 4)
+    )
+    plan = baseline_plan(Links.of(load_topology("metro")), "strongest-nulls")
+    one(plan, 10)  # loads the kernels
+    one_s, four_s = (_seconds(partial(work, plan, 10_000)) for work in (one, four))
+    measured = f"{four_s:.3g} s against {one_s:.3g} s, {four_s / one_s:.2f} times as long"
+    yield Result("evaluate, four subbands over one", measured, "at most 2.5", four_s <= 2.5 * one_s)
 
 
 def large_city() -> Iterator[Result]:

@@ -32,6 +32,7 @@ _STEADY = 0.25
 
 _LINKS_AT_ONCE = 128  # whose rays stay in the second cache
 _VALUES_AT_ONCE = 2**17  # links times antennas times intervals
+_KEPT_COLUMNS = 2 * LANES  # hold three periods of ten intervals
 
 
 class RayLinks:
@@ -45,7 +46,8 @@ class RayLinks:
             radio.ue_panel.rows,
             radio.ue_panel.columns,
         )
-        self._subbands = radio.subbands
+        self._subbands, self._csi_delay = radio.subbands, radio.csi_delay_intervals
+        self._kept_until, self._kept = 0, dict[tuple[float, ...], Complexes]()
         self._table = _RayTable(state, radio.ue_panel.panels)
         self._held = np.full(len(state.links.bs) + 1, np.nan, np.float32)  # by serving link
         ues = state.links.index.shape[1]
@@ -67,7 +69,7 @@ class RayLinks:
     def channels(self, links: Ints, serving: Ints, beams: Floats, intervals: Ints) -> Complexes:
         """Return the effective channels, summed over all rays."""
         parts = [
-            self._sum(links, self._pointing(beams[:, held.start], serving), intervals[held])
+            self._summed(links, self._pointing(beams[:, held.start], serving), intervals[held])
             for held in runs(beams)
         ]
         return joined(parts)
@@ -97,7 +99,7 @@ class RayLinks:
             strong = np.flatnonzero(summed.any(axis=1))
             for some in batches(len(strong), _VALUES_AT_ONCE // own[0].size + 16):
                 rows = strong[some]
-                channel = self._sum(active.links[rows], pointing[ue[rows]], intervals[held])
+                channel = self._summed(active.links[rows], pointing[ue[rows]], intervals[held])
                 exact = channel_powers(channel, own, active.cells[rows])
                 faint = powers[rows, :, columns]
                 powers[rows, :, columns] = np.where(summed[rows, None], exact, faint)
@@ -117,6 +119,30 @@ class RayLinks:
             rows, arrival = self._table.rows(serving[some]), self._table.rays.arrival
             pointing[some] = self._combiners.pointing(beams[some, None], arrival, rows)[..., 0].T
         return pointing
+
+    def _summed(self, links: Ints, pointing: Floats, intervals: Ints) -> Complexes:
+        """Return `_sum`. A few consecutive intervals are summed with those that follow, and kept.
+
+        A link is asked for as CSI, and again when that CSI is used. It is likely to be asked for
+        in the next periods, which fill lanes that would be idle, and by other baselines.
+        """
+        first, count, subbands = int(intervals[0]), len(intervals), self._subbands
+        span = range(first, first + count)
+        if not len(links) or count > _KEPT_COLUMNS or intervals.tolist() != list(span):
+            return self._sum(links, pointing, intervals)
+        if not span.stop <= self._kept_until <= first + 2 * _KEPT_COLUMNS:
+            periods = max(_KEPT_COLUMNS // (count * subbands), 1)
+            until = first + periods * count + self._csi_delay * (self._csi_delay < count)
+            self._kept_until, self._kept = until, {}
+        keys, kept = list(map(tuple, np.column_stack([links, pointing]).tolist())), self._kept
+        ahead = (self._kept_until - first) * subbands  # columns, which all end alike
+        if new := [
+            n for n, key in enumerate(keys) if key not in kept or kept[key].shape[1] < ahead
+        ]:
+            channels = self._sum(links[new], pointing[new], np.arange(first, self._kept_until))
+            kept.update(zip((keys[n] for n in new), channels, strict=True))
+        columns = slice(-ahead, count * subbands - ahead or None)
+        return np.array([kept[key][:, columns] for key in keys])
 
     def _sum(self, links: Ints, pointing: Floats, intervals: Ints) -> Complexes:
         table, scramble, parts = self._table, not self.state.doppler, []

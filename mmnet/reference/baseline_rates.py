@@ -56,7 +56,7 @@ def baseline_rates(
     topology: Topology,
     intervals: int,
     plugins: Plugins = NO_PLUGINS,
-    names: Sequence[str] = SUMMARY_BASELINES,
+    names: Sequence[str] | None = None,
 ) -> dict[str, Floats]:
     """Return what each UE would have got from each baseline, in a run that long with no faults.
 
@@ -66,10 +66,13 @@ def baseline_rates(
     drawn. An `adaptive` band is shared.
 
     Returns:
-        By baseline, Gbit/s shaped (UEs,); NaN for a UE that was offered no file.
+        For each of `names`, or else of `run.baselines`, Gbit/s shaped (UEs,); NaN for a UE that
+        was offered no file.
     """
     topology = topology.on_one_spectrum(None)
-    links = Links.of(topology)
+    links, names = Links.of(topology), names or topology.run.baselines
+    if not names:
+        return {}
     share = 1.0 if topology.traffic.files else min(_samples(links) / max(intervals, 1), 1)
     # Baselines that choose the same plans throughout are run once.
     changes = [t for t in topology.changes if t < intervals and not topology.moving]
@@ -77,8 +80,11 @@ def baseline_rates(
     runs = {plans: _Baseline(links, name, plugins, share) for name, plans in alike.items()}
     downlink = Downlink(topology, None, plugins.precoder)
     for span in _steady_spans(topology, intervals):
-        for run in runs.values():
-            run.advance(downlink, span)
+        # They keep abreast, so that a link's rays are summed once for all.
+        steps = {run: run.advance(downlink, span) for run in runs.values()}
+        reached = dict.fromkeys(steps, span.start)
+        while reached[last := min(reached, key=reached.__getitem__)] <= span.stop:
+            reached[last] = next(steps[last], span.stop + 1)
     return {name: runs[plans].user_rate_gbps(intervals) for name, plans in alike.items()}
 
 
@@ -97,24 +103,27 @@ class _Baseline:
         self._serving: Ints = np.full(ues, UNSERVED)
         self._served_from = np.zeros(ues, int)  # when each UE's last handover ends
 
-    def advance(self, downlink: Downlink, span: range) -> None:
+    def advance(self, downlink: Downlink, span: range) -> Iterator[int]:
+        """Run the span, and yield the interval that is reached after each block."""
         if self._follower is None:
             serving = self._serving if self._topology.moving else None
             links = downlink.channel.links_at(self._topology.step_at(span.start).start)
             plan = baseline_plan(links, self._name, span.start, serving)
-            self._carry_out(downlink, plan, span)
+            yield from self._carry_out(downlink, plan, span)
             return
         start, nothing = span.start, np.zeros(len(self._serving), int)
         while start < span.stop:
             frame = self._follower.next_frame(start)
-            self._carry_out(downlink, frame.plan, range(start, min(frame.stop, span.stop)))
+            yield from self._carry_out(
+                downlink, frame.plan, range(start, min(frame.stop, span.stop))
+            )
             power = tuple(_power_reports(downlink, frame.plan, start))
             self._follower.observe(
                 frame, Measurements(nothing, 0.0 * nothing, 0.0 * nothing, power=power)
             )
             start = frame.stop
 
-    def _carry_out(self, downlink: Downlink, plan: Plan, span: range) -> None:
+    def _carry_out(self, downlink: Downlink, plan: Plan, span: range) -> Iterator[int]:
         topology, run = self._topology, self._run
         handed_over = (plan.serving != self._serving) & (self._serving != UNSERVED)
         self._served_from[handed_over] = span.start + topology.mobility.handover_intervals
@@ -127,7 +136,8 @@ class _Baseline:
             drawn = min(math.ceil((stop - start) * self._share / period) * period, stop - start)
             run.interval, before = start, run.rate_sum_gbps.copy()
             all_bss = np.ones(len(topology.roster.bs), bool)
-            run.advance(downlink, plan.among(all_bss, self._served_from <= start), drawn)
+            for _ in run.blocks(downlink, plan.among(all_bss, self._served_from <= start), drawn):
+                yield run.interval
             self._rate_sum_gbps += (run.rate_sum_gbps - before) * (stop - start) / drawn
 
     def user_rate_gbps(self, intervals: int) -> Floats:

@@ -191,17 +191,20 @@ class _RunSize:
         return pairs + states * (channel.stored_paths * path_bytes + caches)
 
     def _in_flight_bytes(self, copies: int) -> float:
-        topology, vector = self._topology, _COMPLEX_BYTES * self._antennas
+        topology, vector = self._topology, _COMPLEX_BYTES * self._topology.radio.csi_entries
         block = topology.run.block
         intervals = min(max(2 * block, _OPEN_INTERVALS), _OPEN_BLOCKS * block, self._frame)
         if topology.scheduler is not None:
             intervals = min(intervals, topology.scheduler.period_intervals)
-        pilots = vector if topology.radio.combiner == "beam" else 16 * self._channel.paths
-        csi = self._reported * (vector + pilots) / topology.radio.csi_period_intervals
+        combined = topology.radio.combiner == "beam" or topology.radio.subbands > 1
+        pilots = vector if combined else 16 * self._channel.paths
+        late = vector * topology.backhaul_intervals.max() / intervals
+        csi = self._reported * (vector + pilots + late) / topology.radio.csi_period_intervals
         return copies * intervals * (csi + 2 * self._streams * vector)
 
     def _all_covariance_bytes(self, copies: int) -> float:
         each = self._covariance_bytes
+        reported = (2 * copies + self._topology.radio.subbands - 1) * self._reported
         store = min(self._channel.links * 4 * each, self._frames * self._reported * each)
         sampled = 8 * min(self._channel.links, 48 * self._ues) / self._bss  # of one BS at a time
-        return (2 * copies * self._reported + sampled) * each + min(store, _COVARIANCE_STORE_BYTES)
+        return (reported + sampled) * each + min(store, _COVARIANCE_STORE_BYTES)

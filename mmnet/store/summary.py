@@ -161,7 +161,7 @@ class _UserRates:
         self._rate_map = RateMap.of(topology.radio).on(topology.band.ue_bandwidth_hz)
         self._baselines: Mapping[str, Floats] = baselines or {}
         if baselines is None and plugins is not None and self._counted.any():
-            self._baselines = baseline_rates(topology, intervals, plugins, SUMMARY_BASELINES)
+            self._baselines = baseline_rates(topology, intervals, plugins)
 
     def means(self, ues: Bools) -> Summary:
         """Return the geometric means of these UEs, ours and each baseline's, and their outage."""

@@ -77,6 +77,10 @@ class RunSettings(SchemaTable):
     block: int = Field(
         default=500, ge=1, le=10_000, description="Most intervals that one message carries"
     )
+    baselines: tuple[Literal["closest", "strongest", "strongest-nulls"], ...] = Field(
+        default=("closest", "strongest", "strongest-nulls"),
+        description="The rules that the summary holds the run against; each takes time",
+    )
 
 
 class AntennaArray(SchemaTable):

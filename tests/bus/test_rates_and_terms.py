@@ -205,3 +205,9 @@ def test_reported_rates_under_block_fading_get_a_warning():
 def test_the_keys_of_the_rate_map_make_the_3gpp_one():
     keys = {"radio__rate_factor": 0.6, "radio__min_sinr_db": -10, "radio__max_sinr_db": 30}
     assert (finished(**keys).rate_gbps == finished(radio__rate="3gpp").rate_gbps).all()
+
+
+def test_a_topology_chooses_its_baselines():
+    summary = run_inline(toy(run__baselines=["strongest"])).summary
+    assert summary["gain_over_strongest"] is not None
+    assert summary["gain_over_closest"] is summary["gain_over_strongest_nulls"] is None

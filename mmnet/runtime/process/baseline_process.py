@@ -14,7 +14,7 @@ import numpy as np
 
 from mmnet.ndarrays import Floats
 from mmnet.plugins import Plugins
-from mmnet.reference.baseline_rates import SUMMARY_BASELINES, baseline_rates
+from mmnet.reference.baseline_rates import baseline_rates
 from mmnet.runtime.logs import open_log
 from mmnet.runtime.process.bus_process import RunLayout
 from mmnet.runtime.process.supervisor import Job, Supervisor
@@ -31,15 +31,15 @@ def start_baselines(stack: ExitStack, layout: RunLayout, plugins: Plugins) -> Ba
     """Start working out `baseline_rates` for the whole run, until `stack` is left at the latest."""
     topology, supervisor = layout.stored.topology, Supervisor(lambda *_: None)
     # The last row is set once the others are. An exit status may be lost to another's `wait`.
-    shape = len(SUMMARY_BASELINES) + 1, len(topology.roster.ue)
+    shape = len(topology.run.baselines) + 1, len(topology.roster.ue)
     gbps = np.frombuffer(mmap.mmap(-1, 8 * shape[0] * shape[1])).reshape(shape)
 
     def work(_: object) -> None:
         if layout.tcp is not None:
             layout.tcp.bound.close()
         os.nice(_NICENESS)
-        rates = baseline_rates(topology, topology.run.intervals, plugins, SUMMARY_BASELINES)
-        gbps[:-1] = [rates[name] for name in SUMMARY_BASELINES]
+        rates = baseline_rates(topology, topology.run.intervals, plugins)
+        gbps[:-1] = [rates[name] for name in topology.run.baselines]
         gbps[-1] = 1
 
     def result(wait: bool) -> dict[str, Floats] | None:
@@ -48,7 +48,7 @@ def start_baselines(stack: ExitStack, layout: RunLayout, plugins: Plugins) -> Ba
                 supervisor.poll()
         supervisor.stop(grace_s=0)
         known = wait and gbps[-1].all()
-        return dict(zip(SUMMARY_BASELINES, gbps[:-1], strict=True)) if known else None
+        return dict(zip(topology.run.baselines, gbps[:-1], strict=True)) if known else None
 
     stack.callback(supervisor.stop, grace_s=0)
     log = open_log(layout.stored.path / LOGS, "baselines")

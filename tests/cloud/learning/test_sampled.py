@@ -21,7 +21,7 @@ def test_on_true_samples_it_gives_the_true_rates_of_any_neighbour(precoder):
     def sample(bs, ues, slots, own_slots):
         return Samples(*downlink.channel_samples(bs, ues, problem.bs[ues, own_slots], SAMPLES))
 
-    quiet, rate_map = np.zeros(18), downlink.rate_map
+    quiet, rate_map = np.zeros(18), briefing.rate_map
     model = SampledRates(problem, briefing.log_snr, quiet, sample, downlink.transmitter, rate_map)
     rng = np.random.default_rng(0)
     for ues in (np.arange(18), np.arange(3), np.array([4, 12])):
