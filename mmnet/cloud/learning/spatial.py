@@ -186,6 +186,6 @@ def draw_channels(
     share = np.clip(depth / np.maximum(rayleigh_depth, 1e-3), 0, 1)
     k = np.sqrt(1 - trust * (1 - share), dtype=np.float32)[:, None, None]
     steady = first * np.abs(first) ** (k - 1)
-    steady /= np.sqrt(power(steady).mean(axis=2, keepdims=True))
+    steady *= np.sqrt(power(first).sum(axis=2) / power(steady).sum(axis=2))[..., None]
     channels += root[..., :1] * (steady - first)
     return channels, np.log(power(channels).sum(axis=1)).mean(axis=1)

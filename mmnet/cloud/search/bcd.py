@@ -9,7 +9,7 @@ import numpy as np
 
 from mmnet.cloud import tuning
 from mmnet.cloud.association import associate
-from mmnet.cloud.problem import SERVED
+from mmnet.cloud.problem import IDLE, SERVED
 from mmnet.cloud.search.exhaustive import exhaustive
 from mmnet.cloud.search.knapsack import Solver, greedy
 from mmnet.cloud.search.moves import Moves, Neighbourhood, ues_around
@@ -198,11 +198,29 @@ class Search:
         objective, tries = self.objective, int(self._rng.integers(1, 5))
         if (landing := self._land(state, centre, toggles, tries)) is None:
             return state
-        value, landed = objective.value(state), landing.state
+        value, landed = objective.value(state), self._with_nulls(landing.state, landing.area, state)
         # Thousands of these small descents run, so they always use the fast solver.
         landed = _last(landed, self._descent(landed, [landing.area], greedy, landing.barred, value))
         better = objective.value(landed) > value + objective.least_gain
         return landed if better and self._problem.feasible(landed) else state
+
+    def _with_nulls(self, state: Ints, area: Neighbourhood, before: Ints) -> Ints:
+        """Spend a budget that is far from used up on a BS that was silent `before`.
+
+        A C-step gives a BS one more link, and a descent would silence it again before it has all.
+        """
+        problem = self._problem
+        woken = (problem.load(state) > 0) & (problem.load(before) == 0)
+        links = area.links[woken[area.bs] & area.may_coordinate]
+        while len(links := links[state.take(links) == IDLE]):
+            room = (problem.tariff.limit - problem.cost(state))[problem.payer.take(links)]
+            if not (2 * problem.price.take(links) <= room).any():  # one link is left to the descent
+                break
+            better = coordination_step(self.objective, greedy, state, [area])
+            if better is None or not better.take(links).any():
+                break
+            state = better
+        return state
 
     def _land(
         self, state: Ints, centre: int, toggles: Sequence[int], tries: int = 1

@@ -21,7 +21,7 @@ def plain_channel(covariance, w, depth, trust):
         rayleigh = log_power(root @ w)
         share = np.clip(depth / (np.log(np.exp(rayleigh).mean()) - rayleigh.mean()), 0, 1)
         first = w[0] * abs(w[0]) ** (np.sqrt(1 - trust * (1 - share)) - 1)
-        w = np.vstack([first / np.sqrt((abs(first) ** 2).mean()), w[1:]])
+        w = np.vstack([first * np.linalg.norm(w[0]) / np.linalg.norm(first), w[1:]])
     return root @ w
 
 
