@@ -63,6 +63,7 @@ nav:
       - Traffic and scheduling: concepts/traffic.md
       - Movement and stale CSI: concepts/stale-csi.md
       - The cloud: concepts/cloud.md
+      - The promotion test: concepts/promotion-test.md
       - The link-gain learner: concepts/link-gain.md
       - The neural learners: concepts/neural-learners.md
       - Search and the Oracle: concepts/search.md
