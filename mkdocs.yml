@@ -44,6 +44,7 @@ nav:
       - Run on several hosts: how-to/run-on-several-hosts.md
   - Study it:
       - Read a report: how-to/read-a-report.md
+      - Export the raw figures: how-to/export-raw-figures.md
       - Compare policies: how-to/compare-policies.md
       - Study sharing in real streets: how-to/study-real-streets.md
       - Sweep a setting: how-to/sweep-a-setting.md

@@ -7,6 +7,7 @@ import inspect
 import json
 import re
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -109,15 +110,24 @@ def commands() -> Iterator[str]:
         "In a checkout, `scripts/mmnet` is the same command as `mmnet`. "
         "[Output and exit status](output.md)\ndescribes what the commands print."
     )
-    for name, command in leaves(typer.main.get_command(app), "mmnet"):
-        shown = [p for p in command.params if not getattr(p, "hidden", False)]
-        options = [p for p in shown if p.opts[0].startswith("-")]
-        arguments = [p.metavar or p.name.upper() for p in shown if p not in options]
+    found = list(leaves(typer.main.get_command(app), "mmnet"))
+    uses = Counter(parameter_row(p) for _, command in found for p in command.params)
+    shared = [row for row, count in uses.items() if count > 1]
+    yield "These are common to several commands, which list them:"
+    yield table(("argument or option", "meaning"), shared)
+    for name, command in found:
+        rows = [parameter_row(p) for p in command.params]
+        arguments = [p.metavar or p.name.upper() for p in command.params if p.opts[0][0] != "-"]
         yield f"## `{name}`"
         yield inspect.cleandoc(command.help or "")
         example = re.sub(r"Examples?:\s*", "", command.epilog or "").replace("\b", "").strip()
         yield f"```text\n{' '.join([name, *arguments, '[OPTIONS]'])}\n{example}\n```"
-        yield table(("argument or option", "meaning"), map(parameter_row, shown))
+        if own := [row for row in rows if row not in shared]:
+            yield table(("argument or option", "meaning"), own)
+        if flags := [
+            row[0].strip("`").split()[0] for row in rows if row in shared and "--" in row[0]
+        ]:
+            yield f"Its common options are {', '.join(f'`{flag}`' for flag in flags)}."
 
 
 def leaves(group: Any, path: str) -> Iterator[tuple[str, Any]]:

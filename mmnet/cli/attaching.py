@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from mmnet.cli.output import printable, say
+from mmnet.cli.progress import make_way
 from mmnet.errors import InputError, suggestion
 
 app = typer.Typer()
@@ -103,6 +104,7 @@ def monitor(
     if top and (as_json or kinds or nodes or operators):
         raise InputError("--top shows the whole run as a table; it takes no filter and no --json")
     watcher = role_class("monitor")(kinds or (), nodes or (), operators or ())
+    make_way(for_good=True)  # it only waits, and says for what
     run = wait_for_run(run_dir, say)
     if address:
         print(endpoint(run.sockets, "tap"))

@@ -6,27 +6,24 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import structlog
-from rich import box
-from rich.console import Group
 from rich.live import Live
-from rich.table import Table
 from rich.text import Text
 
 from mmnet.bus.transport.tap import FRAME, Notice
-from mmnet.cli.output import printable
+from mmnet.cli.output import printable, table_text
 from mmnet.cli.streams import reader_left
 from mmnet.runtime.live import LiveRun
 
 # By its key in a frame's notice, each column's title and how a figure is written in it.
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
-    "sum_rate_gbps": ("sum rate, Gbit/s", "{:.3f}".format),
-    "weakest_rate_gbps": ("weakest UE, Gbit/s", "{:.3f}".format),
+    "sum_rate_gbps": ("sum rate\nGbit/s", "{:.3f}".format),
+    "weakest_rate_gbps": ("weakest UE\nGbit/s", "{:.3f}".format),
     "cost": ("cost", "{:g}".format),
     "budget": ("budget", "{:g}".format),
-    "busy_share": ("BSs busy", "{:.0%}".format),
-    "waiting_bits": ("waiting, MB", lambda bits: f"{bits / 8e6:,.1f}"),
-    "idle_ues": ("idle UEs", str),
-    "starved_ues": ("starved UEs", str),
+    "busy_share": ("BSs\nbusy", "{:.0%}".format),
+    "waiting_bits": ("waiting\nMB", lambda bits: f"{bits / 8e6:,.1f}"),
+    "idle_ues": ("idle\nUEs", str),
+    "starved_ues": ("starved\nUEs", str),
 }
 
 
@@ -80,19 +77,18 @@ def _frame_kind(frame: Notice) -> str:
     return frame["frame_kind"] + ("" if frame["chosen"] else " without the cloud")
 
 
-def _table(monitor: Any) -> Group:
+def _table(monitor: Any) -> Text:
     frame, csi = monitor.frame, monitor.csi
     if frame is None:
-        return Group(Text("Waiting for the end of a frame"))
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    table.add_column("operator")
+        return Text("Waiting for the end of a frame")
     keys = [key for key in _COLUMNS if key in next(iter(frame["operators"].values()))]
     if "idle_ues" in keys:  # the weakest UE is then nearly always an idle one
         keys.remove("weakest_rate_gbps")
-    for key in keys:
-        table.add_column(_COLUMNS[key][0], justify="right")
-    for name, figures in frame["operators"].items():
-        table.add_row(Text(printable(name)), *(_COLUMNS[key][1](figures[key]) for key in keys))
+    rows = (
+        [name, *(_COLUMNS[key][1](figures[key]) for key in keys)]
+        for name, figures in frame["operators"].items()
+    )
+    table = table_text(["operator", *(_COLUMNS[key][0] for key in keys)], rows)
     counts = {"grants": frame["grants"], "power reports": frame["power"]}
     last = [f"{n['sent']:,} {name} ({n['lost']:,} lost)" for name, n in counts.items() if n["sent"]]
     if (asked := frame.get("on_demand")) and asked["wanted"]:
@@ -102,15 +98,11 @@ def _table(monitor: Any) -> Group:
     last += [f"{frame['spectrum']} spectrum"] if frame["spectrum"] else []
     last += [f"{printable(name)} cut off from the cloud" for name in frame.get("partitioned", ())]
     last += [f"{printable(node)} down" for node in frame.get("crashed", ())]
-    return Group(
-        Text(
-            f"Interval {frame['interval'] + frame['intervals']:,} of {frame['run_intervals']:,}   "
-            f"frame: {_frame_kind(frame)}   promotions: {frame['promotions']}"
-        ),
-        table,
-        *([Text(f"In that frame: {', '.join(last)}")] if last else []),
-        Text(
-            f"CSI seen: {csi['sent']:,} sent, {csi['lost']:,} lost, {csi['refused']:,} refused   "
-            f"messages missed: {monitor.missed:,}"
-        ),
+    return Text(
+        f"Interval {frame['interval'] + frame['intervals']:,} of {frame['run_intervals']:,}   "
+        f"frame: {_frame_kind(frame)}   promotions: {frame['promotions']}\n\n{table}\n\n"
+        + f"In that frame: {', '.join(last)}\n"
+        * bool(last)
+        + f"CSI seen: {csi['sent']:,} sent, {csi['lost']:,} lost, {csi['refused']:,} refused   "
+        f"messages missed: {monitor.missed:,}\n"
     )

@@ -25,7 +25,14 @@ def printable(text: str) -> str:
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Sequence[int] = (0,)
 ) -> None:
-    """Print a table with numbers to the right. Cells are plain text, and are never cut short.
+    """Print `table_text`."""
+    print(table_text(header, rows, text_columns))
+
+
+def table_text(
+    header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Sequence[int] = (0,)
+) -> str:
+    """Return a table with numbers to the right. Cells are plain text, and are never cut short.
 
     Rich's own tables take a millisecond a row, which `mmnet check` cannot spare.
     """
@@ -43,4 +50,4 @@ def print_table(
         ).rstrip()
 
     rule = "-" * (sum(widths) + 2 * len(widths) - 2)
-    print(*map(line, head), rule, *map(line, body), sep="\n")
+    return "\n".join([*map(line, head), rule, *map(line, body)])

@@ -134,13 +134,16 @@ def _over_time(run: RunData) -> Iterator[PageFigure]:
 
 def _maps(run: RunData, owner: str) -> Iterator[PageFigure]:
     topology, last = run.topology, max(run.intervals - 1, 0)
-    before, after = run.closest_plan, run.timeline.spending.final_plan if run.timeline else None
-    figure = map_figure(topology, before, last, f"Closest BS{owner}", after)
+    before, after = (
+        run.plain_plans["strongest"],
+        run.timeline.spending.final_plan if run.timeline else None,
+    )
+    figure = map_figure(topology, before, last, f"Strongest BS{owner}", after)
     yield PageFigure("Plans", "map-before", _plan_caption(run, before, last), figure)
     if after is None:
         return
     moved = int((before.serving != after.serving).sum())
-    changes = f" UEs on another BS than their closest: {moved}."
+    changes = f" UEs on another BS than their strongest: {moved}."
     if listed := len(run.final_plan.on_demand):
         used = len(after.on_demand)
         changes += f" Of its {listed:,} links on demand, {used:,} were admitted under it"

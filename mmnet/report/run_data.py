@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmnet.bus.records import busy_bss
+from mmnet.channel.links import Links
 from mmnet.errors import InputError
 from mmnet.mac.frames import FrameKind, Measurements
 from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.ndarrays import Bools, Floats
-from mmnet.reference.baselines import closest_plan
+from mmnet.reference.baselines import baseline_plan
 from mmnet.report.references import References, network_key
 from mmnet.report.run_rates import run_history, stages_of, utility_gbps
 from mmnet.report.spending import Spending
@@ -71,7 +72,7 @@ class RunData:
 
     Attributes:
         network: Equal for runs that have the same references.
-        closest_plan: Closest BS on the network as it stood at the end.
+        plain_plans: By name, closest BS and strongest BS on the network as it stood at the end.
         references: By their names in `references.TITLES`; none if the run cannot be repeated.
         final_gbps: The geometric mean under the last `plan` of the run and of each reference, all
             measured alike. There is none if UEs move, since no plan then lasts.
@@ -95,7 +96,8 @@ class RunData:
         self.handovers = [handover for log in run.logs for handover in log.handovers]
         self.mean_cost = run.cost.sum(axis=0) / max(intervals, 1)
         self.predictions = _predictions(run)
-        self.closest_plan = closest_plan(topology, max(intervals - 1, 0))
+        links = Links.of(topology, end := max(intervals - 1, 0))
+        self.plain_plans = {k: baseline_plan(links, k, end) for k in ("closest", "strongest")}
         self.final_plan = plan_from_names(summary["plan"], topology.roster, str(source))
         self.timeline = Timeline(run, self.final_plan) if intervals else None
         *_, last = stages = stages_of(topology, intervals)

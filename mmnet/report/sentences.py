@@ -24,7 +24,7 @@ _ENDINGS = {"failed": "failed", "interrupted": "was interrupted", "running": "is
 
 def key_figures(run: "RunData") -> dict[str, Any]:
     """Return the run's entry in the output of `mmnet report --json`."""
-    summary, closest_cost = run.summary, Tariff.of(run.topology).cost(run.closest_plan)
+    summary, closest_cost = run.summary, Tariff.of(run.topology).cost(run.plain_plans["closest"])
     return {
         "label": run.label,
         "status": summary["status"],

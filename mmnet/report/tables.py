@@ -34,9 +34,11 @@ Table = dict[str, NDArray[Any]]  # columns by name
 _DIRECT_DEG = 1.0  # a traced path this close to the direct line at both ends is that line
 _KNOWN_BY_COLUMNS = 8  # a run's tables and a topology's share these
 # A spreadsheet would make a number, a date or a truth value of these: 007, 1e5, 12-1, mar3, true.
+# What begins with a sign is left to `table_text`, which guards all that could be a formula.
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _CONVERTED = re.compile(
-    rf"(?!(0|[1-9]\d{{0,10}})$)(?=.*\d)([\d\s.,:/%+-]|(?<=\d)e|{_MONTH})+|true|false", re.IGNORECASE
+    rf"(?![+-]|(0|[1-9]\d{{0,10}})$)(?=.*\d)([\d\s.,:/%+-]|(?<=\d)e|{_MONTH})+|true|false",
+    re.IGNORECASE,
 )
 
 

@@ -3,6 +3,7 @@ from rich.console import Console
 
 from mmnet.bus.transport.tap import Tap, read_notice
 from mmnet.cli.monitor_display import _table
+from mmnet.mac.plan import Plan
 from mmnet_roles.monitor import Monitor
 from tests.bus.runs import FILES, MOVING, fault, prepared
 
@@ -49,3 +50,20 @@ def test_the_live_table_tells_idle_ues_from_starved_ones_and_shows_a_partition(c
     rows = {words[0]: words[-2:] for words in map(str.split, text.splitlines()) if words}
     assert (rows["blue"], rows["red"][1]) == (["5", "0"], "1")
     assert "red cut off from the cloud" in " ".join(text.split())
+
+
+def test_the_live_table_fits_80_columns_and_counts_the_reports_on_demand(capsys):
+    run, monitor = prepared(intervals=200, **FILES), Monitor()
+    plan = Plan.of(run.controller.plans[0].serving, on_demand=[(0, 5), (0, 6), (0, 7)])
+    run.controller.plans = [plan]
+    tap = Tap(run.topology, lambda parts: monitor.handle(read_notice(parts)))
+    record = max(run.run().records, key=lambda record: record.log.tally.on_demand["deferred"])
+    tap.frame(record, watched=True)
+    Console(width=80).print(_table(monitor))
+    text, fates = " ".join(capsys.readouterr().out.split()), record.log.tally.on_demand
+    assert "…" not in text
+    assert fates["deferred"] > 0
+    assert (
+        "{wanted} reports wanted on demand ({admitted} admitted, {deferred} ".format(**fates)
+        in text
+    )
