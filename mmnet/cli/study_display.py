@@ -23,7 +23,7 @@ _MOST_FAILURES = 10
 _MOST_POINTS = 60
 _MOST_LINES = 500  # of progress; a larger study shows only some of its runs
 _COLUMNS = 80
-_NAME_CELLS = 22
+_NAME_CELLS = 25
 _USERS = [f"{percent}th" for percent in PERCENTILES.values()]
 
 
