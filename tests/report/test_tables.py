@@ -85,13 +85,13 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
     assert float(rows[0]["sinr_db"]) < 0
 
 
-@pytest.mark.parametrize("folder", ["1/run", "model-revision-2/finished"])
 @pytest.mark.parametrize("name", ["+1", "-1"])
 def test_a_name_that_is_both_number_and_formula_gets_one_apostrophe(name, tmp_path):
     mmnet.export(mmnet.load_topology("toy", settings={"operator.0.name": name}), out=tmp_path)
     assert (tmp_path / "ues.csv").read_text().splitlines()[1].startswith(f"ue1,'{name},")
 
 
+@pytest.mark.parametrize("folder", ["1/run", "model-revision-2/finished"])
 def test_an_older_run_folder_gives_what_it_holds(folder, tmp_path):
     arguments = ["export", str(OLDER / folder), "--out", str(tmp_path), "--window", "1"]
     assert CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code == 0
