@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from mmnet.cli.options import option
 from mmnet.cli.output import printable, say
 from mmnet.cli.progress import make_way
 from mmnet.errors import InputError, suggestion
@@ -19,10 +20,9 @@ _KEYS_FOLDER = Path("keys")
 @app.command(epilog="Example: mmnet keys --operator red --operator blue")
 def keys(
     operators: Annotated[
-        list[str],
-        typer.Option("--operator", metavar="NAME", help="One that will join; may be repeated."),
+        list[str], option("NAME", "One that will join; may be repeated.", "--operator")
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write them.")] = _KEYS_FOLDER,
+    out: Annotated[Path, option("DIR", "Where to write them.")] = _KEYS_FOLDER,
 ) -> None:
     """Make the CURVE keys of a launcher, and of the operators that join it over TCP."""
     from mmnet.bus.transport.keys import write_keys
@@ -35,21 +35,15 @@ def keys(
 @app.command(epilog="Example: mmnet join 192.0.2.1:5555 --operator red")
 def join(
     address: Annotated[str, typer.Argument(metavar="HOST:PORT", help="The launcher's --listen.")],
-    operator: Annotated[str, typer.Option(metavar="NAME", help="Whose BSs and UEs to run here.")],
-    key: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Its key; by default, its file in keys/.")
-    ] = None,
-    wait: Annotated[
-        float, typer.Option(metavar="SECONDS", help="How long to wait for the launcher.")
-    ] = 5.0,
-    logs: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the processes' JSON logs here.")
-    ] = None,
+    operator: Annotated[str, option("NAME", "Whose BSs and UEs to run here.")],
+    key: Annotated[Path | None, option("FILE", "Its key; by default, its file in keys/.")] = None,
+    wait: Annotated[float, option("SECONDS", "How long to wait for the launcher.")] = 5.0,
+    logs: Annotated[Path | None, option("DIR", "Write the processes' JSON logs here.")] = None,
 ) -> None:
     """Run one operator's nodes on this host, for a run that was launched with --remote."""
     from mmnet.bus.transport.keys import find_operator_key, read_operator_key
     from mmnet.runtime import remote
-    from mmnet.runtime.time_limit import RunLostError
+    from mmnet.runtime.clocks import RunLostError
 
     if not (wait > 0 and math.isfinite(wait)):
         raise InputError(f"--wait: must be above 0, not {wait:g}")
@@ -74,15 +68,10 @@ def monitor(
     run_dir: Annotated[
         Path | None, typer.Argument(metavar="[RUN_DIR]", help="By default, the newest live run.")
     ] = None,
-    kinds: Annotated[
-        list[str] | None, typer.Option("--kind", metavar="KIND", help="Only these, such as csi.")
-    ] = None,
-    nodes: Annotated[
-        list[str] | None, typer.Option("--node", metavar="ID", help="Only from or to these.")
-    ] = None,
+    kinds: Annotated[list[str] | None, option("KIND", "Only these, such as csi.", "--kind")] = None,
+    nodes: Annotated[list[str] | None, option("ID", "Only from or to these.", "--node")] = None,
     operators: Annotated[
-        list[str] | None,
-        typer.Option("--operator", metavar="NAME", help="Only from or to their nodes."),
+        list[str] | None, option("NAME", "Only from or to their nodes.", "--operator")
     ] = None,
     top: Annotated[bool, typer.Option("--top", help="Show a live table instead.")] = False,
     address: Annotated[
@@ -134,8 +123,8 @@ def _known_kinds() -> list[str]:
     return notice_kinds()
 
 
-def _check(option: str, given: Iterable[str], known: Collection[str]) -> None:
+def _check(flag: str, given: Iterable[str], known: Collection[str]) -> None:
     for name in given:
         if name not in known:
             hint = suggestion(name, known) or f"; there are {', '.join(list(known)[:20])}"
-            raise InputError(f"{option}: there is no {name!r}{hint}")
+            raise InputError(f"{flag}: there is no {name!r}{hint}")

@@ -4,11 +4,11 @@ import shlex
 from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mmnet.cli.options import JsonOption, SetOption
+from mmnet.cli.options import ForceOption, JsonOption, SetOption, option
 from mmnet.cli.output import print_json, print_table, printable
 from mmnet.errors import InputError
 
@@ -31,12 +31,7 @@ class Order(StrEnum):
     LON_LAT = "lon-lat"
 
 
-def _option(metavar: str, text: str, *flags: str, **bounds: Any) -> Any:
-    return typer.Option(*flags, metavar=metavar, help=text, **bounds)
-
-
-OutOption = Annotated[Path, _option("TOPOLOGY", "The topology file to write.", "--out")]
-ForceOption = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
+OutOption = Annotated[Path, option("TOPOLOGY", "The topology file to write.", "--out")]
 Text = str | None
 Texts = list[str] | None
 
@@ -55,45 +50,45 @@ def sites(
         ),
     ],
     out: OutOption,
-    centre: Annotated[Text, _option("LAT,LON", "The window's centre; X,Y too with --crs.")] = None,
-    radius_m: Annotated[float | None, _option("R", "The window's radius.")] = None,
-    lat: Annotated[Text, _option("COLUMN", "Latitude, or northing.", "--lat", "--y")] = None,
-    lon: Annotated[Text, _option("COLUMN", "Longitude, or easting.", "--lon", "--x")] = None,
-    position: Annotated[Text, _option("COLUMN", "Both coordinates in one column.")] = None,
+    centre: Annotated[Text, option("LAT,LON", "The window's centre; X,Y too with --crs.")] = None,
+    radius_m: Annotated[float | None, option("R", "The window's radius.")] = None,
+    lat: Annotated[Text, option("COLUMN", "Latitude, or northing.", "--lat", "--y")] = None,
+    lon: Annotated[Text, option("COLUMN", "Longitude, or easting.", "--lon", "--x")] = None,
+    position: Annotated[Text, option("COLUMN", "Both coordinates in one column.")] = None,
     order: Annotated[Order | None, typer.Option(help="Their order in that column.")] = None,
-    crs: Annotated[Text, _option("EPSG:N", "The system of projected coordinates.")] = None,
-    operator: Annotated[Texts, _option("COLUMN", "The operator; repeat to join columns.")] = None,
-    deal: Annotated[Text, _option("NAME,NAME", "Deal the masts to made-up operators.")] = None,
+    crs: Annotated[Text, option("EPSG:N", "The system of projected coordinates.")] = None,
+    operator: Annotated[Texts, option("COLUMN", "The operator; repeat to join columns.")] = None,
+    deal: Annotated[Text, option("NAME,NAME", "Deal the masts to made-up operators.")] = None,
     where: Annotated[
-        Texts, _option("COLUMN=VALUE", "Keep these rows; also != < <= > >=. May be repeated.")
+        Texts, option("COLUMN=VALUE", "Keep these rows; also != < <= > >=. May be repeated.")
     ] = None,
     merge: Annotated[
-        Texts, _option("NAME=PATTERN", "Make matching names one operator. May be repeated.")
+        Texts, option("NAME=PATTERN", "Make matching names one operator. May be repeated.")
     ] = None,
-    mast_m: Annotated[float, _option("D", "An operator's rows this close are one BS.", min=0)] = 1,
-    ues_per_bs: Annotated[int, _option("N", "UEs to place for each BS.", min=1, max=1024)] = 3,
-    ue_radius_m: Annotated[float, _option("R", "How far from their BS.", min=1)] = 75,
+    mast_m: Annotated[float, option("D", "An operator's rows this close are one BS.", min=0)] = 1,
+    ues_per_bs: Annotated[int, option("N", "UEs to place for each BS.", min=1, max=1024)] = 3,
+    ue_radius_m: Annotated[float, option("R", "How far from their BS.", min=1)] = 75,
     ues: Annotated[
         Path | None,
-        _option("FILE", "Real UEs: a list like the sites', or SUMO's XML or CSV, tracks or GPX."),
+        option("FILE", "Real UEs: a list like the sites', or SUMO's XML or CSV, tracks or GPX."),
     ] = None,
-    ues_origin: Annotated[Text, _option("LAT,LON", "Where a trace in metres has (0, 0).")] = None,
+    ues_origin: Annotated[Text, option("LAT,LON", "Where a trace in metres has (0, 0).")] = None,
     start: Annotated[
-        Text, _option("TIME", "The trace's time at which the run starts, such as 25200 or 07:00.")
+        Text, option("TIME", "The trace's time at which the run starts, such as 25200 or 07:00.")
     ] = None,
-    duration_s: Annotated[float | None, _option("S", "How much of the trace to take.")] = None,
-    share: Annotated[float, _option("F", "The share of its movers that become UEs.")] = 1,
+    duration_s: Annotated[float | None, option("S", "How much of the trace to take.")] = None,
+    share: Annotated[float, option("F", "The share of its movers that become UEs.")] = 1,
     buildings: Annotated[
         Path | None,
-        _option("FILE", "Footprints: OpenStreetMap data, GeoJSON, a shapefile or a GeoPackage."),
+        option("FILE", "Footprints: OpenStreetMap data, GeoJSON, a shapefile or a GeoPackage."),
     ] = None,
     like: Annotated[
-        Text, _option("TOPOLOGY", "Take its radio, channel, sectors and traffic; try city.")
+        Text, option("TOPOLOGY", "Take its radio, channel, sectors and traffic; try city.")
     ] = None,
-    height: Annotated[Text, _option("COLUMN", "Height above the ground, or none.")] = None,
-    azimuth: Annotated[Text, _option("COLUMN", "Compass bearing of a sector, or none.")] = None,
-    encoding: Annotated[Text, _option("NAME", "The file's code page, such as cp1251.")] = None,
-    sheet: Annotated[Text, _option("NAME", "A workbook's sheet or a GeoPackage's layer.")] = None,
+    height: Annotated[Text, option("COLUMN", "Height above the ground, or none.")] = None,
+    azimuth: Annotated[Text, option("COLUMN", "Compass bearing of a sector, or none.")] = None,
+    encoding: Annotated[Text, option("NAME", "The file's code page, such as cp1251.")] = None,
+    sheet: Annotated[Text, option("NAME", "A workbook's sheet or a GeoPackage's layer.")] = None,
     settings: SetOption = None,
     force: ForceOption = False,
     as_json: JsonOption = False,
@@ -146,14 +141,14 @@ def paths(
     ],
     out: OutOption,
     bs: Annotated[
-        Texts, _option("OPERATOR=NODES", "An operator's BSs, such as blue=1,4-6. May be repeated.")
+        Texts, option("OPERATOR=NODES", "An operator's BSs, such as blue=1,4-6. May be repeated.")
     ] = None,
-    ues: Annotated[int | None, _option("N", "UEs to sample; 3 a BS if not given.", min=1)] = None,
-    seed: Annotated[int, _option("N", "Keys the sample.", min=0)] = 1,
-    max_loss_db: Annotated[float, _option("DB", "A UE is within this loss of its BS.")] = 140,
-    paths_per_link: Annotated[int, _option("N", "Keep the strongest.", min=1, max=256)] = 256,
-    sent_dbm: Annotated[float | None, _option("DBM", "InSite: the power sent, if not 0.")] = None,
-    time_step: Annotated[int, _option("N", "Q-D and DeepMIMO: the time step.", min=0)] = 0,
+    ues: Annotated[int | None, option("N", "UEs to sample; 3 a BS if not given.", min=1)] = None,
+    seed: Annotated[int, option("N", "Keys the sample.", min=0)] = 1,
+    max_loss_db: Annotated[float, option("DB", "A UE is within this loss of its BS.")] = 140,
+    paths_per_link: Annotated[int, option("N", "Keep the strongest.", min=1, max=256)] = 256,
+    sent_dbm: Annotated[float | None, option("DBM", "InSite: the power sent, if not 0.")] = None,
+    time_step: Annotated[int, option("N", "Q-D and DeepMIMO: the time step.", min=0)] = 0,
     settings: SetOption = None,
     force: ForceOption = False,
     as_json: JsonOption = False,

@@ -8,7 +8,15 @@ from typing import Annotated, Any
 
 import typer
 
-from mmnet.cli.options import JsonOption, PlanOption, SetOption, TopologyArgument, read_topology
+from mmnet.cli.options import (
+    ForceOption,
+    JsonOption,
+    PlanOption,
+    SetOption,
+    TopologyArgument,
+    option,
+    read_topology,
+)
 from mmnet.cli.output import print_json, print_table, printable
 from mmnet.cli.progress import show_progress
 from mmnet.errors import InputError
@@ -35,10 +43,8 @@ AllOption = Annotated[
 @app.command(epilog="Example: mmnet init mine.toml --from munich")
 def init(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The topology file to write.")],
-    source: Annotated[
-        str, typer.Option("--from", metavar="NAME", help="The shipped topology to start from.")
-    ] = "toy",
-    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    source: Annotated[str, option("NAME", "The shipped topology to start from.", "--from")] = "toy",
+    force: ForceOption = False,
 ) -> None:
     """Write a commented topology that runs, for you to change."""
     from mmnet.files.atomic import write_files
@@ -59,9 +65,7 @@ def init(
 def check(
     topology: TopologyArgument,
     assignments: SetOption = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the network: PNG, PDF or SVG.")
-    ] = None,
+    plot: Annotated[Path | None, option("FILE", "Draw the network: PNG, PDF or SVG.")] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Validate a topology, and print the resolved network."""
@@ -137,9 +141,7 @@ def coverage(
         int, typer.Option(min=1, help="Draw the random UEs and the channel this often.")
     ] = 1,
     interval: IntervalOption = 0,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Draw the distributions and a map there.")
-    ] = None,
+    out: Annotated[Path | None, option("FOLDER", "Draw the distributions and a map there.")] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Give the distributions of coupling loss, SINR, SIR and INR.

@@ -14,17 +14,23 @@ from mmnet.errors import InputError
 if TYPE_CHECKING:
     from mmnet.topology.network import Topology
 
+
+def option(metavar: str, text: str, *flags: str, **bounds: Any) -> Any:
+    """Declare an option that takes a value, with its help."""
+    return typer.Option(*flags, metavar=metavar, help=text, **bounds)
+
+
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
 TopologyArgument = Annotated[
     str,
     typer.Argument(metavar="TOPOLOGY", help="A topology file, or the name of a shipped one."),
 ]
 SetOption = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a key; may be repeated."),
+    list[str] | None, option("SECTION.KEY=VALUE", "Change a key; may be repeated.", "--set")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-PlanOption = Annotated[Path | None, typer.Option("--plan", metavar="FILE", help="A plan in JSON.")]
-IntervalsOption = Annotated[int | None, typer.Option(metavar="N", help="Set run.intervals.")]
+PlanOption = Annotated[Path | None, option("FILE", "A plan in JSON.", "--plan")]
+IntervalsOption = Annotated[int | None, option("N", "Set run.intervals.")]
 RunArgument = Annotated[
     Path | None,
     typer.Argument(metavar="[RUN_DIR]", help="A run folder; by default the newest one that fits."),

@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mmnet.cli.options import JsonOption, RunArgument, SetOption, read_topology, run_or_newest
+from mmnet.cli.options import (
+    JsonOption,
+    RunArgument,
+    SetOption,
+    option,
+    read_topology,
+    run_or_newest,
+)
 from mmnet.cli.output import print_json, print_table, printable, say
 from mmnet.cli.progress import show_progress
 from mmnet.errors import InputError
@@ -32,10 +39,7 @@ def report(
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="DIR",
-            help="Where to write; by default RUN_DIR/report, or ./report for several.",
-        ),
+        option("DIR", "Where to write; by default RUN_DIR/report, or ./report for several."),
     ] = None,
     no_oracle: Annotated[
         bool, typer.Option("--no-oracle", help="Leave out the Oracle, whose search can be long.")
@@ -70,14 +74,13 @@ def export(
     source: Annotated[
         str, typer.Argument(metavar="RUN_OR_TOPOLOGY", help="A run folder, or a topology.")
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")],
+    out: Annotated[Path, option("DIR", "Where to write.")],
     interval: Annotated[
         int | None,
         typer.Option(min=0, help="Take the links and the UEs then, not at first or as a run ends."),
     ] = None,
     window: Annotated[
-        int,
-        typer.Option(min=1, max=10**9, metavar="N", help="Intervals in a row of intervals.csv."),
+        int, option("N", "Intervals in a row of intervals.csv.", min=1, max=10**9)
     ] = 100,
     assignments: SetOption = None,
 ) -> None:

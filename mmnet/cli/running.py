@@ -12,6 +12,7 @@ from mmnet.cli.options import (
     RunArgument,
     SetOption,
     TopologyArgument,
+    option,
     read_topology,
     run_or_newest,
 )
@@ -24,39 +25,30 @@ app = typer.Typer()
 
 PlacementOption = Annotated[
     str | None,
-    typer.Option(
-        metavar="node|operator|inline",
-        help="A process for each node (the default up to 40), two an operator, or one in all.",
+    option(
+        "node|operator|inline",
+        "A process for each node (the default up to 40), two an operator, or one in all.",
     ),
 ]
-PaceOption = Annotated[
-    float | None, typer.Option(metavar="X", help="Run no faster than X times real time.")
-]
-ListenOption = Annotated[
-    str | None, typer.Option(metavar="HOST:PORT", help="Where --remote operators join.")
-]
+PaceOption = Annotated[float | None, option("X", "Run no faster than X times real time.")]
+ListenOption = Annotated[str | None, option("HOST:PORT", "Where --remote operators join.")]
 RemoteOption = Annotated[
-    list[str] | None,
-    typer.Option(metavar="OPERATOR", help="Wait for it to `mmnet join`; may be repeated."),
+    list[str] | None, option("OPERATOR", "Wait for it to `mmnet join`; may be repeated.")
 ]
-KeyOption = Annotated[Path, typer.Option(metavar="FILE", help="The launcher's key, for --listen.")]
+KeyOption = Annotated[Path, option("FILE", "The launcher's key, for --listen.")]
 _DEFAULT_KEY = Path("keys/launcher.key")
 
 
 @app.command(epilog="Example: mmnet launch toy --intervals 5000 --drop-csi 0.2 --out demo")
 def launch(
     topology: TopologyArgument,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run folder; by default one in runs/.")
-    ] = None,
+    out: Annotated[Path | None, option("DIR", "The run folder; by default one in runs/.")] = None,
     intervals: IntervalsOption = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Set run.seed.")] = None,
+    seed: Annotated[int | None, option("N", "Set run.seed.")] = None,
     placement: PlacementOption = None,
     plan: PlanOption = None,
     pace: PaceOption = None,
-    drop_csi: Annotated[
-        float | None, typer.Option(metavar="P", help="Lose this share of the CSI reports.")
-    ] = None,
+    drop_csi: Annotated[float | None, option("P", "Lose this share of the CSI reports.")] = None,
     listen: ListenOption = None,
     remote: RemoteOption = None,
     key: KeyOption = _DEFAULT_KEY,

@@ -13,6 +13,7 @@ from mmnet.cli.options import (
     JsonOption,
     SetOption,
     TopologyArgument,
+    option,
     read_topology,
 )
 from mmnet.cli.output import print_json, printable, say
@@ -22,15 +23,11 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-SeedsOption = Annotated[
-    int, typer.Option(min=1, metavar="N", help="Runs of each case, with seeds from run.seed on.")
-]
+SeedsOption = Annotated[int, option("N", "Runs of each case, with seeds from run.seed on.", min=1)]
 ClusterOption = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+    str | None, option("ADDRESS", "Run on the Dask cluster of this scheduler.")
 ]
-WorkersOption = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Local processes; by default one a core.")
-]
+WorkersOption = Annotated[int | None, option("N", "Local processes; by default one a core.", min=1)]
 
 
 @app.command(epilog="Example: mmnet compare toy --policies closest,hybrid --seeds 10")
@@ -38,15 +35,12 @@ def compare(
     topology: TopologyArgument,
     seeds: SeedsOption = 5,
     intervals: IntervalsOption = None,
-    policies: Annotated[
-        str | None, typer.Option(metavar="NAME,NAME", help="Policies to run; by default all.")
-    ] = None,
+    policies: Annotated[str | None, option("NAME,NAME", "Policies to run; by default all.")] = None,
     vary: Annotated[
-        list[str] | None,
-        typer.Option(metavar="KEY=VALUE,VALUE", help="Compare at each value, and draw the gains."),
+        list[str] | None, option("KEY=VALUE,VALUE", "Compare at each value, and draw the gains.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The folder; by default one in comparisons/.")
+        Path | None, option("DIR", "The folder; by default one in comparisons/.")
     ] = None,
     workers: WorkersOption = None,
     scheduler: ClusterOption = None,
@@ -71,15 +65,10 @@ def compare(
 @app.command(epilog="Example: mmnet sweep toy --vary radio.bs_antennas=8,16,64 --seeds 20")
 def sweep(
     topology: TopologyArgument,
-    vary: Annotated[
-        list[str],
-        typer.Option(metavar="KEY=VALUE,VALUE", help="A key and its values; may be repeated."),
-    ],
+    vary: Annotated[list[str], option("KEY=VALUE,VALUE", "A key and its values; may be repeated.")],
     seeds: SeedsOption = 5,
     intervals: IntervalsOption = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The folder; by default one in sweeps/.")
-    ] = None,
+    out: Annotated[Path | None, option("DIR", "The folder; by default one in sweeps/.")] = None,
     workers: WorkersOption = None,
     scheduler: ClusterOption = None,
     assignments: SetOption = None,
@@ -106,7 +95,7 @@ def reproduce(
             help="table, maps, learning, manhattan, dynamic or antennas; by default all.",
         ),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("results"),
+    out: Annotated[Path, option("DIR", "Where to write.")] = Path("results"),
     quick: Annotated[
         bool,
         typer.Option("--quick", help="A rough result: one seed, and a tenth of the intervals."),
@@ -123,7 +112,7 @@ def reproduce(
             name, out, save_paper_figure, quick=quick, workers=workers, progress=progress
         )
     if as_json:
-        print_json(result.document())
+        print_json(result._asdict())
     else:
         for done, files in result.files.items():
             print(printable(f"{done}: {', '.join(files)}"))

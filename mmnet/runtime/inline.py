@@ -18,9 +18,8 @@ from mmnet.ndarrays import Floats
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.process_settings import keep_freed_memory, one_blas_thread
 from mmnet.reference.resources import check_resources
-from mmnet.runtime.pace import PACE_STEP_S, Pace
+from mmnet.runtime.clocks import PACE_STEP_S, Pace, TimeLimit, TimeLimitedRole
 from mmnet.runtime.role_factory import NetworkFactory, RoleFactory
-from mmnet.runtime.time_limit import TimeLimit, TimeLimitedRole
 from mmnet.store.archive import NO_MEASUREMENTS
 from mmnet.store.summary import Ending, Summary, summarise
 from mmnet.store.totals import Totals
@@ -88,13 +87,9 @@ class Stepper:
         self, topology: Topology, plugins: Plugins = NO_PLUGINS, records: Iterable[FrameRecord] = ()
     ) -> None:
         """The run goes on after the frames of `records`."""
-        keep_freed_memory()
         self._topology, self._plugins, self._records = topology, plugins, list(records)
         self._bus = Bus(topology, self._records.append)
-        factory = NetworkFactory(topology, plugins)
-        self._roles = {
-            address: factory.build(address) for address in (AIR, *directory(topology.roster))
-        }
+        self._roles = _network_roles(topology, NetworkFactory(topology, plugins))
         history = ((record.log, record.measurements) for record in self._records)
         _deliver(self._bus, self._roles, self._bus.start(history))
 
@@ -145,12 +140,9 @@ def drive(
     pace: float | None = None,
 ) -> None:
     """Run every role here until the run is over, after the frames of `history`."""
-    keep_freed_memory()
     bus = Bus(topology, record)
-    roles = {
-        address: factory.build(address) for address in (CLOUD, AIR, *directory(topology.roster))
-    }
-    roles[CLOUD] = TimeLimitedRole(roles[CLOUD], TimeLimit.of_cloud(topology))
+    cloud = TimeLimitedRole(factory.build(CLOUD), TimeLimit.of_cloud(topology))
+    roles = _network_roles(topology, factory) | {CLOUD: cloud}
     _deliver(bus, roles, bus.start(history, horizon=0))
     clock = Pace(pace, topology.run.interval_ms, bus.interval)
     while not bus.done:
@@ -159,6 +151,11 @@ def drive(
         if pace is not None:
             time.sleep(PACE_STEP_S)
         _deliver(bus, roles, bus.allow(clock.horizon))
+
+
+def _network_roles(topology: Topology, factory: NetworkFactory) -> dict[str, Role]:
+    keep_freed_memory()
+    return {address: factory.build(address) for address in (AIR, *directory(topology.roster))}
 
 
 def _deliver(bus: Bus, roles: dict[str, Role], messages: Iterable[Message]) -> None:

@@ -16,16 +16,15 @@ from mmnet.mac.plan_file import plan_from_names
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.process_settings import one_blas_thread
 from mmnet.reference.resources import check_resources
+from mmnet.runtime.clocks import RunLostError, check_pace
 from mmnet.runtime.inline import drive
 from mmnet.runtime.logs import Log, describe, log_failure, open_log
-from mmnet.runtime.pace import check_pace
 from mmnet.runtime.placement import choose_placement, process_specs
 from mmnet.runtime.process.baseline_process import Baselines, start_baselines
 from mmnet.runtime.process.bus_process import RunLayout, run_processes
 from mmnet.runtime.process.interrupts import Interrupts, interrupts_deferred
 from mmnet.runtime.remote import Listen, open_port
 from mmnet.runtime.role_factory import RoleFactory, role_sources
-from mmnet.runtime.time_limit import RunLostError
 from mmnet.store.archive import Recorder
 from mmnet.store.events import Event, write_event
 from mmnet.store.folder_writer import RESERVE_FILE, held, mark_as_going, new_folder, write_json

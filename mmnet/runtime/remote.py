@@ -14,13 +14,13 @@ from mmnet.bus.transport.sockets import LinkError, RemoteLink, TcpListener
 from mmnet.compiled import load_kernels
 from mmnet.errors import InputError, suggestion
 from mmnet.process_settings import one_blas_thread
+from mmnet.runtime.clocks import RunLostError
 from mmnet.runtime.logs import open_log
 from mmnet.runtime.process.children import Heartbeat
 from mmnet.runtime.process.interrupts import Interrupts
 from mmnet.runtime.process.supervisor import Job, Supervisor
 from mmnet.runtime.process.worker import serve
 from mmnet.runtime.role_factory import NodeFactory
-from mmnet.runtime.time_limit import RunLostError
 from mmnet.topology.roster import Roster
 from mmnet.version import release
 

@@ -131,8 +131,8 @@ class RunFolder(Archive):
 
     @cached_property
     def events(self) -> tuple[Event, ...]:
-        """Crashes, partitions, deaths and restarts, by interval."""
-        return read_events(self.path, self.topology, self.intervals)
+        """Deaths, restarts and resumes, by interval."""
+        return read_events(self.path)
 
     def history(self) -> Iterator[tuple[FrameLog, Measurements]]:
         """Yield the frames for a cloud to replay.

@@ -197,6 +197,8 @@ def test_ctrl_c_stops_the_script_too(tmp_path):
         (lambda: mmnet.sweep("toy", ["radio.bs_antennas=8"]), "vary: must be a dict"),
         (lambda: mmnet.compare("toy", seeds=[1, 2]), "seeds: must be a whole number"),
         (lambda: mmnet.compare("toy", policies=[len]), "policies: must be a list of names"),
+        (lambda: mmnet.compare("toy", seeds=0), "seeds: .*1"),
+        (lambda: mmnet.compare("toy", workers=0), "workers: .*1"),
         (lambda: mmnet.open_run(3), "path: must be a path"),
     ],
 )

@@ -30,7 +30,7 @@ def test_the_finished_run_opens_whole():
 
 def test_the_finished_run_can_be_audited_and_read_for_a_report():
     run = open_run(FOLDER / "finished")
-    assert [event.kind for event in run.events] == ["crash", "return", "partition", "heal"]
+    assert {"crash", "partition"} <= {fault.kind for fault in run.topology.faults}
     assert audit(run.path).passed
     assert RunData(run, "old", References(oracle=False)).label == "old"
 

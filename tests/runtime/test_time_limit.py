@@ -4,8 +4,8 @@ from contextlib import suppress
 import pytest
 
 from mmnet.plugins import Plugins
+from mmnet.runtime.clocks import TimeLimit
 from mmnet.runtime.launcher import launch
-from mmnet.runtime.time_limit import TimeLimit
 from tests.runtime.harness import toy
 
 

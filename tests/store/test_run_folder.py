@@ -13,7 +13,6 @@ from mmnet.reference.baselines import closest_plan
 from mmnet.runtime.inline import run_inline
 from mmnet.runtime.launcher import launch, resume
 from mmnet.store.archive import Archive, Recorder
-from mmnet.store.events import Event
 from mmnet.store.run_folder import open_run
 from mmnet.topology.reader import load_topology
 from tests.runtime.harness import Harness, Script, interrupt_at, measured, toy
@@ -40,7 +39,7 @@ def test_a_moved_folder_gives_back_the_run(folder):
     assert (run.rate_gbps == expected.rate_gbps).all()
     assert (run.cost == expected.cost).all()
     assert run.summary["messages"] == expected.summary["messages"]
-    assert run.events == (Event(100, "crash", "cloud"), Event(150, "return", "cloud"))
+    assert run.topology.faults == TOPOLOGY.faults
     for ours, theirs in zip(run.frames, expected.frames, strict=True):
         for name in ("kind", "start", "intervals", "plan", "spatial", "promoted", "predicted_gbps"):
             np.testing.assert_equal(getattr(ours, name), getattr(theirs, name))

@@ -135,11 +135,9 @@ def test_faults_and_changes_count_and_a_failed_policy_loses_no_other(lopsided):
     [
         ({"policies": ["hybird"]}, "did you mean 'hybrid'"),
         ({"policies": []}, "name at least one"),
-        ({"seeds": 0}, "seeds: must be at least 1"),
         ({"vary": {"radio.spectrum": ["shared"]}}, "a comparison sets it"),
         ({"vary": {"run.block": [5], "run.intervals": [5]}}, "varies one key"),
         ({"vary": {"traffic.load_mbps": [5, 50]}}, "add --set traffic.model=files"),
-        ({"workers": 0}, "workers: must be at least 1"),
     ],
 )
 def test_bad_arguments_are_refused(arguments, cause):

@@ -15,10 +15,10 @@ import numpy as np
 from mmnet.ndarrays import Floats
 from mmnet.plugins import Plugins
 from mmnet.reference.baseline_rates import baseline_rates
+from mmnet.runtime.clocks import RunLostError
 from mmnet.runtime.logs import open_log
 from mmnet.runtime.process.bus_process import RunLayout
 from mmnet.runtime.process.supervisor import Job, Supervisor
-from mmnet.runtime.time_limit import RunLostError
 from mmnet.store.manifest import LOGS
 
 _NICENESS = 10  # the run comes first

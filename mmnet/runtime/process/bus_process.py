@@ -22,16 +22,15 @@ from mmnet.bus.transport.codec import prepare_coders
 from mmnet.bus.transport.handshake import Ready
 from mmnet.bus.transport.sockets import Hub, LocalLink, Peer, TcpListener
 from mmnet.bus.transport.tap import Tap
+from mmnet.runtime.clocks import PACE_STEP_S, Pace, TimeLimit
 from mmnet.runtime.live import PUBLISHED_FILE, socket_folder
 from mmnet.runtime.logs import Log, open_log
-from mmnet.runtime.pace import PACE_STEP_S, Pace
 from mmnet.runtime.placement import ProcessSpec
 from mmnet.runtime.process.children import Heartbeat
 from mmnet.runtime.process.listener import Listener
 from mmnet.runtime.process.supervisor import Job, Supervisor
 from mmnet.runtime.process.worker import serve
 from mmnet.runtime.role_factory import RoleFactory
-from mmnet.runtime.time_limit import TimeLimit
 from mmnet.store.archive import Archive, Recorder
 from mmnet.store.events import Event, write_event
 from mmnet.store.manifest import LOGS

@@ -11,10 +11,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from mmnet.process_settings import thread_limiter
+from mmnet.runtime.clocks import RunLostError, TimeLimit
 from mmnet.runtime.logs import Log
 from mmnet.runtime.process.children import Child, Heartbeat
 from mmnet.runtime.process.interrupts import interrupts_deferred
-from mmnet.runtime.time_limit import RunLostError, TimeLimit
 
 HUNG_AFTER_S = 3.0  # with no turn of its loop and no use of the processor
 SPINNING_AFTER_S = 60.0  # of processor time with no turn of its loop; for BSs and UEs

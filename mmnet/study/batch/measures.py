@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from mmnet.errors import InputError
 from mmnet.mac.plan import Plan
 from mmnet.ndarrays import Floats
 from mmnet.phy.rate_map import RateMap
@@ -35,8 +34,6 @@ DETAILS = (*PERCENTILES, "outage_share", "busy_share", "overloaded", "shared_sha
 
 def seed_range(topology: Topology, seeds: int) -> range:
     """Return that many seeds, from `run.seed` on."""
-    if seeds < 1:
-        raise InputError(f"seeds: must be at least 1, not {seeds}")
     return range(topology.run.seed, topology.run.seed + seeds)
 
 

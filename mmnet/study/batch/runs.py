@@ -21,7 +21,7 @@ from mmnet.study.batch.cluster import connect, run_on_cluster
 from mmnet.study.batch.estimates import CONFIDENCE
 from mmnet.study.batch.journal import FORMAT, Journal, RunKey, default_folder, open_journal
 from mmnet.study.batch.measures import Row, measure
-from mmnet.study.batch.workers import Failure, check_workers, run_locally
+from mmnet.study.batch.workers import Failure, run_locally
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import with_settings
 from mmnet.topology.writer import save_topology
@@ -122,7 +122,6 @@ class Study(ABC, Generic[Result]):
             cluster: The address of a Dask scheduler, to be used in place of local processes.
             progress: Called at the start, after the Oracle's shared searches, and after each run.
         """
-        check_workers(workers)
         cases, seeds = self._cases, self._seeds
         if cluster is not None and workers is not None:
             raise InputError("--workers counts local processes, so it cannot go with --scheduler")

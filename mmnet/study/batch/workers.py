@@ -51,7 +51,6 @@ def run_locally(
 
     Closing the generator ends the workers, and so does `cancelled`, which is asked twice a second.
     """
-    check_workers(workers)
     processes, waiting = workers or usable_cores(), list(reversed(list(jobs)))
     started: list[_Worker] = []
     idle: list[_Worker] = []
@@ -74,12 +73,6 @@ def run_locally(
     finally:
         for worker in started:
             worker.end()
-
-
-def check_workers(workers: int | None) -> None:
-    """Refuse a number of workers below 1."""
-    if workers is not None and workers < 1:
-        raise InputError(f"workers: must be at least 1, not {workers}")
 
 
 def pack(value: object) -> bytes:

@@ -3,9 +3,8 @@
 import tempfile
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from mmnet.errors import InputError, suggestion
 from mmnet.files.tables import write_table
@@ -19,23 +18,18 @@ from mmnet.study.paper.scenarios import antennas, maps, table
 # Takes a result's name, its rows, a folder and a file name with no suffix; returns what it wrote.
 Draw = Callable[[str, list[Row], Path, str], list[Path]]
 
-FORMAT = 1
 # The long jobs go first, so that no core is left waiting for one at the end.
 RESULTS: dict[str, Callable[[bool], Result]] = {
     result.__name__: result for result in (dynamic, manhattan, learning, table, maps, antennas)
 }
 
 
-@dataclass(frozen=True)
-class Reproduction:
+class Reproduction(NamedTuple):
     """By result, the files that were written or the cause of its failure."""
 
     files: dict[str, list[str]]
     failures: dict[str, str]
-
-    def document(self) -> dict[str, Any]:
-        """Return it as JSON data."""
-        return {"format": FORMAT, **asdict(self)}
+    format: int = 1
 
 
 def reproduce(

@@ -1,19 +1,46 @@
-"""Ending a run whose cloud computes without end, since a busy process shows no other sign of it.
+"""Holding a run to real time: to its pace, and its cloud to a limit on computing.
 
-The limit is on processor time, so neither a loaded machine nor a suspended run can reach it. It
-only ever ends a run, and never decides a result.
+A cloud that computes without end shows no other sign of it. The limit is on processor time, so
+neither a loaded machine nor a suspended run can reach it. Neither clock ever decides a result.
 """
 
+import math
 import signal
 import threading
+import time
 from dataclasses import dataclass
 from typing import NoReturn
 
+from mmnet.bus.faults import NEVER
 from mmnet.bus.messages import Message, Role
+from mmnet.errors import InputError
 from mmnet.topology.network import Topology
 
 _LEAST_CPU_S = 60.0
 _CPU_S_PER_PAIR = 0.01  # of a BS and a UE; far more than any built-in search needs
+PACE_STEP_S = 0.01
+
+
+def check_pace(pace: float | None) -> None:
+    """Refuse a pace that is not a positive multiple of real time."""
+    if pace is not None and not (pace > 0 and math.isfinite(pace)):
+        raise InputError(f"pace: must be above 0, where 1 is real time, not {pace}")
+
+
+class Pace:
+    """`pace` seconds of virtual time for each real one, from `interval` and now on."""
+
+    def __init__(self, pace: float | None, interval_ms: float, interval: int) -> None:
+        self._intervals_per_s = None if pace is None else pace * 1000 / interval_ms
+        self._first, self._began = interval, time.monotonic()
+
+    @property
+    def horizon(self) -> int:
+        """The interval that the wall clock has reached."""
+        if self._intervals_per_s is None:
+            return NEVER
+        elapsed_s = time.monotonic() - self._began
+        return self._first + int(min(elapsed_s * self._intervals_per_s, NEVER))
 
 
 class RunLostError(RuntimeError):
