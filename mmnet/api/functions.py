@@ -31,7 +31,7 @@ from mmnet.process_settings import one_blas_thread
 from mmnet.reference.coverage import measure_coverage
 from mmnet.reference.evaluation import SAMPLES, Evaluation, evaluate_plan
 from mmnet.reference.oracle import oracle_plan
-from mmnet.report.tables import RunSource, export_tables, write_tables
+from mmnet.report.raw_tables import RunSource, export_tables, write_tables
 from mmnet.runtime import launcher
 from mmnet.runtime.inline import run_inline
 from mmnet.runtime.placement import PLACEMENTS

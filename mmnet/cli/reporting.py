@@ -85,7 +85,7 @@ def export(
     assignments: SetOption = None,
 ) -> None:
     """Write CSV tables of the links, the UEs, and a run's SINR and rates over time."""
-    from mmnet.report.tables import RunSource, export_tables, write_tables
+    from mmnet.report.raw_tables import RunSource, export_tables, write_tables
 
     run = RunSource.at(Path(source))
     if run and assignments:

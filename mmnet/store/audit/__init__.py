@@ -21,7 +21,12 @@ from mmnet.ndarrays import Floats
 from mmnet.store.audit.on_demand import AdmissionCheck
 from mmnet.store.audit.prices import ROUNDING, Alternative, PriceList
 from mmnet.store.audit.reports import CsiCheck, PowerCheck
-from mmnet.store.audit.service import GrantCheck, HandoverCheck, QueueCheck, unserved_problems
+from mmnet.store.audit.service_checks import (
+    GrantCheck,
+    HandoverCheck,
+    QueueCheck,
+    unserved_problems,
+)
 from mmnet.store.manifest import SUMMARY_FILE
 from mmnet.store.run_folder import RunFolder
 from mmnet.store.totals import digested

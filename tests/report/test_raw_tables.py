@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import mmnet
 from mmnet.cli import app
 from mmnet.report import windows
-from mmnet.report.tables import RunSource, export_tables, write_tables
+from mmnet.report.raw_tables import RunSource, export_tables, write_tables
 
 FILES = {"traffic.model": "files", "traffic.load_mbps": 400}
 OLDER = Path(__file__).parents[1] / "formats"
