@@ -154,7 +154,7 @@ def test_roaming_is_held_against_exclusive_spectrum_without_it():
 
 def test_the_table_fits_80_columns_whatever_the_names(lopsided, capsys):
     renamed = [replace(r, operators={"東京" * 50: r.operators["red"]}) for r in lopsided.results]
-    assert "東京…" in printed(replace(lopsided, results=renamed[:2]), capsys)
+    assert "東京東…" in printed(replace(lopsided, results=renamed[:2]), capsys)
 
 
 def test_seeds_share_the_oracles_search_only_on_one_network():
