@@ -103,7 +103,9 @@ class RunData:
         *_, last = stages = stages_of(topology, intervals)
         self.history = run_history(run, stages)
         # A plug-in that broke the run has left no baseline in the summary, and would break ours.
-        repeatable = run.repeatable and summary["closest_geometric_mean_gbps"] is not None
+        compared = any(summary.get(gain_key(name)) is not None for name in topology.run.baselines)
+        finished = summary["status"] == "complete" and summary["geometric_mean_gbps"] is not None
+        repeatable = run.repeatable and (compared or finished)
         self.references = references.of(topology, stages) if repeatable else {}
         final = {name: gbps for name, (*_, gbps) in self.references.items() if gbps is not None}
         self.final_gain: Floats | None = None

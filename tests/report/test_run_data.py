@@ -205,6 +205,14 @@ def test_no_reference_is_drawn_under_another_precoder_than_the_runs(make_run, ru
     assert "own precoder" in next(caveats(run))
 
 
+@pytest.mark.parametrize("baselines", [[], ["strongest-nulls"]])
+def test_a_run_that_left_out_baselines_still_gets_its_references(make_run, run_data, baselines):
+    run = run_data(make_run("few", {"run.baselines": baselines}))
+    assert set(run.references) == {"closest", "strongest", "strongest-nulls"}
+    assert ("strongest-nulls" in next(sentences(run))) == bool(baselines)
+    assert not list(caveats(run))
+
+
 def test_a_run_of_an_older_model_and_the_summarys_warnings_are_caveats(run_data):
     run = run_data(Path(__file__).parents[1] / "formats/1/run")
     assert any("The model was corrected after this run" in text for text in caveats(run))

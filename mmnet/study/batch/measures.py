@@ -86,7 +86,7 @@ def measure(
         owners = (roster.operators[operator] for operator in roster.ue.operator)
         own = sinr_db.mean(axis=0).tolist(), np.ma.masked_invalid(user_gbps).tolist()
         network["ues"] = list(zip(roster.ue.ids, owners, *own, strict=True))
-    elif network[GEOMETRIC_MEAN] is not None:
+    elif network[GEOMETRIC_MEAN] is not None and HEADLINE_BASELINE in topology.run.baselines:
         (gbps,) = baseline_rates(
             topology, topology.run.intervals, plugins, [HEADLINE_BASELINE]
         ).values()
