@@ -15,13 +15,14 @@ import numpy as np
 import sionna.phy
 import torch
 from scipy.stats import ks_2samp
-from sionna.phy.channel import tr38901
+from sionna.phy.channel import cir_to_ofdm_channel, tr38901
 from sionna.phy.channel.tr38901 import antenna, metrics
 from sionna.phy.mimo import rzf_precoding_matrix
 
 from benchmarks.calibration import large_scale, pooled, spreads_of
 from benchmarks.results import Result
 from benchmarks.sionna_system import (
+    SAMPLES_PER_S,
     Channels,
     channels_from_rays,
     sionna_channel,
@@ -33,17 +34,22 @@ from mmnet.channel.links import Links
 from mmnet.channel.models import model_of
 from mmnet.channel.models import tr38901_tables as tables
 from mmnet.channel.models.tr38901_clusters import LOS, NLOS, O2I
-from mmnet.ndarrays import Floats
+from mmnet.ndarrays import Complexes, Floats
+from mmnet.phy.chain import Chain
 from mmnet.phy.precoders import rzf
 from mmnet.reference.baselines import closest_plan
 from mmnet.reference.coverage import drop
 from mmnet.reference.evaluation import evaluate_plan
 from mmnet.topology.network import Topology
-from mmnet.topology.reader import build_topology, load_topology
+from mmnet.topology.reader import build_topology, load_topology, with_settings
 from mmnet.topology.schema import BsArray
 
 DROPS = 40
 FADING_SAMPLES = 2  # of each drop, in both programs; Sionna needs seconds for each
+
+# The check across frequency: its drops, its samples of each link, and its lags in subbands.
+_FREQUENCY_DROPS, _FREQUENCY_SAMPLES = 6, 64
+_SUBBANDS, _LAGS = 16, (1, 4, 12)
 
 # Each scenario's spacing of sites and least distance, in m (TR 38.901, table 7.2-1).
 _SCENARIOS = {"umi": (200, 10), "uma": (500, 35)}
@@ -116,6 +122,7 @@ def _law_errors(scenario: str, frequency_ghz: float) -> dict[str, float]:
     pairs, ue, theirs = links.pairs, topology.geometry.ue, channel._scenario
     model: Any = model_of(topology.channel)
     law, errors = model.law(pairs, ue.indoor_depth_m, None), []
+    cluster_delay_ns = np.array([1e9 * c.cluster_delay_spread_s for c in model.conditions])
     for los in (True, False):
         channel.set_topology(los=los)
         in_sight = theirs.outdoor_los.numpy()[0, 0]
@@ -132,10 +139,11 @@ def _law_errors(scenario: str, frequency_ghz: float) -> dict[str, float]:
                 _gap(law.los_probability, theirs.los_probability.clamp(max=1)),
                 _gap(moments, logs[:, [0, 1, 2, 4, 5, 6]]),
                 _gap(zenith.offset_deg, theirs.zod_offset),
+                _gap(cluster_delay_ns[column], theirs.get_param("cDS")),
             ]
         )
     names = "path loss in dB", "LOS probability", "means and deviations", "ZOD offset in degrees"
-    return dict(zip(names, np.max(errors, axis=0), strict=True))
+    return dict(zip((*names, "c_DS in ns"), np.max(errors, axis=0), strict=True))
 
 
 def _constant_error(condition: tables.Condition, file: str) -> float:
@@ -220,7 +228,7 @@ def _drawn(topology: Topology, building: str) -> tuple[dict[str, Floats], dict[s
         "K": 10 * torch.log10(lsp.k_factor),
         **{name: torch.log10(getattr(lsp, name.lower())) for name in ("DS", *_ANGLE_SPREADS)},
         **{f"rays' {name}": torch.rad2deg(by_rays[name.lower()]) for name in _ANGLE_SPREADS},
-        "rays' DS": 1e9 * metrics.delay_spread_from_rays(rays, lsp, scenario, None, True, False),
+        "rays' DS": 1e9 * metrics.delay_spread_from_rays(rays, lsp, scenario, None, True, True),
     }
     ours: dict[str, Any] = {"condition": drawn.condition, "loss": drawn.loss_db, **drawn.parameters}
     ours |= {name: np.log10(ours[name]) for name in ("DS", *_ANGLE_SPREADS)}
@@ -232,6 +240,36 @@ def _drawn(topology: Topology, building: str) -> tuple[dict[str, Floats], dict[s
         side |= {name: np.round(values.astype(float), 4) for name, values in side.items()}
         side["loss, same walls"] = np.where(other_walls, np.nan, side["loss"])
     return sides
+
+
+def check_frequency_correlation() -> Iterator[Result]:
+    """How alike a link's fading is in two subbands, between single isotropic antennas."""
+    single = {"radio.bs_array": {"rows": 1, "columns": 1}, "radio.subbands": _SUBBANDS}
+    for scenario in _SCENARIOS:
+        topology = with_settings(_grid(scenario, sectors=1, ues=63, indoor=0.5), single)
+        both = [_subband_gains(drop(topology, n)) for n in range(_FREQUENCY_DROPS)]
+        gains = np.concatenate(both, axis=1)  # (2, links, subbands, samples)
+        for lag in _LAGS:
+            product = (gains[:, :, lag:] * gains[:, :, :-lag].conj()).mean(axis=(2, 3))
+            ours, theirs = np.abs(product) / np.square(np.abs(gains)).mean(axis=(2, 3))
+            apart_mhz = lag * topology.radio.bandwidth_mhz / _SUBBANDS
+            yield _at_most(
+                f"3gpp-{scenario}, {len(ours):,} links' correlations over {apart_mhz:g} MHz "
+                f"(a mean of {ours.mean():.3f}, and Sionna has {theirs.mean():.3f})",
+                ks_2samp(ours, theirs).statistic,
+                1.95 * np.sqrt(2 / len(ours)),
+            )
+
+
+def _subband_gains(topology: Topology) -> Complexes:
+    """Return our channels and Sionna's, shaped (2, links, subbands, samples)."""
+    chain, samples = Chain(topology), _FREQUENCY_SAMPLES
+    bs, ue = chain.channel.links.bs, chain.channel.links.ue
+    ours = chain.effective(bs, ue, bs, np.arange(samples))
+    channel = sionna_channel(topology, np.unique(bs), panels=False)
+    centres_hz = torch.arange(_SUBBANDS) * (topology.radio.bandwidth_mhz * 1e6 / _SUBBANDS)
+    theirs = cir_to_ofdm_channel(centres_hz, *channel(samples, SAMPLES_PER_S))
+    return np.array([ours, theirs[0, :, 0, :, 0].numpy()[ue, bs].swapaxes(1, 2)], complex)
 
 
 def check_rates(draw: Channels) -> Iterator[Result]:
@@ -288,6 +326,7 @@ CHECKS: dict[str, Callable[[], Iterator[Result]]] = {
     "tables": check_tables,
     "draws": check_draws,
     "delay-spread": check_serving_delay_spread,
+    "frequency": check_frequency_correlation,
     "rates-from-rays": partial(check_rates, channels_from_rays),
     "rates": partial(check_rates, whole_channels),
 }

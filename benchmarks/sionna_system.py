@@ -13,7 +13,7 @@ from mmnet.ndarrays import Floats, Ints
 from mmnet.topology.network import Topology
 
 # At this speed and spacing, every ray turns many times from one sample to the next.
-_SPEED_MPS, _SAMPLES_PER_S = 30.0, 100.0
+_SPEED_MPS, SAMPLES_PER_S = 30.0, 100.0
 
 
 def sionna_channel(
@@ -55,7 +55,7 @@ def sionna_channel(
 
 def whole_channels(topology: Topology, bss: Ints, samples: int) -> torch.Tensor:
     """Return Sionna's narrowband channels of one site's BSs, as (BSs, samples, UEs, antennas)."""
-    paths, _ = sionna_channel(topology, bss)(samples, _SAMPLES_PER_S)
+    paths, _ = sionna_channel(topology, bss)(samples, SAMPLES_PER_S)
     rows: torch.Tensor = paths[0, :, 0].sum(dim=-2).permute(1, 3, 0, 2)
     return rows
 
