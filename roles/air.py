@@ -62,15 +62,13 @@ class Air:
         self._may_serve = np.ascontiguousarray(topology.service_allowed.T)
         self._serving: Ints = np.full(len(topology.roster.ue), UNSERVED)
         self._measured: list[tuple[Chain, Ints]] = []  # (BS, UE) links by UE, and their chain
-        self._listeners: list[int] = []
-        self._receivers: list[int] = []  # the listeners that do not only sound
-        self._transmitters = 0
+        self._receivers: list[int] = []  # the UEs that listen, but not only to sound
+        self._answering = 0  # the UEs that listen, and the BSs that send
         self._bands: list[_Band] = []
         self._undecodable: list[int] = []
         self._blocks: dict[int, _PendingBlock] = {}
 
     def handle(self, message: Message) -> list[Message]:
-        """Take one message, and return those that are to be sent in answer."""
         if isinstance(message, Combiner):
             self._blocks[message.start].beams[message.ue] = message.beam
             return self._count_down(message.start)
@@ -89,15 +87,15 @@ class Air:
         serving, links = activity.listening.serving, activity.listening.csi_links
         self._serving = serving
         links = links[np.argsort(links[:, 1], kind="stable")]  # a UE's serving link is first
-        self._listeners = list(dict.fromkeys(links[:, 1].tolist()))
+        listeners = list(dict.fromkeys(links[:, 1].tolist()))
         self._measured = [(self._chain, links)]
         if activity.exclusive_ue and self._slice_chain is not self._chain:
             narrow = np.isin(links[:, 1], activity.exclusive_ue)
             self._measured = [(self._chain, links[~narrow]), (self._slice_chain, links[narrow])]
         transmitters = set(activity.streams[:, 0].tolist())
-        self._transmitters, self._blocks = len(transmitters), {}
+        self._answering, self._blocks = len(listeners) + len(transmitters), {}
         everyone = OnAir(serving, links, activity.streams)
-        self._receivers = [ue for ue in self._listeners if ue not in activity.sounding]
+        self._receivers = [ue for ue in listeners if ue not in activity.sounding]
         if activity.sounding:
             everyone = _among(everyone, list(transmitters), self._receivers)
         on_slice, ues_on_slice = set(activity.exclusive_bs), set(activity.exclusive_ue)
@@ -127,11 +125,8 @@ class Air:
         return 1.0 if sender == operator else band.leakage
 
     def _send_pilots(self, block: range) -> list[Message]:
-        if not self._listeners:
-            self._blocks[block.start] = _PendingBlock(np.empty((0, 0)), self._transmitters)
-            return []
         beams = np.zeros((len(self._serving), len(block)), np.float32)
-        self._blocks[block.start] = _PendingBlock(beams, len(self._listeners) + self._transmitters)
+        self._blocks[block.start] = _PendingBlock(beams, self._answering)
         starts = period_starts(block, self._radio.csi_period_intervals)
         shown = measured_intervals(self._radio, np.arange(starts.start, starts.stop, starts.step))
         pilots: list[Message] = []

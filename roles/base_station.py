@@ -46,7 +46,6 @@ class BaseStation:
         self._adopt(BsSchedule(index, 0, 0, (), 0, spatial=False))
 
     def handle(self, message: Message) -> list[Message]:
-        """Take one message, and return those that are to be sent in answer."""
         if isinstance(message, CsiReport) and message.server != UNSERVED:
             self._meter.add_csi(message.span, [message], *self._stack(message.span, [message]))
         elif isinstance(message, _Entry):

@@ -15,7 +15,6 @@ class Cloud:
         self._controller = controller
 
     def handle(self, message: Message) -> list[Message]:
-        """Take one message, and return those that are to be sent in answer."""
         if isinstance(message, Prompt):
             frame = self._controller.next_frame(message.start)
             return [Schedule(frame, self._controller.operating_plan)]

@@ -50,7 +50,6 @@ class UserEquipment:
         self._server: int | None = None  # which the allocation of a gap does not name
 
     def handle(self, message: Message) -> list[Message]:
-        """Take one message, and return those that are to be sent in answer."""
         if isinstance(message, Pilots):
             return self._report_csi(message)
         if isinstance(message, Received):
@@ -81,11 +80,9 @@ class UserEquipment:
 
     def _impaired(self, csi: Complexes, block: range) -> Complexes:
         settings, radio = self._settings, self._settings.radio
-        shown = measured_intervals(
-            radio, np.array(period_starts(block, radio.csi_period_intervals))
-        )
+        starts = np.array(period_starts(block, radio.csi_period_intervals))
         ids = [(settings.bs_ids[bs], settings.ue_ids[self._index]) for bs in self._schedule.told]
-        return reported_csi(csi, radio, settings.seed, ids, shown)
+        return reported_csi(csi, radio, settings.seed, ids, measured_intervals(radio, starts))
 
     def _report_throughput(self, received: Received) -> Throughput:
         powers, rate_map = received.powers, self._rate_map

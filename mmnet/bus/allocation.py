@@ -38,7 +38,6 @@ class Allocation:
         """Narrow a segment's schedules, and add the links that were admitted.
 
         Args:
-            segment: the schedules.
             streams: the sorted links on which BSs transmit.
             active: the sorted UEs that are to report, and to get nulls.
             on_demand: links from some of those BSs to some of those UEs.

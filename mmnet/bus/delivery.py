@@ -9,13 +9,13 @@ import numpy as np
 from mmnet.bus import messages as m
 from mmnet.bus.faults import NEVER
 from mmnet.bus.ledger import Ledger
+from mmnet.bus.link_rates import LinkRates
 from mmnet.bus.periods import period_starts
-from mmnet.bus.records import POWER_ROW, Tally, Verdict
+from mmnet.bus.records import Carryover, Tally, Verdict
 from mmnet.bus.run_rules import RunRules
 from mmnet.mac.frames import Frame, PowerMeasurement
 from mmnet.mac.held_reports import MAX_LATE_INTERVALS, HeldReports
 from mmnet.mac.plan import UNSERVED
-from mmnet.ndarrays import Ints, Rows
 
 # Sees each message that passes, with its price for one interval, and with how many of its reports
 # were lost and refused.
@@ -26,21 +26,25 @@ class Delivery:
     """Counts, charges and impairs messages. Its methods return those that are to be delivered.
 
     Attributes:
-        tally: the counts so far.
         observer: is shown each message as it is counted.
         power: the power reports that reach the cloud, in the order of their arrival at the bus.
+        power_rows: every power report, as in POWER_ROW.
+        reports: the BSs' reports that reach the cloud.
     """
 
-    def __init__(self, frame: Frame, rules: RunRules, ledger: Ledger, held: HeldReports) -> None:
+    def __init__(self, frame: Frame, rules: RunRules, ledger: Ledger, past: Carryover) -> None:
         self.tally = Tally()
         self.observer: Observer | None = None
         self.power: list[PowerMeasurement] = []
+        self.power_rows: list[tuple[int, int, Verdict, bool]] = []
+        self.reports: list[m.BsReport] = []
+        self.rates = LinkRates(rules.topology, frame, past.outer_loop)
+        self.held = HeldReports(rules.radio, past.held_csi)
         self._frame_stop = frame.stop
         self._faults = rules.faults
         self._ledger = ledger
         self._csi_period = rules.csi_period
-        self._held, self._bss_hold = held, rules.radio.csi_hold_intervals > 0
-        self._power_rows: list[tuple[int, int, Verdict, bool]] = []
+        self._bss_hold = rules.radio.csi_hold_intervals > 0
 
     def count(self, message: m.Message, price: float = 0, lost: int = 0, refused: int = 0) -> None:
         """Count a message, whether or not it arrives."""
@@ -75,30 +79,22 @@ class Delivery:
 
     def missing(self, bs: int, ue: int, block: range, backhaul: int) -> m.CsiMissing:
         """Return what stands in for a report that a BS awaits in vain."""
-        held = self._held.during((bs, ue), block) if self._bss_hold or backhaul else None
+        held = self.held.during((bs, ue), block) if self._bss_hold or backhaul else None
         stand_in = m.CsiMissing(ue, bs, block.start, len(block), held)
         self.count(stand_in)
         return stand_in
 
     def throughput(
-        self,
-        report: m.Throughput,
-        block: range,
-        awaited: bool,
-        record: Callable[[m.Throughput, Ints | None], m.Throughput],
+        self, report: m.Throughput, block: range, awaited: bool, on_slice: bool
     ) -> list[m.Message]:
-        """Take a UE's rates for a block. Each is of use if it comes within the frame.
-
-        `record` is `LinkRates.take`, which has to know what becomes of the acknowledgements.
-        """
+        """Take a UE's rates for a block. Each is of use if it comes within the frame."""
         if not awaited:
-            self.count(record(report, None), lost=len(block))
+            self.count(self.rates.take(report, None, on_slice), lost=len(block))
             return []
         delay, repeated, lost = np.zeros(len(block), int), False, 0
         if struck := self._faults.strikes(report.kind):
-            ends = report.receiver, report.sender
-            delay, repeated = self._faults.fate(report.kind, ends, block, self.tally.faults)
-        arrived = report = record(report, delay)
+            delay, repeated = self._faults.fate(report, block, self.tally.faults)
+        arrived = report = self.rates.take(report, delay, on_slice)
         if struck:
             heard = np.arange(block.start, block.stop) + delay < self._frame_stop
             if lost := len(block) - int(np.count_nonzero(heard)):
@@ -112,8 +108,7 @@ class Delivery:
         Returns:
             The interval from which the UE has it, or NEVER, and what is to be delivered.
         """
-        ends, hits = (grant.sender, grant.receiver), self.tally.faults
-        delay, repeated = self._faults.fate_of_one(grant.kind, ends, grant.start, hits)
+        delay, repeated = self._faults.fate_of_one(grant, grant.start, self.tally.faults)
         lost = not awaited or grant.start + delay >= grant.stop
         self._count_fates(self.tally.grants, grant, 1, 0, int(lost))
         if lost:
@@ -123,35 +118,33 @@ class Delivery:
 
     def power_report(self, report: m.PowerReport, price: float | None) -> None:
         """Take a power report, which is refused if it has no price, and kept for the outcome."""
-        lost = price is not None and not self._reaches_cloud(report)
+        lost = False
+        if price is not None:
+            delay, _ = self._faults.fate_of_one(report, report.start, self.tally.faults)
+            lost = report.start + delay >= self._frame_stop
         self._count_fates(self.tally.power, report, 1, price, int(lost))
         verdict = Verdict.OVER_BUDGET if price is None else Verdict.CHARGED
-        self._power_rows.append((report.start, report.ue, verdict, lost))
+        self.power_rows.append((report.start, report.ue, verdict, lost))
         if price is not None and not lost:
             bss, snr_db = np.array(report.bss, int), report.snr_db.astype(float)
             self.power.append(PowerMeasurement(report.ue, report.start, bss, snr_db))
 
-    def power_rows(self) -> Rows:
-        """Return the frame's power reports, as an array of POWER_ROW."""
-        return np.array(sorted(self._power_rows), POWER_ROW)
-
-    def _reaches_cloud(self, report: m.PowerReport) -> bool:
-        hits = self.tally.faults
-        if self._faults.cut_off(report.sender, report.start):
-            hits["power.partition"] += 1
-            return False
-        delay, _ = self._faults.fate_of_one(report.kind, (report.sender,), report.start, hits)
-        return report.start + delay < self._frame_stop
+    def measurements(self, report: m.BsReport, frame: range) -> None:
+        """Take a BS's report of the frame, which is kept for the outcome."""
+        if cut_off := self._faults.cut_off(report, frame.stop - 1):
+            self.tally.faults["measurements.partition"] += 1
+        else:
+            self.reports.append(report)
+        self.count(report, lost=len(frame) * cut_off)
 
     def _impair_csi(
         self, report: m.CsiReport, block: range, starts: range, backhaul: int
     ) -> tuple[m.CsiReport, bool]:
         """Return a report as its BS gets it, and whether it comes twice."""
         link, delay, repeated = (report.bs, report.ue), np.zeros(len(starts), int), False
-        store = self._held if (self._bss_hold or backhaul) and report.server == UNSERVED else None
+        store = self.held if (self._bss_hold or backhaul) and report.server == UNSERVED else None
         if self._faults.strikes(report.kind):
-            ends, hits = (report.receiver, report.sender), self.tally.faults
-            delay, repeated = self._faults.fate(report.kind, ends, starts, hits, since=block.start)
+            delay, repeated = self._faults.fate(report, starts, self.tally.faults, block.start)
         if not backhaul and not np.count_nonzero(delay):
             if store is not None:
                 store.renew(link, starts[-1], report.channel[:, -1])

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mmnet import draws
-from mmnet.bus.messages import CLOUD, directory
+from mmnet.bus.messages import CLOUD, Message, directory
 from mmnet.ndarrays import Bools, Ints
 from mmnet.topology.roster import Roster, change_points
 from mmnet.topology.schema import MAX_INTERVALS, Fault
@@ -43,9 +43,12 @@ class Faults:
         """Return the addresses of those that are down in this interval."""
         return {address for address, fault in self._crashes if fault.holds_at(interval)}
 
-    def cut_off(self, node: str, interval: int) -> bool:
-        """Say whether a partition keeps this node and the cloud apart."""
-        return bool(self._partitions) and self._nodes[node][1] in self.partitioned(interval)
+    def cut_off(self, message: Message, interval: int) -> bool:
+        """Say whether a partition stops a message, which it does between the cloud and a node."""
+        if not self._partitions or CLOUD not in message.route:
+            return False
+        node = message.receiver if message.sender == CLOUD else message.sender
+        return self._nodes[node][1] in self.partitioned(interval)
 
     def partitioned(self, interval: int) -> set[str | None]:
         """Return the names of the operators that are cut off from the cloud in this interval."""
@@ -56,45 +59,42 @@ class Faults:
         return message in self._by_message
 
     def fate(
-        self, message: str, ends: tuple[str, ...], sent: range, hits: Counter[str], since: int = 0
+        self, message: Message, sent: range, hits: Counter[str], since: int = 0
     ) -> tuple[Ints, bool]:
-        """Return how late each of some messages comes, and whether any comes twice.
+        """Return how late each of a message's reports comes, and whether any comes twice.
 
-        A corrupt message fails its checksum, so it never arrives either.
+        A corrupt one fails its checksum, so it never arrives either.
 
         Args:
-            message: their kind.
-            ends: the nodes that they pass between.
             sent: the interval in which each is sent.
             hits: gets the hits added, by kind of message and of fault.
-            since: the hits on messages sent before this interval were counted earlier.
+            since: the hits on those sent before this interval were counted earlier.
 
         Returns:
             Delays in intervals, shaped (len(sent),), with NEVER or more for those that are lost.
         """
         delay, repeated = np.zeros(len(sent), int), False
-        for fault, hit in self._hits(message, ends, sent):
+        for fault, hit in self._hits(message, sent):
             if count := int(np.count_nonzero(hit[bisect_left(sent, since) :])):
-                hits[f"{message}.{fault.kind}"] += count
+                hits[f"{message.kind}.{fault.kind}"] += count
             if fault.kind == "duplicate":
                 repeated = True
             else:
                 delay[hit] += min(fault.delay_intervals, NEVER) if fault.kind == "delay" else NEVER
         return delay, repeated
 
-    def fate_of_one(
-        self, message: str, ends: tuple[str, ...], interval: int, hits: Counter[str]
-    ) -> tuple[int, bool]:
-        """Return the `fate` of a single message."""
-        if not self.strikes(message):
+    def fate_of_one(self, message: Message, interval: int, hits: Counter[str]) -> tuple[int, bool]:
+        """Return the `fate` of a single report. One to or from the cloud may meet a partition."""
+        if self.cut_off(message, interval):
+            hits[f"{message.kind}.partition"] += 1
+            return NEVER, False
+        if not self.strikes(message.kind):
             return 0, False
-        delay, repeated = self.fate(message, ends, range(interval, interval + 1), hits)
+        delay, repeated = self.fate(message, range(interval, interval + 1), hits)
         return int(delay[0]), repeated
 
-    def _hits(
-        self, message: str, ends: tuple[str, ...], sent: range
-    ) -> Iterator[tuple[Fault, Bools]]:
-        for fault, key in self._keyed(message, ends):
+    def _hits(self, message: Message, sent: range) -> Iterator[tuple[Fault, Bools]]:
+        for fault, key in self._keyed(message):
             until = min(fault.until_interval or NEVER, sent.stop)
             if max(fault.from_interval, sent.start) >= until:
                 continue
@@ -109,14 +109,15 @@ class Faults:
             if hit.any():
                 yield fault, hit
 
-    def _keyed(self, message: str, ends: tuple[str, ...]) -> list[tuple[Fault, int]]:
-        """Return the faults whose filters admit these nodes, each with its key for them."""
-        stream = (message, *ends)
+    def _keyed(self, message: Message) -> list[tuple[Fault, int]]:
+        """Return the faults whose filters admit a message's nodes, each with its key for them."""
+        kind, *ends = stream = message.kind, message.sender, message.receiver
         if stream not in self._streams:
-            ids, operators = zip(*(self._nodes[end] for end in ends), strict=True)
+            nodes = (self._nodes[end] for end in sorted(ends) if end != CLOUD)  # the BS is first
+            ids, operators = zip(*nodes, strict=True)
             self._streams[stream] = [
-                (fault, draws.key(self._seed, "fault", message, place, *ids))
-                for place, fault in enumerate(self._by_message.get(message, ()))
+                (fault, draws.key(self._seed, "fault", kind, place, *ids))
+                for place, fault in enumerate(self._by_message.get(kind, ()))
                 if fault.node in (None, *ids) and fault.operator in (None, *operators)
             ]
         return self._streams[stream]

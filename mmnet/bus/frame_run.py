@@ -14,7 +14,6 @@ any that it expected and will not get. After the last block the BSs report, and 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -23,16 +22,15 @@ from mmnet.bus.allocation import Allocation
 from mmnet.bus.delivery import Delivery
 from mmnet.bus.exchange import ANSWERS, Answer, Exchange, answer_of
 from mmnet.bus.ledger import Ledger
-from mmnet.bus.link_rates import LinkRates
 from mmnet.bus.outcome import gather
 from mmnet.bus.periods import period_starts
-from mmnet.bus.records import GRANT_ROW, Carryover, FrameLog, FrameRecord
+from mmnet.bus.records import GRANT_ROW, POWER_ROW, Carryover, FrameLog, FrameRecord
 from mmnet.bus.run_rules import RunRules
 from mmnet.bus.schedule_tracker import NodeSchedule, Segment
 from mmnet.bus.scheduling import Scheduling
 from mmnet.mac.frames import Frame, Gap
-from mmnet.mac.held_reports import HeldReports
 from mmnet.mac.plan import Link
+from mmnet.mac.schedulers import max_streams
 
 _OF_LISTENERS, _OF_RECEIVERS = (m.Pilots, m.Combiner), (m.Received, m.Throughput)
 _OF_MOVING_UES = m.ReferencePower, m.PowerReport
@@ -43,11 +41,7 @@ Delivered = dict[NodeSchedule, m.BsLinks | tuple[tuple[int, ...], bool] | None]
 
 
 class FrameRun:
-    """Call `advance` to send what is due, and `route` with each answer, until it is `done`.
-
-    Attributes:
-        delivery: counts what passes.
-    """
+    """Call `advance` to send what is due, and `route` with each answer, until it is `done`."""
 
     def __init__(
         self,
@@ -62,20 +56,18 @@ class FrameRun:
         self._rules = rules
         self._delivered = delivered
         self._ledger = Ledger(rules.tariff, frame)
-        self._held = HeldReports(rules.radio, past.held_csi)
         self._scheduling: Scheduling | None = None
         if rules.period is not None:
-            self._scheduling = Scheduling(frame, rules.period, rules.interval_s, rules.queues, past)
-        self.delivery = Delivery(frame, rules, self._ledger, self._held)
-        self._rates = LinkRates(rules, frame, past.outer_loop)
-        self._window = rules.open_blocks
+            interval_s = rules.topology.run.interval_ms / 1e3
+            self._scheduling = Scheduling(frame, rules.period, interval_s, rules.queues, past)
+        self.delivery = Delivery(frame, rules, self._ledger, past)
+        self._held, self._rates = self.delivery.held, self.delivery.rates
 
         self._coming = deque(segments)
         self._segment = segments[0]
         self._now = self._segment_stop = self._allocation_stop = frame.start  # now: not yet opened
         self._open: dict[int, Exchange] = {}  # by their first interval
         self._ending = False
-        self._reports: list[m.BsReport] = []
 
         self._allocation = _IDLE
         self._granted: tuple[list[Link], list[int]] | None = None  # what it was made from
@@ -103,7 +95,7 @@ class FrameRun:
     def advance(self, horizon: int) -> list[m.Message]:
         """Open what can be opened, short of the interval `horizon`."""
         out: list[m.Message] = []
-        while len(self._open) < self._window and not self._ending:
+        while len(self._open) < self._rules.open_blocks and not self._ending:
             if self._now < self._allocation_stop:
                 block = self._rules.block_from(self._now, self._allocation_stop)
                 if block.stop > horizon:
@@ -140,28 +132,29 @@ class FrameRun:
     def record(self, log: FrameLog) -> FrameRecord:
         """Return the record of the finished frame, with its carryover filled into `log`."""
         rules, scheduling, link_gbps = self._rules, self._scheduling, self._rates.gbps
+        reports, power = self.delivery.reports, self.delivery.power
         load, carryover, grants = None, Carryover(), np.empty(0, GRANT_ROW)
         by_interval = delivered = np.ascontiguousarray(link_gbps.T)
         if scheduling is not None:
             cut_off = rules.faults.partitioned(self.frame.stop - 1)
             connected = np.array([name not in cut_off for name in rules.roster.operators])
             load = scheduling.load(link_gbps, connected[rules.roster.ue.operator])
-            carryover, grants = scheduling.carryover(), scheduling.grant_rows()
+            carryover, grants = scheduling.carryover(), scheduling.grant_rows.array()
             delivered = np.ascontiguousarray(scheduling.delivered_gbps(link_gbps).T)
-        if rules.radio.csi_hold_intervals or rules.backhaul.any():
+        if rules.radio.csi_hold_intervals or rules.topology.backhaul_intervals.any():
             carryover = replace(carryover, held_csi=self._held.rows_at(self.frame.stop))
         if self._rates.adaptation is not None:
             carryover = replace(carryover, outer_loop=self._rates.adaptation.state)
         return FrameRecord(
             replace(log, carryover=carryover),
-            gather(rules.roster, self._segment.bs, self._reports, load, self.delivery.power),
+            gather(rules.roster, self._segment.bs, reports, load, power),
             delivered,
             self._ledger.cost,
-            self._ledger.reports(),
+            self._ledger.reports.array(),
             by_interval,
             grants,
-            self.delivery.power_rows(),
-            self._ledger.on_demand(),
+            np.array(sorted(self.delivery.power_rows), POWER_ROW),
+            self._ledger.on_demand.array(),
             self._rates.sinr_db(),
         )
 
@@ -213,14 +206,12 @@ class FrameRun:
         else:
             streams, active, stop = self._scheduling.in_force(segment, now)
         gap = next((gap for gap in self.frame.gaps if gap.stop > now), None)
-        if gap is not None:
-            stop, gap = (
-                (min(stop, gap.start), None) if now < gap.start else (min(stop, gap.stop), gap)
-            )
+        if gap is not None and now < gap.start:
+            stop, gap = min(stop, gap.start), None
         if gap is not self._gap:
-            self._ledger.cut_rows()
+            self._ledger.reports.cut()
             self._gap, changed = gap, True
-        self._allocation_stop = min(stop, self._step.stop)
+        self._allocation_stop = min(stop, self._step.stop, gap.stop if gap else stop)
         out: list[m.Message] = []
         if changed or (streams, active) != self._granted:
             self._granted = streams, active
@@ -312,8 +303,8 @@ class FrameRun:
             len(period_starts(span, rules.csi_period)),
             len(period_starts(span, rules.period)) if rules.period else 0,
             rules.radio.bs_antennas,
-            rules.max_streams,
-            rules.reported_bss,
+            max_streams(rules.topology.scheduler, rules.radio),
+            rules.topology.mobility.listed_bss,
             len(rules.roster.bs),
             len(rules.roster.ue),
             bs_links,
@@ -329,13 +320,13 @@ class FrameRun:
         """Act on an answer that was awaited, and that fits."""
         if type(message) is m.Throughput:
             awaited = message.bs in self._allocation.awaiting.get(message.ue, ())
-            record = partial(self._rates.take, on_slice=self._segment.ue[message.ue].exclusive)
-            return self.delivery.throughput(message, exchange.span, awaited, record)
+            on_slice = self._segment.ue[message.ue].exclusive
+            return self.delivery.throughput(message, exchange.span, awaited, on_slice)
         if type(message) is m.PowerReport:
             self.delivery.power_report(message, self._power_prices.get(message.ue))
             return []
         if type(message) is m.BsReport:
-            self._collect(message)
+            self.delivery.measurements(message, exchange.span)
             return []
         self.delivery.count(message)
         if type(message) is m.Combiner:
@@ -358,13 +349,13 @@ class FrameRun:
             sounding = replace(report, server=self._allocation.ue[report.ue][0])
             return self.delivery.csi(sounding, exchange.span, in_time)
         awaited = in_time and report.bs in self._allocation.awaiting.get(report.ue, ())
-        return self.delivery.csi(
-            report, exchange.span, awaited, self._backhaul(report.bs, report.ue)
-        )
+        backhaul = self._backhaul(report.bs, report.ue)
+        return self.delivery.csi(report, exchange.span, awaited, backhaul)
 
     def _backhaul(self, bs: int, ue: int) -> int:
         """Return how long a UE's reports take to a BS, if nothing goes wrong."""
-        return 0 if self._segment.server(ue) == bs else int(self._rules.backhaul[bs, ue])
+        serves = self._segment.server(ue) == bs
+        return 0 if serves else int(self._rules.topology.backhaul_intervals[bs, ue])
 
     def _missing(self, ue: int, exchange: Exchange) -> list[m.Message]:
         return [
@@ -382,14 +373,6 @@ class FrameRun:
             scheduling.grant((bs, ue), arrival)
             out += messages
         return out
-
-    def _collect(self, report: m.BsReport) -> None:
-        cut_off = self._rules.faults.cut_off(report.sender, self.frame.stop - 1)
-        if cut_off:
-            self.delivery.tally.faults["measurements.partition"] += 1
-        else:
-            self._reports.append(report)
-        self.delivery.count(report, lost=self.frame.intervals * cut_off)
 
     def _pass_on(self, message: m.Message, exchange: Exchange) -> list[m.Message]:
         """Deliver a kind of message in which the bus has no part."""

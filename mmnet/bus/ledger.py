@@ -18,7 +18,7 @@ from mmnet.mac.admission import Bill, Requests
 from mmnet.mac.frames import Frame
 from mmnet.mac.plan import Link
 from mmnet.mac.tariff import Tariff
-from mmnet.ndarrays import Floats, Ints, Rows, marked
+from mmnet.ndarrays import Floats, Ints, marked
 
 
 class _Charge(NamedTuple):
@@ -32,6 +32,8 @@ class Ledger:
 
     Attributes:
         cost: what each operator has paid, shaped (intervals, operators).
+        reports: what became of each link's CSI.
+        on_demand: the links that were wanted.
     """
 
     def __init__(self, tariff: Tariff, frame: Frame) -> None:
@@ -44,7 +46,7 @@ class Ledger:
         self._wanted: list[tuple[Link, bool]] = []  # on demand, and whether each was admitted
         self._bill = Bill(tariff)  # with the reports that were admitted
         self._charges: dict[int, list[list[float]]] = {}  # by open block, then payer
-        self._rows, self._on_demand_rows = SpanRows(REPORT_ROW), SpanRows(ON_DEMAND_ROW)
+        self.reports, self.on_demand = SpanRows(REPORT_ROW), SpanRows(ON_DEMAND_ROW)
         self._last_row: list[int] = []
 
     def begin(self, segment: Segment) -> None:
@@ -53,7 +55,7 @@ class Ledger:
         self._scheduled = Requests.of(
             self._tariff, segment.listening, marked(outdated, segment.ue_count)
         )
-        self._rows.cut()
+        self.reports.cut()
 
     def charge_power(self, ues: list[int], span: range) -> dict[int, float]:
         """Charge these intervals' share of the power reports that `ues` sent as the step began.
@@ -92,14 +94,10 @@ class Ledger:
             self._requested[int(bs[row]), int(ue[row])] = _Charge(payers[row], prices[row], True)
         return soundings[fits].tolist()
 
-    def cut_rows(self) -> None:
-        """Let no row of reports run on past this moment, at which a gap begins or ends."""
-        self._rows.cut()
-
     def note_on_demand(self, span: range, reports: int, fates: Counter[str]) -> None:
         """Record the last admission for a span in which so many CSI periods begin."""
         for link, admitted in self._wanted:
-            self._on_demand_rows.add(span, *link, admitted)
+            self.on_demand.add(span, *link, admitted)
             if reports:
                 fates["wanted"] += reports
                 fates["admitted" if admitted else "deferred"] += reports
@@ -109,9 +107,9 @@ class Ledger:
         charge = self._requested.get(link)
         if charge is None or not charge.fits:
             verdict = Verdict.UNREQUESTED if charge is None else Verdict.OVER_BUDGET
-            self._rows.add(block, *link, verdict)
+            self.reports.add(block, *link, verdict)
             return None
-        self._last_row = self._rows.add(block, *link, Verdict.CHARGED)
+        self._last_row = self.reports.add(block, *link, Verdict.CHARGED)
         if block.start not in self._charges:
             self._charges[block.start] = [[] for _ in self._tariff.budget]
         self._charges[block.start][charge.payer].append(charge.price)
@@ -126,11 +124,3 @@ class Ledger:
         if charges := self._charges.pop(block.start, None):
             rows = slice(block.start - self._start, block.stop - self._start)
             self.cost[rows] += [math.fsum(prices) for prices in charges]
-
-    def reports(self) -> Rows:
-        """Return the frame's CSI reports, as an array of REPORT_ROW."""
-        return self._rows.array()
-
-    def on_demand(self) -> Rows:
-        """Return the frame's on-demand links that were wanted, as an array of ON_DEMAND_ROW."""
-        return self._on_demand_rows.array()

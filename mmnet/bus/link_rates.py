@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from mmnet.bus.messages import Throughput
-from mmnet.bus.run_rules import RunRules
 from mmnet.mac.frames import Frame
 from mmnet.mac.link_adaptation import LinkAdaptation, OuterLoop
 from mmnet.ndarrays import Floats, Ints
+from mmnet.phy.rate_map import RateMap
+from mmnet.topology.network import Topology
 
 
 class LinkRates:
@@ -19,9 +20,9 @@ class LinkRates:
         adaptation: None unless BSs choose their rates from reports.
     """
 
-    def __init__(self, rules: RunRules, frame: Frame, past: OuterLoop | None) -> None:
-        radio, ues = rules.radio, len(rules.roster.ue)
-        self._rules, self._start = rules, frame.start
+    def __init__(self, topology: Topology, frame: Frame, past: OuterLoop | None) -> None:
+        radio, ues = topology.radio, len(topology.roster.ue)
+        self._topology, self._rate_map, self._start = topology, RateMap.of(radio), frame.start
         self.gbps, self._sinr = np.zeros((2, ues, frame.intervals), np.float32)
         self.adaptation: LinkAdaptation | None = None
         if radio.link_adaptation == "reported":
@@ -35,17 +36,17 @@ class LinkRates:
             delay: how late each interval's report reaches the BS; None if that sent no stream.
             on_slice: whether the UE keeps to its operator's slice of an `adaptive` band.
         """
-        first, rules = report.start - self._start, self._rules
+        first, topology = report.start - self._start, self._topology
         cells = report.ue, slice(first, first + len(report.rate_gbps))
         if report.sinr is not None:
             self._sinr[cells] = report.sinr
         if self.adaptation is not None and delay is not None:
             # A BS that has lost the UE's CSI sends it nothing, and so expects no acknowledgement.
             sent = np.ones(len(delay), bool) if report.sinr is None else report.sinr > 0
-            heard = delay <= rules.radio.sinr_delay_intervals
-            band = rules.band.on_slices if on_slice else rules.band
+            heard = delay <= topology.radio.sinr_delay_intervals
+            band = topology.band.on_slices if on_slice else topology.band
             rows = report.rate_gbps[None], sent[None], heard[None]
-            rates = rules.rate_map.on(band.ue_bandwidth_hz[report.ue])
+            rates = self._rate_map.on(band.ue_bandwidth_hz[report.ue])
             (gbps,) = self.adaptation.deliver(np.array([report.ue]), report.start, *rows, rates)
             report = replace(report, rate_gbps=gbps)
         self.gbps[cells] = report.rate_gbps

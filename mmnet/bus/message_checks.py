@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmnet.bus.messages import BsReport, Message, Throughput
-from mmnet.bus.run_rules import RunRules
 from mmnet.mac.frames import BATCHES, Frame
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Ints
@@ -37,9 +36,9 @@ def _numbers(value: object) -> Iterator[np.ndarray]:
             yield from _numbers(getattr(value, field.name))
 
 
-def frame_problem(frame: Frame, left: range, rules: RunRules) -> str | None:
+def frame_problem(frame: Frame, left: range, topology: Topology) -> str | None:
     """Say why this cannot be the next frame of a run that has the intervals `left`."""
-    roster, csi_period = rules.roster, rules.csi_period
+    roster, csi_period = topology.roster, topology.radio.csi_period_intervals
     if frame.start != left.start or not left.start < frame.stop <= left.stop:
         return (
             f"it runs from {frame.start} to {frame.stop}, but must start at {left.start} "
@@ -51,12 +50,12 @@ def frame_problem(frame: Frame, left: range, rules: RunRules) -> str | None:
     edges = [frame.start, *(edge for gap in frame.gaps for edge in gap[:2]), frame.stop]
     if edges != sorted(edges) or any(edge % csi_period for edge in edges[1:-1]):
         return "its gaps must follow each other within it, and cover whole CSI periods"
-    problems = (_soundings_problem(gap.soundings, rules) for gap in frame.gaps)
-    return next(filter(None, problems), None) or plan_problem(frame.plan, rules)
+    problems = (_soundings_problem(gap.soundings, topology) for gap in frame.gaps)
+    return next(filter(None, problems), None) or plan_problem(frame.plan, topology)
 
 
-def _soundings_problem(soundings: Ints, rules: RunRules) -> str | None:
-    counts = len(rules.roster.bs), len(rules.roster.ue), len(rules.roster.bs)
+def _soundings_problem(soundings: Ints, topology: Topology) -> str | None:
+    counts = len(topology.roster.bs), len(topology.roster.ue), len(topology.roster.bs)
     if soundings.shape[1:] != (3,) or not ((soundings >= 0) & (soundings < counts)).all():
         return "a sounding must name a BS, a UE and a server that exist"
     links, pointings = (
@@ -65,12 +64,12 @@ def _soundings_problem(soundings: Ints, rules: RunRules) -> str | None:
     if len(links) < len(soundings) or len(pointings) > len({ue for ue, _ in pointings}):
         return "in one gap a UE points at one server, and sounds a link once"
     measured = np.concatenate([soundings[:, :2], soundings[:, [2, 1]]])
-    return link_across_pools(measured, rules.across_pools, rules.roster)
+    return link_across_pools(measured, topology.across_pools, topology.roster)
 
 
-def plan_problem(plan: Plan, rules: RunRules) -> str | None:
+def plan_problem(plan: Plan, topology: Topology) -> str | None:
     """Say why the bus cannot run this plan."""
-    roster, serving, lists = rules.roster, plan.serving, (plan.coordinate, plan.on_demand)
+    roster, serving, lists = topology.roster, plan.serving, (plan.coordinate, plan.on_demand)
     if serving.shape != (len(roster.ue),) or any(links.shape[1:] != (2,) for links in lists):
         return f"its plan is not for {len(roster.ue)} UEs"
     links = np.concatenate(lists)
@@ -79,9 +78,8 @@ def plan_problem(plan: Plan, rules: RunRules) -> str | None:
         return "its plan names a node that does not exist"
     if plan != Plan.of(serving, plan.coordinate, plan.spectrum, plan.on_demand):
         return "its plan was not built with Plan.of"
-    return link_across_pools(
-        np.concatenate([plan.csi_links, plan.on_demand]), rules.across_pools, roster
-    )
+    named = np.concatenate([plan.csi_links, plan.on_demand])
+    return link_across_pools(named, topology.across_pools, roster)
 
 
 def largest_message_bytes(topology: Topology) -> int:

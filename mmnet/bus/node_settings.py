@@ -36,7 +36,6 @@ class NodeSettings:
     def of(
         cls, topology: Topology, own_scheduler: SchedulingPolicy | None = None
     ) -> "NodeSettings":
-        """Return the settings of this topology's nodes."""
         roster = topology.roster
         return cls(
             topology.radio,

@@ -20,7 +20,6 @@ def gather(
     """Return a frame's measurements. The order of the reports changes nothing.
 
     Args:
-        roster: the network's nodes.
         schedules: by BS, the schedule to which its report refers.
         reports: the BSs' reports that reached the cloud.
         load: what the queues did, whose rates by period are filled in here.

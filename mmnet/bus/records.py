@@ -103,11 +103,9 @@ class Tally:
     on_demand: Counter[str] = field(default_factory=Counter)
 
     def counters(self) -> dict[str, Counter[str]]:
-        """Return the attributes by name."""
         return {counter.name: getattr(self, counter.name) for counter in fields(self)}
 
     def add(self, other: "Tally") -> None:
-        """Add another's counts to these."""
         for name, counter in other.counters().items():
             getattr(self, name).update(counter)
 

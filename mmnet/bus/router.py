@@ -41,12 +41,10 @@ class Bus:
         self.interval = 0
         self.epoch = 0
         self._record = record
-        self._rules = rules = RunRules.of(topology)
+        self._rules = rules = RunRules(topology)
         self._end = topology.run.intervals
-        self._fallback_intervals = topology.cloud.operation_intervals
         self._fallback_edges = sorted({*rules.roster.changes, *rules.faults.edges(of_cloud=True)})
-        adaptive = topology.radio.spectrum == "adaptive"
-        self._tracker = ScheduleTracker(rules.roster, rules.faults, rules.handover, adaptive)
+        self._tracker = ScheduleTracker(topology, rules.faults)
         self._observer: Observer | None = None
         self._horizon = NEVER
         self._operating_plan = Plan.of(np.full(len(rules.roster.ue), UNSERVED))
@@ -132,8 +130,9 @@ class Bus:
         if not self._prompted:  # from a cloud that has since been given up on
             self.reject("unexpected")
             return []
-        problem = frame_problem(schedule.frame, range(self.interval, self._end), self._rules)
-        if problem := problem or plan_problem(schedule.operating_plan, self._rules):
+        topology = self._rules.topology
+        problem = frame_problem(schedule.frame, range(self.interval, self._end), topology)
+        if problem := problem or plan_problem(schedule.operating_plan, topology):
             raise InputError(f"the frame for interval {self.interval} cannot be run: {problem}")
         self._count(schedule)
         self._prompted, self._operating_plan = False, schedule.operating_plan
@@ -160,7 +159,7 @@ class Bus:
 
     def _fallback_frame(self) -> Frame:
         roster, start = self._rules.roster, self.interval
-        longest = start + self._fallback_intervals
+        longest = start + self._rules.topology.cloud.operation_intervals
         stop = min(longest, span_at(self._fallback_edges, start).stop, self._end)
         plan = self._operating_plan.among(roster.bs.present(start), roster.ue.present(start))
         return Frame(FrameKind.OPERATION, start, stop - start, plan)
@@ -182,11 +181,10 @@ class Bus:
             if segment.listening != links
         )
         self._tally.add(run.delivery.tally)
-        record = run.record(
-            FrameLog(
-                frame, self._chosen, self._operating_plan, departures, self._tally, self._handovers
-            )
+        log = FrameLog(
+            frame, self._chosen, self._operating_plan, departures, self._tally, self._handovers
         )
+        record = run.record(log)
         self._record(record)
         self._outcomes.append(m.Outcome(frame, record.measurements))
         self.interval, self._carryover = frame.stop, record.log.carryover

@@ -15,13 +15,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from mmnet.bus.faults import NEVER, Faults
+from mmnet.bus.faults import Faults
 from mmnet.bus.messages import BsSchedule, UeSchedule
 from mmnet.bus.records import Handover
 from mmnet.mac.frames import Frame
 from mmnet.mac.plan import UNSERVED, Link, Plan
 from mmnet.ndarrays import Ints
-from mmnet.topology.roster import Roster
+from mmnet.topology.network import Topology
 
 NodeSchedule = BsSchedule | UeSchedule
 
@@ -90,14 +90,11 @@ class Segment:
 class ScheduleTracker:
     """Hands each node its part of each frame's plan, and remembers what it holds."""
 
-    def __init__(
-        self, roster: Roster, faults: Faults, handover_intervals: int, adaptive: bool
-    ) -> None:
-        """Only if `adaptive` is set do the nodes follow a plan's `spectrum`."""
-        self._roster = roster
+    def __init__(self, topology: Topology, faults: Faults) -> None:
+        self._roster = roster = topology.roster
         self._faults = faults
-        self._handover_intervals = handover_intervals
-        self._adaptive = adaptive
+        self._handover_intervals = topology.mobility.handover_intervals
+        self._adaptive = topology.radio.spectrum == "adaptive"  # else a plan's `spectrum` is moot
         self._edges = sorted({*roster.changes, *faults.edges(of_cloud=False)})
         self._held: dict[str, NodeSchedule] = {}
         self._last_server: dict[int, int] = {}
@@ -115,7 +112,7 @@ class ScheduleTracker:
         present = self._roster.ue.present(frame.start)  # a UE that comes back attaches anew
         self._last_server = {ue: bs for ue, bs in self._last_server.items() if present[ue]}
         for schedule in self._parts(frame):
-            delay, repeated = self._fate(schedule.receiver, frame.start, hits)
+            delay, repeated = self._faults.fate_of_one(schedule, frame.start, hits)
             if delay < frame.intervals:  # a schedule for a frame that is over is of no use
                 arrivals.setdefault(frame.start + delay, []).append((schedule, repeated))
                 handovers += self._handover(schedule, frame.start + delay)
@@ -132,12 +129,6 @@ class ScheduleTracker:
             in_handover = frozenset(h.ue for h in recent if 0 <= start - h.interval < outage)
             segments.append(self._segment(start, stop, twice, in_handover))
         return segments, tuple(sorted(handovers))
-
-    def _fate(self, node: str, interval: int, hits: Counter[str]) -> tuple[int, bool]:
-        if self._faults.cut_off(node, interval):
-            hits["schedule.partition"] += 1
-            return NEVER, False
-        return self._faults.fate_of_one("schedule", (node,), interval, hits)
 
     def _handover(self, schedule: NodeSchedule, interval: int) -> list[Handover]:
         if not isinstance(schedule, UeSchedule) or not schedule.told:

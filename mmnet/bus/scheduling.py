@@ -14,19 +14,13 @@ import numpy as np
 from mmnet.bus.faults import NEVER
 from mmnet.bus.messages import Backlog
 from mmnet.bus.periods import period_starts
-from mmnet.bus.records import (
-    GRANT_ROW,
-    STANDING_GRANT_ROW,
-    Carryover,
-    SpanRows,
-)
+from mmnet.bus.records import GRANT_ROW, STANDING_GRANT_ROW, Carryover, SpanRows
 from mmnet.bus.schedule_tracker import Segment
 from mmnet.mac.frames import Frame, LoadStatistics
 from mmnet.mac.plan import Link
 from mmnet.mac.queues import Queues, QueueState
-from mmnet.mac.service import Service
-from mmnet.mac.service_history import ServiceHistory
-from mmnet.ndarrays import Bools, Floats, Rows
+from mmnet.mac.service_history import Service, ServiceHistory
+from mmnet.ndarrays import Bools, Floats
 
 
 class Scheduling:
@@ -54,7 +48,7 @@ class Scheduling:
         self._opened = -1  # the last period that was opened in this frame
         self.served_until = frame.start
         self._received: list[Link] = []
-        self._grant_rows = SpanRows(GRANT_ROW)
+        self.grant_rows = SpanRows(GRANT_ROW)
         self._granted_intervals = np.zeros(ues, np.int64)
         periods = len(period_starts(range(frame.start, frame.stop), period))
         self._period_granted = np.zeros((periods, ues), bool)
@@ -112,7 +106,7 @@ class Scheduling:
         received = set(self._received)
         for bs, ue in self._arrival:
             granted[ue] = True
-            self._grant_rows.add(span, bs, ue, (bs, ue) in received)
+            self.grant_rows.add(span, bs, ue, (bs, ue) in received)
         if holders := [ue for _, ue in received]:
             self._granted_intervals[holders] += len(span)
             row = span.start // self._period - self._start // self._period
@@ -128,10 +122,6 @@ class Scheduling:
         if self._queues is None:
             return rate_gbps
         return (self._delivered_bits / (self._interval_s * 1e9)).astype(np.float32)
-
-    def grant_rows(self) -> Rows:
-        """Return the frame's grants, as an array of GRANT_ROW."""
-        return self._grant_rows.array()
 
     def carryover(self) -> Carryover:
         """Return the state at the end of the intervals served."""

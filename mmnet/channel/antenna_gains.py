@@ -36,15 +36,6 @@ def ue_element_gain(radio: RadioSettings, pairs: Pairs, angles_deg: Floats) -> F
     )
 
 
-def direct_gain_db(radio: RadioSettings, pairs: Pairs) -> Floats:
-    """Return both elements' gain on the direct line, at the UE's better panel, shaped (pairs,)."""
-    if has_no_patterns(radio):
-        return np.zeros(len(pairs))
-    angles_deg = pairs.direct_angles_deg[..., None]
-    gain = bs_element_gain(radio, pairs, angles_deg) * ue_element_gain(radio, pairs, angles_deg)
-    return 10 * np.log10(gain.max(axis=0)[:, 0])
-
-
 def has_no_patterns(radio: RadioSettings) -> bool:
     """Whether the elements at both ends are isotropic."""
     return radio.bs_panel.element == radio.ue_panel.element == "isotropic"

@@ -49,7 +49,6 @@ class Channel:
     """A network's channel in every interval.
 
     Args:
-        topology: the network.
         held_at: if given, the positions and the `[[link]]` losses of that interval hold in all.
         on_slices: the subbands are cut from each operator's holding, whatever the UEs' band is.
 
@@ -87,12 +86,6 @@ class Channel:
         starts = [self.state_start(interval) for interval in intervals.tolist()]
         return [(starts[part.start], part) for part in runs(np.array(starts))]
 
-    def mean_snr_db(self, interval: int) -> Floats:
-        """Return every BS's mean power at every UE over the noise, shaped (BSs, UEs)."""
-        start = self.state_start(interval)
-        links = self.links_at(self.topology.step_at(start).start)
-        return links.power_dbm(start) - self.topology.band.noise_dbm
-
     def keys(self, bs: Ints, ue: Ints) -> draws.Keys:
         """Return the keys of the fading between some BSs and UEs, each shaped (pairs,)."""
         roster, new = self.topology.roster, self._keys[bs, ue] == 0
@@ -105,15 +98,11 @@ class Channel:
 class ChannelState:
     """The channel for as long as no UE's position and no `[[link]]` loss changes.
 
-    Its methods take indices of `links`, shaped (links,).
-
-    Args:
-        channel: the channel.
-        start: a `Channel.state_start`.
+    `start` is a `Channel.state_start`. The methods take indices of `links`, shaped (links,).
     """
 
     def __init__(self, channel: Channel, start: int) -> None:
-        self._channel, self._topology = channel, channel.topology
+        self._channel, self._topology, self.start = channel, channel.topology, start
         self.links = links = channel.links_at(self._topology.step_at(start).start)
         power_dbm = links.geometry.bs.tx_power_dbm[links.bs] - links.extra_loss_db(start)
         self._snr = 10 ** ((power_dbm - self._topology.band.noise_dbm[links.ue]) / 10)
@@ -179,7 +168,6 @@ class ChannelState:
         Args:
             links: NO_LINK is allowed, with no amplitude.
             amplitude: the root of each path's mean power in float32, shaped (links, paths).
-            intervals: shaped (intervals,).
         """
         if self.doppler:
             own = self._path_waves[links].reshape(amplitude.size, 2, waves.WAVES_PER_PATH)

@@ -28,8 +28,7 @@ class Links:
     of a site and a UE.
 
     Attributes:
-        topology: the network.
-        geometry: where its nodes are at this moment.
+        geometry: where the nodes are at this moment.
         surroundings: what else the channel model reads.
         bs: each link's BS, shaped (links,).
         ue: each link's UE, shaped (links,).

@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from mmnet.channel.antenna_gains import departures, direct_gain_db
+from mmnet.channel.antenna_gains import (
+    bs_element_gain,
+    departures,
+    has_no_patterns,
+    ue_element_gain,
+)
 from mmnet.channel.models import model_of
 from mmnet.channel.pairs import Pairs
 from mmnet.ndarrays import Floats
@@ -16,10 +21,15 @@ def nominal_loss_db(geometry: Geometry, channel: ChannelSettings, radio: RadioSe
     """Return the loss to expect on every pair, shaped (BSs, UEs).
 
     It is the model's mean in dB over LOS and NLOS, with no shadowing and with the mean wall for
-    an indoor UE, less the gains of both ends' elements along the direct line.
+    an indoor UE, less the gains of both ends' elements along the direct line, at the UE's better
+    panel.
     """
     pairs = Pairs.every(geometry)
-    loss_db = model_of(channel).nominal_loss_db(pairs) - direct_gain_db(radio, pairs)
+    loss_db = model_of(channel).nominal_loss_db(pairs)
+    if not has_no_patterns(radio):
+        line_deg = pairs.direct_angles_deg[..., None]
+        gain = bs_element_gain(radio, pairs, line_deg) * ue_element_gain(radio, pairs, line_deg)
+        loss_db = loss_db - 10 * np.log10(gain.max(axis=0)[:, 0])
     return loss_db.reshape(geometry.distance_m.shape)
 
 

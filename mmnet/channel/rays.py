@@ -32,15 +32,12 @@ class Rays:
             shaped (4, links, rays). Arrival angles point from the UE back along the ray. None
             if the angles are drawn anew in every interval.
         los: whether column 0 is known to follow the direct line, shaped (links,).
-        specular: whether column 0 is a single wave, of fixed amplitude. It then has no power on
-            a link that is not `los`.
         delay_s: each ray's delay, shaped like `power`, if the model has delays.
     """
 
     power: Floats
     angles_deg: Floats | None
     los: Bools
-    specular: bool = False
     delay_s: Floats | None = None
 
     def __getitem__(self, links: Ints | slice) -> "Rays":
@@ -48,7 +45,6 @@ class Rays:
             self.power[links],
             None if self.angles_deg is None else self.angles_deg[:, links],
             self.los[links],
-            self.specular,
             None if self.delay_s is None else self.delay_s[links],
         )
 
@@ -76,7 +72,7 @@ class Clusters:
 
     Attributes:
         centres: a column for each cluster, with its whole power. Where clusters have a spread,
-            column 0 is the specular ray, which has none.
+            column 0 is the specular ray. That has no spread, and no power unless its link is `los`.
         spread: None if a cluster is one ray.
     """
 
@@ -109,7 +105,7 @@ class Clusters:
         delay_s = centres.delay_s.take(columns, axis=1)
         later_s = self.spread.delay_s[pairs, :, None] * _SUBCLUSTER_DELAYS
         delay_s[:, 1:] += later_s.reshape(delay_s[:, 1:].shape)
-        return Rays(power, angles_deg, centres.los, centres.specular, delay_s)
+        return Rays(power, angles_deg, centres.los, delay_s)
 
     def mean_over_rays(self, pairs: Ints | slice, gain: Callable[[Floats], Floats]) -> Floats:
         """Average one end's antenna gain over each cluster, from three azimuths and not 20 rays.

@@ -19,7 +19,6 @@ class SiteFields:
     other node, and BSs of any operator that share the site share them.
 
     Attributes:
-        seed: keys the fields.
         sites_m: the distinct sites' rounded positions, shaped (sites, 2).
         site: each pair's row of `sites_m`.
         points_m: where each pair reads its site's fields, shaped (pairs, 2).

@@ -23,7 +23,6 @@ class FileArrivals:
 
     Attributes:
         file_bits: the size of every file.
-        interval_s: the length of an interval.
         keys: the key of each UE's draws, shaped (UEs,).
         changes: interval 0, and each later one from which other means hold.
         mean_files: the mean arrivals in one interval, shaped (changes, UEs).

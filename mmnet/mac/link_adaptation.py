@@ -68,11 +68,9 @@ class LinkAdaptation:
     def deliver(
         self, ues: Ints, start: int, carried_gbps: Floats, sent: Bools, heard: Bools, rates: RateMap
     ) -> Floats:
-        """Return what some UEs get in consecutive intervals, shaped like the three arrays.
+        """Return what some UEs get in the intervals from `start` on, shaped like the three arrays.
 
         Args:
-            ues: the UEs of the rows.
-            start: the first interval.
             carried_gbps: C, shaped (ues, intervals).
             sent: where the BS sent a block.
             heard: where it gets the UE's acknowledgement, and with that its SINR.

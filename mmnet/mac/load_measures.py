@@ -17,9 +17,7 @@ class OperatorLoad:
     """How one operator fared. A figure with nothing behind it is None.
 
     Attributes:
-        p5_gbps: the 5th percentile of its UEs' user throughput.
-        p50_gbps: the median.
-        p95_gbps: the 95th percentile.
+        p5_gbps, p50_gbps, p95_gbps: percentiles of its UEs' user throughput.
         carried_share: the bits delivered to its UEs over the bits offered to them.
         busy_share: the share of the time in which a BS of it had a grant, on average.
     """
@@ -54,7 +52,6 @@ def load_measures(
         queues: as they stand at the end.
         busy_share: the share of its time in the network in which each BS had a grant, shaped
             (BSs,); NaN for a BS that was never there.
-        roster: the nodes.
         covered: the UEs that were ever in coverage, shaped (UEs,). The percentiles and the notes
             leave the others out, but their files count as offered.
     """
@@ -68,9 +65,8 @@ def load_measures(
         p5, p50, p95 = np.percentile(counted, (5, 50, 95)).tolist() if len(counted) else [None] * 3
         delivered, whole = queues.state.delivered_bits[own].sum(), queues.offered_bits[own].sum()
         carried = float(delivered / whole) if whole else None
-        operators[name] = OperatorLoad(
-            p5, p50, p95, carried, float(busy.mean()) if len(busy) else None
-        )
+        mean_busy = float(busy.mean()) if len(busy) else None
+        operators[name] = OperatorLoad(p5, p50, p95, carried, mean_busy)
     by_ue = {roster.ue.ids[ue]: float(gbps[ue]) for ue in np.flatnonzero(offered)}
     return LoadMeasures(by_ue, operators, _notes(queues, roster, covered))
 

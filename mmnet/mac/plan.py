@@ -45,7 +45,7 @@ class Plan:
         serving: the BS of each UE, or UNSERVED, shaped (UEs,).
         coordinate: the non-serving (BS, UE) links that carry CSI, sorted, shaped (links, 2).
         spectrum: how the band is used; None leaves that to `radio.spectrum`.
-        on_demand: the links that `Admission` may add, in order of priority, shaped (links, 2).
+        on_demand: the links that `mac.admission` may add, in order of priority, shaped (links, 2).
     """
 
     serving: Ints

@@ -57,7 +57,6 @@ class Queues:
     """The queues of all UEs.
 
     Attributes:
-        arrivals: the files that feed them.
         state: what to store. Assign a stored one to go on from there.
     """
 
@@ -95,18 +94,12 @@ class Queues:
         return self._drawn[:, first : first + count]
 
     def serve(self, rate_gbps: Floats) -> Ints:
-        """Pass the next intervals, and return the bits delivered in each.
+        """Pass intervals at rates shaped (UEs, intervals), and return the bits delivered in each.
 
         A file can be sent from the interval in which it comes. With A the bits offered and C the
         capacity, both summed up to an interval, Lindley's recursion gives the bits delivered as
 
             D(t) = C(t) + min(D(start), min over s <= t of A(s) - C(s)).
-
-        Args:
-            rate_gbps: each UE's rate, shaped (UEs, intervals); 0 where it has no stream.
-
-        Returns:
-            Bits, shaped (UEs, intervals).
         """
         before, size = self.state, self.arrivals.file_bits
         count = rate_gbps.shape[1]

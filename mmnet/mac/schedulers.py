@@ -114,7 +114,6 @@ class Scheduler:
         """Return the UEs that a BS grants, as sorted roster indices.
 
         Args:
-            bs: the BS's roster index.
             interval: the first interval of the grant.
             ues: the sorted roster indices of the UEs that it serves, shaped (n,).
             waiting_bits: their `Queues.backlog_bits`, shaped (n,); `inf` at full buffer.

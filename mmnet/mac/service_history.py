@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmnet.mac.queues import capacity_bits
+from mmnet.mac.queues import Queues, capacity_bits
 from mmnet.ndarrays import Bools, Floats, Ints
 
 NOT_YET = -1
@@ -52,16 +52,13 @@ class ServiceHistory(NamedTuple):
             start: the block's first interval. The block may span several periods.
             granted: which UEs had a grant throughout the block, shaped (UEs,).
             rate_gbps: their rates, and 0 for the others, shaped (UEs, intervals).
-            period: the intervals of a scheduling period.
-            interval_s: the length of an interval.
         """
         last, period_bits, granted_gbps, mean_gbps = self
         stop, bits = start + rate_gbps.shape[1], capacity_bits(rate_gbps, interval_s)
         for opens in range(start - start % period, stop, period):
             last = np.where(granted, opens, last)
-            period_bits = period_bits + bits[:, max(opens - start, 0) : opens + period - start].sum(
-                1
-            )
+            within = slice(max(opens - start, 0), opens + period - start)
+            period_bits = period_bits + bits[:, within].sum(axis=1)
             if opens + period <= stop:
                 had_grant = last == opens
                 gbps = np.maximum(period_bits / (period * interval_s * 1e9), _LEAST_RATE_GBPS)
@@ -70,3 +67,25 @@ class ServiceHistory(NamedTuple):
                 mean_gbps = mean_gbps + (gbps * had_grant - mean_gbps) / _AVERAGING_PERIODS
                 period_bits = np.zeros_like(period_bits)
         return ServiceHistory(last, period_bits, granted_gbps, mean_gbps)
+
+
+class Service:
+    """The step that the bus and `evaluate` both take. `queues` is None at full buffer."""
+
+    def __init__(
+        self, queues: Queues | None, history: ServiceHistory, period: int, interval_s: float
+    ) -> None:
+        self.queues, self.history = queues, history
+        self._period, self._interval_s = period, interval_s
+
+    @property
+    def backlog_bits(self) -> Floats:
+        """What a scheduler sees waiting for each UE, shaped (UEs,)."""
+        if self.queues is None:
+            return np.full(len(self.history.last_granted), np.inf)
+        return self.queues.backlog_bits.astype(float)
+
+    def serve(self, start: int, granted: Bools, rate_gbps: Floats) -> Ints | None:
+        """Pass intervals at rates shaped (UEs, intervals), and return any files' bits that left."""
+        self.history = self.history.after(start, granted, rate_gbps, self._period, self._interval_s)
+        return None if self.queues is None else self.queues.serve(rate_gbps)

@@ -20,20 +20,12 @@ def reports_by_way(roster: Roster, bs: Ints, ue: Ints, serving: Ints, reports: I
     """Count reports by the UE's operator and by `WAYS`, shaped (operators, 3).
 
     Each crosses the air once, and one to a BS that does not serve its UE also crosses the backhaul.
-
-    Args:
-        roster: the nodes.
-        bs: each link's BS, shaped (links,).
-        ue: each link's UE.
-        serving: the BS that serves each link's UE.
-        reports: how many each link carried.
+    The arrays give each link's ends, the BS that serves its UE, and how many reports it carried.
     """
     own = roster.same_operator[bs, ue]
-    crosses = np.column_stack(
-        [np.ones(len(bs), bool), (serving != bs) & own, (serving != bs) & ~own]
-    )
+    crosses = np.array([np.ones(len(bs), bool), (serving != bs) & own, (serving != bs) & ~own])
     counts = np.zeros((len(roster.operators), len(WAYS)), np.int64)
-    np.add.at(counts, roster.ue.operator[ue], (crosses.T * reports).T)
+    np.add.at(counts, roster.ue.operator[ue], (crosses * reports).T)
     return counts
 
 

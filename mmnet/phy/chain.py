@@ -4,7 +4,7 @@ The air, `evaluate` and the Oracle all go through it. In a run the UEs and the B
 steps, those of `receiver` and of `Transmitter`, between `pilots` and `receive`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache, partial
 from typing import Protocol
 from weakref import WeakKeyDictionary
@@ -74,22 +74,14 @@ class Chain:
         self._active: WeakKeyDictionary[OnAir, tuple[int, ActiveLinks]] = WeakKeyDictionary()
 
     def pilots(self, bs: Ints, ue: Ints, serving: Ints, intervals: Ints) -> Paths:
-        """Return what UEs can measure of some links.
-
-        Args:
-            bs: each link's BS, shaped (links,).
-            ue: each link's UE, shaped (links,).
-            serving: the BS that serves each link's UE, shaped (links,).
-            intervals: shaped (intervals,).
-        """
+        """Return what UEs can measure of some links, given each one's BS, UE and UE's server."""
         if not self._shows_paths:
             beams = self.beams(serving, ue, intervals)
             return Paths.behind(beams, self.effective(bs, ue, serving, intervals, beams))
         parts = []
-        for start, part in self.channel.split(intervals):
-            model = self._model(start)
+        for model, _, when in self._by_state(intervals):
             assert isinstance(model, PathLinks)
-            parts.append(model.paths(model.state.links.index[bs, ue], _whole(intervals[part])))
+            parts.append(model.paths(model.state.links.index[bs, ue], when))
         return Paths.join(parts)
 
     def beams(self, serving: Ints, ue: Ints, intervals: Ints) -> Floats:
@@ -98,9 +90,8 @@ class Chain:
         They are what `receiver.combiner` gives, and mean something only to this class.
         """
         parts = []
-        for start, part in self.channel.split(intervals):
-            model = self._model(start)
-            parts.append(model.beams(model.state.links.index[serving, ue], _whole(intervals[part])))
+        for model, _, when in self._by_state(intervals):
+            parts.append(model.beams(model.state.links.index[serving, ue], when))
         return joined(parts)
 
     def effective(
@@ -114,10 +105,9 @@ class Chain:
         if beams is None:
             beams = self.beams(serving, ue, intervals)
         parts = []
-        for start, part in self.channel.split(intervals):
-            model = self._model(start)
+        for model, part, when in self._by_state(intervals):
             links, own = model.state.links.index[bs, ue], model.state.links.index[serving, ue]
-            parts.append(model.channels(links, own, beams[:, part], _whole(intervals[part])))
+            parts.append(model.channels(links, own, beams[:, part], when))
         return as_vectors(joined(parts), self._subbands)
 
     def mean_snr_db(self, interval: int) -> Floats:
@@ -125,18 +115,18 @@ class Chain:
 
         It counts the elements' gains but no array gain, and is -inf where there is no path.
         """
-        return self.channel.mean_snr_db(interval)
+        channel, start = self.channel, self.channel.state_start(interval)
+        links = channel.links_at(channel.topology.step_at(start).start)
+        return links.power_dbm(start) - channel.topology.band.noise_dbm
 
     def receive(
         self, on_air: OnAir, beams: Floats, vectors: Mapping[int, Complexes], start: int
     ) -> Reception:
-        """Return what the UEs receive in consecutive intervals.
+        """Return what the UEs receive in the intervals from `start` on.
 
         Args:
-            on_air: who listens and who sends.
             beams: every UE's combiner, shaped (UEs, intervals). It may be from an older channel.
             vectors: by BS, its precoders, shaped (streams, CSI entries, intervals). They too may.
-            start: the first interval.
         """
         intervals, subbands = np.arange(start, start + beams.shape[1]), self._subbands
         powers = np.zeros((len(beams), 4, len(intervals) * subbands), np.float32)
@@ -146,9 +136,8 @@ class Chain:
             return reception
         streams = np.concatenate([vectors[bs] for bs in senders], dtype=np.complex64)
         streams = as_columns(streams, subbands)
-        for state_start, part in self.channel.split(intervals):
-            model = self._model(state_start)
-            active = self._active_links(on_air, state_start)
+        for model, part, _ in self._by_state(intervals):
+            active = self._active_links(on_air, model.state)
             most_links, longest = model.pieces(len(active.links), part.stop - part.start)
             for first in range(part.start, part.stop, longest):
                 when = slice(first, min(first + longest, part.stop))
@@ -158,10 +147,15 @@ class Chain:
                     add_up(model.powers(some, *own), some.ends, columns.start, *reception)
         return reception
 
-    def _active_links(self, on_air: OnAir, state_start: int) -> ActiveLinks:
-        if on_air not in self._active or self._active[on_air][0] != state_start:
-            index = self._model(state_start).state.links.index
-            self._active[on_air] = state_start, ActiveLinks.of(on_air, index, self._bs_operator)
+    def _by_state(self, intervals: Ints) -> Iterator[tuple[LinkModel, slice, Ints]]:
+        """Yield the model of each large-scale state, with its part of the intervals."""
+        for start, part in self.channel.split(intervals):
+            yield self._model(start), part, np.ascontiguousarray(intervals[part], np.int64)
+
+    def _active_links(self, on_air: OnAir, state: ChannelState) -> ActiveLinks:
+        if on_air not in self._active or self._active[on_air][0] != state.start:
+            active = ActiveLinks.of(on_air, state.links.index, self._bs_operator)
+            self._active[on_air] = state.start, active
         return self._active[on_air][1]
 
 
@@ -177,7 +171,3 @@ def link_model_of(channel: ChannelSettings) -> Callable[[ChannelState, RadioSett
 def _link_model(channel: Channel, start: int) -> LinkModel:
     topology = channel.topology
     return link_model_of(topology.channel)(ChannelState(channel, start), topology.radio)
-
-
-def _whole(intervals: Ints) -> Ints:
-    return np.ascontiguousarray(intervals, np.int64)

@@ -25,12 +25,10 @@ class Combiners:
     def __init__(self, radio: RadioSettings) -> None:
         self._panel, self._bits = radio.ue_panel, radio.codebook_bits
         self.sweeps = radio.combiner == "beam"
-        fixed = (
-            dft_beams(self._panel)
-            if self._bits is None
-            else planar_codebook(self._panel, self._bits)
+        panel, bits = self._panel, self._bits
+        self._codebook = np.stack(
+            dft_beams(panel) if bits is None else planar_codebook(panel, bits)
         )
-        self._codebook = np.stack(fixed)
 
     def held(self, serving: PanelRays) -> Floats:
         """Return the beam with the most mean power from each serving link, shaped (links,)."""
@@ -76,9 +74,7 @@ class Combiners:
     def amplitudes(self, rays: PanelRays, pointing: Floats) -> Floats:
         """Return each ray's amplitude behind a beam, shaped (links, rays, intervals).
 
-        Args:
-            rays: the links' rays.
-            pointing: from `pointing`; a single row holds for all links.
+        A single row of `pointing` holds for all links.
         """
         panel, horizontal, vertical = pointing[:, :, None]
         front, back = rays.amplitude[:, 0, :, None], rays.amplitude[:, -1, :, None]
@@ -91,16 +87,8 @@ class Combiners:
 
 
 def strongest(power: Floats) -> Floats:
-    """Return the number of the beam with the most power.
-
-    Args:
-        power: shaped (links, panels, indices), or with intervals as a further axis.
-
-    Returns:
-        Shaped (links,), or (links, intervals).
-    """
+    """Return the number of each link's best beam, from powers (links, panels, indices, ...)."""
     links, panels, indices, *intervals = power.shape
-    panel, index = np.divmod(
-        power.reshape(links, panels * indices, *intervals).argmax(axis=1), indices
-    )
+    best = power.reshape(links, panels * indices, *intervals).argmax(axis=1)
+    panel, index = np.divmod(best, indices)
     return (2 * index + panel).astype(np.float32)

@@ -85,9 +85,7 @@ def received_powers(
 
     Args:
         channel: Holds the effective channel h at `start`.
-        start: See `channel`.
         vectors: Holds the precoding vector w_k at `first + k * width`.
-        first: See `vectors`.
         streams: How many vectors there are.
         width: Antennas times ENTRY.
         own: The stream that is meant for this UE, or -1.

@@ -43,9 +43,8 @@ class RateMap:
     @classmethod
     def of(cls, radio: RadioSettings, operators: int = 1) -> Self:
         """Return a radio's map, on its whole band or on one of so many equal slices."""
-        bandwidth_hz = (
-            radio.bandwidth_mhz * 1e6 / (operators if radio.spectrum == "exclusive" else 1)
-        )
+        slices = operators if radio.spectrum == "exclusive" else 1
+        bandwidth_hz = radio.bandwidth_mhz * 1e6 / slices
         attenuation = radio.rate_factor or (_3GPP_ATTENUATION if radio.rate == "3gpp" else 1.0)
         lowest, highest = (10 ** (limit_db / 10) for limit_db in radio.sinr_limits_db)
         return cls(bandwidth_hz, attenuation, lowest, highest, _OUTAGE_GBPS * (lowest > 0))

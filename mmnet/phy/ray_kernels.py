@@ -46,9 +46,7 @@ def ray_channels(
     beam, and their phasors (rays, columns). Both are made a few rays at a time and never stored.
 
     Args:
-        amplitude: with the next two, a table of `PanelRays`, padded to whole RAYS_AT_ONCE.
-        departure: see `amplitude`.
-        arrival: see `amplitude`.
+        amplitude, departure, arrival: a table of `PanelRays`, padded to whole RAYS_AT_ONCE.
         waves: the rays' waves, and their angles for one step of `offsets`: (table rows, 3, rays).
         links: each link's row of the table, shaped (links,).
         pointing: the UE's panel, and its beam's two direction cosines, shaped (links, 3).
@@ -75,10 +73,8 @@ def ray_channels(
             for group in range(groups):
                 ray = first + group * LANES
                 weight = _weight(amplitude, arrival, row, ray, pointing, link, shape)
-                rows, columns, entry = shape[0], shape[1], group * width
-                _respond(
-                    (weight, broadcast(0)), departure, row, ray, rows, columns, responses, entry
-                )
+                corner, entry = (weight, broadcast(0)), group * width
+                _respond(corner, departure, row, ray, shape[0], shape[1], responses, entry)
             for at in range(0, count, LANES):
                 place = load(clock, at), load(steps, at)
                 _turn(waves, row, first, groups * LANES, place, scramble, phasors)
@@ -102,9 +98,7 @@ def covariance_lags(
     with m > 0 are doubled, since they also stand for their conjugates at (-m, -n).
 
     Args:
-        amplitude: with the next two, the `PanelRays` of some links of one UE.
-        departure: see `amplitude`.
-        arrival: see `amplitude`.
+        amplitude, departure, arrival: the `PanelRays` of some links of one UE.
         pointing: the UE's panel, and its beam's two direction cosines, shaped (1, 3).
         shape: the BS's rows and columns, and the UE's.
 
@@ -147,8 +141,7 @@ def mean_powers(
         covariance: `covariance_lags` of all links, shaped (all links, 2 lags).
         links: each link's row of it, shaped (links,).
         rows: of the BS's panel.
-        vectors: the precoders, as in `path_kernels`.
-        cells: as in `path_kernels`.
+        vectors, cells: the precoders, as in `path_kernels`.
 
     Returns:
         The powers, shaped (links, intervals).

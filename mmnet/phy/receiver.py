@@ -88,8 +88,6 @@ def reported_csi(
 
     Args:
         channel: shaped (links, CSI entries, intervals), as the result is.
-        radio: the radio's settings.
-        seed: the run's seed.
         link_ids: each link's BS id and UE id, which key its estimation error.
         intervals: the interval of each column, which keys it too.
     """

@@ -62,20 +62,16 @@ class ActiveLinks(NamedTuple):
         stream[target[heard]] = heard
         server = serving[ue]
         in_cell = server == bs
-        term = np.where(
-            in_cell, SAME_CELL, SAME_OPERATOR + (bs_operator[server] != bs_operator[bs])
-        )
+        foreign = bs_operator[server] != bs_operator[bs]
+        term = np.where(in_cell, SAME_CELL, SAME_OPERATOR + foreign)
         measured = np.zeros(index.shape, bool)
         measured[on_air.csi_links[:, 0], on_air.csi_links[:, 1]] = True
         own = np.where(in_cell, stream[ue] - first[bs], -1)
-        ends, cells = (
-            np.column_stack([bs, ue, term]),
-            np.column_stack([first[bs], streams[bs], own]),
-        )
+        ends = np.column_stack([bs, ue, term])
+        cells = np.column_stack([first[bs], streams[bs], own])
         return cls(index[bs, ue], index[server, ue], ends, cells, measured[bs, ue] | in_cell)
 
     def among(self, rows: slice) -> "ActiveLinks":
-        """Return some of them."""
         return ActiveLinks._make(column[rows] for column in self)
 
 

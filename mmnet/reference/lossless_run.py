@@ -16,8 +16,7 @@ from mmnet.mac.link_adaptation import LinkAdaptation, OuterLoop
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.mac.queues import Queues, QueueState
 from mmnet.mac.schedulers import Scheduler, SchedulingPolicy
-from mmnet.mac.service import Service
-from mmnet.mac.service_history import ServiceHistory
+from mmnet.mac.service_history import Service, ServiceHistory
 from mmnet.mac.signalling import WAYS, reports_by_way
 from mmnet.mac.tariff import Tariff
 from mmnet.ndarrays import Bools, Floats, Ints, marked

@@ -81,7 +81,8 @@ def join(
     except (LinkError, WireError) as error:
         why = f"the launcher speaks {error}" if isinstance(error, WireError) else error
         raise InputError(f"cannot join {address}: {why}") from None
-    factory = NodeFactory(charter.settings())
+    settings = charter.settings()
+    factory = NodeFactory(settings)
     load_kernels()  # once, for all the children
     completed = mmap.mmap(-1, 1)  # set by a child that hears the bus say so
 
@@ -95,7 +96,7 @@ def join(
         kind, _, index = addresses[0].partition("/")
         label = f"{operator}'s {kind.upper()}s"
         if len(addresses) == 1:
-            label = (charter.bs_ids if kind == "bs" else charter.ue_ids)[int(index)]
+            label = (settings.bs_ids if kind == "bs" else settings.ue_ids)[int(index)]
         return Job(label, work, open_log(logs, f"joined-{number}").bind(who=label))
 
     supervisor = Supervisor(lambda lost, what, detail: say(f"{lost.label} {what}: it {detail}"))

@@ -100,30 +100,25 @@ def _coder(hint: Any) -> tuple[_Pack, _Unpack]:
         return (lambda value, _: hint(value)), (lambda raw, _: _exactly(hint, raw))
     if isinstance(hint, enum.EnumType):
         return (lambda value, _: str(value)), (lambda raw, _: hint(raw))
-    if typing.get_origin(hint) is typing.Literal:
-        choices = {choice: choice for choice in typing.get_args(hint)}
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin is typing.Literal:
+        choices = {choice: choice for choice in arguments}
         return (lambda value, _: value), (lambda raw, _: choices[raw])
     if hint == tuple[int, ...]:  # the commonest, and so worth a way with no call for each item
         return (lambda values, _: list(map(int, values))), _unpack_indices
-    arguments = typing.get_args(hint)
-    if typing.get_origin(hint) is tuple and arguments[1:] == (...,):
+    if origin is tuple and arguments[1:] == (...,):
         pack, unpack = _coder(arguments[0])
         return (
             lambda values, parts: [pack(value, parts) for value in values],
             lambda raws, buffers: tuple([unpack(raw, buffers) for raw in _exactly(list, raws)]),
         )
-    if _is_optional(hint):
+    if origin in (typing.Union, UnionType) and arguments[1:] == (NoneType,):
         pack, unpack = _coder(arguments[0])
         return (
             lambda value, parts: None if value is None else pack(value, parts),
             lambda raw, buffers: None if raw is None else unpack(raw, buffers),
         )
     raise TypeError(f"a message cannot carry a field of the type {hint}")
-
-
-def _is_optional(hint: Any) -> bool:
-    is_union = typing.get_origin(hint) in (typing.Union, UnionType)
-    return is_union and typing.get_args(hint)[1:] == (NoneType,)
 
 
 def _exactly(expected: type, raw: Any) -> Any:

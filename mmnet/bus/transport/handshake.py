@@ -8,10 +8,10 @@ comes back on its own topic, to which it subscribed last. Only then does it say 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from pydantic import TypeAdapter
+
 from mmnet.bus.messages import BUS, Message
 from mmnet.bus.node_settings import NodeSettings
-from mmnet.topology.band import Band
-from mmnet.topology.schema import RadioSettings, SchedulerSettings
 
 PROCESS = "process"
 
@@ -77,47 +77,18 @@ class Charter(Message):
 
     kind = "charter"
     route = (BUS, PROCESS)
-    radio_json: str
-    seed: int
-    operators: int
-    bs_ids: tuple[str, ...]
-    ue_ids: tuple[str, ...]
-    band: Band
+    settings_json: str
     processes: tuple[tuple[str, ...], ...]  # the addresses in each process
-    scheduler_json: str | None = None
-    reported_bss: int = 0
-    late_backhaul: bool = False
 
     @classmethod
     def of(cls, settings: NodeSettings, processes: Iterable[tuple[str, ...]]) -> "Charter":
         """Pack the nodes' settings. A user's own scheduler is code, and does not travel."""
-        return cls(
-            settings.radio.model_dump_json(),
-            settings.seed,
-            settings.operators,
-            settings.bs_ids,
-            settings.ue_ids,
-            settings.band,
-            tuple(processes),
-            None if settings.scheduler is None else settings.scheduler.model_dump_json(),
-            settings.reported_bss,
-            settings.late_backhaul,
-        )
+        packed = TypeAdapter(NodeSettings).dump_json(settings, exclude={"own_scheduler"})
+        return cls(packed.decode(), tuple(processes))
 
     def settings(self) -> NodeSettings:
         """Return the settings that `of` was given."""
-        scheduler = self.scheduler_json
-        return NodeSettings(
-            RadioSettings.model_validate_json(self.radio_json),
-            self.seed,
-            self.operators,
-            self.bs_ids,
-            self.ue_ids,
-            self.band,
-            None if scheduler is None else SchedulerSettings.model_validate_json(scheduler),
-            self.reported_bss,
-            self.late_backhaul,
-        )
+        return TypeAdapter(NodeSettings).validate_json(self.settings_json)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -2,11 +2,12 @@
 
 import json
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, TypeVar
+
+from pydantic import Field, TypeAdapter, ValidationError
 
 from mmnet.bus.transport.sockets import new_key_pair
 from mmnet.errors import InputError
@@ -15,15 +16,16 @@ from mmnet.files.text import parse_json, read_text, slug
 
 FORMAT = 1
 LAUNCHER_FILE = "launcher.key"
-_Z85_KEY = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
+_Z85 = Annotated[str, Field(pattern=r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}$")]
+_Key = TypeVar("_Key")
 
 
 @dataclass(frozen=True, repr=False)
 class LauncherKey:
     """The launcher's secret key, and each operator's public key by name."""
 
-    secret: str
-    operators: dict[str, str]  # each operator's public key
+    secret: _Z85
+    operators: dict[str, _Z85]
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,9 +33,9 @@ class OperatorKey:
     """An operator's pair of keys, and the public key of the launcher that it was made for."""
 
     operator: str
-    public: str
-    secret: str
-    launcher_public: str
+    public: _Z85
+    secret: _Z85
+    launcher_public: _Z85
 
 
 def write_keys(folder: Path, operators: Sequence[str]) -> dict[str | None, Path]:
@@ -57,25 +59,12 @@ def write_keys(folder: Path, operators: Sequence[str]) -> dict[str | None, Path]
 
 def read_launcher_key(path: Path) -> LauncherKey:
     """Read the launcher's key file, or raise InputError."""
-    match _read(path):
-        case {"secret": secret, "operators": dict(operators)} if _valid(
-            secret, *operators.values()
-        ):
-            return LauncherKey(secret, operators)
-    raise InputError(f"{path}: this is not the launcher's key, which is named {LAUNCHER_FILE}")
+    return _read(path, LauncherKey, f"the launcher's key, which is named {LAUNCHER_FILE}")
 
 
 def read_operator_key(path: Path) -> OperatorKey:
     """Read an operator's key file, or raise InputError."""
-    match _read(path):
-        case {
-            "operator": str(operator),
-            "public": public,
-            "secret": secret,
-            "launcher_public": launcher_public,
-        } if _valid(public, secret, launcher_public):
-            return OperatorKey(operator, public, secret, launcher_public)
-    raise InputError(f"{path}: this is not an operator's key, which is named operator-NAME.key")
+    return _read(path, OperatorKey, "an operator's key, which is named operator-NAME.key")
 
 
 def find_operator_key(folder: Path, operator: str) -> OperatorKey:
@@ -89,14 +78,13 @@ def find_operator_key(folder: Path, operator: str) -> OperatorKey:
     )
 
 
-def _read(path: Path) -> Any:
+def _read(path: Path, kind: type[_Key], expected: str) -> _Key:
     if not path.is_file():
         raise InputError(f"{path}: no such key file; a run over TCP needs keys from `mmnet keys`")
     document = parse_json(read_text(path, 1), str(path))
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path}: this is not a key file of format {FORMAT}")
-    return document
-
-
-def _valid(*keys: object) -> bool:
-    return all(isinstance(key, str) and _Z85_KEY.fullmatch(key) for key in keys)
+    try:
+        return TypeAdapter(kind).validate_python(document)
+    except ValidationError:
+        raise InputError(f"{path}: this is not {expected}") from None

@@ -238,9 +238,7 @@ class Hub(_Sockets):
         self._operators = list(tcp.operator_keys)
         self._public_keys = [z85.decode(key) for key in tcp.operator_keys.values()]
         self._authenticator = self._socket(zmq.REP)
-        self._authenticator.bind(
-            "inproc://zeromq.zap.01"
-        )  # ZeroMQ asks here about each new connection
+        self._authenticator.bind("inproc://zeromq.zap.01")  # ZeroMQ asks here of each connection
         self._tcp = self._socket(
             zmq.ROUTER,
             curve_server=True,

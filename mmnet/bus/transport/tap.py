@@ -22,10 +22,8 @@ from mmnet.topology.network import Topology
 Notice = dict[str, Any]
 FRAME = "frame"
 
-_STARVED_GBPS, _STARVED_MS = (
-    1e-3,
-    100,
-)  # a UE gets less than this, while a file has waited this long
+# A starved UE gets less than this rate, while a file has waited this long.
+_STARVED_GBPS, _STARVED_MS = 1e-3, 100
 
 
 def notice_kinds() -> list[str]:
@@ -36,11 +34,7 @@ def notice_kinds() -> list[str]:
 
 
 class Tap:
-    """Turns what passes the bus into notices, and hands each to `publish` as ZeroMQ parts.
-
-    Attributes:
-        published: how many there have been.
-    """
+    """Turns what passes the bus into notices, and hands each to `publish` as ZeroMQ parts."""
 
     def __init__(self, topology: Topology, publish: Callable[[list[bytes]], None]) -> None:
         self.published = 0

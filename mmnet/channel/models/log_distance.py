@@ -17,7 +17,6 @@ class _LogDistance(ChannelModel):
         return geometry
 
     def nominal_loss_db(self, pairs: Pairs) -> Floats:
-        """Return the loss of `path_loss_1m_db` and `path_loss_exponent`."""
         law = self.settings
         return log_distance_db(pairs.distance_m, law.path_loss_1m_db, law.path_loss_exponent)
 
@@ -41,7 +40,6 @@ class Traced(_LogDistance):
     """One ray for each row of a path table, the strongest first."""
 
     def clusters(self, pairs: Pairs, surroundings: Surroundings) -> Clusters:
-        """Gather the pairs' rows of the path table."""
         table = _table(surroundings)
         index = np.full(pairs.geometry.distance_m.shape, -1)
         index[pairs.bs, pairs.ue] = np.arange(len(pairs))

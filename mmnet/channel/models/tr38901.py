@@ -111,10 +111,8 @@ class Scenario(ChannelModel):
 
         # A positive SF means more power, which is how table 7.5-6 correlates it.
         shadowing = self._normal("SF", fields, condition)
-        deviations_db = np.array(
-            [law.los_shadowing_db, law.nlos_shadowing_db, _INDOOR_SHADOWING_DB]
-        )
-        shadowing_db = deviations_db[condition] * shadowing
+        deviations_db = law.los_shadowing_db, law.nlos_shadowing_db, _INDOOR_SHADOWING_DB
+        shadowing_db = np.take(deviations_db, condition) * shadowing
         loss_db = np.where(los, law.los_db, law.nlos_db) - shadowing_db
         if indoor.any():
             loss_db += self._building_loss_db(ue, floor_shift_m, seed)[pairs.ue]

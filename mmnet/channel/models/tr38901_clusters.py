@@ -89,7 +89,7 @@ def draw_clusters(links: LargeScale, conditions: Sequence[Condition]) -> Cluster
     split = power[:, 1:] >= np.sort(power[:, 1:])[:, -2:-1]  # the two strongest (7.5-26)
     spreads_deg = np.array([c_asd, c_zsd, c_asa, c_zsa], np.float32)
     return Clusters(
-        Rays(power, angles_deg, links.condition == LOS, specular=True, delay_s=delay_s),
+        Rays(power, angles_deg, links.condition == LOS, delay_s),
         RaySpread(spreads_deg, orders, links.fields.site, c_ds[:, None] * split),
     )
 
@@ -106,9 +106,7 @@ def _delays_and_shares(
     """Steps 5 and 6.
 
     Args:
-        condition: the links' column of table 7.5-6.
-        delay_normal: standard normal draws, shaped (pairs, clusters).
-        shadowing_normal: further ones.
+        delay_normal, shadowing_normal: standard normal draws, shaped (pairs, clusters).
         k_db: the K-factors, shaped (pairs, 1), or None if the links have no LOS ray.
 
     Returns:
@@ -134,9 +132,7 @@ def _angle_offsets(
     """Step 7: how far each cluster lies from the mean direction, in units of the angle's spread.
 
     Args:
-        condition: the links' column of table 7.5-6.
-        share: as `_delays_and_shares` returns it.
-        k_db: as `_delays_and_shares` takes it.
+        share, k_db: as in `_delays_and_shares`.
         signs: X_n, shaped (4, pairs, clusters) like the result.
         normal: standard normal draws for Y_n, in the same shape.
     """
