@@ -26,7 +26,7 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
 _HEADER_CHARACTERS = 50_000  # of a line, by which it is judged
 _SAMPLE_ROWS = 2000
-_MOST_ROW_CHARACTERS = 1_000_000
+MAX_ROW_CHARACTERS = 1_000_000
 _UNITS = {"m": "m", "s": "s", "db": "dB", "dbm": "dBm", "deg": "°|deg", "kmh": "km/h"}
 # A spreadsheet runs a cell that starts like this; an apostrophe in front keeps it text.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -264,9 +264,9 @@ def _delimited_rows(text: str, source: str, delimiter: str, skipped: int) -> Ite
         nonlocal characters
         for piece in chain(islice(lines_of(text), skipped, None), [end]):
             characters += len(piece)
-            if characters > _MOST_ROW_CHARACTERS:
+            if characters > MAX_ROW_CHARACTERS:
                 raise InputError(
-                    f"{source}, line {line}: the row is longer than {_MOST_ROW_CHARACTERS:,} "
+                    f"{source}, line {line}: the row is longer than {MAX_ROW_CHARACTERS:,} "
                     "characters"
                 )
             yield piece

@@ -22,7 +22,7 @@ MAX_TABLE_MB = 512  # node tables, path tables, site lists and traces
 
 _MB = 2**20
 # Real tables pack to about a tenth, and text that only repeats itself to a thousandth.
-_MOST_PACKING_RATIO = 200
+MAX_PACKING_RATIO = 200
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -72,10 +72,10 @@ def check_unpacked_size(source: str, stored_bytes: int, unpacked_bytes: int, lim
     if unpacked_bytes > limit_mb * _MB:
         raise InputError(f"{source}: the file is larger than the limit of {limit_mb} MB")
     if stored_bytes and unpacked_bytes > max(
-        MAX_DOCUMENT_MB * _MB, _MOST_PACKING_RATIO * stored_bytes
+        MAX_DOCUMENT_MB * _MB, MAX_PACKING_RATIO * stored_bytes
     ):
         raise InputError(
-            f"{source}: the file unpacks to more than {_MOST_PACKING_RATIO} times its size, "
+            f"{source}: the file unpacks to more than {MAX_PACKING_RATIO} times its size, "
             "as no real table does"
         )
 

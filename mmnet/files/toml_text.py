@@ -9,7 +9,7 @@ from mmnet.files.text import excerpt
 
 # tomllib keeps every prefix of a dotted key, so its memory grows with the square of a key's parts.
 # It also spends about 1 kB on each table that a part opens.
-_MOST_PARTS_OF_A_KEY = 16
+MAX_PARTS_OF_A_KEY = 16
 _MOST_DOTS_IN_ALL_KEYS = 200_000
 
 # A closing quote is optional, so that a text with none is still passed over in one scan.
@@ -18,7 +18,7 @@ _STRING_OR_COMMENT = re.compile(
     r"""| '''(?:[^']++|'(?!''))*+'{0,5} | '[^'\n]*+'? | \#[^\n]*+""",
     re.VERBOSE | re.DOTALL,
 )
-_LONG_KEY = re.compile(rf"(?:\.[\w\- \t]++){{{_MOST_PARTS_OF_A_KEY}}}")
+_LONG_KEY = re.compile(rf"(?:\.[\w\- \t]++){{{MAX_PARTS_OF_A_KEY}}}")
 _KEY_THAT_STARTS_A_LINE = re.compile(r"^[ \t\[]*+([\w\-. \t]++)[=\]]", re.MULTILINE)
 
 
@@ -47,7 +47,7 @@ def refuse_long_keys(text: str, source: str) -> None:
     if key := _LONG_KEY.search(bare):
         line = bare.count("\n", 0, key.start()) + 1
         raise InputError(
-            f"{source}, line {line}: a dotted key has more than {_MOST_PARTS_OF_A_KEY} parts"
+            f"{source}, line {line}: a dotted key has more than {MAX_PARTS_OF_A_KEY} parts"
         )
     dots = sum(key[1].count(".") for key in _KEY_THAT_STARTS_A_LINE.finditer(bare))
     if dots > _MOST_DOTS_IN_ALL_KEYS:
