@@ -7,7 +7,7 @@ import inspect
 import json
 import re
 import textwrap
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -16,33 +16,29 @@ import typer
 
 import mmnet
 from mmnet.cli import app
-from mmnet.files import text
+from mmnet.files import tables, text, toml_text
 from mmnet.topology import limits, schema
 from mmnet.topology.validation import inner_table, is_list, plain
 
 FOLDER = Path(__file__).parents[1] / "reference"
 NOTICE = "<!-- Written by docs/tools/reference.py from the source code. Change it there. -->"
 
-UNITS = {
-    "dbm": "dBm",
-    "db": "dB",
-    "deg": "degrees",
-    "ghz": "GHz",
-    "kmh": "km/h",
-    "m": "m",
-    "mb": "MB",
-    "mbps": "Mbit/s",
-    "mhz": "MHz",
-    "ms": "ms",
-}
 LIMITS = {
     "a topology or plan file, in MB": text.MAX_DOCUMENT_MB,
     "a table, site list or trace file when unpacked, in MB": text.MAX_TABLE_MB,
+    "a map of buildings when unpacked, in MB": limits.MAX_BUILDINGS_MB,
+    "how many times a gzip or zip file may grow beyond 16 MB": text.MAX_PACKING_RATIO,
+    "characters in a row of a table": tables.MAX_ROW_CHARACTERS,
+    "parts of a dotted key": toml_text.MAX_PARTS_OF_A_KEY,
+    "buildings of a map": limits.MAX_BUILDINGS,
+    "corners of a map": limits.MAX_CORNERS,
     "operators": limits.MAX_OPERATORS,
     "nodes": limits.MAX_NODES,
     "BSs times UEs": limits.MAX_PAIRS,
     "elements of one panel": schema.MAX_ANTENNAS,
     "paths of one link of `scatter` or `traced`": schema.MAX_PATHS_PER_LINK,
+    "links times the paths of the richest link, where a 3GPP link has 21 and a site's sectors "
+    "count once; `channel.range_m` cuts long links": limits.MAX_NETWORK_PATHS,
     "rows of a path table": limits.MAX_TABLE_PATHS,
     "samples of a trace": limits.MAX_TRACK_POINTS,
     "the load of one UE, in Mbit/s": schema.MAX_LOAD_MBPS,
@@ -61,17 +57,28 @@ def pages() -> dict[Path, str]:
 def keys() -> Iterator[str]:
     yield "# Topology keys"
     yield (
-        "This page lists every key of a [topology file](../how-to/write-a-topology.md). Intervals "
-        "count from 0, and\n`until_interval` is the first one that is left out. Prices and budgets "
-        "share one arbitrary unit."
+        "This page lists every key of a [topology file](../how-to/write-a-topology.md). A key's "
+        "name ends in its unit,\nand prices and budgets share an arbitrary one. A **timed** entry "
+        "also takes `from_interval`, which counts\nfrom 0, and `until_interval`, the first that "
+        "is left out. By default it holds throughout."
     )
+    first_under: dict[tuple[str, ...], str] = {}
     for heading, section in [("Top level", schema.TopologyFile), *sections(schema.TopologyFile)]:
         yield f"## {heading}"
         if section.__doc__ and section is not schema.TopologyFile:
             yield inspect.cleandoc(section.__doc__)
-        names = sorted(section.model_fields, key=lambda name: name in schema.Timed.model_fields)
-        rows = [key_row(section, name) for name in names if section.model_fields[name].description]
-        yield table(("key", "unit", "default", "meaning"), rows)
+        fields = section.model_fields
+        names = [n for n in fields if fields[n].description and n not in schema.Timed.model_fields]
+        rows, repeated = [], defaultdict(list)
+        for row in (key_row(section, name) for name in names):
+            first = first_under.setdefault(row, heading)
+            if first != heading and row[0].strip("`") in section.__base__.model_fields:
+                repeated[first].append(row[0])
+            else:
+                rows.append(row)
+        remarks = ["Each entry is timed."] if issubclass(section, schema.Timed) else []
+        remarks += [f"{', '.join(own)} are as in {first}." for first, own in repeated.items()]
+        yield from filter(None, [" ".join(remarks), table(("key", "default", "meaning"), rows)])
     yield "## Limits"
     yield (
         "Larger input is refused before anything is built. `mmnet check` also estimates the "
@@ -87,7 +94,7 @@ def sections(outer: type[schema.SchemaTable], path: str = "") -> Iterator[tuple[
             yield from sections(inner, f"{path}{key}.")
 
 
-def key_row(section: type[schema.SchemaTable], name: str) -> tuple[str, str, str, str]:
+def key_row(section: type[schema.SchemaTable], name: str) -> tuple[str, str, str]:
     field = section.model_fields[name]
     default = "required" if field.is_required() else "unset"
     if not field.is_required() and field.default not in (None, ()):
@@ -95,7 +102,7 @@ def key_row(section: type[schema.SchemaTable], name: str) -> tuple[str, str, str
     meaning = f"{field.description}."
     if len(words := [f"`{word}`" for word in choices(field.annotation)]) > 1:
         meaning += f" It is {', '.join(words[:-1])} or {words[-1]}."
-    return f"`{name}`", UNITS.get(name.rpartition("_")[2], ""), default, meaning
+    return f"`{name}`", default, meaning
 
 
 def choices(annotation: Any) -> list[Any]:

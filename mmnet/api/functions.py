@@ -75,8 +75,6 @@ def import_sionna(
 ) -> Topology:
     """Return a topology whose channel is the paths that Sionna RT traced.
 
-    The nodes are called `tx0`, `tx1`, ... and `rx0`, `rx1`, ..., in the order of the scene.
-
     Args:
         paths: What Sionna RT's `PathSolver` returned, traced with isotropic antennas.
         bs: Each operator's transmitters by index, such as `{"blue": [0, 1], "red": [2]}`. By
