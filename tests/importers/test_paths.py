@@ -60,7 +60,7 @@ def qd(tmp_path):
 def paths_of(topology, bs, ue):
     table, roster = topology.path_table, topology.roster
     rows = (table.bs == roster.bs.index[bs]) & (table.ue == roster.ue.index[ue])
-    return list(zip(*(column[rows] for column in list(vars(table).values())[2:]), strict=True))
+    return list(zip(*(column[rows] for column in list(table.columns())[2:]), strict=True))
 
 
 def test_insite_lists_arrival_first_with_or_without_a_phase(run_import, insite):
