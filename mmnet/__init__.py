@@ -63,7 +63,7 @@ if TYPE_CHECKING:
     from mmnet.api.run_arrays import Run
     from mmnet.cloud.learning.learner_inputs import FrameStatistics, LearnerBriefing
     from mmnet.cloud.learning.matrices import Learner
-    from mmnet.cloud.policies.view import CloudView
+    from mmnet.cloud.policies.own_policy import CloudView
     from mmnet.errors import InputError
     from mmnet.mac.plan import NamedPlan
     from mmnet.mac.schedulers import GrantRequest
@@ -73,7 +73,7 @@ else:
     # Names are imported on first use, so that the command line starts quickly.
     # Type checkers must not see `__getattr__`, or they would accept any misspelt name.
     _CLASS_MODULES = {
-        "CloudView": "mmnet.cloud.policies.view",
+        "CloudView": "mmnet.cloud.policies.own_policy",
         "Evaluation": "mmnet.reference.evaluation",
         "FrameStatistics": "mmnet.cloud.learning.learner_inputs",
         "GrantRequest": "mmnet.mac.schedulers",

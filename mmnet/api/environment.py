@@ -20,8 +20,8 @@ from mmnet.api.actions import Actions
 from mmnet.api.arguments import plugin_arguments, topology_argument, wrong
 from mmnet.api.recent_rates import RecentRates
 from mmnet.channel.links import Links
-from mmnet.cloud.availability.blocked_links import BlockedLinks, usable
-from mmnet.cloud.policies.view import objection, standing_plan
+from mmnet.cloud.availability.outages import BlockedLinks, usable
+from mmnet.cloud.policies.own_policy import objection, standing_plan
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.objective import utility
 from mmnet.cloud.user_rates import UserRates

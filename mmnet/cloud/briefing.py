@@ -19,13 +19,7 @@ from mmnet.topology.roster import span_at
 class HandoverRules(NamedTuple):
     """The keys of `[mobility]` that an operator sets itself. They say nothing of routes or speeds.
 
-    Attributes:
-        moves: the UEs that move, and so send power reports, shaped (UEs,).
-        step_intervals: how often they send one.
-        reported_bss: the most BSs that a report lists.
-        outage_intervals: how long a handover leaves a UE unserved.
-        margin_db: by how much another BS must lead before a UE is handed over to it.
-        time_to_trigger_intervals: for how long it must lead.
+    `moves` marks the UEs that send power reports. The outage is the time that a handover takes.
     """
 
     moves: Bools
@@ -43,8 +37,6 @@ class Briefing:
     Attributes:
         run: the run's settings. Its `seed` is the cloud's own key: a one-way hash of the run's
             seed, so it keys no fading, no fault and no file arrival.
-        radio: the radio's settings.
-        cloud: the cloud's settings.
         problem: the links that the cloud may use, with their prices and the budgets. Under `map`
             and `none` some of them may prove to have no path.
         band: who uses which part of it; under `adaptive` spectrum, while it is shared.
@@ -57,8 +49,6 @@ class Briefing:
         aoa: the same for the UE.
         scheduler: None if every UE has a stream of its own in every interval.
         file_bits: the size of a file; None under full-buffer traffic.
-        handover: the rules for handovers.
-        block_fading: whether the fading is drawn anew in every interval.
         bs_site: the first BS on each BS's mast, shaped (BSs,); under `none` each BS itself.
     """
 

@@ -24,13 +24,8 @@ from mmnet.ndarrays import Bools
 class HybridController:
     """Model-based search on data-driven rates.
 
-    Args:
-        briefing: what the cloud knows at the start.
-        planners: one for each use of the band. The first plan is the first planner's.
-        user_rates: the estimate of the load, which the planners' learners read too.
-        rng: breaks ties, and orders the frames of trials.
-        alone: other operators change their plans unseen, so a moved rate is no sign of change.
-        measures_links: see `Loop`.
+    There is one planner for each use of the band, and the first plan is the first one's. With
+    `alone`, other operators change their plans unseen. For `measures_links`, see `Loop`.
     """
 
     def __init__(

@@ -15,14 +15,7 @@ from mmnet.ndarrays import Floats, Ints
 
 
 class Situation(NamedTuple):
-    """Where an explorer stands.
-
-    Attributes:
-        now: the interval.
-        problem: the links that it may use.
-        best: the best state known.
-        strength: the ln of each link's SNR, shaped like a state.
-    """
+    """Where an explorer stands: the interval, the usable links, the best state and the ln SNRs."""
 
     now: int
     problem: Problem

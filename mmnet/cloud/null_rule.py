@@ -41,16 +41,9 @@ class Ranking(NamedTuple):
 
 
 def rule_links(problem: Problem, state: Ints, log_snr: Floats, radio: RadioSettings) -> Ints:
-    """Return a state's unused links that are strong enough, the most worth its price first.
+    """Return a state's unused (BS, UE) links that are strong enough, most worth its price first.
 
-    Args:
-        problem: gives the links and their prices.
-        state: gives the servers.
-        log_snr: the ln of each link's mean power over the noise, shaped like a state.
-        radio: gives the arrays' gain, by which S is above the serving link's mean power.
-
-    Returns:
-        The BS and the UE of each link, shaped (links, 2).
+    `log_snr` is the ln of each link's mean power over the noise, shaped like a state.
     """
     serves = state == SERVED
     own = np.where(serves, log_snr, -np.inf).max(axis=1, keepdims=True)

@@ -215,11 +215,9 @@ class Planner:
         return CandidatePlan(self, self.best, forecast=forecast)
 
     def with_fewer_handovers(self, operating: Ints, least_gain: float) -> CandidatePlan:
-        """Return `best` without the handovers that gain too little.
+        """Return `best` without the handovers that are worth less than `least_gain` in log rate.
 
-        Args:
-            operating: the state that UEs go back to. The last search must have been given it.
-            least_gain: what a handover must add to the utility, over its UE's weight.
+        Those UEs go back to `operating`, which the last search must have been given.
         """
         state, _, objective = self._forecast(self.best)
         moved = self.problem.serving(state) != self.problem.serving(operating)

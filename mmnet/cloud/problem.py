@@ -28,8 +28,6 @@ class Problem:
     """The links that plans may use, and the limits that plans must keep.
 
     Attributes:
-        roster: the nodes.
-        tariff: the prices and the budgets.
         streams: the most UEs that one BS sends to at once.
         operator_weight: each operator's weight in the utility, shaped (operators,).
         floor_gbps: the least rate that each UE should have.
@@ -189,3 +187,34 @@ class Problem:
         links = np.flatnonzero(state == COORDINATED)
         ends = np.array([self.bs.take(links), links // state.shape[1]])
         return Plan.of(self.serving(state), ends.T, None, on_demand)
+
+
+class LinkTable:
+    """Numbers some links of a problem, in order of BS and then of UE.
+
+    Attributes:
+        ue: Each link's UE, shaped (links,); `slot` and `bs` likewise.
+        index: Each link's index in the flattened state.
+        first: The number of each BS's first link, shaped (BSs + 1,).
+        number: By index in the flattened state, the link's number or -1. One more entry, -1,
+            answers for the padding of `Moves`.
+    """
+
+    def __init__(self, problem: Problem, links: Bools) -> None:
+        ue, slot = np.nonzero(links)
+        order = np.argsort(problem.bs[ue, slot], kind="stable")
+        self.ue, self.slot = ue[order], slot[order]
+        self.bs = problem.bs[self.ue, self.slot].astype(np.int64)
+        self.index = self.ue * links.shape[1] + self.slot
+        self.first = np.searchsorted(self.bs, np.arange(problem.bs_count + 1))
+        self.number = np.full(links.size + 1, -1)
+        self.number[self.index] = np.arange(len(order))
+
+    @property
+    def arrays(self) -> tuple[Ints, Ints, Ints]:
+        """`first`, `ue` and `bs`, as kernels take them."""
+        return self.first, self.ue, self.bs
+
+    def roles(self, state: Ints) -> Ints:
+        """Return each link's role in the state, as a new int8 array shaped (links,)."""
+        return state.take(self.index).astype(np.int8, copy=False)

@@ -23,12 +23,7 @@ from mmnet.ndarrays import Floats, Ints
 
 
 class Questions(NamedTuple):
-    """Links that could be sounded. Every array has a row for each.
-
-    Attributes:
-        soundings: as in `Gap`.
-        worth: what the answer is expected to add to the ln of the UE's rate.
-    """
+    """Soundings as in `Gap`, and what each answer is expected to add to the ln of its UE's rate."""
 
     soundings: Ints
     worth: Floats
@@ -49,15 +44,10 @@ def open_questions(
     busy_share: float,
     by_pointing: bool,
 ) -> Questions:
-    """Return what is unknown of the links, and how much it could matter.
+    """Return what is unknown of the problem's links, and how much it could matter.
 
-    Args:
-        briefing: gives the radio.
-        knowledge: what is known.
-        problem: the links that can be used.
-        states: the one that operates, and the best that a search has found.
-        busy_share: how often a BS sends.
-        by_pointing: whether a link is measured apart for each server that its UE may point at.
+    `states` are the one that operates and the best that was found. With `by_pointing`, a link is
+    measured apart for each server that its UE may point at.
     """
     strength, variance = knowledge.fit.pooled_by_site()
     current = (states[0] == SERVED) & problem.may_coordinate

@@ -49,18 +49,9 @@ def no_operator_worse_off(
 ) -> Found | None:
     """Look for a shared plan that gives each operator at least its geometric mean on its own slice.
 
-    The search knows only weighted sums. So an operator that falls short gets more weight, as a
-    Lagrange multiplier would give it, and the search runs again. If the best weighted sum is
-    below that of the slices, no shared plan can serve.
-
-    Args:
-        problem: gives the utility.
-        own_slice_gbps: the rates under the best exclusive plan, shaped (UEs,).
-        search: takes weights shaped (operators,), and returns the best shared plan under them
-            with its rates shaped (UEs,).
-
-    Returns:
-        What the search returned for the first such plan, or None if it found none.
+    `search` takes the operators' weights, and returns the best shared plan under them with its
+    UEs' rates. An operator that falls short gets more weight, as a Lagrange multiplier would give
+    it. If the best weighted sum is below that of the slices, no shared plan can serve.
     """
     least, ues = operator_utilities(problem, own_slice_gbps), operators_ues(problem).sum(axis=1)
     weight, step = problem.operator_weight, 2.0

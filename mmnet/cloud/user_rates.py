@@ -15,10 +15,8 @@ class UserRates:
     """At full buffer the two are the same. Under file traffic the utility counts user throughput.
 
     A UE gets too few files for a trial to compare their throughputs. So a trial measures the rate
-    at which the UE is served, and its queue's formula turns that into a throughput.
-
-    Attributes:
-        active: the UEs that have had data to receive, shaped (UEs,).
+    at which the UE is served, and its queue's formula turns that into a throughput. `active` marks
+    the UEs that have had data to receive.
     """
 
     def __init__(self, briefing: Briefing) -> None:

@@ -7,7 +7,7 @@ from mmnet.channel.links import Links
 from mmnet.channel.nominal import remoteness_m
 from mmnet.cloud.association import associate
 from mmnet.cloud.null_rule import rule_links
-from mmnet.cloud.policies.strongest_bs import StrongestBs
+from mmnet.cloud.policies.rules import StrongestBs
 from mmnet.cloud.problem import COORDINATED, SERVED
 from mmnet.mac.plan import Plan
 from mmnet.ndarrays import Ints

@@ -12,8 +12,8 @@ import numpy as np
 
 from mmnet.channel.links import Links
 from mmnet.cloud import controller_builder
-from mmnet.cloud.policies.fixed_plans import FixedPlans
 from mmnet.cloud.policies.own_policy import OwnPolicy
+from mmnet.cloud.policies.rules import FixedPlans
 from mmnet.mac.frames import Controller
 from mmnet.mac.plan import Plan
 from mmnet.plugins import NO_PLUGINS, Plugins

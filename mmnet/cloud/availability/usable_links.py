@@ -4,8 +4,7 @@ import numpy as np
 
 from mmnet.cloud import tuning
 from mmnet.cloud.association import carry_over
-from mmnet.cloud.availability.blocked_links import BlockedLinks, usable
-from mmnet.cloud.availability.outages import Outages
+from mmnet.cloud.availability.outages import BlockedLinks, Outages, usable
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.handover import Handovers
 from mmnet.cloud.problem import SERVED, Problem
@@ -15,13 +14,7 @@ from mmnet.topology.roster import span_at
 
 
 class Availability:
-    """Joins the roster, the BSs' outages and the blocked links into one problem.
-
-    Attributes:
-        problem: the links that can be used.
-        outages: what is known of the BSs.
-        handovers: what is known of the moving UEs.
-    """
+    """Joins the roster, the BSs' outages and the blocked links into one `problem`."""
 
     def __init__(self, briefing: Briefing, rng: np.random.Generator) -> None:
         self.outages = Outages(briefing)

@@ -35,17 +35,14 @@ def radiate(
     given: Floats,
     powers: Floats,
 ) -> None:
-    """Fill the reserved rows of some cells.
+    """Fill the rows of `powers` that some cells have reserved.
 
     Args:
-        cells: The cells.
-        records: All cells' records.
         bs_variant: The number of each BS's first variant, shaped (BSs + 1,).
         true: The effective channels in lanes, shaped (variants, blocks, antennas * ENTRY).
         reported: The same as the BSs get them.
         given: The cells' precoders in lanes, shaped (cells, blocks, streams, antennas * ENTRY).
             If it is empty, the precoder is RZF.
-        powers: The rows, shaped (rows, samples), in units of the noise.
     """
     _, blocks, width = true.shape
     most = 0
@@ -108,18 +105,8 @@ def mean_nats(
 ) -> Floats:
     """Return the mean of ln(1 + SINR) over the samples, shaped (1 + moves, scored).
 
-    Args:
-        link_bs: Each link's BS.
-        variants: `Variants.arrays`.
-        ue_links: Each UE's links, then -1.
-        records: All cells' records.
-        powers: Their rows.
-        noise: By UE, the noise and any interference that is in no cell.
-        cells: As `look_up` gives them.
-        serving: As `look_up` gives them.
-        scored: The UEs.
-        lowest: An SINR below this counts as 0.
-        highest: An SINR above this counts as this.
+    The first five arguments are the `CellCache`'s, and `cells` and `serving` are as `look_up` gives
+    them. `noise` is each UE's, with any interference that is in no cell.
     """
     first_variant, choice, _, _ = variants
     samples = powers.shape[1]

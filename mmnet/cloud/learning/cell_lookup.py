@@ -42,19 +42,10 @@ def look_up(
 ) -> int:
     """Find each BS's cell before any move and after each, and queue those that lack rows.
 
+    The arguments up to `queue` are the `CellCache`'s, whose `index` is a hash table of (key, cell)
+    pairs. The moves edit the links' `roles`, and change the rates of no UEs but the `scored`.
+
     Args:
-        links: `LinkTable.arrays`.
-        variants: `Variants.arrays`.
-        ue_links: Each UE's links, then -1; (UEs, most links).
-        index: A hash table of (key, cell) pairs, whose length is a power of two.
-        records: The cells.
-        used: How much of the cache is in use.
-        queue: Receives the cells with rows to fill.
-        rows: How many rows the cache has.
-        roles: Each link's role before any move.
-        move_links: The numbers of the links that each move edits, or -1; (moves, edits).
-        move_roles: Their new roles.
-        scored: The UEs whose rates are wanted; a move changes no others.
         cells: Receives each BS's cell, (1 + moves, BSs). The first row is for no move.
         serving: Receives the serving link of each UE whose rate must be worked out, (1 + moves,
             UEs). It comes filled with UNCHANGED.

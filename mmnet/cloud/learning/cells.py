@@ -15,8 +15,7 @@ import numpy as np
 from mmnet import draws
 from mmnet.cloud.learning import cell_lookup as layout
 from mmnet.cloud.learning.cell_kernels import radiate
-from mmnet.cloud.learning.link_table import LinkTable
-from mmnet.cloud.problem import Problem
+from mmnet.cloud.problem import LinkTable, Problem
 from mmnet.cloud.search.moves import Moves
 from mmnet.compiled.lane_math import on_cache_line
 from mmnet.compiled.lanes import LANES

@@ -25,8 +25,7 @@ from typing import Any
 import numpy as np
 
 from mmnet.cloud.briefing import Briefing
-from mmnet.cloud.learning.link_table import LinkTable
-from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
+from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, LinkTable
 from mmnet.cloud.search.moves import Moves, Neighbourhood
 from mmnet.compiled import helper, kernel
 from mmnet.ndarrays import Floats, Ints
@@ -126,7 +125,6 @@ class Formula:
         )
 
     def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
-        """See `RateModel`."""
         codes = self.codes
         numerator, denominator = sum_terms(
             codes.links.arrays,
@@ -173,14 +171,8 @@ def sum_terms(
 ) -> tuple[Floats, Floats]:
     """Return S^k and D^p, each shaped (moves, scored), adding up only the BSs that a move changes.
 
-    Args:
-        links: `LinkTable.arrays`.
-        loads: See `cell_code`.
-        tables: The factors of S^k and of I^p by code, the same by link, and noise^p by UE.
-        roles: Each link's role before any move.
-        move_links: The numbers of the links that each move edits, or -1; (moves, edits).
-        move_roles: Their new roles.
-        scored: The UEs whose sums are wanted; a move changes no others.
+    `links` is `LinkTable.arrays`, and `tables` is `Formula._tables`. The moves edit the links'
+    `roles`; they are shaped (moves, edits), and padded with the link -1.
     """
     first, link_ue, link_bs = links
     signal, interference, signal_gain, interference_gain, noise = tables

@@ -38,10 +38,8 @@ class _System(NamedTuple):
 class GainFit:
     """The posterior over the links' gains, each UE's noise level, and the constants.
 
-    Args:
-        briefing: Gives the prior.
-        noise_spread_db: How far a UE's noise, with any interference from outside the problem, may
-            be from the thermal noise.
+    `noise_spread_db` is how far a UE's noise, with any interference from outside the problem, may
+    be from the thermal noise.
 
     Attributes:
         csi_mismatch: How far the log of CSI power may stand from a link's log gain for good, on

@@ -32,14 +32,9 @@ class News(NamedTuple):
 class Knowledge:
     """Takes in CSI, power reports and rates. A change makes it forget only what it concerns.
 
-    Args:
-        briefing: what the cloud knows at the start.
-        alone: the briefing leaves out other operators, which then count as noise.
-
     Attributes:
         fit: the links' mean gains.
         spatial: their covariances, as far as the BSs have reported those.
-        residuals: the recent rates.
         directed: whether paths keep their directions; None while the data are too few.
         suspect: marks the links that have changed before, and are due to be measured again.
     """

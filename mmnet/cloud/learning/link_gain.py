@@ -18,17 +18,11 @@ from mmnet.phy.transmitter import Transmitter
 
 
 class LinkGain:
-    """Fits the formula; and where the formula cannot hold, samples channels instead.
+    """A `RateLearner` that fits the formula, or samples channels where the formula cannot hold.
 
     It cannot hold where angles are fixed, where CSI is stale, or under a precoder that it does not
-    describe. The learner finds out the first from CSI, and does not know the channel model.
-
-    Args:
-        briefing: What the cloud knows at the start.
-        knowledge: What it has learned of the links since.
-        transmitter: The precoder.
-        user_rates: The controller's estimate of the load, which file traffic needs.
-        alone: The briefing leaves out other operators, which then count as noise.
+    describe. The learner finds out the first from CSI, and does not know the channel model. With
+    `alone`, the briefing leaves out other operators, which then count as noise.
     """
 
     def __init__(
@@ -48,13 +42,11 @@ class LinkGain:
 
     @property
     def wants_covariance(self) -> bool:
-        """See `RateLearner`."""
         return self._knowledge.directed is not False or not self._formula_fits_radio
 
     def update(
         self, state: Ints, measurements: Measurements, rates: list[Episode], changed: Bools
     ) -> None:
-        """See `RateLearner`."""
         knowledge, self._fitted = self._knowledge, False
         # The formula knows nothing of beams, and would blame link gains for what they do.
         for on_air, (count, rate_sum, _) in rates if self._alone or not knowledge.directed else ():
@@ -65,7 +57,6 @@ class LinkGain:
             knowledge.fit.refit(most_steps=1)  # how far the briefing is off says what to sound next
 
     def objective(self, problem: Problem, keep: Sequence[Ints]) -> Objective:
-        """See `RateLearner`."""
         load_gbps = self._user_rates.load_gbps
         objective = objective_of(self._radio(), self._briefing, problem, keep, load_gbps)
         return self._knowledge.residuals.correct(objective)

@@ -89,7 +89,6 @@ class MatrixLearner:
         return Objective(problem, self)
 
     def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
-        """See `RateModel`."""
         parts = batches(len(moves), max(_BATCH_VALUES // state.size, 1))
         return np.concatenate([self._rates(moves[part].states(state)) for part in parts])[
             :, area.scored

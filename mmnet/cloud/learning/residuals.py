@@ -67,8 +67,7 @@ def against_model(measured: list[Episode], objective: Objective) -> Floats:
 class Residuals:
     """The recent episodes. They are held against each new model, so no old error lingers.
 
-    Attributes:
-        log_ratio: each UE's measured over its predicted rate, as last worked out; shaped (UEs,).
+    `log_ratio` is each UE's measured over its predicted rate, as last worked out.
     """
 
     def __init__(self, ues: int) -> None:

@@ -19,15 +19,10 @@ _HIGHEST_SINR = 1e12  # keeps the kernel's products finite
 
 
 class SampledRates:
-    """The mean rate over samples of the channel, under the real precoder.
+    """A `CostlyModel`: the mean rate over samples of the channel, under the real precoder.
 
-    Args:
-        problem: A pruned problem.
-        strength: The natural log of each link's SNR, shaped (UEs, slots).
-        background: By UE, the interference over the noise from the links that were pruned.
-        sampler: Gives the samples.
-        transmitter: The precoder.
-        rate_map: Turns an SINR into a rate. Mean rates come floored, as a utility counts them.
+    The problem is a pruned one, and `background` is each UE's interference over the noise from the
+    links that were cut. Mean rates come floored, as a utility counts them.
     """
 
     local = True
@@ -48,7 +43,6 @@ class SampledRates:
         self._cache = CellCache(problem, sampler, transmitter)
 
     def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
-        """See `RateModel`."""
         cache = self._cache
         limits = self._rate_map.lowest_sinr, min(self._rate_map.highest_sinr, _HIGHEST_SINR)
         tables = cache.links.bs, cache.variants.arrays, cache.ue_links, cache.records, cache.powers
@@ -67,7 +61,6 @@ class SampledRates:
         return model
 
     def nulling_gain(self, state: Ints, area: Neighbourhood) -> Floats:
-        """See `CostlyModel`."""
         ues, cache = area.ues, self._cache
         ((cells, serving),) = cache.look_up(state, STAY, ues)
         signal, by_link = self._powers(cells, np.zeros_like(ues), ues, serving[0, ues])
@@ -82,7 +75,6 @@ class SampledRates:
     def joint_nulling_gain(
         self, state: Ints, moves: Moves, ue: Ints, subsets: Bools
     ) -> tuple[Ints, Floats]:
-        """See `CostlyModel`."""
         cache, slots, gains = self._cache, [], []
         for cells, serving in cache.look_up(state, moves, np.unique(ue)):
             move = np.arange(1, len(cells))

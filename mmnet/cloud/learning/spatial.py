@@ -25,11 +25,7 @@ _LEAST_COHERENCE = 0.02  # a smaller squared correlation cannot be measured
 
 
 class SpatialMap:
-    """Samples a variant from its own statistics, or else from its link's other variants and gain.
-
-    Attributes:
-        measured: The statistics.
-    """
+    """Samples a variant from its `measured` statistics, or else from its link's others and gain."""
 
     def __init__(self, briefing: Briefing) -> None:
         self._briefing = briefing

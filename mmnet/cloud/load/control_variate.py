@@ -28,11 +28,7 @@ def at_mean_traffic(
 ) -> Measurements:
     """Return a frame's rates as they would have been under the mean traffic of the model.
 
-    Args:
-        measurements: of a frame under file traffic.
-        rates: its episodes.
-        state: the plan as the model was made for it.
-        objective: one that was made before the frame began.
+    `state` is the frame's plan, and `objective` must have been made for it before the frame began.
     """
     problem, load, by_ue = (
         objective.problem,

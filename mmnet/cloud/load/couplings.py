@@ -14,9 +14,8 @@ import numpy as np
 from mmnet.antenna.linear_array import power
 from mmnet.cloud.learning.cells import Sampler, Samples, Variants
 from mmnet.cloud.learning.formula import Constant, Formula, cell_code
-from mmnet.cloud.learning.link_table import LinkTable
 from mmnet.cloud.load.mean_field_arrays import DIRECT, LOSS, NULLED, Layout
-from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem
+from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, LinkTable, Problem
 from mmnet.ndarrays import Floats, Ints
 from mmnet.phy.rate_map import RateMap
 
@@ -28,13 +27,11 @@ _LOG_RAYLEIGH_NATS = np.log(np.log1p(np.exp(_LOG_MEANS)[:, None] * _RAYLEIGH).me
 
 
 class StreamPairs:
-    """Numbers the pairs of a problem, stream by stream.
+    """Numbers the pairs of a problem, which should be pruned: a BS has streams times variants.
 
     Attributes:
-        problem: the problem, which should be pruned, since a BS has streams times variants pairs.
         links: the links of the UEs in coverage.
-        variants: their variants.
-        streams: the links that may serve, shaped (streams,).
+        streams: those of them that may serve, shaped (streams,).
         layout: the numbering as the kernel takes it.
     """
 
@@ -85,12 +82,9 @@ class Couplings(NamedTuple):
 
 
 def formula_couplings(pairs: StreamPairs, formula: Formula, busy_share: float) -> Couplings:
-    """Read the couplings off the formula, for a channel with no lasting directions.
+    """Read the couplings off the whole problem's formula, for a channel with no lasting directions.
 
-    Args:
-        pairs: of the pruned problem.
-        formula: of the whole problem.
-        busy_share: how often the BSs send whose links were pruned away; they count as noise.
+    The links that were pruned away count as noise, for the `busy_share` in which their BSs send.
     """
     codes, links, problem = formula.codes, pairs.links, pairs.problem
     signal, interference = (
@@ -133,13 +127,8 @@ def sampled_couplings(
     """Work the couplings out on samples of the channels, for two UEs at a time.
 
     Each power is stated as the mean of the Rayleigh law that has the samples' mean ln(1 + power).
-
-    Args:
-        pairs: of the pruned problem.
-        sampler: draws the effective channels.
-        noise: each UE's noise and any interference from outside the problem, shaped (UEs,).
-        rate_map: from SINR to rate.
-        nulls: whether the precoder forms nulls. If so, RZF stands for it.
+    `noise` is each UE's, with any interference from outside the problem. If the precoder forms
+    `nulls`, RZF stands for it.
     """
     links, variants = pairs.links, pairs.variants
     tables = [np.zeros((0, 3), np.float32)]

@@ -14,13 +14,7 @@ from mmnet.ndarrays import Bools, Floats, Ints
 
 
 class LoadEstimate:
-    """The loads as they stand.
-
-    Args:
-        operator: each UE's operator, shaped (UEs,).
-        file_bits: the size of a file.
-        interval_ms: the length of an interval.
-    """
+    """The loads as they stand, given each UE's operator."""
 
     def __init__(self, operator: Ints, file_bits: float, interval_ms: float) -> None:
         self._operator, self._file_bits = operator, file_bits

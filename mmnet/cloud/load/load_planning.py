@@ -1,7 +1,7 @@
 """The two models of the radio behind one interface, and the load that wraps either of them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,46 +28,26 @@ from mmnet.phy.transmitter import Transmitter
 _TYPICAL_BITS_PER_HZ = 3.0  # it only says how often the faint BSs beyond a pruned problem send
 
 
-class RadioModel(Protocol):
-    """What UEs get while they have grants. It may prune a problem, but not the states `keep`."""
-
-    @property
-    def strength(self) -> Floats:
-        """The ln of each link's SNR, shaped like a state."""
-
-    def objective(self, problem: Problem, keep: Sequence[Ints]) -> Objective:
-        """Return the objective if every UE always has a grant."""
-
-    def couplings(
-        self, problem: Problem, keep: Sequence[Ints], busy_share: float
-    ) -> tuple[StreamPairs, Couplings]:
-        """Return what any two UEs do to each other; BSs that are pruned away send that often."""
-
-
 class FormulaModel:
-    """A `RadioModel` for paths with no lasting directions."""
+    """The radio, for paths with no lasting directions."""
 
     def __init__(self, formula: Formula) -> None:
         self._formula, self.strength = formula, formula.strength
 
     def objective(self, problem: Problem, keep: Sequence[Ints]) -> Objective:
-        """See `RadioModel`."""
+        """Return the objective if every UE always has a grant."""
         return Objective(problem, self._formula)
 
     def couplings(
         self, problem: Problem, keep: Sequence[Ints], busy_share: float
     ) -> tuple[StreamPairs, Couplings]:
-        """See `RadioModel`."""
+        """Return what any two UEs do to each other; BSs that are pruned away send that often."""
         pairs = StreamPairs(prune(problem, self.strength, keep)[0])
         return pairs, formula_couplings(pairs, self._formula, busy_share)
 
 
 class CovarianceModel(NamedTuple):
-    """A `RadioModel` on samples of the effective channels.
-
-    Attributes:
-        outside: interference from beyond the problem over the noise, by UE.
-    """
+    """The same on samples of the channels. `outside` is unmodelled interference, by UE."""
 
     briefing: Briefing
     strength: Floats
@@ -76,7 +56,6 @@ class CovarianceModel(NamedTuple):
     outside: Floats | float = 0.0
 
     def objective(self, problem: Problem, keep: Sequence[Ints]) -> Objective:
-        """See `RadioModel`."""
         problem, background = prune(problem, self.strength, keep)
         radio = self.sampler, self.transmitter, self.briefing.rate_map
         return Objective(
@@ -86,11 +65,14 @@ class CovarianceModel(NamedTuple):
     def couplings(
         self, problem: Problem, keep: Sequence[Ints], busy_share: float
     ) -> tuple[StreamPairs, Couplings]:
-        """See `RadioModel`."""
         problem, background = prune(problem, self.strength, keep)
         pairs, noise = StreamPairs(problem), 1 + self.outside + busy_share * background
         nulls = self.briefing.radio.precoder not in WITHOUT_NULLS
         return pairs, sampled_couplings(pairs, self.sampler, noise, self.briefing.rate_map, nulls)
+
+
+# What UEs get while they have grants. It may prune a problem, but not the states `keep`.
+RadioModel = FormulaModel | CovarianceModel
 
 
 def objective_of(
@@ -119,14 +101,7 @@ def objective_of(
 def prune(problem: Problem, strength: Floats, keep: Sequence[Ints]) -> tuple[Problem, Floats]:
     """Cut a problem down to each UE's strongest links, and those that the states `keep` use.
 
-    Args:
-        problem: The problem.
-        strength: The natural log of each link's SNR, shaped (UEs, slots).
-        keep: At least one state.
-
-    Returns:
-        The smaller problem, and each UE's typical interference over the noise from the links that
-        were cut, shaped (UEs,).
+    Also return each UE's typical interference over the noise from the links that were cut.
     """
 
     def strongest(among: Bools, count: int) -> Bools:

@@ -61,29 +61,16 @@ _RIDGE = 1e-4  # keeps the weights small enough for single precision
 
 
 class OfferedLoad(NamedTuple):
-    """File traffic, as the model takes it.
-
-    Attributes:
-        queue: the constants of the queues.
-        load_gbps: each UE's load, shaped (UEs,).
-    """
+    """File traffic: what all queues share, and each UE's load."""
 
     queue: FileQueue
     load_gbps: Floats
 
 
 class LoadedRates:
-    """An `RateModel` of the pruned problem of `pairs`.
-
-    Args:
-        briefing: gives the radio's limits, and the backhaul's delays.
-        pairs: the numbering of the couplings.
-        couplings: the radio.
-        strength: each link's log SNR, shaped like a state. It only guides the search.
-        offered: None at full buffer.
+    """A `RateModel` of the pruned problem of `pairs`. `offered` is None at full buffer.
 
     Attributes:
-        problem: the pruned problem.
         on_demand: the (BS, UE) links of the state that the model is `ordered_for`.
         late: marks the links whose reports are delayed by the backhaul, shaped like a state.
     """
@@ -139,7 +126,6 @@ class LoadedRates:
         return self._with(correction=self._tables.correction * factor.astype(np.float32)[:, None])
 
     def rates_after(self, state: Ints, area: Neighbourhood, moves: Moves) -> Floats:
-        """See `RateModel`."""
         base = self.solution(state)
         if moves is STAY:
             return np.maximum(base.by_ue[None, RESULT, area.scored], self._floor_gbps)
@@ -235,7 +221,6 @@ class LoadedObjective(Objective):
         super().__init__(replace(model.problem, may_coordinate=nothing), model)
 
     def around(self, state: Ints) -> "LoadedObjective":
-        """See `Objective`."""
         ordered, problem = LoadedObjective(self.model.ordered_for(state)), self.problem
         # The rule knows nothing of the backhaul, so it may not add a link that has a delay.
         judged = problem.exists | self.model.late
@@ -247,7 +232,6 @@ class LoadedObjective(Objective):
         return LoadedObjective(self.model.corrected(factor))
 
     def granted_gbps(self, on_air: Ints) -> Floats:
-        """See `Objective`."""
         return self.model.granted_gbps(on_air)
 
 

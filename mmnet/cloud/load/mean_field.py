@@ -288,22 +288,16 @@ def solve(
     rounds: int,
     results: Floats,
 ) -> None:
-    """Find the fixed point after each move. The named tuples are passed as plain ones.
+    """Find the fixed point after each move, and fill `results` (moves, scored) with its RESULT.
+
+    The tuples are those of `mean_field_arrays`. `solution` begins as a copy of `base`, and ends as
+    the last move's fixed point. The moves are shaped (moves, edits), and padded with the link -1.
 
     Args:
-        layout: a `Layout`.
-        tables: `Tables`.
         constants: the exponent p, the most CSI rows that a BS can null, and any `FileQueue`.
         load_gbps: each UE's load; empty if every UE always has data.
-        base: the `Solution` before any move.
-        solution: a copy of it, in which the last move's fixed point is left.
-        scratch: a `Scratch`.
-        move_links: the links that each move edits, or -1, shaped (moves, edits).
-        move_roles: their new roles.
-        scored: the UEs whose results are wanted.
         tolerance: the relative change in a UE's activity below which no cell hears of it.
         rounds: the most turns that cells and UEs take.
-        results: filled with the RESULT of those UEs, shaped (moves, scored).
     """
     first, link_ue, link_bs, _, _, _, _, _ = layout
     roles, server, by_ue, _, _ = solution

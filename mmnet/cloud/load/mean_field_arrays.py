@@ -18,8 +18,6 @@ class Layout(NamedTuple):
 
     Attributes:
         first: each BS's first link, shaped (BSs + 1,).
-        ue: each link's UE.
-        bs: each link's BS.
         by_ue: the links, sorted by UE.
         first_of_ue: where each UE's links begin in `by_ue`, shaped (UEs + 1,).
         first_variant: each link's first variant among those of its BS.
@@ -38,11 +36,9 @@ class Layout(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """The radio, as float32 matrices.
+    """The radio, as float32 matrices. The first two are those of `Couplings`.
 
     Attributes:
-        couplings: see `Couplings.pairs`.
-        by_streams: see `Couplings.by_streams`.
         transform: the Laplace transform of one stream's interference, by its log strength.
         weights: the weights that turn a Laplace transform into the mean rate in Gbit/s, or
             under files into its mean logarithm; by the log signal.

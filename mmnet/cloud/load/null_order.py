@@ -26,12 +26,7 @@ from mmnet.ndarrays import Bools, Floats, Ints
 
 
 class NullOrder(NamedTuple):
-    """The on-demand links of one state.
-
-    Attributes:
-        links: those that are worth a null, in order of priority, as (BS, UE); shaped (links, 2).
-        admitted: as in `Tables`.
-    """
+    """One state's on-demand (BS, UE) links in order of priority, and `Tables.admitted`."""
 
     links: Ints
     admitted: Floats
@@ -46,12 +41,8 @@ def null_order(
 ) -> NullOrder:
     """Rank the links around a solved state.
 
-    Args:
-        pairs: the numbering of the couplings.
-        couplings: the radio.
-        solution: says who serves whom, and how often each UE has a grant.
-        time_value: what a UE's log rate adds to the utility, over its share of granted time.
-        in_time: by link, for which share of the time that it is paid for its null holds.
+    `time_value` is what a UE's log rate adds to the utility, over its share of granted time.
+    `in_time` is the share of the time for which a link is paid in which its null holds.
     """
     links, variants, problem = pairs.links, pairs.variants, pairs.problem
     link, ue = variants.link, links.ue[variants.link]

@@ -15,14 +15,7 @@ _LEAST_RATE_GBPS = 1e-9
 
 
 class FileQueue(NamedTuple):
-    """The constants that all UEs' queues share.
-
-    Attributes:
-        file_gbit: the size of a file.
-        interval_s: the length of an interval.
-        period_s: the length of a scheduling period.
-        horizon_s: the length of the run, which bounds the waits of an overloaded queue.
-    """
+    """What all queues share. The horizon is the run's, and bounds an overloaded one's waits."""
 
     file_gbit: float
     interval_s: float
@@ -39,9 +32,7 @@ class FileQueue(NamedTuple):
     def user_throughput_gbps(self, rate_gbps: Floats, load_gbps: Floats) -> Floats:
         """Return the user throughput to expect. It is finite and rises with the rate at any load.
 
-        Args:
-            rate_gbps: the mean rate while the UE has data, its waits for a stream included.
-            load_gbps: its offered load, in a shape that broadcasts with `rate_gbps`.
+        The rate is the mean while the UE has data, its waits for a stream included.
         """
         return queue_response(rate_gbps, load_gbps, *self)[0]
 

@@ -18,11 +18,7 @@ from mmnet.ndarrays import Floats
 
 
 class Proposal(NamedTuple):
-    """A challenger with its trial.
-
-    Attributes:
-        looks: for each look, the lengths of the pairs of frames that come before it.
-    """
+    """A challenger, and for each look of its trial the lengths of the pairs of frames before it."""
 
     challenger: CandidatePlan
     comparison: Comparison
@@ -190,16 +186,10 @@ class Selection:
 def trial_looks(
     briefing: Briefing, conditions: Conditions, intervals: float, handovers: bool
 ) -> list[list[int]]:
-    """Lay out a trial: for each look, the lengths of the pairs of frames that come before it.
+    """Lay out a trial in which each plan runs about that long, as `Proposal.looks`.
 
     Where intervals are independent, one pair between looks is enough. Elsewhere only whole frames
-    can be compared, so there are many short ones.
-
-    Args:
-        briefing: gives the periods, and how long a handover takes.
-        conditions: say whether intervals are independent.
-        intervals: how long each plan should run.
-        handovers: whether the two plans serve some UE from different BSs.
+    can be compared, so there are many short ones. `handovers` is for plans whose servers differ.
     """
     total = max(intervals, tuning.SHORTEST_TRIAL)
     if conditions.independent:

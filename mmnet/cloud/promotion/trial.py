@@ -61,12 +61,7 @@ UNKNOWN = Gain(0.0, np.inf, 0.0)
 
 
 class Hypothesis(NamedTuple):
-    """What a challenger must prove: that the utility of some UEs gains more than `least`.
-
-    Attributes:
-        ues: the UEs that the hypothesis is about, shaped (UEs,).
-        least: in the log of their geometric mean rate.
-    """
+    """What a challenger must prove: that the marked UEs' mean log rate gains more than `least`."""
 
     ues: Bools
     least: float = 0.0
@@ -116,13 +111,7 @@ class _Sample(NamedTuple):
 
 
 class Trial:
-    """The data of one trial, and the looks at them.
-
-    Args:
-        comparison: what is tested.
-        intervals: N, the most intervals that each plan will run.
-        confidence: the level of the test over all looks.
-    """
+    """The data of a trial in which each plan runs for at most `intervals`, and the looks at it."""
 
     def __init__(self, comparison: Comparison, intervals: int, confidence: float) -> None:
         self.comparison = comparison
@@ -202,7 +191,9 @@ class Trial:
         # A UE that was not measured counts with its predicted loss, never with a predicted gain.
         cautious_gbps = np.minimum(comparison.predicted_gbps, comparison.predicted_gbps[0])
         unmeasured = float(comparison.gain(cautious_gbps, hypothesis, ~measured))
-        total = batches.sum(axis=0)
+        total, burst = batches.sum(axis=0), _one_more_burst(batches)
+        total[:, 1] += burst
+        doubt = weight * measured * burst / np.maximum(total[:, 1], 1e-30) / weight.sum()
         rates_gbps = comparison.throughput(_mean_rate(np.concatenate([[total], total - batches])))
         gains = comparison.gain(rates_gbps, hypothesis, measured)
         n, whole, without_one = len(batches), gains[0], gains[1:]
@@ -211,7 +202,7 @@ class Trial:
         # it is itself noisy, so it may only lower a gain.
         return Gain(
             float(min(whole, n * whole - (n - 1) * without_one.mean())) + unmeasured,
-            float((n - 1) * without_one.var()),
+            float((n - 1) * without_one.var() + np.sum(doubt**2)),
             float(size.sum() ** 2 / (size**2).sum()) - 1,  # unequal batches count as fewer
         )
 
@@ -227,6 +218,17 @@ def upper_tail(t: float, degrees: float) -> float:
     integral = half_angle * _WEIGHTS @ np.sin(half_angle * (_NODES + 1)) ** (degrees - 1)
     scale = math.exp(math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2)) / math.sqrt(math.pi)
     return float(scale * integral if t >= 0 else 1 - scale * integral)
+
+
+def _one_more_burst(batches: Floats) -> Floats:
+    """Return a rate sum that both plans are credited with, for each UE that often gets nothing.
+
+    Near outage a UE is served in rare bursts. A plan that happened to have none shows no variance,
+    and would be taken to starve it for sure. So one burst is added to its rate and to its error.
+    """
+    measured, served = (np.count_nonzero(batches[:, :, row], axis=(0, 1)) for row in (0, 1))
+    typical = batches[:, :, 1].sum(axis=(0, 1)) / np.maximum(served, 1)
+    return typical * (1 - served / np.maximum(measured, 1))
 
 
 def _often(intervals: Floats) -> Bools:

@@ -94,11 +94,8 @@ class Search:
     def optimise(self, state: Ints, perturbations_per_bs: float = 0, restarts: int = 0) -> Ints:
         """Return the best state found from a feasible one.
 
-        Args:
-            state: Where the search starts.
-            perturbations_per_bs: The most jumps out of the local optimum, for each BS. With none
-                and no restart the search is a quick one: plain BCD.
-            restarts: The most further searches that start afresh, from about the strongest BSs.
+        It makes at most so many jumps out of the local optimum for each BS, and so many restarts
+        from about the strongest BSs. With none of either, the search is plain BCD.
         """
         if not (perturbations_per_bs or restarts):
             return _last(state, self.descent(state))

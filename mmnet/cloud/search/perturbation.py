@@ -12,12 +12,7 @@ from mmnet.ndarrays import Bools, Floats, Ints
 
 
 class Perturbation(NamedTuple):
-    """A jump away from a state.
-
-    Attributes:
-        rows: The neighbourhood's new rows, shaped (ues, slots).
-        barred: The links whose service would undo it, shaped like a state.
-    """
+    """A neighbourhood's new rows, and the links of the state whose service would undo the jump."""
 
     rows: Ints
     barred: Bools

@@ -12,7 +12,7 @@ import numpy as np
 
 from mmnet.cloud import tuning
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED
-from mmnet.cloud.search.displacement import Displacement
+from mmnet.cloud.search.knapsack import Displacement
 from mmnet.cloud.search.moves import STAY, Moves, Neighbourhood
 from mmnet.cloud.search.objective import Objective, utility
 from mmnet.cloud.search.steps import link_worth

@@ -11,8 +11,7 @@ import numpy as np
 
 from mmnet.cloud import tuning
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, Problem
-from mmnet.cloud.search.displacement import Displacement
-from mmnet.cloud.search.knapsack import NO_STATION, Knapsack, Solver
+from mmnet.cloud.search.knapsack import NO_STATION, Displacement, Knapsack, Solver
 from mmnet.cloud.search.moves import Moves, Neighbourhood
 from mmnet.cloud.search.objective import Objective, sensitivity
 from mmnet.ndarrays import Bools, Floats, Ints
