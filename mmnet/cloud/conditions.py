@@ -53,6 +53,10 @@ class Conditions:
     def note_news(self, changed_share: float, drift_share: float = 0.0) -> None:
         """Take note that so much of the knowledge is out of date: at a stroke, or by movement."""
         self.age *= max(1 - changed_share - drift_share, 0) ** tuning.CHANGE_EXPONENT
+        if changed_share:  # what is first learned of the change may be wrong
+            self.age = min(
+                self.age, self._briefing.intervals(tuning.FIRST_SEARCH_S) / changed_share
+            )
         self._drift += drift_share
 
     @property

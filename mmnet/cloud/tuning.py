@@ -38,6 +38,7 @@ RATE_VARIANCE: Final = 0.3  # a first guess for one interval, relative to the sq
 PLANNED_SIGMAS: Final = 4.0  # a trial is long enough for its predicted gain to stand out so far
 LEAST_SIGMAS: Final = 0.5  # and is not begun if even the longest would hardly show it
 SHORTEST_TRIAL: Final = 64  # intervals of each plan; a quarter of them is the least to judge by
+LEAST_FILES: Final = 16  # they give the load to a quarter; a few in a burst look like overload
 LONGEST_TRIAL_S: Final = 1.6  # for each plan; a gain that needs longer is not worth knowing
 LOOKS: Final = (1 / 8, 1 / 4, 1 / 2, 1)  # as shares of a trial, so that a clear gain passes early
 TRIAL_PAIRS: Final = 24  # of frames, and so the most batches of the jackknife

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mmnet.cloud import tuning
 from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.load.load_estimate import LoadEstimate
 from mmnet.cloud.load.queueing import FileQueue
@@ -39,6 +40,11 @@ class UserRates:
         changed = self._files[1].observe(load, frame.intervals, self._ues.present(frame.start))
         self.active = self.active & (not changed) | (load.busy_intervals > 0)
         return changed
+
+    @property
+    def load_known(self) -> bool:
+        """Whether enough files have come for a trial, which takes the load on trust."""
+        return self._files is None or self._files[1].files >= tuning.LEAST_FILES
 
     @property
     def load_gbps(self) -> Floats | None:

@@ -118,6 +118,8 @@ class Knowledge:
             self.spatial.measured.add(
                 ue[rows], slot[rows], own_slot[rows], [links[i] for i in rows]
             )
+        # The frame in which a link jumped has reports from before the jump too.
+        count = np.where(jumped, np.minimum(count, tuning.GAP_REPORTS), count)
         self.fit.add_csi(role, ue, slot, count, count * level)
         return np.any(outdated, axis=1)
 

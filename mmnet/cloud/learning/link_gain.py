@@ -50,7 +50,7 @@ class LinkGain:
         knowledge, self._fitted = self._knowledge, False
         # The formula knows nothing of beams, and would blame link gains for what they do.
         for on_air, (count, rate_sum, _) in rates if self._alone or not knowledge.directed else ():
-            share = knowledge.independent(count) / np.maximum(count, 1)
+            share = ~changed * knowledge.independent(count) / np.maximum(count, 1)
             granted = self._briefing.problem.state(on_air)
             knowledge.fit.evidence.add_throughput(granted, share * count, share * rate_sum)
         if any(link.server != UNSERVED for link in measurements.csi):

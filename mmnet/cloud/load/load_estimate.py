@@ -26,6 +26,11 @@ class LoadEstimate:
         self._pools = np.vstack([np.ones(len(operator), bool), by_operator])
 
     @property
+    def files(self) -> float:
+        """How many files the estimate rests on."""
+        return float(self._bins[:, 0].sum())
+
+    @property
     def load_gbps(self) -> Floats:
         """The posterior mean of each UE's load, shaped (UEs,); 0 before any file has come."""
         files, intervals = self._bins.sum(axis=0)

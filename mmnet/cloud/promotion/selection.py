@@ -77,6 +77,8 @@ class Selection:
 
     def propose(self, operating: CandidatePlan) -> Proposal | None:
         """Return the challenger of the last search that gains most, if its trial would repay."""
+        if not self._user_rates.load_known:
+            return None
         candidates = list(self._found)
         cost = self._handover_cost(tuning.TRIAL_PAIRS // 3)
         for least in (cost, np.inf) if cost else ():
