@@ -83,7 +83,8 @@ class Loop:
             if settled:
                 yield from self._explore()
             self._search(thorough=settled)
-            if (proposal := self._selection.propose(self.operating)) is not None:
+            ready = settled or self._conditions.now >= self._briefing.intervals(tuning.SETTLING_S)
+            if ready and (proposal := self._selection.propose(self.operating)) is not None:
                 yield from self._trial(proposal)
             self._searched_at = self._conditions.now
 

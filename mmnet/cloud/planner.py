@@ -1,6 +1,7 @@
 """The paper's Update, Download and Optimize, for one way of using the band."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -110,6 +111,7 @@ class Planner:
         self._knowledge, self._explorer, self._rng = knowledge, explorer, rng
         self._optimise = Optimiser(briefing.cloud.solver, rng)
         self._preference = briefing.log_snr
+        self._explored: deque[Ints] = deque(maxlen=tuning.EXPLORING_FRAMES)
         self._objective: Objective | None = None  # of the last search
 
     @property
@@ -176,9 +178,10 @@ class Planner:
         problem, best = self.problem, self.best
         if operating is not None:
             problem, best = replace(problem, may_serve=operating == SERVED), operating
-        return self._explorer(
-            Situation(now, problem, best, self.strength, self._optimise, self._rng)
-        )
+        here = Situation(now, problem, best, self.strength, self._optimise, self._rng)
+        for state in self._explorer(here):
+            self._explored.append(state)
+            yield state
 
     def search(
         self,
@@ -189,14 +192,15 @@ class Planner:
         """Improve `best`, and forecast the rates of that and of the `known` plans.
 
         Args:
-            known: plans of this planner. The search starts from the best of them, or from `best`.
+            known: plans of this planner. The search starts from the best of them, of those that
+                were last explored, and of `best`.
             effort: how hard to search beyond the nearest local optimum, from 0 to 1.
             operator_weight: weights in place of the operators' own, shaped (operators,).
         """
         problem = self.problem
         if operator_weight is not None:
             problem = replace(problem, operator_weight=operator_weight)
-        states = [self.best, *(candidate.state for candidate in known)]
+        states = [self.best, *(plan.state for plan in known), *map(self.fit, self._explored)]
         self._objective = objective = self.learner.objective(problem, states)
         # Setting a model up takes about as long as scoring one move for each of its links.
         rates = objective.problem.exists.sum() * len(problem.bs)

@@ -16,6 +16,7 @@ PROMOTION_AGE_SHARE: Final = 0.25  # a promotion shows that there was more to fi
 MAJOR_CHANGE_SHARE: Final = 0.05  # a change for this share of the UEs ends a trial
 MEMORY_S: Final = 1.0  # of how busy the network is, of lost reports, and of how fast UEs move
 SETTLED_WORTH: Final = 0.1  # while soundings promise more, a thorough search would be wasted
+SETTLING_S: Final = 0.25  # and for so long at the start, a trial would be too
 EXPLORING_FRAMES: Final = 4  # before a search; more hardly improve the plan that it finds
 EPSILON_FRAMES: Final = 30  # Algorithm 2 learns from rates alone, which takes many more
 EPSILON_DECAY: Final = 0.9  # in 1,000 intervals, as in the paper
