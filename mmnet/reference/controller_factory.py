@@ -20,7 +20,7 @@ from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.reference import disclosure
 from mmnet.reference.baselines import STRONGEST, baseline_plan, strongest_bs
 from mmnet.reference.feasibility import check_budget, check_plan
-from mmnet.reference.methods import check_methods
+from mmnet.reference.inspection import check_methods
 from mmnet.reference.oracle import oracle_plan
 from mmnet.topology.network import Topology
 

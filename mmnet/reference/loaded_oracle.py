@@ -1,9 +1,7 @@
 """The Oracle where grants vary: the cloud's model of the load, given the true channel and loads.
 
 The model is searched on samples of the true channel. Where angles are drawn anew in every interval,
-it is first searched on the formula, with constants fitted to true rates. It is only approximate, so
-the plans that it finds are then run beside `strongest-nulls`, and the one that does best is taken.
-They all meet the same files and the same fading, which no run will see.
+it is first searched on the formula, with constants fitted to true rates.
 """
 
 import numpy as np
@@ -16,30 +14,19 @@ from mmnet.cloud.load.load_planning import FormulaModel, RadioModel, objective_o
 from mmnet.cloud.null_rule import rule_links
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.bcd import Optimiser
-from mmnet.cloud.search.objective import Objective, utility
+from mmnet.cloud.search.objective import Objective
 from mmnet.mac.plan import Plan
-from mmnet.mac.schedulers import SchedulingPolicy
 from mmnet.ndarrays import Ints
 from mmnet.reference.downlink import Downlink
-from mmnet.reference.lossless_run import LosslessRun
-from mmnet.reference.true_models import JUDGE_FROM, add_true_rates, sampled_model
+from mmnet.reference.true_models import add_true_rates, sampled_model
 
 _FIT_GRANT_SHARES = 0.1, 0.2, 0.2, 0.4, 0.4, 0.7, 1.0
-# Errors average out over the UEs, so larger networks need fewer samples.
-_COUPLING_UE_SAMPLES, _JUDGE_UE_SAMPLES = 5000, 400_000
+_COUPLING_UE_SAMPLES = 5000
+_PESSIMISM = 0.8
 
 
-def loaded_oracle_plan(
-    downlink: Downlink, briefing: Briefing, interval: int, scheduler: SchedulingPolicy | None = None
-) -> Plan:
-    """Return the best plan found for the network and the loads of that interval.
-
-    Args:
-        downlink: the true network, held at `interval`.
-        briefing: its true link gains.
-        interval: whose loads and present nodes count.
-        scheduler: the user's own scheduling policy, if any.
-    """
+def loaded_finalists(downlink: Downlink, briefing: Briefing, interval: int) -> list[Plan]:
+    """Return the best plans by the model, for the network and the loads of that interval."""
     topology, problem = downlink.topology, briefing.problem.at(interval)
     rng, files = draws.generator(topology.run.seed, "oracle"), topology.traffic.files
     optimise, ues = Optimiser(topology.cloud.solver, rng), int(problem.covered.sum())
@@ -57,23 +44,17 @@ def loaded_oracle_plan(
     ]
     if not topology.channel.traits.fixed_angles:
         radios.insert(0, _fitted_formula(downlink, briefing, problem, strongest, rng))
-    plans, state = [plan_of(strongest)], strongest
+    plans: list[Plan] = []
+    state = strongest
     for radio in radios:
         objective = objective_of(radio, briefing, problem, [strongest, state], load_gbps)
         for _ in range(2):  # new servers call for a new order of the nulls, and the reverse
             state = optimise(objective.around(state), state, perturbations_per_bs=2, restarts=1)
         plans += [plan_of(own, objective.around(own)) for own in (strongest, state)]
-    intervals = int(np.clip(_JUDGE_UE_SAMPLES / ues, 2000, 20_000))
-
-    def true_utility(plan: Plan) -> float:
-        run = LosslessRun(topology, scheduler, interval, JUDGE_FROM)
-        # Without files, only the fading is left to average out.
-        run.advance(downlink, plan, intervals if files else max(intervals // 10, 1000))
-        counted = np.flatnonzero(~np.isnan(gbps := downlink.rate_map.floored(run.user_rate_gbps)))
-        return float(utility(problem, gbps[counted], counted))
-
-    plans = list(dict.fromkeys(plans))
-    return max(plans, key=true_utility) if len(plans) > 1 else plans[0]
+    # The model knows neither the margin of link adaptation nor the bursts that tip a cell over.
+    slower = objective.corrected(np.full(len(state), _PESSIMISM))
+    state = optimise(slower.around(state), state, perturbations_per_bs=1)
+    return [*plans, plan_of(state, slower.around(state))]
 
 
 def _fitted_formula(

@@ -3,29 +3,36 @@
 It works from coarse to fine. A wide search runs on a few samples of the true channel under the
 real precoder. Where angles are drawn anew in every interval, the `link-gain` formula is searched
 first, with the true gains and with constants fitted to true rates. The best plans are refined on
-more samples, and fresh ones pick the winner, so that luck on the samples of the search does not.
+more samples. They are then run beside `strongest-nulls` on fresh fading and files, which pick the
+winner, so that neither luck on the samples of the search nor an error of its model does.
 """
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
 from mmnet import draws
+from mmnet.channel.links import Links
 from mmnet.cloud.association import associate
+from mmnet.cloud.briefing import Briefing
 from mmnet.cloud.learning.gain_fit import GainFit
 from mmnet.cloud.problem import Problem
 from mmnet.cloud.search.bcd import Optimiser
 from mmnet.cloud.search.objective import Objective, utility
-from mmnet.mac.plan import Plan
+from mmnet.cloud.spectrum import no_operator_worse_off
+from mmnet.mac.plan import Plan, Spectrum
 from mmnet.mac.schedulers import SchedulingPolicy
-from mmnet.ndarrays import Ints
+from mmnet.ndarrays import Floats, Ints
 from mmnet.phy.precoders import Precoder
 from mmnet.reference import disclosure
 from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.downlink import Downlink
 from mmnet.reference.feasibility import check_network
-from mmnet.reference.loaded_oracle import loaded_oracle_plan
-from mmnet.reference.lossless_run import LosslessRun
-from mmnet.reference.spectrum_oracle import on_the_better_spectrum
-from mmnet.reference.true_models import JUDGE_FROM, add_true_rates, sampled_model
+from mmnet.reference.loaded_oracle import loaded_finalists
+from mmnet.reference.true_models import add_true_rates, judged_gbps, sampled_model
 from mmnet.topology.network import Topology
 
 _EFFORT = 3  # of each wide search, in multiples of what the cloud spends on one
@@ -36,7 +43,6 @@ _POLISH = 0.01  # perturbations for each BS; any at all also bring the compound 
 # Per-UE errors average out over the UEs, so larger networks need fewer samples.
 _WIDE_UE_SAMPLES = 1500
 _FINE_UE_SAMPLES = 20_000
-_JUDGE_UE_SAMPLES = {False: 200_000, True: 30_000}  # by whether angles are fixed: rates vary less
 
 
 def oracle_plan(
@@ -47,31 +53,57 @@ def oracle_plan(
 ) -> Plan:
     """Return the best plan found for the network as it stands in that interval."""
 
-    def on_fixed_spectrum(network: Topology) -> Plan:
-        return _Oracle(network, interval, precoder).plan(scheduler)
+    def search(network: Topology) -> tuple[Plan, Floats]:
+        downlink = Downlink(network, interval, precoder)
+        check_network(links := downlink.channel.links)
+        briefing = disclosure.briefing(links, "partial", interval)
+        problem, plans = briefing.problem.at(interval), []
+        if problem.covered.any() and briefing.grants_vary:
+            plans = loaded_finalists(downlink, briefing, interval)
+        elif problem.covered.any():
+            plans = _FullBuffer(downlink, briefing, problem).finalists()
+        plans.append(baseline_plan(links, "strongest-nulls", interval))
+        gbps = {
+            plan: judged_gbps(downlink, plan, interval, scheduler) for plan in dict.fromkeys(plans)
+        }
+        return max(gbps.items(), key=lambda item: float(utility(problem, item[1])))
 
     if topology.radio.spectrum == "adaptive":
-        return on_the_better_spectrum(topology, interval, precoder, scheduler, on_fixed_spectrum)
-    return on_fixed_spectrum(topology)
+        return _on_the_better_spectrum(topology, interval, search)
+    return search(topology)[0]
 
 
-class _Oracle:
-    def __init__(self, topology: Topology, interval: int, precoder: Precoder | None) -> None:
-        self._interval = interval
-        self._downlink = Downlink(topology, interval, precoder)
-        check_network(self._downlink.channel.links)
-        self._briefing = disclosure.briefing(self._downlink.channel.links, "partial", interval)
-        self._problem: Problem = self._briefing.problem.at(interval)
-        self._rng = draws.generator(topology.run.seed, "oracle")
-        self._optimise = Optimiser(topology.cloud.solver, self._rng)
-        self._ues = max(int(self._problem.covered.sum()), 1)
+def _on_the_better_spectrum(
+    topology: Topology, interval: int, oracle: Callable[[Topology], tuple[Plan, Floats]]
+) -> Plan:
+    """Return the better of the Oracles on pools and on slices, within `no_operator_worse_off`."""
+    problem = disclosure.true_problem(Links.of(topology, interval)).at(interval)
 
-    def plan(self, scheduler: SchedulingPolicy | None) -> Plan:
+    def search(spectrum: Spectrum, weight: Floats) -> tuple[tuple[Plan, float], Floats]:
+        pairs = zip(topology.operators, weight.tolist(), strict=True)
+        operators = tuple(operator.model_copy(update={"weight": w}) for operator, w in pairs)
+        plan, gbps = oracle(replace(topology.on_spectrum(spectrum), operators=operators))
+        return (plan.on_spectrum(spectrum), float(utility(problem, gbps))), gbps
+
+    exclusive, own_slice_gbps = search("exclusive", problem.operator_weight)
+    if topology.cloud.no_operator_worse_off:
+        shared = no_operator_worse_off(problem, own_slice_gbps, partial(search, "shared"))
+    else:
+        shared, _ = search("shared", problem.operator_weight)
+    return max(exclusive, shared or exclusive, key=itemgetter(1))[0]
+
+
+class _FullBuffer:
+    """The search where every UE always has a grant."""
+
+    def __init__(self, downlink: Downlink, briefing: Briefing, problem: Problem) -> None:
+        self._downlink, self._briefing, self._problem = downlink, briefing, problem
+        self._rng = draws.generator(downlink.topology.run.seed, "oracle")
+        self._optimise = Optimiser(briefing.cloud.solver, self._rng)
+        self._ues = int(problem.covered.sum())
+
+    def finalists(self) -> list[Plan]:
         downlink = self._downlink
-        if not self._problem.covered.any():
-            return self._problem.plan(np.zeros(self._problem.bs.shape, np.int8))
-        if self._briefing.grants_vary:
-            return loaded_oracle_plan(downlink, self._briefing, self._interval, scheduler)
         strongest = associate(self._problem, self._briefing.log_snr)
         assert strongest is not None, "the network was checked"
         directed = downlink.topology.channel.traits.fixed_angles
@@ -85,15 +117,7 @@ class _Oracle:
         finalists.append(
             self._optimise(fine, finalists[-1], _POLISH if directed else 0, effort=_EFFORT)
         )
-        samples = int(np.clip(_JUDGE_UE_SAMPLES[directed] / self._ues, 200, 20_000))
-
-        def true_utility(plan: Plan) -> float:
-            run = LosslessRun(downlink.topology, scheduler, self._interval, JUDGE_FROM)
-            rates = run.advance(downlink, plan, samples).user_rate_gbps
-            return float(utility(self._problem, downlink.rate_map.floored(rates)))
-
-        rule = baseline_plan(downlink.channel.links, "strongest-nulls", self._interval)
-        return max(dict.fromkeys([*map(self._problem.plan, finalists), rule]), key=true_utility)
+        return list(map(self._problem.plan, finalists))
 
     @property
     def _has_time(self) -> bool:

@@ -14,7 +14,7 @@ from mmnet.errors import InputError
 from mmnet.plugins import NO_PLUGINS, Plugins
 from mmnet.reference.baselines import BASELINES, STRONGEST
 from mmnet.reference.controller_factory import why_no_oracle
-from mmnet.reference.methods import POLICIES, check_methods
+from mmnet.reference.inspection import POLICIES, check_methods
 from mmnet.store.summary import HEADLINE_BASELINE
 from mmnet.study.batch.grid import checked_axes, grid, write_rows
 from mmnet.study.batch.journal import RunKey, identity
