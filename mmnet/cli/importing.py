@@ -38,7 +38,7 @@ Texts = list[str] | None
 
 @app.command(
     epilog="Example: mmnet import sites sites.csv --centre 48.872,2.332 --radius-m 500 "
-    "--where 'Status=built' --merge 'Acme=Acme*' --like city --out paris.toml"
+    "--where 'Status=built' --merge 'Acme=Acme*' --like metro --out paris.toml"
 )
 def sites(
     file: Annotated[
@@ -65,6 +65,9 @@ def sites(
     merge: Annotated[
         Texts, option("NAME=PATTERN", "Make matching names one operator. May be repeated.")
     ] = None,
+    holding: Annotated[
+        Texts, option("NAME=MHZ", "An operator's own spectrum. Repeat it for every operator.")
+    ] = None,
     mast_m: Annotated[float, option("D", "An operator's rows this close are one BS.", min=0)] = 1,
     ues_per_bs: Annotated[int, option("N", "UEs to place for each BS.", min=1, max=1024)] = 3,
     ue_radius_m: Annotated[float, option("R", "How far from their BS.", min=1)] = 75,
@@ -83,7 +86,7 @@ def sites(
         option("FILE", "Footprints: OpenStreetMap data, GeoJSON, a shapefile or a GeoPackage."),
     ] = None,
     like: Annotated[
-        Text, option("TOPOLOGY", "Take its radio, channel, sectors and traffic; try city.")
+        Text, option("TOPOLOGY", "Take its radio, channel, sectors and traffic; try metro.")
     ] = None,
     height: Annotated[Text, option("COLUMN", "Height above the ground, or none.")] = None,
     azimuth: Annotated[Text, option("COLUMN", "Compass bearing of a sector, or none.")] = None,
@@ -109,6 +112,7 @@ def sites(
         deal=[name.strip() for name in deal.split(",")] if deal else (),
         where=where or (),
         merge=merge or (),
+        holding=holding or (),
         mast_m=mast_m,
         height=height,
         azimuth=azimuth,

@@ -38,9 +38,9 @@ class Draft:
     Attributes:
         origin: the names of the files that it came from.
         sections: tables of the topology file. Without `radio`, a plain one is made up.
-        nodes: by operator, its keys `bs`, `ue` and `random_ues`.
+        nodes: by operator, its keys `bs`, `ue`, `random_ues` and `bandwidth_mhz`.
         ues_per_bs: the UEs of the busiest BS, in some association that serves every UE.
-        paths: the rows of the path table.
+        paths: the rows of the path table, all with a delay or all without.
         real_ues: whether the UEs are the user's own. A crowd of those gets a scheduler, where
             made-up UEs get a BS with more antennas.
     """
@@ -100,12 +100,15 @@ def check_draft(
 ) -> tuple[Topology, dict[Path, Content], list[str]]:
     """Return the draft under `settings`, checked as for a run, the files for it, and all notes."""
     document, notes = _document(draft, out.stem), list(draft.findings.notes)
-    paths = table_text(REQUIRED, draft.paths) if draft.paths else None
+    header = (*REQUIRED, "delay_ns")
+    paths = table_text(header[: len(draft.paths[0])], draft.paths) if draft.paths else None
     beside = files_beside(out, document, paths, draft.tracks, draft.footprints)
     files: dict[Path, Content] = {path: "".join(pieces) for path, pieces in beside.items()}
     notes += _fit_heights(document, settings.get("channel.model", document["channel"]["model"]))
     apply_settings(document, settings, str(out))
     unset = _hold_budgets(document)
+    if "radio.bandwidth_mhz" not in settings:
+        _leave_band_to_holdings(document)
     with TemporaryDirectory(prefix="mmnet-import-") as scratch:  # nothing is beside `out` yet
         write_files({Path(scratch, path.name): text for path, text in files.items()})
         built = build_topology(document, None, Path(scratch) if files else out.parent, str(out))
@@ -175,11 +178,21 @@ def _fit_heights(document: dict[str, Any], model: object) -> list[str]:
     return notes
 
 
+def _operators(document: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the operators' tables. A setting may have put anything in their place."""
+    listed = document.get("operator")
+    return [op for op in listed if isinstance(op, dict)] if isinstance(listed, list) else []
+
+
+def _leave_band_to_holdings(document: dict[str, Any]) -> None:
+    held = any("bandwidth_mhz" in operator for operator in _operators(document))
+    if held and isinstance(radio := document.get("radio"), dict):
+        radio.pop("bandwidth_mhz", None)
+
+
 def _hold_budgets(document: dict[str, Any]) -> list[Any]:
     """Set each budget that no setting gave to 0 until the prices are known, and return whose."""
-    operators = document.get("operator")
-    listed = operators if isinstance(operators, list) else []
-    unset = [op for op in listed if isinstance(op, dict) and op.get("budget") is None]
+    unset = [operator for operator in _operators(document) if operator.get("budget") is None]
     for operator in unset:
         operator["budget"] = 0
     return [operator.get("name") for operator in unset]

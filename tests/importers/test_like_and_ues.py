@@ -102,3 +102,37 @@ def test_listed_ues_with_panels_face_different_ways(sites, save):
 def test_ues_of_no_known_operator_are_refused(sites, save):
     with pytest.raises(InputError, match="the first is of 'Acne'; did you mean 'Acme'"):
         sites(CLEAN, "--ues", save("ues", "operator,lat,lon\nAcne,48.872,2.332"))
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ("--holding", "a=400", "--holding", "B = 200"),
+        ("--holding", "A=400", "--holding", "B=200", "--like", "metro"),
+        ("--set", "operator.A.bandwidth_mhz=400", "--set", "operator.B.bandwidth_mhz=200"),
+    ],
+)
+def test_holdings_add_up_to_the_band(sites, flags):
+    _, topology = sites(MASTS, *flags)
+    assert topology.band.holding_hz == (400e6, 200e6)
+    assert topology.radio.bandwidth_mhz == 600
+
+
+@pytest.mark.parametrize(
+    ("holdings", "message"),
+    [
+        (["A=400"], "'B' has none"),
+        (["A=400", "a=100", "B=1"], "'A' is given twice"),
+        (["A=400", "C=100"], "C=100: no such operator"),
+        *(([text], "is not NAME=MHZ") for text in ("400", "A=wide", "A=-1", "A=nan")),
+    ],
+)
+def test_impossible_holdings_are_refused(sites, holdings, message):
+    with pytest.raises(InputError, match=message):
+        sites(MASTS, *(f"--holding={holding}" for holding in holdings))
+
+
+def test_like_takes_the_band_but_not_the_terms_of_other_operators(sites, save):
+    model = MODEL.replace("tx_power_dbm", 'pools = [["one"]], tx_power_dbm') + "bandwidth_mhz = 800"
+    _, topology = sites(MASTS, "--like", save("model.toml", model))
+    assert topology.band.bandwidth_hz.tolist() == [800e6, 800e6]

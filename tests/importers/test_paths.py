@@ -60,13 +60,16 @@ def qd(tmp_path):
 def paths_of(topology, bs, ue):
     table, roster = topology.path_table, topology.roster
     rows = (table.bs == roster.bs.index[bs]) & (table.ue == roster.ue.index[ue])
-    return list(zip(*(column[rows] for column in list(table.columns())[2:]), strict=True))
+    return list(
+        zip(*(column[rows] for column in list(table.columns(delays=False))[2:]), strict=True)
+    )
 
 
 def test_insite_lists_arrival_first_with_or_without_a_phase(run_import, insite):
     _, topology = run_import("paths", *insite.iterdir())
     expected = [(-80, -80, 93, 100, 87), (-90, 20, 96, 10, 95)]
     assert paths_of(topology, "tx1", "rx4") == paths_of(topology, "tx2", "rx4") == expected
+    assert topology.path_table.delay_ns[:2].tolist() == [200, 300]
     assert topology.geometry.bs.xy_m.tolist() == [[1, 0], [2, 0]]
     ue = topology.roster.ue.index["rx5"]
     assert (*topology.geometry.ue.xy_m[ue], topology.geometry.ue.height_m[ue]) == (50, 5, 2)
@@ -220,6 +223,23 @@ def test_deepmimo_bss_may_have_different_numbers_of_paths(run_import, tmp_path, 
     (folder / f"aoa_el_t000_tx001_r001.{suffix}").write_bytes(b"PK\x03\x04")
     with pytest.raises(InputError, match="not a readable array of 'aoa_el'"):
         run_import("paths", folder, "--force")
+
+
+def test_delays_are_kept_where_every_path_has_one(run_import, tmp_path):
+    subbands = "--set", "radio.subbands=2", "--force"
+    _, topology = run_import("paths", qd_text(tmp_path), "--bs", "blue=0", *subbands)
+    assert topology.path_table.delay_ns.tolist() == [100, 200]
+    paths = sionna_paths()
+    paths.tau = np.where(paths.valid, 5e-8, -1)
+    assert set(mmnet.import_sionna(paths).path_table.delay_ns) == {50}
+
+    folder = deepmimo(tmp_path / "city", "npz")
+    for tx, rays in enumerate((1, 3)):
+        report, topology = run_import("paths", folder, "--force")
+        assert topology.path_table.delay_ns is None
+        assert "cannot have subbands" in str(report)
+        np.savez(folder / f"delay_t000_tx{tx:03}_r001.npz", delay=np.full((3, rays), 2.5e-7))
+    assert run_import("paths", folder, *subbands)[1].path_table.delay_ns == pytest.approx(250)
 
 
 def test_deepmimo_scenes_are_time_steps(run_import, tmp_path):

@@ -263,7 +263,7 @@ def test_each_operator_of_a_shared_mast_gets_a_bs(sites):
 def test_links_are_cut_only_with_a_word(sites):
     report, topology = sites(CLEAN)
     assert topology.channel.range_m is None
-    assert "--like city" in str(report["notes"])
+    assert "--like metro" in str(report["notes"])
     report, topology = sites(CLEAN, "--force", "--set", "run.seed=2", window=())
     assert topology.channel.range_m == 5000
     assert "Links longer than 5,000 m" in str(report["notes"])

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from mmnet.errors import InputError, suggestion
+from mmnet.files.numerals import parse_number
 from mmnet.importers.sites.columns import is_blank
 from mmnet.importers.sites.row_filter import matches, one_line
 
@@ -70,6 +71,30 @@ def known_operator(spelling: str, operators: Collection[str], merges: Sequence[s
     merged = (name for name, patterns in map(_parse_merge, merges) if matches(spelling, patterns))
     wanted = _folded(next(merged, spelling))
     return next((name for name in operators if _folded(name) == wanted), None)
+
+
+def holdings_mhz(
+    holdings: Sequence[str], operators: Collection[str], merges: Sequence[str]
+) -> dict[str, float]:
+    """Return what each operator holds under `--holding NAME=MHZ`, which names all or none."""
+    held: dict[str, float] = {}
+    for holding in holdings:
+        spelling, _, figure = (one_line(part) for part in holding.rpartition("="))
+        try:
+            mhz = parse_number(figure)
+        except ValueError:
+            mhz = 0
+        if not spelling or mhz <= 0:
+            raise InputError(f"--holding: {holding!r} is not NAME=MHZ, such as Acme=400")
+        if (name := known_operator(spelling, operators, merges)) is None:
+            hint = suggestion(spelling, operators)
+            raise InputError(f"--holding {holding}: no such operator has a site here{hint}")
+        if name in held:
+            raise InputError(f"--holding: {name!r} is given twice")
+        held[name] = mhz
+    if held and (silent := [name for name in operators if name not in held]):
+        raise InputError(f"--holding: {silent[0]!r} has none; give one for every operator")
+    return held
 
 
 def _clear_parts(text: str) -> Iterator[str]:

@@ -17,7 +17,7 @@ from mmnet.importers.import_notes import ImportNotes
 from mmnet.importers.sites.antenna_columns import azimuth_columns, height_columns
 from mmnet.importers.sites.columns import names_of, unclear
 from mmnet.importers.sites.masts import Mast, group_masts
-from mmnet.importers.sites.operator_names import operator_names, split_operators
+from mmnet.importers.sites.operator_names import holdings_mhz, operator_names, split_operators
 from mmnet.importers.sites.places import (
     Entry,
     ListReader,
@@ -78,6 +78,8 @@ def read_sites(path: Path, options: SiteOptions) -> Draft:
         findings.include(own, "UE list" if movers is None else "trace")
         reach_m, ues_per_bs = _nearest_service(nodes, movers.tracks if movers else {})
     findings.notes += template.notes
+    for name, mhz in holdings_mhz(options.holding, list(nodes), options.merge).items():
+        nodes[name] = {"bandwidth_mhz": mhz, **nodes[name]}
 
     # Each UE may be served by the BS that it is nearest to, and by others about as near.
     cell_radius_m = max(_LEAST_CELL_RADIUS_M, math.ceil(2 * reach_m))

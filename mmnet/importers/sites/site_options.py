@@ -29,6 +29,7 @@ class SiteOptions:
     deal: Sequence[str] = ()
     where: Sequence[str] = ()
     merge: Sequence[str] = ()
+    holding: Sequence[str] = ()
     mast_m: float = 1.0
     like: str | None = None
     buildings: Path | None = None

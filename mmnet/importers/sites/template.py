@@ -24,7 +24,7 @@ class Template(NamedTuple):
 
 _MADE_UP = (
     "The radio and the prices are made up, and every UE always has data. "
-    "For sectors with panels, the 3GPP channel and file traffic, add --like city."
+    "For sectors with panels, the 3GPP channel and file traffic, add --like metro."
 )
 PLAIN = Template({"channel": {"model": "umi", "frequency_ghz": 28}}, {}, [_MADE_UP])
 
@@ -35,9 +35,11 @@ def template_like(topology: Topology) -> Template:
     if not file.channel.traits.positional:
         raise InputError(
             f"--like {topology.source}: its {file.channel.model!r} channel has paths only between "
-            "its own nodes; take a topology with a statistical channel, such as city"
+            "its own nodes; take a topology with a statistical channel, such as metro"
         )
     sections = {name: _stated(getattr(file, name)) for name in ("radio", "channel")}
+    sections["radio"].pop("pools", None)  # they name other operators
+    sections["radio"]["bandwidth_mhz"] = topology.radio.bandwidth_mhz
     sections["channel"].pop("buildings", None)  # they stand in another place
     sections["channel"].pop("building_height_m", None)
     sections["run"] = _stated(file.run, {"interval_ms"})

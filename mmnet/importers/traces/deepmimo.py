@@ -9,13 +9,13 @@ import numpy as np
 
 from mmnet.errors import InputError
 from mmnet.files.text import MAX_DOCUMENT_MB, parse_json, read_text
-from mmnet.importers.traces.trace import SenderRays, Trace, at_step, rounded
+from mmnet.importers.traces.trace import DELAY, SenderRays, Trace, at_step, rounded
 from mmnet.ndarrays import Floats
 
 POWER_FILE = re.compile(r"power_t(\d+)_tx(\d+)_r(\d+)\.(?:npz|npy|mat)")
 
 # The power is in dBW for 0 dBW sent, which is the gain. The elevation is from the zenith.
-_RAY_ARRAYS = ("power", "aod_az", "aod_el", "aoa_az", "aoa_el")
+_RAY_ARRAYS = ("power", "aod_az", "aod_el", "aoa_az", "aoa_el", "delay")
 
 
 class _Ends(NamedTuple):
@@ -71,8 +71,10 @@ def read_deepmimo(power_files: Sequence[Path], time_step: int) -> Trace:
 
 
 def _grid(power_file: Path, receivers: int) -> Floats:
-    """Return one BS's paths shaped (receivers, paths, 5). Each BS has its own number of paths."""
-    arrays = [_array(power_file, name) for name in _RAY_ARRAYS]
+    """Return one BS's paths shaped (receivers, paths, 6). Each BS has its own number of paths."""
+    arrays = [_array(power_file, name) for name in _RAY_ARRAYS[:DELAY]]
+    timed = _sibling(power_file, "delay").is_file()
+    arrays.append(1e9 * _array(power_file, "delay") if timed else np.full_like(arrays[0], np.nan))
     if any(a.ndim != 2 or a.shape != (receivers, arrays[0].shape[-1]) for a in arrays):
         shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(_RAY_ARRAYS, arrays, strict=True))
         raise InputError(
@@ -88,8 +90,12 @@ def _positions_m(power_file: Path, name: str) -> Floats:
     return rounded(position_m)
 
 
+def _sibling(power_file: Path, name: str) -> Path:
+    return power_file.with_name(power_file.name.replace("power", name, 1))
+
+
 def _array(power_file: Path, name: str) -> Floats:
-    path = power_file.with_name(power_file.name.replace("power", name, 1))
+    path = _sibling(power_file, name)
     if not path.is_file():
         raise InputError(f"{path}: no such file, though the scenario has {power_file.name}")
     try:

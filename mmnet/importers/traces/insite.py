@@ -88,7 +88,7 @@ def read_insite(files: Sequence[Path], sent_dbm: float | None) -> Trace:
         for receiver in receivers:
             name = f"{prefix}{receiver.number}"
             sender_m[sender], receiver_m[name] = receiver.sender_m, receiver.position_m
-            links[sender][name] = np.subtract(receiver.rays, [sent_dbm or 0, 0, 0, 0, 0])
+            links[sender][name] = np.subtract(receiver.rays, [sent_dbm or 0, 0, 0, 0, 0, 0])
         notes.append(f"{sender}: {path.name}, with paths to {len(receivers):,} receivers.")
     return Trace.of_links(sender_m, receiver_m, links, notes)
 
@@ -113,10 +113,10 @@ def _receivers(path: Path) -> Iterator[_Receiver]:
         power_dbm, *_ = lines.take("a receiver's summary", 2, 3)
         rays = []
         for _ in range(int(paths)):
-            # Older files have no phase, so the angles are counted from the end.
+            # Older files have no phase, so the numbers are counted from the end.
             _, interactions, path_dbm, *rest = lines.take("a path", 8, 9)
-            aoa_zenith, aoa_azimuth, aod_zenith, aod_azimuth = rest[-4:]
-            rays.append([path_dbm, aod_azimuth, aod_zenith, aoa_azimuth, aoa_zenith])
+            delay_s, aoa_zenith, aoa_azimuth, aod_zenith, aod_azimuth = rest[-5:]
+            rays.append([path_dbm, aod_azimuth, aod_zenith, aoa_azimuth, aoa_zenith, 1e9 * delay_s])
             lines.take("a path's interactions")
             points = [lines.take("x y z", 3) for _ in range(max(int(interactions), 0) + 2)]
         yield _Receiver(int(number), power_dbm, rays, points[0], points[-1])

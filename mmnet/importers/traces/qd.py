@@ -14,7 +14,7 @@ import numpy as np
 from mmnet.errors import InputError
 from mmnet.files.numerals import parse_number
 from mmnet.files.text import MAX_DOCUMENT_MB, MAX_TABLE_MB, excerpt, json_error, lines_of, read_text
-from mmnet.importers.traces.trace import Trace, at_step
+from mmnet.importers.traces.trace import DELAY, NO_RAYS, Trace, at_step
 from mmnet.ndarrays import Floats
 
 TEXT_FILE = re.compile(r"Tx(\d+)Rx(\d+)\.txt")
@@ -59,7 +59,6 @@ class _QdLink(NamedTuple):
     tx: int
     rx: int
     rays: Floats  # as in `SenderRays.values`, but in the frames of the two arrays
-    delays_s: Floats | None
 
 
 def read_qd(link_files: Sequence[Path], node_files: Sequence[Path], time_step: int) -> Trace:
@@ -79,7 +78,7 @@ def read_qd(link_files: Sequence[Path], node_files: Sequence[Path], time_step: i
             stated.append(link.rays)
     for tx, own in links.items():
         for rx, rays in list(own.items()):
-            links[rx].setdefault(tx, rays[:, [0, 3, 4, 1, 2]])
+            links[rx].setdefault(tx, rays[:, [0, 3, 4, 1, 2, DELAY]])
     notes = [f"Paths: time step {time_step}, each node's first array.", *_remarks(stated, nodes)]
     places = {f"node{node}": position_m for node, position_m in nodes.position_m.items()}
     return Trace.of_links(places, places, links, notes, _frequency_ghz(link_files[0]))
@@ -129,12 +128,13 @@ def _link(place: str, tx: int, rx: int, values: dict[str, list[float]]) -> _QdLi
     columns = [values[key] for key in _RAY_KEYS]
     if len(set(map(len, columns))) > 1:
         raise InputError(f"{place}: {', '.join(_RAY_KEYS)} do not list equally many paths")
-    rays, delays_s = np.array(columns).T, np.array(values["Delay"])
-    real = np.isfinite(rays[:, 0])
-    if not np.isfinite(rays[real]).all():
+    timed = len(values["Delay"]) == len(values["Gain"])
+    delays_s = values["Delay"] if timed else [np.nan] * len(values["Gain"])
+    rays = np.array([*columns, np.multiply(1e9, delays_s)]).T
+    rays = rays[np.isfinite(rays[:, 0])]
+    if not np.isfinite(rays[:, :DELAY]).all():
         raise InputError(f"{place}: a path has a gain, but not all four angles")
-    timed = len(delays_s) == len(rays)
-    return _QdLink(place, tx, rx, rays[real], delays_s[real] if timed else None)
+    return _QdLink(place, tx, rx, rays)
 
 
 def _is_padding(value: Any) -> bool:
@@ -179,10 +179,10 @@ def _in_global_frame(link: _QdLink, nodes: _QdNodes) -> Floats:
 def _direct_path(link: _QdLink, nodes: _QdNodes) -> int | None:
     """Return the index of the path that is as long as the line between the two arrays."""
     distance_m = np.linalg.norm(_array_m(nodes, link.tx) - _array_m(nodes, link.rx))
-    if link.delays_s is None or not len(link.rays) or not distance_m:
+    if not len(link.rays) or not distance_m:
         return None
-    first = int(np.argmin(link.delays_s))
-    lengths_m = link.delays_s[first] * np.array(_SPEEDS_OF_LIGHT_MPS)
+    first = int(np.argmin(link.rays[:, DELAY]))
+    lengths_m = 1e-9 * link.rays[first, DELAY] * np.array(_SPEEDS_OF_LIGHT_MPS)
     return first if np.isclose(lengths_m, distance_m, rtol=2e-5).any() else None
 
 
@@ -193,7 +193,7 @@ def _array_m(nodes: _QdNodes, node: int) -> Floats:
 def _remarks(stated: list[Floats], nodes: _QdNodes) -> Iterator[str]:
     if turned := sum(not np.array_equal(own, np.eye(3)) for own in nodes.rotation.values()):
         yield f"Rotated nodes, whose angles are turned back into the global frame: {turned}."
-    rays = np.concatenate([np.empty((0, 5)), *stated])
+    rays = np.concatenate([NO_RAYS, *stated])
     if len(rays) and (share := np.mean(rays[:, 1] == rays[:, 2])) >= 0.05:
         yield f"AODAZ equals AODEL in {share:.0%} of the paths, which may be a fault of the trace."
 

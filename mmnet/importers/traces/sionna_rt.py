@@ -94,7 +94,9 @@ def _read_trace(paths: Any) -> Trace:
         )
         with np.errstate(divide="ignore"):
             gain_db = 10 * np.log10(np.where(valid, gain, 0))
-        grid = np.stack([gain_db, *(np.degrees(angle.astype(float)) for angle in angles)], axis=3)
+        angles_deg = (np.degrees(angle.astype(float)) for angle in angles)
+        delay_s = _first_antennas(getattr(paths, "tau", np.full(gain.shape, np.nan)))
+        grid = np.stack([gain_db, *angles_deg, 1e9 * delay_s.astype(float)], axis=3)
     except (AttributeError, IndexError, TypeError, ValueError) as error:
         raise InputError(
             f"paths: must be what the PathSolver of Sionna RT 1.0 or later returns ({error})"

@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike
 from mmnet.errors import InputError
 from mmnet.ndarrays import Floats, Ints
 
-_DECIMALS = 4  # of dB, degrees and metres; the rest of a float32 is noise
+DELAY = 5  # the last column of a ray's values
+NO_RAYS = np.empty((0, DELAY + 1))
+
+_DECIMALS = 4  # of dB, degrees, metres and ns; the rest of a float32 is noise
 
 
 class SenderRays(NamedTuple):
@@ -18,8 +21,9 @@ class SenderRays(NamedTuple):
 
     Attributes:
         receiver: each ray's index in `Trace.receivers`, shaped (rays,).
-        values: shaped (rays, 5), in the order of a path table: the gain in dB, the azimuth and
-            the zenith of departure, and those of arrival, in degrees in the global frame.
+        values: shaped (rays, 6), in the order of a path table: the gain in dB; the azimuth and
+            the zenith of departure, and those of arrival, in degrees in the global frame; and the
+            delay in ns, which is NaN if the trace does not state it.
     """
 
     receiver: Ints
@@ -27,8 +31,8 @@ class SenderRays(NamedTuple):
 
     @classmethod
     def of_grid(cls, values: Floats, first_receiver: int = 0) -> "SenderRays":
-        """Take an array shaped (receivers, paths, 5), in which a missing path is not finite."""
-        present = np.isfinite(values).all(axis=2)
+        """Take an array shaped (receivers, paths, 6), in which a missing path is not finite."""
+        present = np.isfinite(values[:, :, :DELAY]).all(axis=2)
         return cls(first_receiver + np.nonzero(present)[0], rounded(values[present]))
 
 
@@ -57,13 +61,13 @@ class Trace:
         notes: list[str],
         frequency_ghz: float | None = None,
     ) -> "Trace":
-        """Take the nodes' positions by id, and the (rays, 5) values by sender and receiver."""
+        """Take the nodes' positions by id, and the (rays, 6) values by sender and receiver."""
         index = {name: at for at, name in enumerate(receivers)}
 
         def rays_from(sender: str) -> SenderRays:
             own = links[sender]
             receiver = np.array([index[name] for name in own for _ in own[name]], int)
-            return SenderRays(receiver, np.concatenate([np.empty((0, 5)), *own.values()]))
+            return SenderRays(receiver, np.concatenate([NO_RAYS, *own.values()]))
 
         tx_m, rx_m = (np.reshape([*ends.values()], (-1, 3)) for ends in (senders, receivers))
         return cls([*senders], tx_m, [*receivers], rx_m, rays_from, notes, frequency_ghz)

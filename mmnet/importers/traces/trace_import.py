@@ -16,11 +16,11 @@ from mmnet.importers.import_notes import ImportNotes
 from mmnet.importers.traces.deepmimo import POWER_FILE, read_deepmimo
 from mmnet.importers.traces.insite import read_insite
 from mmnet.importers.traces.qd import ARRAYS_FILE, NODE_FILES, POSITIONS_FILE, TEXT_FILE, read_qd
-from mmnet.importers.traces.trace import SenderRays, Trace
+from mmnet.importers.traces.trace import DELAY, SenderRays, Trace, rounded
 from mmnet.ndarrays import Bools, Floats
 from mmnet.topology.limits import MAX_NODES, refuse_above
 from mmnet.topology.model_traits import free_space_1m_db
-from mmnet.topology.path_table import RANGES
+from mmnet.topology.path_table import MAX_DELAY_NS, RANGES
 from mmnet.topology.schema import MAX_PATHS_PER_LINK
 
 _MADE_UP_OPERATORS = ("blue", "red")
@@ -210,7 +210,7 @@ def traced_draft(
     nodes: dict[str, dict[str, Any]] = {name: {"bs": [], "ue": []} for name in operators}
     for ue in sorted(ues):
         nodes[ues[ue]]["ue"].append(_node(trace.receivers[ue], trace.receiver_m[ue]))
-    rows: list[list[object]] = []
+    rows: list[list[Any]] = []
     dropped = 0
     for bs, name in bss.items():
         nodes[name]["bs"].append(_node(bs, trace.sender_m[trace.senders.index(bs)]))
@@ -219,9 +219,13 @@ def traced_draft(
         order = np.lexsort((-values[:, 0], receiver))
         rank = np.arange(len(order)) - np.searchsorted(receiver[order], receiver[order])
         kept = order[rank < paths_per_link]
+        values[:, DELAY] = rounded(values[:, DELAY])
         rows += [[bs, trace.receivers[receiver[at]], *values[at].tolist()] for at in kept]
         dropped += len(order) - len(kept)
     findings.counts["paths"] = len(rows)
+    if not all(0 <= row[-1] <= MAX_DELAY_NS for row in rows):
+        rows = [row[:-1] for row in rows]
+        findings.notes.append("Some paths have no usable delay, so the band cannot have subbands.")
     if dropped:
         findings.notes.append(
             f"{dropped:,} paths are left out; a link keeps its {paths_per_link} strongest."
@@ -248,7 +252,7 @@ def _sections(trace: Trace, findings: ImportNotes) -> dict[str, dict[str, Any]]:
 def _usable(trace: Trace, bs: str) -> SenderRays:
     """Return a BS's rays that carry any power."""
     receiver, values = trace.rays_from(bs)
-    for column, (name, (low, high)) in zip(values.T, RANGES.items(), strict=True):
+    for column, (name, (low, high)) in zip(values.T[:DELAY], RANGES.items(), strict=True):
         for at in np.flatnonzero((column > high) | ((column < low) & (name != "gain_db")))[:1]:
             raise InputError(
                 f"a path from {bs} to {trace.receivers[receiver[at]]} has {name} = "
