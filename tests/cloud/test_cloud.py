@@ -96,6 +96,11 @@ def test_lost_reports_do_not_mislead_it(message):
     assert learned_gbps(faulty) >= 0.95 * BEST_TOY_GBPS
 
 
+@pytest.fixture(scope="module")
+def unchanged():
+    return run_inline(toy(5000), baselines=False)
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -104,10 +109,10 @@ def test_lost_reports_do_not_mislead_it(message):
         {"operator.red.bs.bs4.until_interval": 3000},
     ],
 )
-def test_a_change_brings_training_back_and_the_plan_recovers(change):
+def test_a_change_brings_training_back_and_the_plan_recovers(change, unchanged):
     topology = toy(5000, **change)
-    run = run_inline(topology)
-    assert training_share(run, 3000, 4000) > 2 * training_share(run, 2000, 3000)
+    run = run_inline(topology, baselines=False)
+    assert training_share(run, 3000, 4000) > 2 * training_share(unchanged, 3000, 4000) + 0.05
     best_gbps = worth_gbps(topology, oracle_plan(topology, 3000), 3000)
     assert worth_gbps(topology, run.summary["plan"], 3000) >= 0.97 * best_gbps
 

@@ -14,11 +14,11 @@ from mmnet.topology.writer import save_topology
 # The keys that take effect wherever they are accepted, and those that hold further tables.
 UNCONDITIONAL = {
     "TopologyFile": "format name run radio channel network traffic scheduler mobility penalty "
-    "cloud operator link fault",
-    "RunSettings": "intervals interval_ms seed block",
+    "cloud backhaul operator link fault",
+    "RunSettings": "intervals interval_ms seed block baselines",
     "RadioSettings": "bandwidth_mhz noise_figure_db bs_antennas ue_antennas bs_array ue_array rate "
     "precoder rf_chains csi_error_db feedback_bits csi_period_intervals csi_delay_intervals "
-    "csi_hold_intervals",
+    "csi_hold_intervals subbands link_adaptation rate_factor min_sinr_db max_sinr_db",
     "BsArray": "rows columns element",
     "UeArray": "rows columns element panels",
     "NetworkSettings": "nodes wrap_around origin_deg",
@@ -29,7 +29,7 @@ UNCONDITIONAL = {
     "PenaltySettings": "served pair",
     "PairPrice": "bs_operator ue_operator",
     "CloudSettings": "policy operation_intervals cell_radius_m min_rate_mbps time_limit_s",
-    "Operator": "name budget bs grid ue random_ues",
+    "Operator": "name budget bandwidth_mhz bs grid ue random_ues",
     "BsNode": "from_interval until_interval id x_m y_m tx_power_dbm sectors",
     "UeNode": "from_interval until_interval id x_m y_m indoor indoor_depth_m building",
     "Grid": "sites spacing_m sectors offset_m",
