@@ -52,13 +52,14 @@ def names_argument(name: str, value: object) -> list[str]:
     return list(value)
 
 
-def topology_argument(value: object, settings: object = None) -> Topology:
+def topology_argument(value: object, settings: object = None, warn: bool = True) -> Topology:
     """Take a Topology, a file or a shipped name, and lay the settings over it."""
     changes = {} if settings is None else keyed_argument("settings", settings, '{"run.seed": 2}')
     if isinstance(value, Topology):
         return log_cautions(with_settings(value, changes)) if changes else value
     path = path_argument("topology", value, "a Topology, a file or the name of a shipped one")
-    return log_cautions(load_topology(value if isinstance(value, str) else path, changes))
+    topology = load_topology(value if isinstance(value, str) else path, changes)
+    return log_cautions(topology) if warn else topology
 
 
 def plugin_arguments(

@@ -36,7 +36,9 @@ from mmnet.runtime import launcher
 from mmnet.runtime.inline import run_inline
 from mmnet.runtime.placement import PLACEMENTS
 from mmnet.store import run_folder
+from mmnet.study.batch.runs import Study
 from mmnet.study.compare import CompareStudy
+from mmnet.study.pools import PoolStudy
 from mmnet.study.sweep import SweepStudy
 from mmnet.topology import reader
 from mmnet.topology.cautions import log_cautions
@@ -286,7 +288,7 @@ def sweep(
         workers: how many processes share the runs; by default there is one for each core.
     """
     study = SweepStudy(
-        load_topology(topology),
+        topology_argument(topology, warn=False),
         keyed_argument("vary", vary, '{"radio.bs_antennas": [8, 16]}'),
         seeds=count_argument("seeds", seeds, 1),
         plugins=plugin_arguments(policy, learner, precoder, scheduler),
@@ -306,6 +308,7 @@ def compare(
     vary: Mapping[str, Sequence[Any]] | None = None,
     out: AnyPath | None = None,
     workers: int | None = None,
+    pools: bool = False,
 ) -> dict[str, Any]:
     """Hold policies against exclusive spectrum, and return what `mmnet compare --json` prints.
 
@@ -315,9 +318,13 @@ def compare(
         policies: the names of the policies; by default all.
         policy: your own policy, which joins the others under the name `own`.
         vary: one dotted key, with the values at which to compare.
+        pools: try every division of up to four operators into pools instead, under one policy; by
+            default `strongest-nulls`.
     """
-    study = CompareStudy(
-        load_topology(topology),
+    if not isinstance(pools, bool):
+        raise wrong("pools", "True or False; the key radio.pools names one division", pools)
+    study = (PoolStudy if pools else CompareStudy)(
+        topology_argument(topology, warn=False),
         policies=None if policies is None else names_argument("policies", policies),
         seeds=count_argument("seeds", seeds, 1),
         vary=None if vary is None else keyed_argument("vary", vary, '{"radio.bs_antennas": [8]}'),
@@ -326,7 +333,7 @@ def compare(
     return _studied(study, out, workers)
 
 
-def _studied(study: SweepStudy | CompareStudy, out: object, workers: object) -> dict[str, Any]:
+def _studied(study: Study[Any], out: object, workers: object) -> dict[str, Any]:
     result = study.run(
         None if out is None else path_argument("out", out),
         None if workers is None else count_argument("workers", workers, 1),

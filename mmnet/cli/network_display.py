@@ -9,6 +9,7 @@ from mmnet.cli.output import print_json, print_table, printable
 if TYPE_CHECKING:
     from mmnet.reference.evaluation import Evaluation
     from mmnet.reference.inspection import Inspection
+    from mmnet.topology.network import Topology
 
 _MOST_UES_LISTED, _WEAKEST_UES = 30, 10
 _LEVELS = {
@@ -38,11 +39,7 @@ def print_network(inspection: "Inspection") -> None:
             )
             print(printable(f"{section:9} {'  '.join(stated)}"))
     print(f"{len(topology.links)} [[link]] and {len(topology.faults)} [[fault]] entries\n")
-    rows = [
-        [o.name, str(len(o.bs)), str(len(o.ue)), f"{o.budget:g}", f"{o.weight:g}"]
-        for o in topology.operators
-    ]
-    print_table(["operator", "BSs", "UEs", "budget", "weight"], rows)
+    _print_terms(topology)
     print()
     rows = []
     for operator in topology.operators:
@@ -77,8 +74,22 @@ def print_network(inspection: "Inspection") -> None:
     )
 
 
+def _print_terms(topology: "Topology") -> None:
+    band, names, rows = topology.band, topology.roster.operators, []
+    for index, operator in enumerate(topology.operators):
+        mhz = band.holding_hz[index] / 1e6, band.bandwidth_hz[index] / 1e6
+        figures = len(operator.bs), len(operator.ue), operator.budget, operator.weight, *mhz
+        pool = [name for name, at in zip(names, band.pool, strict=True) if at == band.pool[index]]
+        partners = ", ".join(name for name in pool if name != operator.name)
+        rows.append([operator.name, *(f"{figure:g}" for figure in figures), partners or "nobody"])
+    header = "operator", "BSs", "UEs", "budget", "weight", "holds\nMHz", "uses\nMHz", "shares with"
+    print_table(header, rows, (0, 7))
+
+
 def show_evaluation(evaluation: "Evaluation", as_json: bool, in_full: bool) -> None:
     """Print a summary, and then each UE's link budget, or on a large network the weakest UEs'."""
+    from mmnet.report.sentences import admissions, failed_blocks, signalling
+
     if as_json:
         print_json(evaluation.document())
         return
@@ -87,10 +98,13 @@ def show_evaluation(evaluation: "Evaluation", as_json: bool, in_full: bool) -> N
     _print_operators(evaluation, measure)
     _print_links("Coordinated links", "steers", evaluation.plan["coordinate"], brief)
     if "on_demand" in evaluation.plan:
-        from mmnet.report.sentences import admissions
-
         _print_links("Links on demand", "may steer", evaluation.plan["on_demand"], brief)
-        print(*admissions(evaluation.on_demand))
+    for remark in (
+        *admissions(evaluation.on_demand),
+        *signalling(evaluation.signalling_mbps),
+        *failed_blocks(evaluation.failed_block_share),
+    ):
+        print(printable(remark))
     print()
     _print_link_budgets(evaluation, measure, brief)
 

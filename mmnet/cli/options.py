@@ -54,7 +54,10 @@ def run_or_newest(given: Path | None, *, unfinished: bool = False) -> Path:
 
 
 def read_topology(
-    source: str, assignments: list[str] | None, flags: Mapping[str, Any] | None = None
+    source: str,
+    assignments: list[str] | None,
+    flags: Mapping[str, Any] | None = None,
+    warn: bool = True,
 ) -> "Topology":
     """Load TOPOLOGY under `--set`, and under those `flags`, by dotted key, that were given."""
     from mmnet.topology.cautions import log_cautions
@@ -62,8 +65,8 @@ def read_topology(
     from mmnet.topology.settings import parse_settings
 
     given = {key: value for key, value in (flags or {}).items() if value is not None}
-    topology = log_cautions(load_topology(source, parse_settings(assignments or []) | given))
+    topology = load_topology(source, parse_settings(assignments or []) | given)
     # The exit need not go through all that was imported. No plug-in is loaded yet, so theirs are
     # still finalised, and their open files flushed.
     gc.freeze()
-    return topology
+    return log_cautions(topology) if warn else topology

@@ -164,7 +164,7 @@ def _document(result: "Audit") -> dict[str, Any]:
 
 
 def _findings(result: "Audit") -> Iterator[str]:
-    from mmnet.report.sentences import admissions
+    from mmnet.report.sentences import admissions, signalling
 
     for name, fates in (("CSI", result.csi), ("power", result.power_reports)):
         if name == "CSI" or fates["sent"]:
@@ -173,6 +173,7 @@ def _findings(result: "Audit") -> Iterator[str]:
                 f"{fates['lost']:,} were lost. The bus refused {fates['refused']:,} more."
             )
     yield from admissions(result.on_demand)
+    yield from signalling(result.signalling_mbps)
     for name, saving in (("Full CSI", result.full_csi), ("The Oracle's plan", result.oracle)):
         if saving is not None:
             yield (

@@ -10,13 +10,15 @@ from rich.cells import cell_len, set_cell_size
 from mmnet.cli.output import print_table, printable, say
 from mmnet.cli.progress import show_progress, time_left
 from mmnet.reference.baselines import BASELINES
+from mmnet.report.sentences import bit_rate
 from mmnet.store.summary import HEADLINE_BASELINE
 from mmnet.study.batch.estimates import CONFIDENCE, Estimate
 from mmnet.study.batch.grid import value_text
-from mmnet.study.batch.measures import GEOMETRIC_MEAN, PERCENTILES, RATES, Row
+from mmnet.study.batch.measures import GEOMETRIC_MEAN, PERCENTILES, RATES, SIGNALLING, Row
 from mmnet.study.batch.runs import Progress, Update
 from mmnet.study.batch.workers import Failure
 from mmnet.study.gains import Performance, PolicyComparison, PolicyResult, VariedComparison
+from mmnet.study.pools import DivisionResult, PoolComparison
 from mmnet.study.sweep import Sweep
 
 _MOST_FAILURES = 10
@@ -25,6 +27,7 @@ _MOST_LINES = 500  # of progress; a larger study shows only some of its runs
 _COLUMNS = 80
 _NAME_CELLS = 25
 _USERS = [f"{percent}th" for percent in PERCENTILES.values()]
+_WAYS = "on the\nair", "within\noperators", "between\noperators"
 
 
 def study_progress(title: str) -> Progress:
@@ -57,12 +60,14 @@ def _latest_run(update: Update) -> str:
     return f"{' '.join(map(value_text, update.labels.values()))}, seed {update.seed}: {result}"
 
 
-def print_study(study: Sweep | PolicyComparison | VariedComparison) -> None:
+def print_study(study: Sweep | PolicyComparison | VariedComparison | PoolComparison) -> None:
     """Print the tables, any verdict, the notes and where the runs are kept."""
     if isinstance(study, Sweep):
         _print_sweep(study)
     elif isinstance(study, VariedComparison):
         _print_varied(study)
+    elif isinstance(study, PoolComparison):
+        _print_pools(study)
     else:
         _print_policies(study)
     _print_sentences(study.notes)
@@ -105,9 +110,8 @@ def print_failures(failures: Sequence[Row]) -> None:
 
 
 def _print_policies(comparison: PolicyComparison) -> None:
-    heading = f"{comparison.name}: {comparison.intervals:,} intervals, {_basis(comparison.seeds)}"
-    _print_sentences([heading, *_measure(comparison), ""])
-    rates, users = [], []
+    _print_heading(comparison)
+    rates, users, csi = [], [], []
     for result in comparison.results:
         is_reference = (result.spectrum, result.policy) == ("exclusive", comparison.reference)
         for name, own in _by_operator(result, result.title + "*" * bool(result.over_budget)):
@@ -116,24 +120,81 @@ def _print_policies(comparison: PolicyComparison) -> None:
             means = _rate_text(own.means[GEOMETRIC_MEAN]), f"{total.mean:.2f}" if total else "-"
             rates.append([name, *means, _cost_text(own.means["mean_cost"]), *against])
             if result.spectrum != "exclusive":
+                csi += [[name, *_signalling(own)]] * (own is result.network)
                 users.append([name, *(_with_interval(own.gain[key], 0) for key in PERCENTILES)])
     header = "geom. mean\nGbit/s", "sum\nGbit/s", "cost", "gain\n%", "its interval"
     print_table(["spectrum and policy\n  operator", *header], rates)
     print()
     print_table(["gain in % of the user\nat this percentile", *_USERS], users)
     print()
+    print_table(["CSI in Mbit/s", *_WAYS], csi)
+    print()
     _print_sentences(_conclusions(comparison))
+
+
+def _print_pools(comparison: PoolComparison) -> None:
+    _print_heading(comparison)
+    rows = []
+    for division in comparison.divisions:
+        verdict = (
+            "left by " + "+".join(division.leavers[0]) if division.leavers else division.verdict
+        )
+        rows.append([_pools_text(division), "", "", "", _shortened(verdict, 20)])
+        for name, own in division.operators.items():
+            gain = _with_interval(own.gain[GEOMETRIC_MEAN])
+            gain = "reference" if division is comparison.divisions[0] else gain
+            label, between = _shortened(f"  {name}", 12), _signalling(own)[-1]
+            rows.append([label, _rate_text(own.means[GEOMETRIC_MEAN]), gain, between, ""])
+    header = "pools\n  operator", "geom. mean\nGbit/s", "gain in %", "Mbit/s\nto others", "verdict"
+    print_table(header, rows, (0, 4))
+    print()
+    _print_sentences(_pool_conclusions(comparison))
+
+
+def _pool_conclusions(comparison: PoolComparison) -> Iterator[str]:
+    holdings = ", ".join(f"{name} {mhz:g}" for name, mhz in comparison.holding_mhz.items())
+    yield (
+        f"Every run is under {comparison.policy}. Gains are over each operator's own holding "
+        f"({holdings} MHz). A group leaves for a pool of its own if each of its members gains."
+    )
+    for division in comparison.divisions:
+        if division.verdict == "stable":
+            yield f"{_pools_text(division)} is stable: no operator or group would leave it."
+        elif division.verdict == "in doubt":
+            groups = " or ".join(map("+".join, division.possible_leavers))
+            lean = "stable" if division.stable_in_the_mean else "unstable"
+            yield (
+                f"The seeds cannot tell whether {_pools_text(division)} is stable, since {groups} "
+                f"may gain as a pool. By the means it is {lean}; more --seeds may tell."
+            )
+    if all(division.leavers for division in comparison.divisions):
+        yield "No division is stable: some group would leave each."
+
+
+def _pools_text(division: DivisionResult) -> str:
+    return " | ".join(map("+".join, division.pools))
+
+
+def _print_heading(comparison: PolicyComparison | PoolComparison) -> None:
+    heading = f"{comparison.name}: {comparison.intervals:,} intervals, {_basis(comparison.seeds)}"
+    _print_sentences([heading, *_measure(comparison), ""])
+
+
+def _signalling(own: Performance) -> list[str]:
+    return [bit_rate(mbps.mean) if (mbps := own.means[way]) else "-" for way in SIGNALLING]
 
 
 def _print_varied(comparison: VariedComparison) -> None:
     (key,), points = comparison.vary, comparison.points
     _print_sentences([f"{comparison.name}: {_basis(comparison.seeds)}", *_measure(*points), ""])
-    rows = []
+    rows, csi = [], []
     verdicts: dict[str, list[tuple[str, str]]] = {}
     for point in points:
         value, best = value_text(point.settings[key]), point.best_shared
         first_cell = _shortened(value, 12)
         for result in (r for r in point.results if r is best or r.spectrum == "adaptive"):
+            title = _shortened(result.title, _NAME_CELLS)
+            csi.append([first_cell, title, *_signalling(result.network)])
             for name, own in _by_operator(result, result.title):
                 gains = (_percent(own.gain[percentile], 0) for percentile in PERCENTILES)
                 rows.append([first_cell, name, _with_interval(own.gain[GEOMETRIC_MEAN]), *gains])
@@ -142,6 +203,8 @@ def _print_varied(comparison: VariedComparison) -> None:
             verdicts.setdefault(name, []).append((value, _verdict(own.gain[GEOMETRIC_MEAN])))
     header = "spectrum and policy\n  operator", "gain in % of the\ngeometric mean"
     print_table([_key_header(key), *header, *(f"{nth}\nuser" for nth in _USERS)], rows, (0, 1))
+    print()
+    print_table([_key_header(key), "CSI in Mbit/s", *_WAYS], csi, (0, 1))
     print()
     sentences = [
         "Gains are over exclusive spectrum under its best plan, for the best shared policy within "
@@ -170,7 +233,7 @@ def _by_operator(result: PolicyResult, title: str) -> Iterator[tuple[str, Perfor
         yield _shortened(f"  {name}", _NAME_CELLS), own
 
 
-def _measure(*comparisons: PolicyComparison) -> list[str]:
+def _measure(*comparisons: PolicyComparison | PoolComparison) -> list[str]:
     files = any(comparison.traffic == "files" for comparison in comparisons)
     return ["Under file traffic, each UE counts with its user throughput."] * files
 

@@ -39,6 +39,14 @@ def compare(
     vary: Annotated[
         list[str] | None, option("KEY=VALUE,VALUE", "Compare at each value, and draw the gains.")
     ] = None,
+    pools: Annotated[
+        bool,
+        typer.Option(
+            "--pools",
+            help="Try every division of the operators into pools, under one policy; by default "
+            "strongest-nulls.",
+        ),
+    ] = False,
     out: Annotated[
         Path | None, option("DIR", "The folder; by default one in comparisons/.")
     ] = None,
@@ -54,10 +62,12 @@ def compare(
     """
     from mmnet.study.batch.grid import parse_vary
     from mmnet.study.compare import CompareStudy
+    from mmnet.study.pools import PoolStudy
 
-    network = read_topology(topology, assignments, {"run.intervals": intervals})
+    network = read_topology(topology, assignments, {"run.intervals": intervals}, warn=False)
     names = None if policies is None else policies.replace(",", " ").split()
-    study = CompareStudy(network, seeds=seeds, policies=names, vary=parse_vary(vary or []) or None)
+    kind = PoolStudy if pools else CompareStudy
+    study = kind(network, seeds=seeds, policies=names, vary=parse_vary(vary or []) or None)
     folder = out or (study.default_folder if os.access(".", os.W_OK) else None)
     _conduct(study, network.name, folder, workers, scheduler, as_json)
 
@@ -81,7 +91,7 @@ def sweep(
     from mmnet.study.batch.grid import parse_vary
     from mmnet.study.sweep import SweepStudy
 
-    network = read_topology(topology, assignments, {"run.intervals": intervals})
+    network = read_topology(topology, assignments, {"run.intervals": intervals}, warn=False)
     study = SweepStudy(network, parse_vary(vary), seeds)
     _conduct(study, network.name, out or study.default_folder, workers, scheduler, as_json)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from mmnet.mac.signalling import WAYS
 from mmnet.mac.tariff import Tariff
 from mmnet.store.summary import BASELINE_TITLES, HEADLINE_BASELINE, Summary, gain_key
 from mmnet.topology.network import Topology
@@ -19,6 +20,7 @@ _MEANS = (
     *("strongest_geometric_mean_gbps", "gain_over_strongest"),
     *("strongest_nulls_geometric_mean_gbps", "gain_over_strongest_nulls"),
 )
+_OWN = ("budget", "bandwidth_mhz", "failed_block_share")
 _ENDINGS = {"failed": "failed", "interrupted": "was interrupted", "running": "is still going"}
 
 
@@ -35,13 +37,14 @@ def key_figures(run: "RunData") -> dict[str, Any]:
         },
         "operators": {
             name: {
-                **{key: summary["operators"][name].get(key) for key in (*_MEANS, "budget")},
+                **{key: summary["operators"][name].get(key) for key in (*_MEANS, *_OWN)},
                 "mean_cost": float(run.mean_cost[operator]),
                 "peak_cost": summary["peak_cost"][name],
                 "closest_cost": float(closest_cost[operator]),
             }
             for operator, name in enumerate(run.topology.roster.operators)
         },
+        "signalling_mbps": summary.get("signalling_mbps"),
         "caveats": list(caveats(run)),
     }
 
@@ -128,6 +131,25 @@ def facts(summary: Summary, topology: Topology) -> Iterator[str]:
         text = "Handovers: {count:,}, of which {reversed:,} were reversed within a second."
         yield text.format(**summary["handovers"])
     yield from admissions(summary.get("on_demand"))
+    yield from signalling(summary.get("signalling_mbps"))
+    operators = summary["operators"].items()
+    yield from failed_blocks({name: own.get("failed_block_share") for name, own in operators})
+
+
+def signalling(mbps: Mapping[str, Mapping[str, float]] | None) -> Iterator[str]:
+    """Say what the CSI weighs, from the Mbit/s of each operator's UEs by way."""
+    if mbps:
+        air, within, between = (bit_rate(sum(own[way] for own in mbps.values())) for way in WAYS)
+        yield f"CSI in Mbit/s: {air} on the air, {within} within operators, {between} between them."
+        if any(crossing := [own["inter_operator"] for own in mbps.values()]):
+            parts = [f"{name} {bit_rate(own)}" for name, own in zip(mbps, crossing, strict=True)]
+            yield f"Between operators, by the UEs' operator: {some(parts)}."
+
+
+def failed_blocks(shares: Mapping[str, float | None] | None) -> Iterator[str]:
+    """Say how link adaptation fared for each operator that has a share of failed blocks."""
+    if parts := [f"{name} {own:.1%}" for name, own in (shares or {}).items() if own is not None]:
+        yield f"Blocks that failed at the first try: {some(parts)}."
 
 
 def admissions(fates: Mapping[str, int] | None) -> Iterator[str]:
@@ -174,6 +196,11 @@ def gain(share: float | None) -> str:
 def rate(gbps: float | None) -> str:
     """Show a rate to three digits."""
     return "-" if gbps is None else f"{gbps:#.3g}".removesuffix(".")
+
+
+def bit_rate(mbps: float) -> str:
+    """Show Mbit/s of signalling."""
+    return f"{mbps:,.0f}" if mbps >= 100 else f"{mbps:.3g}"
 
 
 def price(cost: float) -> str:

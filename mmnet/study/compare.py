@@ -4,7 +4,7 @@ Every figure comes from a whole run over the bus, so faults, changes of the netw
 of learning all count. Equal seeds give equal fading and equal files, whatever the policy.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from mmnet.reference.baselines import BASELINES, STRONGEST
 from mmnet.reference.controller_factory import why_no_oracle
 from mmnet.reference.inspection import POLICIES, check_methods
 from mmnet.store.summary import HEADLINE_BASELINE
-from mmnet.study.batch.grid import checked_axes, grid, write_rows
+from mmnet.study.batch.grid import checked_axes, grid, value_text, write_rows
 from mmnet.study.batch.journal import RunKey, identity
 from mmnet.study.batch.measures import UE_COLUMNS, Row, seed_range
 from mmnet.study.batch.runs import Case, Outcome, Study
@@ -27,9 +27,9 @@ from mmnet.topology.reader import with_settings
 
 OWN_POLICY = "own"  # the name of a policy that is passed as an object
 ADAPTIVE = "adaptive"  # in a list of policies: `hybrid`, choosing the spectrum too
+COORDINATING = ("intra-operator", "full")  # rules that take no heed of the budget
 
 _DEFAULT_POLICIES = (*BASELINES, "distributed", "hybrid", "oracle", ADAPTIVE)
-_COORDINATING = ("intra-operator", "full")  # rules that take no heed of the budget
 _NO_BUDGET = 1e18
 
 
@@ -65,7 +65,7 @@ class CompareStudy(Study[PolicyComparison | VariedComparison]):
             if isinstance(point.topology, Topology)  # `grid` refuses a lone key's bad values
         ]
         self._cases = [
-            _case(settings, network, spectrum, policy, plugins)
+            policy_case(settings, network, spectrum, policy, plugins)
             for settings, network in self._points
             for spectrum, policy in _spectra_and_policies(network, policies, plugins)
         ]
@@ -95,21 +95,17 @@ class CompareStudy(Study[PolicyComparison | VariedComparison]):
     def _at(
         self, settings: Row, topology: Topology, outcomes: Mapping[RunKey, Outcome]
     ) -> PolicyComparison:
-        rows: list[Row] = []
-        failures: list[Row] = []
-        ues: list[Row] = []
-        for index, case in enumerate(self._cases):
-            for seed in self._seeds if settings.items() <= case.labels.items() else ():
-                run, outcome = case.labels | {"seed": seed}, outcomes[index, seed]
-                if isinstance(outcome, Failure):
-                    failures.append(run | {"error": outcome.cause})
-                else:
-                    network, *operators = (run | row for row in outcome)
-                    listed: Any = network.pop("ues", ())  # the runs of an earlier release have none
-                    ues += [run | dict(zip(UE_COLUMNS, ue, strict=True)) for ue in listed]
-                    rows += [network, *operators]
+        rows, failures, ues = run_rows(
+            (case.labels | {"seed": seed}, outcomes[index, seed])
+            for index, case in enumerate(self._cases)
+            if settings.items() <= case.labels.items()
+            for seed in self._seeds
+        )
         reference, results = policy_results(topology, rows)
-        notes = list(_notes(topology, rows))
+        notes = list(study_notes(topology, rows))
+        reason = why_no_oracle(topology, topology.run.intervals)
+        if reason and all(row["policy"] != "oracle" for row in rows):
+            notes.append(reason)
         if not self._lists_baseline:
             leads = [r.gain_over_strongest_nulls for r in results if r.spectrum == "shared"]
             if sum(lead is not None and lead.mean >= 0 for lead in leads) == 1:  # only its own
@@ -134,6 +130,22 @@ class CompareStudy(Study[PolicyComparison | VariedComparison]):
             settings=settings,
             ues=ues,
         )
+
+
+def run_rows(runs: Iterable[tuple[Row, Outcome]]) -> tuple[list[Row], list[Row], list[Row]]:
+    """Return the rows of measures, of failures and of UEs, from each run's labels and outcome."""
+    rows: list[Row] = []
+    failures: list[Row] = []
+    ues: list[Row] = []
+    for run, outcome in runs:
+        if isinstance(outcome, Failure):
+            failures.append(run | {"error": outcome.cause})
+        else:
+            network, *operators = (run | row for row in outcome)
+            listed: Any = network.pop("ues", ())  # the runs of an earlier release have none
+            ues += [run | dict(zip(UE_COLUMNS, ue, strict=True)) for ue in listed]
+            rows += [network, *operators]
+    return rows, failures, ues
 
 
 def _checked_axis(vary: Mapping[str, Sequence[Any]], seeds: int) -> dict[str, list[Any]]:
@@ -167,7 +179,9 @@ def _spectra_and_policies(
     ]
 
 
-def _case(settings: Row, topology: Topology, spectrum: str, policy: str, plugins: Plugins) -> Case:
+def policy_case(
+    settings: Row, topology: Topology, spectrum: str, policy: str, plugins: Plugins
+) -> Case:
     """Return what one policy runs with; refuse now what could not run."""
     if policy != OWN_POLICY:
         plugins = replace(plugins, policy=None)
@@ -176,17 +190,20 @@ def _case(settings: Row, topology: Topology, spectrum: str, policy: str, plugins
         topology, {"radio.spectrum": spectrum, "cloud.policy": policy, "cloud.roaming": roaming}
     )
     check_methods(Links.of(network), plugins)
-    if policy in _COORDINATING:
+    if policy in COORDINATING:
         network = with_settings(network, {"operator.*.budget": _NO_BUDGET})
     labels = settings | {"spectrum": spectrum, "policy": policy}
     return Case(labels, network, plugins, compared=True)
 
 
-def _notes(topology: Topology, rows: Sequence[Row]) -> Iterator[str]:
+def study_notes(topology: Topology, rows: Sequence[Row]) -> Iterator[str]:
     """Say what a reader could not tell from the figures."""
     end = topology.run.intervals
     if len(topology.operators) == 1:
         yield "There is one operator, so its exclusive slice is the whole band."
+    elif len({*topology.on_spectrum("shared").band.pool}) > 1:
+        pools = value_text(topology.radio.pools)
+        yield f"Operators share only within radio.pools = {pools}; any other keeps to its holding."
     if topology.cloud.roaming:
         yield "Roaming needs the shared band, so the gains are of sharing and roaming together."
     if any(row["overloaded"] for row in rows):
@@ -198,8 +215,6 @@ def _notes(topology: Topology, rows: Sequence[Row]) -> Iterator[str]:
         yield "The faults act on every run; the Oracle chooses its plan without knowing of them."
     if any(0 < change < end for change in topology.changes):
         yield "The network changes; the baselines and the Oracle plan anew at each change."
-    if (reason := why_no_oracle(topology, end)) and all(row["policy"] != "oracle" for row in rows):
-        yield reason
     starts = [*topology.changes, *(fault.from_interval for fault in topology.faults)]
     if late := [start for start in starts if start >= end]:
         yield (

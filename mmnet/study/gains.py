@@ -133,10 +133,9 @@ def _result(
     topology: Topology, rows: list[Row], reference: list[Row], rule: list[Row]
 ) -> PolicyResult:
     spectrum, policy = rows[0]["spectrum"], rows[0]["policy"]
-    groups, theirs = grouped(rows, "operator"), grouped(reference, "operator")
-    operators = {name: _performance(group, theirs.get(name, [])) for name, group in groups.items()}
+    groups, operators = grouped(rows, "operator"), performances(rows, reference)
     network = operators.pop(whole := network_name(topology.roster.operators))
-    over_rule = _performance(groups[whole], grouped(rule, "operator").get(whole, []))
+    over_rule = performances(groups[whole], rule)[whole]
     over_budget, worse_off = {}, {}
     for (name, own), limit in zip(operators.items(), Tariff.of(topology).limit, strict=True):
         if (peak := max(row["peak_cost"] for row in groups[name])) > limit:
@@ -146,6 +145,12 @@ def _result(
             worse_off[name] = losses
     lead = over_rule.gain[GEOMETRIC_MEAN]
     return PolicyResult(spectrum, policy, network, operators, over_budget, worse_off, lead)
+
+
+def performances(rows: list[Row], reference: list[Row]) -> dict[str, Performance]:
+    """Return how the network and each operator fare in these runs, against their seeds' others."""
+    groups, theirs = grouped(rows, "operator"), grouped(reference, "operator")
+    return {name: _performance(group, theirs.get(name, [])) for name, group in groups.items()}
 
 
 def _performance(rows: list[Row], reference: list[Row]) -> Performance:

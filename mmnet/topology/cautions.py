@@ -1,7 +1,7 @@
 """What is doubtful in a topology, though it can run: ignored keys, and inputs out of range."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import compress
 
 import numpy as np
@@ -20,10 +20,18 @@ _FEWEST_PATHS_TO_JUDGE = 3
 _BEYOND_THE_MAP_M = 100
 
 
-def cautions(topology: Topology) -> list[str]:
-    """Return a sentence for each doubt, in the form "key: cause"."""
+def cautions(topology: Topology, variants: Sequence[Topology] = ()) -> list[str]:
+    """Return a sentence for each doubt, in the form "key: cause".
+
+    A key is not set in vain if it has an effect in one of the `variants` that a study runs.
+    """
+
+    def in_vain_throughout(sentence: str) -> bool:
+        key = "".join(sentence.partition(": has no effect")[:2])
+        return all(any(s.startswith(key) for s in keys_without_effect(v)) for v in variants)
+
     return [
-        *keys_without_effect(topology),
+        *filter(in_vain_throughout, keys_without_effect(topology)),
         *_keys_at_odds(topology),
         *_tracks(topology),
         *_buildings(topology),
@@ -33,9 +41,9 @@ def cautions(topology: Topology) -> list[str]:
     ]
 
 
-def log_cautions(topology: Topology) -> Topology:
+def log_cautions(topology: Topology, variants: Sequence[Topology] = ()) -> Topology:
     """Log each caution as a warning, and hand the topology back."""
-    for caution in cautions(topology):
+    for caution in cautions(topology, variants):
         _log.warning("warning: %s: %s", topology.source, caution)
     return topology
 

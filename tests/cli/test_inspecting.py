@@ -3,8 +3,10 @@ import json
 import pytest
 
 from mmnet import evaluate, load_topology
-from mmnet.cli.network_display import show_evaluation
+from mmnet.cli.network_display import print_network, show_evaluation
 from mmnet.cli.output import print_table
+from mmnet.reference.inspection import inspect_network
+from tests.bus.test_rates_and_terms import three_operators
 
 
 def test_the_oracles_output_is_a_plan_file_that_evaluate_agrees_with(mmnet, tmp_path):
@@ -49,6 +51,7 @@ def test_an_evaluation_lists_the_links_on_demand_and_what_became_of_them(capsys)
     assert (
         "Links on demand: 2\n  bs1 may steer nulls toward ue6, ue7\n"
         "Of 40 reports wanted on demand, 20 were admitted and 20 deferred.\n"
+        "CSI in Mbit/s: 1.76 on the air, 0 within operators, 0.16 between them.\n"
     ) in capsys.readouterr().out
 
 
@@ -58,6 +61,19 @@ def test_check_prints_the_resolved_network(mmnet):
     assert network["out_of_coverage"] == ["ue1"]
     assert network["cloud"]["solver"] == "greedy"
     assert "Out of coverage: ue1" in mmnet.run("check", "toy", "--set", moved).stdout
+
+
+def test_check_shows_what_each_operator_holds_and_with_whom_it_shares(capsys):
+    print_network(inspect_network(three_operators(pools=[["a", "c"]])))
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+    terms = {row[0]: " ".join(row[5:]) for row in rows if row and row[0] in ("a", "b", "c")}
+    assert terms == {"a": "400 500 c", "b": "200 200 nobody", "c": "100 500 a"}
+
+
+def test_an_evaluation_gives_the_blocks_that_failed(capsys):
+    evaluation = evaluate(three_operators(link_adaptation="reported"), samples=50)
+    show_evaluation(evaluation, as_json=False, in_full=False)
+    assert f"first try: a {evaluation.failed_block_share['a']:.1%}, b " in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("command", ["check", "evaluate", "oracle"])

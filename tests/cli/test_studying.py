@@ -24,6 +24,12 @@ def test_compare_prints_one_json_object(mmnet):
     assert answer["results"][-1]["over_budget"] == {"blue": 202}
 
 
+def test_compare_tries_the_pools(mmnet):
+    done = mmnet.run("compare", "cells.toml", "--pools", "--seeds", 2, "--workers", 1)
+    assert done.returncode == 0
+    assert "blue | red is stable: no operator or group would leave it." in done.stdout
+
+
 def test_the_same_command_continues_after_ctrl_c_and_after_a_kill(mmnet, tmp_path):
     command = ["sweep", "cells.toml", "--vary", "radio.bs_antennas=4,8", "--seeds", 12]
     command += ["--intervals", 4000, "--workers", 1, "--json"]

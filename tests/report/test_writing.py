@@ -32,6 +32,8 @@ def test_the_command_writes_a_self_contained_page_and_its_figures(learnt, monkey
     assert end["plan"] == pytest.approx(mmnet.evaluate("toy", summary["plan"]).geometric_mean_gbps)
     assert end["oracle"] > 1.1 * end["closest"]
     assert run["operators"]["red"]["closest_cost"] == 5
+    assert run["signalling_mbps"] == summary["signalling_mbps"]
+    assert "CSI in Mbit/s: " in html
 
 
 def test_runs_with_one_name_are_reported_apart(fixed, tmp_path, monkeypatch):

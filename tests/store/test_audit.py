@@ -6,6 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from mmnet.cli import app
+from mmnet.cli.run_display import print_summary
 from mmnet.mac.plan import Plan
 from mmnet.mac.tariff import Tariff
 from mmnet.plugins import Plugins
@@ -36,6 +37,7 @@ def test_an_honest_run_passes_and_its_saving_is_stated(original):
     assert result["all_csi_cost"] == {"blue": 1055, "red": 1055}
     assert result["reports_saved"] == pytest.approx(1 - 11 / 40)
     assert result["cost_saved"] == pytest.approx(1 - 110 / 2110)
+    assert list(result["signalling_mbps"]["red"].values()) == pytest.approx([0.96, 0, 0.16])
     assert result["lost_reports"] == open_run(original).summary["csi"]["lost"] > 0
     assert result["oracle"]["mean_cost"] == {"blue": 105, "red": 105}
     assert result["oracle"]["cost_saved"] == pytest.approx(1 - 110 / 210)
@@ -93,6 +95,10 @@ FOREIGN_PLAN = '[{"start": 0, "stop": 5, "plan": {"serving": {"ue1": "bs2"}}}]'
         ),
         (in_text("summary.json", '"red": 105.0', '"red": 5.0'), "peak_cost of red is 5.0"),
         (
+            in_text("summary.json", '"inter_operator": 0.16', '"inter_operator": 0.15'),
+            "signalling_mbps of red of inter_operator is 0.15, but the records give 0.16",
+        ),
+        (
             in_text("frames.jsonl", '"departures": []', f'"departures": {FOREIGN_PLAN}'),
             "ue1 followed a plan of no frame",
         ),
@@ -110,6 +116,31 @@ def test_the_audit_does_not_rest_on_the_tariff_that_the_bus_uses(tmp_path, monke
     monkeypatch.setattr(Tariff, "price", lambda *args, **keys: price(*args, **keys) / 2)
     run = launch(toy(), out=tmp_path, placement="inline")
     assert "the ledger charges blue 2.5, but its reports cost 5" in audit(run.path).problems[0]
+
+
+def test_the_audit_does_not_rest_on_the_size_that_the_summary_gives_a_report(tmp_path, monkeypatch):
+    monkeypatch.setattr("mmnet.mac.signalling.report_bits", lambda _: 80)
+    run = launch(toy(), out=tmp_path, placement="inline")
+    assert "of blue of air is 0.4, but the records give 0.8" in audit(run.path).problems[0]
+
+
+def test_launch_and_audit_give_the_same_mbps_for_every_way(tmp_path, capsys):
+    radio = {"radio__subbands": 2, "radio__feedback_bits": 4, "radio__csi_period_intervals": 4}
+    channel = {"model": "3gpp-umi", "fading": "doppler"}
+    topology = toy(40, channel=channel, radio__link_adaptation="reported", **radio)
+    plan = Plan.of(closest_plan(topology).serving, [(0, 5), (1, 0)])
+    run = launch(topology, out=tmp_path, placement="inline", plan=plan)
+    print_summary(run)
+    launched, audited = capsys.readouterr().out, CliRunner().invoke(app, ["audit", str(tmp_path)])
+    said = (
+        "CSI in Mbit/s: 0.48 on the air, 0.04 within operators, 0.04 between them.\n"
+        "Between operators, by the UEs' operator: blue 0, red 0.04.\n"
+    )
+    assert audited.exit_code == 0
+    assert said in launched
+    assert said in audited.stdout
+    failed = run.summary["operators"]["blue"]["failed_block_share"]
+    assert f"Blocks that failed at the first try: blue {failed:.1%}, red " in launched
 
 
 def test_prices_by_pair_and_the_bs_as_payer_are_recomputed(tmp_path):

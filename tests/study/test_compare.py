@@ -10,11 +10,18 @@ from mmnet.cli.study_display import print_study
 from mmnet.errors import InputError
 from mmnet.plugins import Plugins
 from mmnet.reference.evaluation import evaluate_plan
-from mmnet.report.figures.study_figures import distribution_figure, gain_figure, save_study_figure
+from mmnet.report.figures.study_figures import (
+    distribution_figure,
+    gain_figure,
+    save_study_figure,
+    signalling_figure,
+)
 from mmnet.study.batch import runs
 from mmnet.study.batch.estimates import Estimate
 from mmnet.study.compare import CompareStudy
 from mmnet.topology.reader import load_topology, with_settings
+from mmnet.topology.writer import save_topology
+from tests.bus.test_rates_and_terms import three_operators
 from tests.study.two_cells import two_cells
 
 MEAN = "geometric_mean_gbps"
@@ -252,3 +259,60 @@ def test_an_interrupted_comparison_does_only_what_is_missing(tmp_path):
     assert (tmp_path / "distributions.png").exists()
     with pytest.raises(InputError, match="differs in: topology, policies"):
         compare(two_cells(), **options | {"policies": ["strongest"]})
+
+
+def test_a_journal_without_the_mbps_is_continued(tmp_path, capsys):
+    options = {"seeds": 1, "policies": ["closest"], "vary": {"run.block": [50]}, "out": tmp_path}
+    compare(two_cells(), **options)
+    journal = tmp_path / "journal.jsonl"
+    first, *runs, _ = map(json.loads, journal.read_text().splitlines())
+    for row in (row for run in runs for row in run["rows"]):
+        del row["air_mbps"], row["intra_operator_mbps"], row["inter_operator_mbps"]
+    journal.write_text("".join(json.dumps(line) + "\n" for line in (first, *runs)))
+    again = compare(two_cells(), **options)
+    assert (again.resumed, again.points[0].results[0].network.means["air_mbps"]) == (2, None)
+    assert "shared closest 0.64 0 0" in printed(again, capsys)
+
+
+def test_the_gain_is_drawn_against_the_mbps_between_operators(tmp_path, capsys):
+    vary = {"operator.*.budget": [250, 5, 150]}
+    budgets = compare(two_cells(), out=tmp_path, seeds=1, policies=["strongest-nulls"], vary=vary)
+    gains = [shared(p, "strongest-nulls").operators["red"].gain[MEAN].mean for p in budgets.points]
+    panels = {axes.get_title(): axes for axes in signalling_figure(budgets).axes}
+    line = panels["red"].containers[0].lines[0]
+    assert list(line.get_xdata()) == pytest.approx([0, 0.32, 0.64])  # 160 bits a link and ms
+    assert list(line.get_ydata()) == [gains[1], gains[2], gains[0]]
+    assert [text.get_text() for text in panels["red"].artists[0].get_children()] == [
+        "5",
+        "150",
+        "250",
+    ]
+    assert "150 shared strongest-nulls 0.96 0 0.32" in printed(budgets, capsys)
+    save_study_figure(budgets)
+    assert (tmp_path / "signalling.png").exists()
+
+
+def test_pools_are_held_against_each_operators_own_holding():
+    topology = three_operators(pools=[["a", "c"]])
+    comparison = compare(topology, seeds=1, policies=["closest", "full"])
+    _, a, _, _ = rows(comparison, spectrum="exclusive", policy="closest")
+    alone = evaluate_plan(three_operators("a"), samples=300)
+    assert a[MEAN] == pytest.approx(alone.geometric_mean_gbps, rel=1e-4)
+    b = shared(comparison, "full").operators["b"]
+    assert (b.gain[MEAN].mean, b.means["inter_operator_mbps"].mean) == (pytest.approx(0), 0)
+    assert 'only within radio.pools = [["a", "c"]]' in comparison.notes[0]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"radio.acir_db": 20},
+        {"radio.spectrum": "exclusive", "radio.pools": [["blue", "red"]]},
+        {"radio.spectrum": "exclusive", "backhaul.inter_operator_intervals": 2},
+    ],
+)
+def test_only_a_key_that_no_run_reads_is_warned_of(settings, tmp_path, caplog):
+    save_topology(two_cells(settings | {"radio.bler_target": 0.2}), tmp_path / "cells.toml")
+    mmnet.compare(tmp_path / "cells.toml", policies=["closest"], seeds=1, workers=1)
+    (warning,) = (message for message in caplog.messages if "no effect" in message)
+    assert "radio.bler_target" in warning

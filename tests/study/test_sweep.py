@@ -46,6 +46,7 @@ def test_a_row_is_what_that_run_gives(done):
     assert (network["fault.0.probability"], network["seed"]) == (0.5, 2)
     assert network["geometric_mean_gbps"] == alone["geometric_mean_gbps"]
     assert second["sum_rate_gbps"] == alone["operators"]["red"]["sum_rate_gbps"]
+    assert second["air_mbps"] == alone["signalling_mbps"]["red"]["air"] == network["air_mbps"] / 2
 
 
 def test_a_point_is_held_against_strongest_nulls_as_a_run_is(capsys):

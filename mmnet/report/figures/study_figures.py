@@ -1,15 +1,18 @@
 """The figures of `sweep` and `compare --vary`: estimates against the values of a key."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import ScaledTranslation
 
+from mmnet.report.figures.point_labels import PointLabels
 from mmnet.report.figures.style import (
     INK,
     PAGE_IN,
@@ -23,32 +26,45 @@ from mmnet.report.figures.style import (
 )
 from mmnet.study.batch.estimates import CONFIDENCE, Estimate
 from mmnet.study.batch.grid import is_number, value_text
-from mmnet.study.batch.measures import GEOMETRIC_MEAN, PERCENTILES, RATES, grouped, network_name
-from mmnet.study.gains import PolicyComparison, VariedComparison
+from mmnet.study.batch.measures import (
+    BETWEEN_OPERATORS,
+    GEOMETRIC_MEAN,
+    PERCENTILES,
+    RATES,
+    grouped,
+    network_name,
+)
+from mmnet.study.batch.runs import Results
+from mmnet.study.gains import Performance, PolicyComparison, PolicyResult, VariedComparison
 from mmnet.study.sweep import Sweep
 
 _MOST_OPERATORS = 4  # the CSV has them all
 _MOST_TICKS, _MOST_ROWS = 7, 5
 _ASIDE_IN = 0.025
+_UNDER_A_RISING_CURVE = 0.1, -0.1  # the side of a point on which its label stands
+_GAIN_TITLE = "gain in geometric mean\nover exclusive spectrum"
 _BEYOND_ANY_AXIS = 1e4  # stands for the end of an interval that has none
 
 Curve = dict[str, Estimate | None]  # by the text of the key's value
 Curves = dict[str, dict[str, dict[str, Estimate | None]]]  # by label, first key's value and rate
 
 
-def save_study_figure(study: Sweep | PolicyComparison | VariedComparison) -> None:
+def save_study_figure(study: Results) -> None:
     """Write a study's figures into its folder as PDF and PNG, if it has a folder and results."""
     if study.folder is None:
         return
-    if isinstance(study, Sweep):
-        if len(study.failures) < len(study.rows):
-            save_figure(sweep_figure(study), Path(study.folder), "sweep")
-        return
-    points = study.points if isinstance(study, VariedComparison) else [study]
-    if isinstance(study, VariedComparison) and any(point.reference for point in points):
-        save_figure(gain_figure(study), Path(study.folder), "compare")
+    folder = Path(study.folder)
+    if isinstance(study, Sweep) and len(study.failures) < len(study.rows):
+        save_figure(sweep_figure(study), folder, "sweep")
+    points = [study] if isinstance(study, PolicyComparison) else []
+    if isinstance(study, VariedComparison):
+        points = study.points
+        if any(point.reference for point in points):
+            save_figure(gain_figure(study), folder, "compare")
+            if any(row.get(BETWEEN_OPERATORS) for row in study.rows):
+                save_figure(signalling_figure(study), folder, "signalling")
     if points := [point for point in points if point.ues]:
-        save_figure(distribution_figure(points), Path(study.folder), "distributions")
+        save_figure(distribution_figure(points), folder, "distributions")
 
 
 @styled()
@@ -76,41 +92,81 @@ def gain_figure(comparison: VariedComparison) -> Figure:
     The upper row has each affordable policy's gain in the geometric mean. The lower row has the
     gain of three percentile users under the best shared policy at each value.
     """
-    (key,) = comparison.vary
-    points = {value_text(point.settings[key]): point for point in comparison.points}
-    operators = list(dict.fromkeys(name for point in points.values() for name in point.budget))
-    columns = [None, *operators[:_MOST_OPERATORS]]
-    figure = new_figure(PAGE_IN, 4.4)
+    columns, figure = _columns(comparison), new_figure(PAGE_IN, 4.4)
     figure.suptitle(_heading(comparison), fontsize=8)
     upper, lower = figure.subfigures(2, squeeze=False).flat
     rows = (band.subplots(1, len(columns), sharey=True) for band in (upper, lower))
-    for operator, top, bottom in zip(columns, *rows, strict=True):
+    for (operator, heading), top, bottom in zip(columns.items(), *rows, strict=True):
         policies: dict[str, Curve] = {}
         users: dict[str, Curve] = {
             f"{percent}th percentile": {} for percent in PERCENTILES.values()
         }
-        for x, point in points.items():
-            for result in point.results:
-                own = result.network if operator is None else result.operators.get(operator)
-                if own and result.spectrum != "exclusive" and not result.over_budget:
-                    policies.setdefault(plain_text(result.title), {})[x] = own.gain[GEOMETRIC_MEAN]
-                if own and result is point.best_shared:
-                    for curve, percentile in zip(users.values(), PERCENTILES, strict=True):
-                        curve[x] = own.gain[percentile]
+        for x, point, result, own in _affordable(comparison, operator):
+            policies.setdefault(plain_text(result.title), {})[x] = own.gain[GEOMETRIC_MEAN]
+            if result is point.best_shared:
+                for curve, percentile in zip(users.values(), PERCENTILES, strict=True):
+                    curve[x] = own.gain[percentile]
         for axes, curves, first in (top, policies, 0), (bottom, users, 4):
             _draw_estimates(axes, comparison.vary, curves, first)
             axes.axhline(0, color=INK, linewidth=0.7)
-        top.set_title("whole network" if operator is None else plain_text(operator, 18))
-    titles = (
-        "gain in geometric mean\nover exclusive spectrum",
-        "gain of users under\nthe best shared policy",
-    )
+        top.set_title(heading)
+    titles = _GAIN_TITLE, "gain of users under\nthe best shared policy"
     for band, title in zip((upper, lower), titles, strict=True):
         _fit_to_means(band.axes)
         band.axes[0].yaxis.set_major_formatter(PercentFormatter(1))
         band.axes[0].set_ylabel(title)
         band.legend(*band.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
+
+
+@styled()
+def signalling_figure(comparison: VariedComparison) -> Figure:
+    """Return each affordable policy's gain against all the CSI that crosses between operators."""
+    (key,), columns, figure = comparison.vary, _columns(comparison), new_figure(PAGE_IN, 2.8)
+    row = figure.subplots(1, len(columns), sharex=True, sharey=True)
+    for axes, (operator, heading) in zip(row, columns.items(), strict=True):
+        curves: dict[str, list[tuple[float, str, Estimate]]] = {}
+        for x, _, result, own in _affordable(comparison, operator):
+            mbps, gain = result.network.means[BETWEEN_OPERATORS], own.gain[GEOMETRIC_MEAN]
+            if mbps and gain:
+                curves.setdefault(plain_text(result.title), []).append((mbps.mean, x, gain))
+        labels: dict[tuple[float, float], list[str]] = {}  # values that give one point share it
+        for series, (title, curve) in enumerate(curves.items()):
+            places, values, gains = zip(*sorted(curve, key=itemgetter(0)), strict=True)
+            _draw_intervals(axes, places, gains, label=title, **series_style(series).marked_line)
+            for place, value, own_gain in zip(places, values, gains, strict=True):
+                labels.setdefault((place, own_gain.mean), []).append(value)
+        texts = (plain_text(", ".join(dict.fromkeys(values)), 18) for values in labels.values())
+        marks = np.array(list(labels)).reshape(-1, 2)
+        offset_pt, radius_pt = np.full(marks.shape, _UNDER_A_RISING_CURVE), np.full(len(marks), 2.0)
+        axes.add_artist(PointLabels(axes, marks, offset_pt, radius_pt, dict(enumerate(texts))))
+        axes.margins(x=0.16)  # room for the last label
+        axes.axhline(0, color=INK, linewidth=0.7)
+        axes.set(title=heading, xlabel="Mbit/s between operators")
+    _fit_to_means(row)
+    row[0].yaxis.set_major_formatter(PercentFormatter(1))
+    row[0].set_ylabel(_GAIN_TITLE)
+    figure.suptitle(f"{_heading(comparison)}\nlabels give {plain_text(key, 60)}", fontsize=8)
+    legend_below(figure)
+    return figure
+
+
+def _columns(comparison: VariedComparison) -> dict[str | None, str]:
+    """Return the heading of each operator's column, after that of the network, which is None."""
+    operators = list(dict.fromkeys(name for point in comparison.points for name in point.budget))
+    return {None: "whole network", **{o: plain_text(o, 18) for o in operators[:_MOST_OPERATORS]}}
+
+
+def _affordable(
+    comparison: VariedComparison, operator: str | None
+) -> Iterator[tuple[str, PolicyComparison, PolicyResult, Performance]]:
+    """Yield each value's text and point, each policy that shares within budget, and how it does."""
+    for point in comparison.points:
+        (value,) = point.settings.values()
+        for result in point.results:
+            own = result.network if operator is None else result.operators.get(operator)
+            if own and result.spectrum != "exclusive" and not result.over_budget:
+                yield value_text(value), point, result, own
 
 
 @styled()
@@ -159,22 +215,26 @@ def _draw_estimates(
     values = sorted(values) if numeric else list(values)
     for series, (label, curve) in enumerate(curves.items()):
         style = series_style(first + series).marked_line
-        x = np.array(values if numeric else range(len(values)), float)
         if not numeric:  # choices have no order to join them in
             style["linestyle"] = ""
         found = (curve.get(value_text(value)) for value in values)
-        ends = [(e.mean, e.low, e.high) if e else (None, None, None) for e in found]
-        mean, low, high = np.array(ends, float).T
-        high[np.isnan(high) & ~np.isnan(low)] = _BEYOND_ANY_AXIS
-        bars = axes.errorbar(
-            x, mean, [mean - low, high - mean], label=label, capsize=2, elinewidth=0.7, **style
-        )
+        x = values if numeric else range(len(values))
+        bars = _draw_intervals(axes, x, found, label=label, **style)
         aside_in = _ASIDE_IN * (series - (len(curves) - 1) / 2)  # or intervals hide each other
         for part in bars.get_children():
             shift = ScaledTranslation(aside_in, 0, axes.figure.dpi_scale_trans)
             part.set_transform(axes.transData + shift)
     axes.set_xlabel(plain_text(key, 36))
     _mark_values(axes, values, numeric)
+
+
+def _draw_intervals(
+    axes: Axes, x: Sequence[float], estimates: Iterable[Estimate | None], **style: Any
+) -> ErrorbarContainer:
+    ends = [(e.mean, e.low, e.high) if e else (None, None, None) for e in estimates]
+    mean, low, high = np.array(ends, float).T
+    high[np.isnan(high) & ~np.isnan(low)] = _BEYOND_ANY_AXIS
+    return axes.errorbar(x, mean, [mean - low, high - mean], capsize=2, elinewidth=0.7, **style)
 
 
 def _fit_to_means(row: Sequence[Axes]) -> None:

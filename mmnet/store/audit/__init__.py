@@ -1,11 +1,11 @@
 """Checking a run's ledger, grants and queues against its recorded reports and plans.
 
-Prices and queues are worked out here again from the topology, and on purpose share no code with the
-tariff, the ledger and the queues that the bus uses.
+Prices, Mbit/s and queues are worked out here again from the topology, and on purpose share no code
+with the tariff, the ledger, the totals and the queues that a run uses.
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -70,6 +70,7 @@ class Audit:
         bits: The bits `offered`, `delivered` and `waiting`; None at full buffer.
         full_csi: The saving against a report on every link that has a path.
         oracle: The saving against the Oracle's plan; None if that is not known.
+        signalling_mbps: By the UEs' operator, the CSI on the air and on each kind of backhaul.
     """
 
     intervals: int
@@ -84,6 +85,7 @@ class Audit:
     full_csi: Saving
     oracle: Saving | None
     on_demand: dict[str, int]
+    signalling_mbps: dict[str, dict[str, float]]
 
     @property
     def passed(self) -> bool:
@@ -164,7 +166,18 @@ class Auditor:
             full_csi=self._saving(self._full_csi),
             oracle=None if self._oracle is None else self._saving(self._oracle),
             on_demand=dict(self._admission.fates),
+            signalling_mbps=self._signalling_mbps(),
         )
+
+    def _signalling_mbps(self) -> dict[str, dict[str, float]]:
+        radio, crossings = self._topology.radio, self._csi.crossings
+        bits = 2 * radio.bs_antennas * radio.subbands * (radio.feedback_bits or 8) + 32
+        seconds = max(self._intervals, 1) * self._topology.run.interval_ms / 1000
+        ways = "air", "intra_operator", "inter_operator"
+        return {
+            name: {way: crossings[operator, way] * bits / seconds / 1e6 for way in ways}
+            for operator, name in enumerate(self._roster.operators)
+        }
 
     def _saving(self, alternative: Alternative) -> Saving:
         paid = self._csi.fates["delivered"] + self._csi.fates["lost"]
@@ -224,8 +237,17 @@ def _summary_problems(summary: dict[str, Any], found: Audit, digest: str) -> Ite
     for key, value in recomputed.items():
         if summary.get(key) != value:
             yield f"summary.json: {key} is {summary.get(key)}, but the records give {value}"
-    stated = summary.get("peak_cost")
-    for name, peak in found.peak_cost.items():
-        value = stated.get(name) if isinstance(stated, dict) else None
-        if not isinstance(value, int | float) or abs(value - peak) > ROUNDING * peak:
-            yield f"summary.json: peak_cost of {name} is {value}, but the records give {peak:g}"
+    yield from _differences("peak_cost", summary.get("peak_cost"), found.peak_cost)
+    if "signalling_mbps" in summary:
+        stated = summary["signalling_mbps"]
+        yield from _differences("signalling_mbps", stated, found.signalling_mbps)
+
+
+def _differences(place: str, stated: object, found: float | Mapping[str, Any]) -> Iterator[str]:
+    """Name each figure that the summary lacks, or that differs by more than rounding."""
+    if isinstance(found, Mapping):
+        for key, figure in found.items():
+            own = stated.get(key) if isinstance(stated, dict) else None
+            yield from _differences(f"{place} of {key}", own, figure)
+    elif not (isinstance(stated, int | float) and abs(stated - found) <= ROUNDING * found):
+        yield f"summary.json: {place} is {stated}, but the records give {found:g}"

@@ -22,6 +22,8 @@ class CsiCheck:
     def __init__(self, prices: PriceList) -> None:
         self.fates: Counter[str] = Counter()
         self._prices, self._roster = prices, prices.roster
+        # Those that were paid for, by the UE's operator and the way that they took.
+        self.crossings: Counter[tuple[int, str]] = Counter()
         self._issued: set[tuple[int, ...]] = set()  # each UE with its BSs, in any frame so far
 
     def problems(self, log: FrameLog, rows: Rows, active: Bools, cost: Floats) -> Iterator[str]:
@@ -53,6 +55,7 @@ class CsiCheck:
             if verdict != Verdict.CHARGED:
                 continue
             span = slice(start - frame.start, start - frame.start + count)
+            self._cross(bs, ue, plans[in_force[span.start]][2], sent)
             sounded = any(first <= start <= stop - count for first, stop in gaps.get((bs, ue), ()))
             if not sounded and not active[ue, span].all():
                 yield f"{place} was passed, though the UE had no grant or was in a handover"
@@ -65,6 +68,13 @@ class CsiCheck:
                 cost[span, payer] += price * (in_force[span] == number)
         self.fates.update(fates)
         yield from _miscounts(frame.start, "reports", log.tally.csi, fates)
+
+    def _cross(self, bs: int, ue: int, plan: Plan, reports: int) -> None:
+        operator = int(self._roster.ue.operator[ue])
+        self.crossings[operator, "air"] += reports
+        if plan.serving[ue] != bs:
+            own = self._roster.bs.operator[bs] == operator
+            self.crossings[operator, "intra_operator" if own else "inter_operator"] += reports
 
     def _bills(self, plan: Plan) -> dict[tuple[int, int], tuple[int, float]]:
         bs, ue = np.concatenate([plan.csi_links, plan.on_demand]).T

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmnet.mac.plan import Plan
+from mmnet.mac.signalling import WAYS
 from mmnet.ndarrays import Floats
 from mmnet.phy.rate_map import RateMap
 from mmnet.plugins import Plugins
@@ -29,7 +30,13 @@ RATES = {
 PERCENTILES = {"p5_gbps": 5, "p50_gbps": 50, "p95_gbps": 95}
 UE_COLUMNS = ("ue", "operator", "sinr_db", "user_rate_gbps")
 COSTS = ("mean_cost", "peak_cost")
-DETAILS = (*PERCENTILES, "outage_share", "busy_share", "overloaded", "shared_share", "handovers")
+SIGNALLING = {f"{way}_mbps": way for way in WAYS}
+BETWEEN_OPERATORS = "inter_operator_mbps"
+DETAILS = (
+    *PERCENTILES,
+    *("outage_share", "busy_share", "overloaded", "shared_share", "handovers"),
+    *SIGNALLING,
+)
 
 
 def seed_range(topology: Topology, seeds: int) -> range:
@@ -62,6 +69,7 @@ def measure(
         own = np.isin(roster.ue.operator, operators)
         gbps, cost = user_gbps[own & ~np.isnan(user_gbps)], run.cost[:, operators].sum(axis=1)
         parts = [summary["operators"][roster.operators[operator]] for operator in operators]
+        mbps = [summary["signalling_mbps"][roster.operators[operator]] for operator in operators]
         return {
             "operator": name,
             GEOMETRIC_MEAN: figures[GEOMETRIC_MEAN],
@@ -78,6 +86,7 @@ def measure(
             "overloaded": int(overloaded),
             "shared_share": summary["shared_share"],
             "handovers": int(own[handovers].sum()),
+            **{key: sum(part[way] for part in mbps) for key, way in SIGNALLING.items()},
         }
 
     network = row(network_name(roster.operators), summary, list(range(len(roster.operators))))
@@ -90,7 +99,7 @@ def measure(
         (gbps,) = baseline_rates(
             topology, topology.run.intervals, plugins, [HEADLINE_BASELINE]
         ).values()
-        floor_gbps = RateMap.of(topology.radio, len(roster.operators)).floor_gbps
+        floor_gbps = RateMap.of(topology.radio).floor_gbps
         weight = topology.ue_weight * ~np.isnan(user_gbps)
         network[RULE_MEAN] = geometric_mean(gbps, weight, floor_gbps)
     named = enumerate(summary["operators"].items())
@@ -130,5 +139,5 @@ def grouped(rows: Iterable[Row], *columns: str) -> dict[Any, list[Row]]:
 
 
 def means(rows: Sequence[Row]) -> dict[str, Estimate | None]:
-    """Return each measure's mean over the rows that have it."""
-    return {name: estimate(row[name] for row in rows) for name in (*RATES, *COSTS, *DETAILS)}
+    """Return each measure's mean over the rows that have it, as an older journal's may not."""
+    return {name: estimate(row.get(name) for row in rows) for name in (*RATES, *COSTS, *DETAILS)}

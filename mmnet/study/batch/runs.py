@@ -22,6 +22,7 @@ from mmnet.study.batch.estimates import CONFIDENCE
 from mmnet.study.batch.journal import FORMAT, Journal, RunKey, default_folder, open_journal
 from mmnet.study.batch.measures import Row, measure
 from mmnet.study.batch.workers import Failure, run_locally
+from mmnet.topology.cautions import log_cautions
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import with_settings
 from mmnet.topology.writer import save_topology
@@ -114,7 +115,7 @@ class Study(ABC, Generic[Result]):
         cluster: str | None = None,
         progress: Progress | None = None,
     ) -> Result:
-        """Make the runs that the folder lacks.
+        """Warn of what is doubtful in the topology, and make the runs that the folder lacks.
 
         Args:
             folder: Where finished runs and the tables are kept, if anywhere.
@@ -125,6 +126,8 @@ class Study(ABC, Generic[Result]):
         cases, seeds = self._cases, self._seeds
         if cluster is not None and workers is not None:
             raise InputError("--workers counts local processes, so it cannot go with --scheduler")
+        networks = [case.topology for case in cases if isinstance(case.topology, Topology)]
+        log_cautions(self._topology, networks)
         report, total = progress or (lambda update: None), len(cases) * len(seeds)
         with ExitStack() as stack:
             run: Runner = partial(run_locally, workers=workers)
