@@ -46,6 +46,8 @@ nav:
       - Read a report: how-to/read-a-report.md
       - Export the raw figures: how-to/export-raw-figures.md
       - Compare policies: how-to/compare-policies.md
+      - Weigh two operators' terms: how-to/weigh-the-terms.md
+      - Choose the pools: how-to/choose-the-pools.md
       - Study sharing in real streets: how-to/study-real-streets.md
       - Sweep a setting: how-to/sweep-a-setting.md
       - Study stale CSI: how-to/study-stale-csi.md

@@ -19,7 +19,7 @@ LAYERS = {
     "Choosing plans": [
         ("reference/", "evaluate, coverage, baselines, the Oracle"),
         ("cloud/", "the controller, its learners and its search"),
-        ("mac/", "plans, prices, traffic, schedulers"),
+        ("mac/", "plans, prices, traffic, link adaptation"),
     ],
     "The radio": [
         ("phy/", "combiners, precoders, SINR, rate maps"),
