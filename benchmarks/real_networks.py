@@ -13,9 +13,9 @@ from mmnet.runtime.inline import run_inline
 from mmnet.topology.network import Topology
 from mmnet.topology.reader import with_settings
 
-# The learner and the search were developed on seeds below 100.
+# The cloud was developed on lower seeds of each family.
 _SEEDS = range(101, 111)
-_LOADED_SEEDS = range(102, 108)  # one network of each size
+_LOADED_SEEDS = range(108, 114)  # one network of each size
 _PARTIAL = {"cloud.knowledge": "partial"}
 _STALE: dict[str, Any] = {"channel.fading": "doppler", "radio.csi_delay_intervals": 1}
 
@@ -53,8 +53,8 @@ def changes() -> Iterator[Result]:
 def adaptation() -> Iterator[Result]:
     """The same with the radio of `metro`: stale CSI, four subbands and reported rates"""
     settings = _STALE | {"radio.subbands": 4, "radio.link_adaptation": "reported"}
-    for load in LOADS_MBPS:
-        yield _shares(f"{load} load", _networks(load, settings), 0.97)
+    # With this radio, the light load already overloads some of the networks.
+    yield _shares("light load", _networks("light", settings), 0.97)
 
 
 def backhaul() -> Iterator[Result]:

@@ -68,7 +68,7 @@ class Loop:
         self._planners, self._selection, self._sounder = planners, selection, sounder
         self._conditions, self._handovers, self._rng = conditions, handovers, rng
         self._briefing, self._measures_links = planners[0].briefing, measures_links
-        self._searched_at = 0
+        self._searched_at = self._ordered_at = 0
         self._changed_share = 0.0  # of the UEs, since the last search
         self.turns = self._turns()
 
@@ -76,6 +76,7 @@ class Loop:
         while True:
             questions = self._questions()
             if (wait := self._until_search(questions)) > 0:
+                self._reorder()
                 yield Turn(FrameKind.OPERATION, self.operating, wait, questions)
                 continue
             weight = self.operating.planner.problem.weight[questions.soundings[:, 1]]
@@ -83,8 +84,8 @@ class Loop:
             if settled:
                 yield from self._explore()
             self._search(thorough=settled)
-            ready = settled or self._conditions.now >= self._briefing.intervals(tuning.SETTLING_S)
-            if ready and (proposal := self._selection.propose(self.operating)) is not None:
+            proposal = self._selection.propose(self.operating)
+            if proposal is not None and self._may_try(proposal, questions, settled):
                 yield from self._trial(proposal)
             self._searched_at = self._conditions.now
 
@@ -125,6 +126,22 @@ class Loop:
             return least
         return max(least, round(self._conditions.age - 2 * since))
 
+    def _reorder(self) -> None:
+        """Let the on-demand links follow the knowledge, also while no search can be afforded."""
+        if self._briefing.grants_vary and 0 < 2 * self._ordered_at <= self._conditions.now:
+            self.operating.planner.reorder(self.operating)
+            self._ordered_at = self._conditions.now
+
+    def _may_try(self, proposal: Proposal, questions: Questions, settled: bool) -> bool:
+        """Say whether the knowledge is ripe for a trial, during which the cloud does not search.
+
+        Soundings go on between its pairs of frames, and may take no longer than the run so far.
+        """
+        now, pairs = self._conditions.now, sum(map(len, proposal.looks))
+        if len(questions.worth) and pairs * self._sounder.longest_frame > now:
+            return False
+        return settled or now >= self._briefing.intervals(tuning.SETTLING_S)
+
     def _explore(self) -> Iterator[Turn]:
         """Run the plans that the learners ask for, for no longer than the knowledge is old."""
         briefing, conditions = self._briefing, self._conditions
@@ -154,7 +171,7 @@ class Loop:
         self.keep_up(rule := CandidatePlan(operating.planner, operating.state))
         rule.state = rule.planner.with_rule_nulls(rule.state)
         self._selection.search([operating, rule], thorough)
-        self._changed_share = 0.0
+        self._changed_share, self._ordered_at = 0.0, self._conditions.now
         unproven = self._selection.guarantee and rule.planner.spectrum == "shared"
         if (
             self._measures_links

@@ -218,6 +218,11 @@ class Planner:
         forecast = made.get(self.best.tobytes()) or self._forecast(self.best)
         return CandidatePlan(self, self.best, forecast=forecast)
 
+    def reorder(self, candidate: CandidatePlan) -> None:
+        """Forecast a plan anew, which puts its on-demand links in order and takes no search."""
+        self._objective = self.learner.objective(self.problem, [candidate.state])
+        candidate.forecast = self._forecast(candidate.state)
+
     def with_fewer_handovers(self, operating: Ints, least_gain: float) -> CandidatePlan:
         """Return `best` without the handovers that are worth less than `least_gain` in log rate.
 

@@ -92,6 +92,8 @@ class Sounder:
         self._briefing, self._conditions = briefing, conditions
         self._tariff = briefing.problem.tariff
         self._length = tuning.GAP_REPORTS * briefing.radio.csi_period_intervals
+        adapts = briefing.radio.link_adaptation == "reported"
+        self._nulls_worth = tuning.ADAPTED_NULLS_WORTH if adapts else tuning.NULLS_WORTH
         self._unanswered = np.zeros(len(briefing.problem.bs))  # gaps in a row, by UE
 
     @property
@@ -106,7 +108,7 @@ class Sounder:
         (bs, ue, _), tariff = soundings.T, self._tariff
         payer, price = tariff.payer(bs, ue), tariff.price(bs, ue, serving[ue] == bs)
         ues = np.bincount(tariff.ue_operator, minlength=len(tariff.budget))
-        displaced = tuning.NULLS_WORTH * (ues / np.maximum(tariff.budget, 1e-100))[payer] * price
+        displaced = self._nulls_worth * (ues / np.maximum(tariff.budget, 1e-100))[payer] * price
         worth = worth * 0.5 ** self._unanswered[ue] - self._gap_cost * displaced
         kept = np.flatnonzero((worth > 0) & (price <= self._spare(serving)[payer]))
         _, group = np.unique(

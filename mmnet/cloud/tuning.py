@@ -30,6 +30,7 @@ POINTINGS: Final = 6  # the likeliest servers of a UE that it may be asked to po
 RIVAL_SPREAD: Final = 3.0  # by so much, a weaker BS may be the better one if all BSs are busy
 ANSWER_WORTH: Final = 0.2  # the share of what is at stake on a link that knowing it tends to gain
 NULLS_WORTH: Final = 0.2  # what a whole budget of nulls tends to gain, and a sounding displaces
+ADAPTED_NULLS_WORTH: Final = 0.6  # the same where a beam that comes without warning costs a block
 RECHECK_S: Final = 1.0  # a link that has changed once is measured again, since a blockage may pass
 
 # Trials.

@@ -25,7 +25,7 @@ class RateLearner(Protocol):
         Args:
             state: the frame's plan, shaped (UEs, slots).
             measurements: what was heard of it. A frame may be only a few intervals long.
-            rates: its episodes. One with gaps, or on another spectrum, has CSI but none of these.
+            rates: its episodes, if it has any on this learner's spectrum.
             changed: the UEs whose earlier rates no longer hold, shaped (UEs,).
         """
 

@@ -29,9 +29,13 @@ class Episode(NamedTuple):
 
 
 def episodes(frame: Frame, measurements: Measurements, tariff: Tariff) -> list[Episode]:
-    """Cut a frame into its episodes. One with gaps has none, since those disturb all rates."""
+    """Cut a frame into its episodes.
+
+    A gap silences its UEs' streams. That disturbs all rates if every UE has one, and the frame then
+    has no episode. Under a scheduler most UEs that sound have no grant.
+    """
     plan, load = frame.plan.on_spectrum(None), measurements.load
-    if frame.gaps:
+    if frame.gaps and load is None:
         return []
     if load is None:
         sums = measurements.count, measurements.rate_sum_gbps, measurements.rate_square_sum
