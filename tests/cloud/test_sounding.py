@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.loaded_networks import loaded
 from mmnet.channel.links import Links
+from mmnet.cloud.promotion.selection import Selection
 from mmnet.mac.frames import CsiStatistics, Measurements
 from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.controller_factory import controller_factory
@@ -43,7 +44,14 @@ def test_under_files_it_finds_the_strongest_bss_with_nulls_from_the_first_frame_
         (plan.serving != strongest).sum() for plan in (frames[0].plan, cloud.operating_plan)
     )
     assert last < 0.7 * first
-    assert all(len(frame.plan.on_demand) and not frame.promoted for frame in frames)
+    assert all(len(frame.plan.on_demand) and not frame.trials for frame in frames)
+
+
+def test_the_forecast_follows_the_knowledge_while_no_search_can_be_afforded(monkeypatch):
+    after_the_first = property(lambda selection: 10**6 * bool(selection._found))
+    monkeypatch.setattr(Selection, "until_affordable", after_the_first)
+    frames, _ = first_frames(toy(5000, link=HIDDEN, traffic=FILES), 3000)
+    assert len({f.predicted_gbps.tobytes() for f in frames if f.predicted_gbps is not None}) > 2
 
 
 def test_a_ue_that_joins_is_the_only_one_that_is_sounded_again():
