@@ -165,7 +165,7 @@ def _pool_conclusions(comparison: PoolComparison) -> Iterator[str]:
             lean = "stable" if division.stable_in_the_mean else "unstable"
             yield (
                 f"The seeds cannot tell whether {_pools_text(division)} is stable, since {groups} "
-                f"may gain as a pool. By the means it is {lean}; more --seeds may tell."
+                f"may gain by leaving it. By the means it is {lean}; more --seeds may tell."
             )
     if all(division.leavers for division in comparison.divisions):
         yield "No division is stable: some group would leave each."
