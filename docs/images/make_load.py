@@ -8,8 +8,8 @@ from pathlib import Path
 from PIL import Image  # comes with matplotlib
 
 COMPARE = (
-    "compare toy --set traffic.model=files --vary traffic.load_mbps=20,100,200,300,450"
-    " --policies closest,hybrid --seeds 4 --intervals 5000"
+    "compare metro --policies strongest,strongest-nulls,hybrid --seeds 3 --intervals 3000"
+    " --vary traffic.load_mbps=16,32,48"
 )
 TOP_ROW = 0.52  # of the figure's height
 
