@@ -52,7 +52,7 @@ class GraphNetwork(nn.Module):
         self.link_offset = nn.Parameter(torch.zeros(self.exists.shape))
         self.common_offset = nn.Parameter(torch.zeros(()))
         self.null_depth = nn.Parameter(torch.tensor(_FIRST_NULL_DEPTH))
-        self.log_p = nn.Parameter(torch.zeros(()))
+        self.tail = nn.Parameter(torch.zeros(()))
         self.signal = perceptron(2, generator)
         self.interference = perceptron(3, generator)
         self.rate = perceptron(2, generator)
@@ -66,7 +66,7 @@ class GraphNetwork(nn.Module):
         """Return the log of bit/s/Hz, shaped (plans, UEs), for A and C shaped (plans, BSs, UEs)."""
         serves, knows = (matrix.view(torch.uint8).float() for matrix in (association, coordination))
         served, known = serves.sum(dim=2), knows.sum(dim=2)
-        gain, p = self.gain, self.log_p.exp()
+        gain, p = self.gain, 1 + self.tail.tanh()  # with a large p, I^p would overflow
 
         # Many cells are alike, so the networks run once for each (n, m) that occurs.
         codes, cell = torch.unique(served.long() * _CELL_CODE + known.long(), return_inverse=True)

@@ -30,6 +30,13 @@ def test_before_training_the_network_is_the_formula_of_its_docstring():
     assert predicted == pytest.approx(np.log2(1 + np.array(sinr)), rel=1e-4)
 
 
+def test_strong_links_do_not_overflow_however_far_training_takes_the_exponent():
+    network = GraphNetwork(torch.full((2, 2), 12.0), 8, 2, torch.Generator().manual_seed(1))
+    network.tail.data.fill_(5)
+    plan = torch.eye(2).bool()[None]
+    assert network(plan, plan).isfinite().all()
+
+
 def test_it_learns_a_hidden_loss_on_its_own_and_repeats_from_the_seed(monkeypatch):
     monkeypatch.setattr(link_gain.LinkGain, "__init__", None)
     topology = two_cells(**{"cloud.learner": "graph"})
