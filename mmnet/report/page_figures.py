@@ -84,6 +84,11 @@ def _rates(runs: Sequence[RunData]) -> Iterator[PageFigure]:
         yield PageFigure("Rates", "ue-rates", each, rate_distribution(runs))
     if any(len(run.predictions.measured_gbps) for run in runs):
         caption = "What the cloud expected of a UE in a frame, and what was reported to it."
+        if any(run.topology.traffic.files for run in runs):
+            caption += (
+                " Under file traffic it predicts a user throughput, waits included, while a UE "
+                "reports its rate during grants, which is higher."
+            )
         figure = charts.predicted_against_measured(runs)
         yield PageFigure("Rates", "predictions", caption + _prediction_errors(runs), figure)
 
@@ -186,7 +191,7 @@ def _prediction_errors(runs: Sequence[RunData]) -> str:
     errors = []
     for run in runs:
         predicted, measured, training = run.predictions
-        if (counted := ~training & (measured > 0)).any():
+        if (counted := ~training & (measured > 0)).any() and not run.topology.traffic.files:
             error = np.median(np.abs(predicted[counted] / measured[counted] - 1))
             errors.append(f"{error:.1%}" + f" for {run.label}" * (len(runs) > 1))
     return f" The median error in operation frames is {', '.join(errors)}." * bool(errors)
