@@ -138,7 +138,10 @@ def _false_promotions(settings: dict[str, object], trials: int = _NULL_TRIALS) -
     with (
         mock.patch.multiple(Selection, propose=itself, note=lambda *_: True),
         mock.patch.multiple(
-            Loop, _until_search=lambda *_: 500 - network.interval, _explore=lambda _: ()
+            Loop,
+            _until_search=lambda *_: 500 - network.interval,
+            _explore=lambda _: (),
+            _may_try=lambda *_: True,
         ),
     ):
         while begun <= trials:
