@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmnet.mac.admission import Bill, Requests
 from mmnet.mac.plan import Plan
 from mmnet.mac.plan_file import plan_from_names
 from mmnet.mac.tariff import Tariff
+from mmnet.ndarrays import marked
 from mmnet.phy.reception import SAME_CELL, SIGNAL
 from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.downlink import Downlink
@@ -89,9 +91,16 @@ class TableScenario(NamedTuple):
     def plan(self, topology: Topology) -> Plan:
         """Return the plan that the paper states, or else the Oracle's."""
         if not self.fixed:
-            return oracle_plan(topology)
+            return _as_admitted(oracle_plan(topology), Tariff.of(topology))
         named = {"serving": _SERVING, "coordinate": _COORDINATED[self.name]}
         return plan_from_names(named, topology.roster)
+
+
+def _as_admitted(plan: Plan, tariff: Tariff) -> Plan:
+    """Make the admitted on-demand links standing ones, which is the same at full buffer."""
+    sending = marked(plan.serving, len(tariff.bs_operator))
+    wanted = Requests.of(tariff, plan).wanted(np.ones(len(plan.serving), bool), sending)
+    return Plan.of(plan.serving, wanted.links[wanted.admitted(Bill(tariff))])
 
 
 SCENARIOS = [TableScenario(antennas, name) for antennas, rows in PRINTED.items() for name in rows]

@@ -1,6 +1,8 @@
 import pytest
 
+from mmnet.channel.links import Links
 from mmnet.errors import InputError
+from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.evaluation import evaluate_plan
 from mmnet.report.figures import paper_figures
 from mmnet.study.paper import curves, reproduce, scenarios
@@ -89,3 +91,16 @@ def test_a_wrong_name_or_folder_is_refused_before_any_work(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="cannot be written to"):
         reproduce.reproduce("table", tmp_path / "file", print)
+
+
+def test_an_oracle_that_chooses_links_on_demand_gets_them_in_the_table(monkeypatch):
+    def rule(topology):
+        return baseline_plan(Links.of(topology), "strongest-nulls")
+
+    monkeypatch.setattr(scenarios, "oracle_plan", rule)
+    scenario = TableScenario(SMALL, "optimal-120")
+    plan = scenario.plan(topology := scenario.topology())
+    assert len(plan.coordinate) > 0 == len(plan.on_demand)
+    standing, on_demand = (evaluate_plan(topology, p, 200) for p in (plan, rule(topology)))
+    assert standing.cost == on_demand.cost
+    assert standing.rate_gbps == pytest.approx(on_demand.rate_gbps, rel=1e-3)
