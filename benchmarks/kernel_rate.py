@@ -20,13 +20,13 @@ def kernel_rate() -> Iterator[Result]:
     with one_blas_thread():
         peak = 2 * _MATRIX**3 / _best_s(lambda: matrix @ matrix)
     amplitude, departure, arrival = rng.random((3, _LINKS, 2, _RAYS), np.float32)
-    waves = rng.integers(2**32, size=(_LINKS, 2, _RAYS), dtype=np.uint32)
+    waves = rng.integers(2**32, size=(_LINKS, 3, _RAYS), dtype=np.uint32)
     links = amplitude, departure, arrival, waves, np.arange(_LINKS), np.zeros((_LINKS, 3), "f4")
-    for count in (10, 128):
-        arguments = *links, (_ROWS, _COLUMNS, 2, 4), np.arange(count), False
-        # Only the product counts, at 8 operations for each complex term. Making its two factors
+    for count in (10, 32, 128):
+        arguments = *links, (_ROWS, _COLUMNS, 2, 4), np.arange(count), np.zeros(count, int), True
+        # Only the product counts, at 4 operations for each ray and antenna. Making its two factors
         # is timed too, and so are the idle lanes of a block that is not a multiple of 16.
-        operations = 8 * _LINKS * _RAYS * _ROWS * _COLUMNS * count
+        operations = 4 * _LINKS * _RAYS * _ROWS * _COLUMNS * count
         rate = operations / _best_s(lambda given=arguments: ray_channels(*given))
         measured = f"{rate / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s, {rate / peak:.0%} of the peak"
         yield Result(f"blocks of {count} intervals", measured)

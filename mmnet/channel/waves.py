@@ -80,7 +80,7 @@ def sum_waves(waves: Waves, amplitude: Floats, intervals: Ints) -> Complexes:
             real, imag = broadcast(0), broadcast(0)
             for wave in range(waves.shape[2]):
                 angle = load(times, at) * waves[path, 1, wave] + waves[path, 0, wave]
-                cosine, sine = wave_phasor(angle)
+                cosine, sine = phasor_pi(half_turns(angle))
                 real, imag = real + cosine, imag + sine
             store_complex(gains, path * count + at, count - at, scale * real, scale * imag)
     return gains
@@ -96,9 +96,9 @@ def wave_times(intervals: Ints) -> NDArray[np.uint32]:
 
 
 @helper
-def wave_phasor(angle: Lanes) -> tuple[Lanes, Lanes]:
-    """Return the cosine and the sine of 32-bit fractions of a turn."""
-    return phasor_pi(to_float(angle) * 2.0**-31)
+def half_turns(angle: Lanes) -> Lanes:
+    """Return 32-bit fractions of a turn as multiples of π, from -1 to 1."""
+    return to_float(angle) * 2.0**-31
 
 
 @helper

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mmnet.channel.waves import Waves, scrambled, wave_phasor, wave_times
+from mmnet.channel.waves import Waves, half_turns, scrambled, wave_times
 from mmnet.compiled import inner_helper, kernel
 from mmnet.compiled.lane_math import phasor_pi, scratch, times
-from mmnet.compiled.lanes import LANES, Lanes, broadcast, load, load_some, store, store_some
+from mmnet.compiled.lanes import LANES, Lanes, broadcast, load, load_some, store, store_complex, store_some
 from mmnet.ndarrays import Complexes, Floats, Ints
 from mmnet.phy.lane_kernels import ENTRY
 from mmnet.phy.path_kernels import (
@@ -15,11 +15,9 @@ from mmnet.phy.path_kernels import (
     read_row,
     row_pattern,
     through_cell,
-    write_row,
 )
 
 RAYS_AT_ONCE = 2 * LANES  # their responses and phasors stay in the first cache
-_ANTENNAS_AT_ONCE = 4  # their sums stay in registers
 
 _TABLE = "const f4[:, :, ::1]"
 
@@ -44,6 +42,8 @@ def ray_channels(
 
     A link's is the matrix product of its rays' responses (antennas, rays), weighted by the UE's
     beam, and their phasors (rays, columns). Both are made a few rays at a time and never stored.
+    Seen from a panel's centre, opposite antennas respond with x + j y and x - j y. So the sums of x
+    and of y times the phasors give both antennas, which halves the work.
 
     Args:
         amplitude, departure, arrival: a table of `PanelRays`, padded to whole RAYS_AT_ONCE.
@@ -57,10 +57,11 @@ def ray_channels(
     """
     antennas, count, clock = shape[0] * shape[1], len(intervals), wave_times(intervals)
     steps = wave_times(offsets)
-    width = -(-antennas // _ANTENNAS_AT_ONCE) * _ANTENNAS_AT_ONCE * ENTRY
+    pairs = (antennas + 1) // 2
+    width = 2 * pairs * ENTRY
     channel = np.empty((len(links), antennas, count), np.complex64)
-    responses, phasors = scratch(RAYS_AT_ONCE // LANES * width), scratch(RAYS_AT_ONCE * ENTRY)
-    sums = scratch(-(-count // LANES) * width)
+    responses, phasors = scratch(RAYS_AT_ONCE * 2 * pairs), scratch(RAYS_AT_ONCE * ENTRY)
+    sums, centres = scratch(-(-count // LANES) * width), scratch(RAYS_AT_ONCE)
     for link in range(len(links)):
         row = links[link]
         for entry in range(0, len(sums), LANES):
@@ -73,14 +74,18 @@ def ray_channels(
             for group in range(groups):
                 ray = first + group * LANES
                 weight = _weight(amplitude, arrival, row, ray, pointing, link, shape)
-                corner, entry = (weight, broadcast(0)), group * width
-                _respond(corner, departure, row, ray, shape[0], shape[1], responses, entry)
+                across, down = _of_rays(departure, row, 0, ray), _of_rays(departure, row, 1, ray)
+                centre = 0.5 * (shape[1] - 1) * across + 0.5 * (shape[0] - 1) * down
+                store(centres, group * LANES, centre)
+                cosine, sine = phasor_pi(-1 * centre)
+                corner = weight * cosine, weight * sine
+                _respond(corner, across, down, shape[1], pairs, responses, group * pairs * ENTRY)
             for at in range(0, count, LANES):
                 place = load(clock, at), load(steps, at)
-                _turn(waves, row, first, groups * LANES, place, scramble, phasors)
-                _add_product(responses, phasors, groups, width, sums, at // LANES * width)
+                _turn(waves, row, first, centres[: groups * LANES], place, scramble, phasors)
+                _add_product(responses, phasors, groups, pairs, sums, at // LANES * width)
         for at in range(0, count, LANES):
-            write_row(sums, at // LANES * width, channel, link, at)
+            _write_pairs(sums, at // LANES * width, channel, link, at)
     return channel
 
 
@@ -114,9 +119,10 @@ def covariance_lags(
         for ray in range(0, rays, LANES):
             power = _weight(amplitude, arrival, link, ray, pointing, 0, shape)
             power *= power
-            cosine, sine = phasor_pi((1 - shape[1]) * _of_rays(departure, link, 0, ray))
+            across, down = _of_rays(departure, link, 0, ray), _of_rays(departure, link, 1, ray)
+            cosine, sine = phasor_pi((1 - shape[1]) * across)
             first = power * cosine, power * sine
-            _respond(first, departure, link, ray, shape[0], columns, terms, 0)
+            _respond(first, across, down, columns, shape[0] * columns, terms, 0)
             for entry in range(0, len(sums), LANES):
                 store(sums, entry, load(sums, entry) + load(terms, entry))
         for value in range(lags.shape[1]):
@@ -225,26 +231,24 @@ def _of_rays(table: Floats, row: int, part: int, ray: int) -> Lanes:
 @inner_helper
 def _respond(
     weight: tuple[Lanes, Lanes],
-    departure: Floats,
-    row: int,
-    ray: int,
-    rows: int,
+    across: Lanes,
+    down: Lanes,
     columns: int,
+    elements: int,
     responses: Floats,
     entry: int,
 ) -> None:
-    """Write a panel's weighted responses to 16 rays, a ray in each lane, from `entry` on."""
-    across = phasor_pi(_of_rays(departure, row, 0, ray))
-    down = phasor_pi(_of_rays(departure, row, 1, ray))
+    """Write the weighted responses of a panel's first elements to 16 rays, from `entry` on."""
+    right, below = phasor_pi(across), phasor_pi(down)
     real, imag = weight
-    for _ in range(rows):
+    for first in range(0, elements, columns):
         x, y = real, imag
-        for _ in range(columns):
+        for _ in range(min(columns, elements - first)):
             store(responses, entry, x)
             store(responses, entry + LANES, y)
-            x, y = times(x, y, across[0], across[1])
+            x, y = times(x, y, right[0], right[1])
             entry += ENTRY
-        real, imag = times(real, imag, down[0], down[1])
+        real, imag = times(real, imag, below[0], below[1])
 
 
 @inner_helper
@@ -252,60 +256,54 @@ def _turn(
     waves: Waves,
     row: int,
     first: int,
-    rays: int,
+    centres: Floats,
     place: tuple[Lanes, Lanes],
     scramble: bool,
     phasors: Floats,
 ) -> None:
-    """Write the phasors of some rays from `first` on, with a time and a frequency in each lane."""
+    """Write the phasors of some rays from `first` on, with a time and a frequency in each lane.
+
+    `centres` is each ray's phase at the panel's centre over that at its corner, in half turns.
+    """
     clock, step = place
-    for ray in range(rays):
+    for ray in range(len(centres)):
         own = np.uint64(first + ray)
         angle = clock * waves[row, 1, own] + waves[row, 0, own]
         angle = scrambled(angle) if scramble else angle
-        cosine, sine = wave_phasor(angle + step * waves[row, 2, own])
+        cosine, sine = phasor_pi(half_turns(angle + step * waves[row, 2, own]) + centres[ray])
         store(phasors, ray * ENTRY, cosine)
         store(phasors, ray * ENTRY + LANES, sine)
 
 
 @inner_helper
 def _add_product(
-    responses: Floats, phasors: Floats, groups: int, width: int, sums: Floats, first: int
+    responses: Floats, phasors: Floats, groups: int, pairs: int, sums: Floats, first: int
 ) -> None:
-    """Add responses (antennas, rays) times phasors (rays, 16 intervals) to `sums[first:]`."""
-    for antenna in range(0, width, _ANTENNAS_AT_ONCE * ENTRY):
-        at = first + antenna
-        a, b = _entry(sums, at), _entry(sums, at + ENTRY)
-        c, d = _entry(sums, at + 2 * ENTRY), _entry(sums, at + 3 * ENTRY)
+    """Add each pair's x and y times the phasors (rays, 16 columns) to two entries of `sums`."""
+    for pair in range(pairs):
+        at = first + 2 * pair * ENTRY
+        a, b = load(sums, at), load(sums, at + LANES)
+        c, d = load(sums, at + ENTRY), load(sums, at + ENTRY + LANES)
         for group in range(groups):
-            own, turning = np.uint64(group * width + antenna), group * LANES * ENTRY
+            # An unsigned index spares numba its test for a negative one.
+            own, turning = np.uint64((group * pairs + pair) * ENTRY), group * LANES * ENTRY
             for ray in range(LANES):
-                phasor = _entry(phasors, turning + ray * ENTRY)
-                a = _add_times(a, phasor, responses, own, ray)
-                b = _add_times(b, phasor, responses, own, ray + ENTRY)
-                c = _add_times(c, phasor, responses, own, ray + 2 * ENTRY)
-                d = _add_times(d, phasor, responses, own, ray + 3 * ENTRY)
-        for offset, entry in enumerate((a, b, c, d)):
-            store(sums, at + offset * ENTRY, entry[0])
-            store(sums, at + offset * ENTRY + LANES, entry[1])
+                entry = turning + ray * ENTRY
+                cosine, sine = load(phasors, entry), load(phasors, entry + LANES)
+                x, y = responses[own + np.uint64(ray)], responses[own + np.uint64(ray + LANES)]
+                a, b, c, d = a + x * cosine, b + x * sine, c + y * cosine, d + y * sine
+        for offset, total in enumerate((a, b, c, d)):
+            store(sums, at + offset * LANES, total)
 
 
 @inner_helper
-def _entry(values: Floats, at: int) -> tuple[Lanes, Lanes]:
-    return load(values, at), load(values, at + LANES)
-
-
-@inner_helper
-def _add_times(
-    total: tuple[Lanes, Lanes],
-    phasor: tuple[Lanes, Lanes],
-    responses: Floats,
-    first: np.uint64,
-    at: int,
-) -> tuple[Lanes, Lanes]:
-    # An unsigned index spares numba its test for a negative one.
-    real, imag = responses[first + np.uint64(at)], responses[first + np.uint64(at + LANES)]
-    return (
-        total[0] + real * phasor[0] - imag * phasor[1],
-        total[1] + real * phasor[1] + imag * phasor[0],
-    )
+def _write_pairs(sums: Floats, first: int, channel: Complexes, link: int, at: int) -> None:
+    """Turn the sums of `_add_product` into 16 columns of a link's channel."""
+    _, antennas, count = channel.shape
+    for pair in range((antennas + 1) // 2):
+        entry = first + 2 * pair * ENTRY
+        a, b = load(sums, entry), load(sums, entry + LANES)
+        c, d = load(sums, entry + ENTRY), load(sums, entry + ENTRY + LANES)
+        near, far = link * antennas + pair, (link + 1) * antennas - 1 - pair
+        store_complex(channel, near * count + at, count - at, a - d, b + c)
+        store_complex(channel, far * count + at, count - at, a + d, b - c)
