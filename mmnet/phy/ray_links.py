@@ -47,7 +47,7 @@ class RayLinks:
             radio.ue_panel.columns,
         )
         self._subbands, self._csi_delay = radio.subbands, radio.csi_delay_intervals
-        self._kept_until, self._kept = 0, dict[tuple[float, ...], Complexes]()
+        self._kept_until, self._kept = 0, dict[bytes, Complexes]()
         self._table = _RayTable(state, radio.ue_panel.panels)
         self._held = np.full(len(state.links.bs) + 1, np.nan, np.float32)  # by serving link
         ues = state.links.index.shape[1]
@@ -134,7 +134,7 @@ class RayLinks:
             periods = max(_KEPT_COLUMNS // (count * subbands), 1)
             until = first + periods * count + self._csi_delay * (self._csi_delay < count)
             self._kept_until, self._kept = until, {}
-        keys, kept = list(map(tuple, np.column_stack([links, pointing]).tolist())), self._kept
+        keys, kept = np.column_stack([links, pointing]).view("V32").ravel().tolist(), self._kept
         ahead = (self._kept_until - first) * subbands  # columns, which all end alike
         if new := [
             n for n, key in enumerate(keys) if key not in kept or kept[key].shape[1] < ahead

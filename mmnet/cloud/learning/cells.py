@@ -41,6 +41,12 @@ class Samples(NamedTuple):
     true: Complexes
     reported: Complexes
 
+    def in_lanes(self) -> tuple[Floats, Floats]:
+        """Return both as `to_lanes` does; again one object if the CSI is perfect."""
+        whole = slice(self.true.shape[2] // LANES * LANES)
+        true = to_lanes(self.true[..., whole])
+        return true, true if self.reported is self.true else to_lanes(self.reported[..., whole])
+
 
 # Called with a BS and, for each variant, the UE, the link's slot and the UE's serving slot.
 Sampler = Callable[[int, Ints, Ints, Ints], Samples]
@@ -143,16 +149,14 @@ class CellCache:
             own = slice(*variants.of_bs[bs : bs + 2])
             link = variants.link[own]
             samples = sampler(bs, links.ue[link], links.slot[link], variants.own_slot[own])
-            whole = slice(samples.true.shape[2] // LANES * LANES)
-            lanes = to_lanes(samples.true[..., whole])
+            lanes, as_reported = samples.in_lanes()
             if not len(true):
                 true = reported = _unfilled(len(variants.link), *lanes.shape[1:])
+            if as_reported is not lanes and reported is true:
+                reported = true.copy()
             true[own] = lanes
-            if samples.reported is not samples.true:
-                reported = true.copy() if reported is true else reported
-                reported[own] = to_lanes(samples.reported[..., whole])
-            elif reported is not true:
-                reported[own] = lanes
+            if reported is not true:
+                reported[own] = as_reported
         return true, reported
 
     def _fill_queued(self) -> None:

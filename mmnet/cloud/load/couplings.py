@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmnet.antenna.linear_array import power
 from mmnet.cloud.learning.cells import Sampler, Samples, Variants
 from mmnet.cloud.learning.formula import Constant, Formula, cell_code
 from mmnet.cloud.load.mean_field_arrays import DIRECT, LOSS, NULLED, Layout
+from mmnet.cloud.load.pair_kernel import pair_nats
 from mmnet.cloud.problem import COORDINATED, IDLE, SERVED, LinkTable, Problem
 from mmnet.ndarrays import Floats, Ints
 from mmnet.phy.rate_map import RateMap
@@ -162,37 +162,11 @@ def with_margin(pairs: StreamPairs, couplings: Couplings, bler_target: float) ->
 
 
 def _two_ue_precoding(samples: Samples, streams: Ints, noise: Floats, nulls: bool) -> Floats:
-    """Return one BS's couplings, shaped (streams, variants, 3).
-
-    Alone, the stream with the reported channel v is sent along v^H. With a second row u, RZF sends
-    it along w = v^H - u^H (u v^H) / (|u|^2 + 1).
-    """
-    true = reported = np.ascontiguousarray(samples.true.transpose(2, 0, 1))
-    if samples.reported is not samples.true:
-        reported = np.ascontiguousarray(samples.reported.transpose(2, 0, 1))
-    norm = power(reported).sum(axis=2) + _NO_POWER  # (samples, variants)
-    beams = reported[:, streams].conj() / np.sqrt(norm[:, streams, None])
-    received = beams @ true.swapaxes(1, 2)  # (samples, streams, variants)
-    overlap = received if reported is true else beams @ reported.swapaxes(1, 2)
+    """Return one BS's couplings, shaped (streams, variants, 3)."""
+    true, reported = samples.in_lanes()
+    nats = pair_nats(true, reported, reported is true, streams, noise, nulls)
+    table = np.interp(np.log(nats + _NO_POWER), _LOG_RAYLEIGH_NATS, _LOG_MEANS).astype(np.float32)
     own = np.arange(len(streams)), streams
-    direct = power(received) / noise
-    signal = direct[:, *own][..., None]
-
-    step = (nulls / (norm + 1))[:, None]
-    aligned = power(overlap) * step
-    length = np.maximum(1 - aligned * (1 + step), 1e-6)  # |w|^2 / |v|^2
-    leaked = received - overlap * (step * (true * reported.conj()).sum(axis=2)[:, None])
-    kept = np.minimum((1 - aligned) ** 2 / length, 1)
-
-    table = np.empty((*direct.shape[1:], 3), np.float32)
-    table[..., DIRECT] = _log_rayleigh_mean(direct)
-    table[..., NULLED] = _log_rayleigh_mean(power(leaked) / (length * noise))
-    table[..., LOSS] = _log_rayleigh_mean(signal) - _log_rayleigh_mean(signal * kept)
+    table[..., LOSS] = table[*own, DIRECT, None] - table[..., LOSS]
     table[*own, NULLED] = _LOG_MEANS[0]
     return table
-
-
-def _log_rayleigh_mean(powers: Floats) -> Floats:
-    """Return ln m, where Rayleigh fading of mean m has these samples' mean ln(1 + power)."""
-    nats = np.log(1 + powers).mean(axis=0)
-    return np.interp(np.log(nats + _NO_POWER), _LOG_RAYLEIGH_NATS, _LOG_MEANS)
