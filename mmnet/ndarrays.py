@@ -36,3 +36,13 @@ def runs(values: NDArray[Any]) -> list[slice]:
 def joined(parts: list[NDArray[Any]], axis: int = -1) -> NDArray[Any]:
     """Concatenate arrays, without copying a single one."""
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=axis)
+
+
+def sums_before(values: Floats, group: Ints) -> Floats:
+    """Return, for each column, the sum of the earlier columns of its group."""
+    order = np.argsort(group, kind="stable")
+    ordered = values[:, order]
+    sums = np.cumsum(ordered, axis=1, dtype=float) - ordered
+    result = np.empty_like(sums)
+    result[:, order] = sums - sums[:, np.searchsorted(group[order], group[order])]
+    return result

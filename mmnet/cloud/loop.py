@@ -113,7 +113,8 @@ class Loop:
         asked = [
             planner.questions(operating.state, self._conditions.busy_share) for planner in asking
         ]
-        return self._sounder.worthwhile(asked, operating.planner.problem.serving(operating.state))
+        serving = operating.planner.problem.serving(operating.state)
+        return self._sounder.worthwhile(asked, serving, operating.nulls_worth)
 
     def _until_search(self, questions: Questions) -> int:
         """Return how long to operate first: until a change is measured, or the age has doubled."""
@@ -127,10 +128,12 @@ class Loop:
         return max(least, round(self._conditions.age - 2 * since))
 
     def _reorder(self) -> None:
-        """Let the on-demand links follow the knowledge, also while no search can be afforded."""
-        if self._briefing.grants_vary and 0 < 2 * self._ordered_at <= self._conditions.now:
-            self.operating.planner.reorder(self.operating)
-            self._ordered_at = self._conditions.now
+        """Let the on-demand links follow the knowledge and the queues, which takes no search."""
+        now, operating = self._conditions.now, self.operating
+        longest = self._briefing.intervals(tuning.REORDER_S / operating.nulls_worth)
+        if self._briefing.grants_vary and 0 < self._ordered_at <= max(now / 2, now - longest):
+            operating.planner.reorder(operating)
+            self._ordered_at = now
 
     def _may_try(self, proposal: Proposal, questions: Questions, settled: bool) -> bool:
         """Say whether the knowledge is ripe for a trial, during which the cloud does not search.

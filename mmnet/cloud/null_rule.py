@@ -19,11 +19,13 @@ class Ranking(NamedTuple):
         links: (BS, UE) pairs, shaped (links, 2).
         serving: each UE's BS, shaped (UEs,).
         judged: marks the links that the model knew, listed or not; shaped like a state.
+        worth: what the links add to the utility.
     """
 
     links: Ints
     serving: Ints
     judged: Bools
+    worth: float
 
     def completed(self, problem: Problem, state: Ints, by_rule: Ints) -> Ints:
         """Return a state's links: these where they hold, and the rule's for all others.

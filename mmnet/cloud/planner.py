@@ -64,6 +64,12 @@ class CandidatePlan:
         return planner.problem.plan(state, links).on_spectrum(planner.spectrum)
 
     @property
+    def nulls_worth(self) -> float:
+        """What a budget's worth of nulls is expected to add to the utility."""
+        ranking = None if self.forecast is None else self.forecast.objective.ranking
+        return max(tuning.NULLS_WORTH, 0 if ranking is None else ranking.worth)
+
+    @property
     def rates_gbps(self) -> Floats:
         """The forecast's, shaped (UEs,)."""
         assert self.forecast is not None, "a search comes first"

@@ -19,7 +19,7 @@ from mmnet.cloud.search.objective import strength_rank
 from mmnet.mac.admission import Bill
 from mmnet.mac.frames import Frame, Gap, Measurements
 from mmnet.mac.plan import UNSERVED, Plan
-from mmnet.ndarrays import Floats, Ints
+from mmnet.ndarrays import Floats, Ints, sums_before
 
 
 class Questions(NamedTuple):
@@ -31,6 +31,9 @@ class Questions(NamedTuple):
 
 class _Ask(NamedTuple):
     row: int
+    bs: int
+    ue: int
+    server: int
     payer: int
     price: float
     worth: float
@@ -68,20 +71,25 @@ def open_questions(
     # A UE that gets less than predicted may have an interferer that has not been measured.
     hoped = strength + np.sqrt(variance) - np.minimum(knowledge.residuals.log_ratio, 0)[:, None]
     as_interferer = serves[ue, own_slot] * busy_share**2 * null_worth(log_signal, hoped[ue, slot])
-    as_server = serves[ue, slot] / np.logaddexp(1, own[ue, 0] - strength[ue, own_slot] + log_signal)
-    at_stake = np.maximum(as_interferer, as_server * (faced | (not by_pointing)))
+    nats = np.logaddexp(1, own[ue, 0] - strength[ue, own_slot] + log_signal)  # of its present rate
+    rates_server = faced | (not by_pointing)
+    at_stake = np.maximum(as_interferer, rates_server * serves[ue, slot] / nats)
 
     period = briefing.radio.csi_period_intervals
     reports = knowledge.independent(np.full(len(ue), float(tuning.GAP_REPORTS)), period)
     precision = knowledge.fit.added_precision(faced.astype(int), ue, slot, reports)
     learned = variance[ue, slot] - 1 / (1 / variance[ue, slot] + precision)
+    # A BS that proves stronger takes the UE over at once, so all of that gain counts.
+    step, lead = np.sqrt(learned) / 1.7 + 1e-9, (strength - own)[ue, slot]
+    takes_over = rates_server * (problem.may_serve & ~current)[ue, slot]
+    handover = takes_over * step * np.logaddexp(0, -np.abs(lead) / step) / nats
     if by_pointing:  # its directions are unknown until a few reports have come
         measured = knowledge.spatial.measured
         count = measured.table["count"][measured.rows(ue, slot, own_slot)]
         learned += np.exp(-count * reports / tuning.GAP_REPORTS / 2)
-    learned += knowledge.suspect[ue, slot] * (faced | (not by_pointing))
+    learned += knowledge.suspect[ue, slot] * rates_server
     at_stake = np.maximum(at_stake, knowledge.suspect[ue, slot] * tuning.NULLS_WORTH)
-    worth = tuning.ANSWER_WORTH * at_stake * learned / (1 + np.sqrt(learned))
+    worth = handover + tuning.ANSWER_WORTH * at_stake * learned / (1 + np.sqrt(learned))
     return Questions(np.column_stack([problem.bs[ue, slot], ue, problem.bs[ue, own_slot]]), worth)
 
 
@@ -92,34 +100,44 @@ class Sounder:
         self._briefing, self._conditions = briefing, conditions
         self._tariff = briefing.problem.tariff
         self._length = tuning.GAP_REPORTS * briefing.radio.csi_period_intervals
-        adapts = briefing.radio.link_adaptation == "reported"
-        self._nulls_worth = tuning.ADAPTED_NULLS_WORTH if adapts else tuning.NULLS_WORTH
-        self._unanswered = np.zeros(len(briefing.problem.bs))  # gaps in a row, by UE
+        self._unanswered = np.zeros(len(briefing.problem.bs))  # frames in a row, by UE
+        self._granted = np.full(
+            len(briefing.problem.bs), not briefing.file_bits
+        )  # in the last period
 
     @property
     def longest_frame(self) -> int:
         """How long a frame of gaps is at most."""
         return tuning.GAPS_PER_FRAME * self._briefing.whole_periods(self._length)
 
-    def worthwhile(self, questions: list[Questions], serving: Ints) -> Questions:
-        """Return the questions that repay their cost, each with its worth beyond its price."""
+    def worthwhile(
+        self, questions: list[Questions], serving: Ints, nulls_worth: float
+    ) -> Questions:
+        """Return the questions that repay their cost, the best first, with their net worth.
+
+        A UE pays for a gap once, however many links it measures in it. So the questions that best
+        repay a gap together all take the rank of that bundle.
+        """
         none = Questions(np.zeros((0, 3), int), np.zeros(0))
         soundings, worth = (np.concatenate(parts) for parts in zip(none, *questions, strict=True))
         (bs, ue, _), tariff = soundings.T, self._tariff
         payer, price = tariff.payer(bs, ue), tariff.price(bs, ue, serving[ue] == bs)
         ues = np.bincount(tariff.ue_operator, minlength=len(tariff.budget))
-        displaced = self._nulls_worth * (ues / np.maximum(tariff.budget, 1e-100))[payer] * price
+        displaced = nulls_worth * (ues / np.maximum(tariff.budget, 1e-100))[payer] * price
         worth = worth * 0.5 ** self._unanswered[ue] - self._gap_cost * displaced
         kept = np.flatnonzero((worth > 0) & (price <= self._spare(serving)[payer]))
-        _, group = np.unique(
-            soundings[kept, 1:] @ (len(tariff.bs_operator), 1), return_inverse=True
-        )
-        kept = kept[np.bincount(group, worth[kept])[group] > self._gap_cost]
         kept = kept[np.argsort(-per_price(worth[kept], price[kept]), kind="stable")]
-        return Questions(soundings[kept], worth[kept])
+        soundings, worth, price = soundings[kept], worth[kept], price[kept]
+        pointing = soundings[:, 1:] @ (len(tariff.bs_operator), 1)
+        total_worth, total_price = sums_before(each := np.stack([worth, price]), pointing) + each
+        bundle = np.zeros(len(serving) * len(tariff.bs_operator))
+        np.maximum.at(bundle, pointing, per_price(total_worth - self._gap_cost, total_price))
+        merit = np.minimum(per_price(worth, price), bundle[pointing])
+        order = np.argsort(-merit, kind="stable")[: np.count_nonzero(merit)]
+        return Questions(soundings[order], worth[order])
 
     def gaps(self, questions: Questions, serving: Ints, frame: range) -> tuple[Gap, ...]:
-        """Fill a frame's gaps with worthwhile questions: first the UEs that gain most for money."""
+        """Fill a frame's gaps with worthwhile questions, in their order."""
         (bs, ue, _), tariff = questions.soundings.T, self._tariff
         payer, price = tariff.payer(bs, ue), tariff.price(bs, ue, serving[ue] == bs)
         room = self._spare(serving)
@@ -127,11 +145,10 @@ class Sounder:
             dearest = np.zeros(len(room))
             np.maximum.at(dearest, payer, price)
             room = np.maximum(tuning.SOUNDING_SHARE * room, dearest)
-        asks = map(_Ask, range(len(bs)), payer.tolist(), price.tolist(), questions.worth.tolist())
-        pointings: dict[tuple[int, int], dict[int, _Ask]] = {}  # by UE and server, then by BS
-        for (one_bs, one_ue, server), ask in zip(questions.soundings.tolist(), asks, strict=True):
-            pointings.setdefault((one_ue, server), {}).setdefault(one_bs, ask)
-        left = {pointing: [*by_bs.values()] for pointing, by_bs in pointings.items()}
+        columns = np.arange(len(bs)), *questions.soundings.T, payer, price, questions.worth
+        left: dict[tuple[int, ...], _Ask] = {}  # two planners may ask the same
+        for ask in map(_Ask, *(column.tolist() for column in columns)):
+            left.setdefault((ask.bs, ask.ue, ask.server), ask)
         period, stride = self._briefing.period_intervals, self._briefing.whole_periods(self._length)
         gaps = []
         for start in range(
@@ -144,25 +161,17 @@ class Sounder:
             )
         return tuple(gaps)
 
-    def _fill_gap(self, left: dict[tuple[int, int], list[_Ask]], room: list[float]) -> list[int]:
+    def _fill_gap(self, left: dict[tuple[int, ...], _Ask], room: list[float]) -> list[int]:
         """Take the questions of one gap out of `left`, and return their rows."""
-
-        def merit(asks: list[_Ask]) -> float:  # a dear link would never fit after the cheap ones
-            return sum(ask.worth for ask in asks) / (1e-9 + sum(ask.price for ask in asks)) ** 0.5
-
-        taken: dict[int, list[_Ask]] = {}
-        for (ue, server), asks in sorted(left.items(), key=lambda item: -merit(item[1])):
-            if ue in taken:
-                continue
-            fitting, rest = [], room.copy()
-            for ask in asks:
-                if ask.price <= rest[ask.payer]:
-                    rest[ask.payer] -= ask.price
-                    fitting.append(ask)
-            if sum(ask.worth for ask in fitting) > self._gap_cost:
-                taken[ue], room = fitting, rest
-                left[ue, server] = [ask for ask in asks if ask not in fitting]
-        return [ask.row for asks in taken.values() for ask in asks]
+        by_ue: dict[int, list[_Ask]] = {}
+        for ask in left.values():
+            if ask.price <= room[ask.payer]:
+                taken = by_ue.setdefault(ask.ue, [])
+                if not taken or taken[0].server == ask.server:
+                    taken.append(ask)
+                    room[ask.payer] -= ask.price
+        repaid = (asks for asks in by_ue.values() if sum(a.worth for a in asks) > self._gap_cost)
+        return [left.pop((ask.bs, ask.ue, ask.server)).row for asks in repaid for ask in asks]
 
     def leave_room(self, plan: Plan, gaps: tuple[Gap, ...], strength: Floats) -> Plan:
         """Drop the plan's least useful nulls, until the gaps' soundings can be expected to fit.
@@ -176,23 +185,30 @@ class Sounder:
             needed = np.maximum(needed, np.bincount(tariff.payer(bs, ue), prices, len(needed)))
         bill = Bill(tariff, tariff.limit - self._spare(serving) + needed)
 
-        def affordable(links: Ints, wanted_share: float) -> Ints:
+        # A UE that has just had a grant is likely to keep it, and any other may get a file.
+        typical = max(self._granted.mean(), conditions.granted_share)
+        granted = (self._granted + typical) / 2
+        silent, served = np.ones(len(tariff.bs_operator)), serving != UNSERVED
+        np.multiply.at(silent, serving[served], 1 - granted[served])
+
+        def affordable(links: Ints, sending: Floats) -> Ints:
             bs, ue = links.T
-            prices = wanted_share * tariff.price(bs, ue, serving=False)
+            prices = granted[ue] * sending[bs] * tariff.price(bs, ue, serving=False)
             return links[bill.admit(tariff.payer(bs, ue).tolist(), prices.tolist())]
 
         bs, ue = plan.coordinate.T
         strongest = np.argsort(-strength[ue, self._briefing.problem.slot[bs, ue]], kind="stable")
-        standing = affordable(plan.coordinate[strongest], conditions.granted_share)
-        on_demand = affordable(plan.on_demand, conditions.granted_share * conditions.busy_share)
+        standing = affordable(plan.coordinate[strongest], np.ones_like(silent))
+        on_demand = affordable(plan.on_demand, 1 - silent)
         return Plan.of(serving, standing, plan.spectrum, on_demand)
 
     def observe(self, frame: Frame, measurements: Measurements) -> None:
         """Ask less and less of a UE that does not answer, and try again as time passes."""
         self._unanswered *= 0.5 ** (frame.intervals / self._briefing.intervals(tuning.MEMORY_S) / 4)
-        for gap in frame.gaps:
-            self._unanswered[gap.soundings[:, 1]] += 1
+        self._unanswered[[ue for gap in frame.gaps for ue in gap.soundings[:, 1].tolist()]] += 1
         self._unanswered[[link.ue for link in measurements.csi if link.server != UNSERVED]] = 0
+        if measurements.load is not None:
+            self._granted = measurements.load.period_granted[-1]
 
     @property
     def _gap_cost(self) -> float:

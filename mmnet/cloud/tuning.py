@@ -15,6 +15,7 @@ CHANGE_EXPONENT: Final = 5  # news of a fifth of the UEs leaves a third of the k
 PROMOTION_AGE_SHARE: Final = 0.25  # a promotion shows that there was more to find
 MAJOR_CHANGE_SHARE: Final = 0.05  # a change for this share of the UEs ends a trial
 MEMORY_S: Final = 1.0  # of how busy the network is, of lost reports, and of how fast UEs move
+REORDER_S: Final = 0.7  # between new orders of nulls that are worth 1; queues change that fast
 SETTLED_WORTH: Final = 0.1  # while soundings promise more, a thorough search would be wasted
 SETTLING_S: Final = 0.25  # and for so long at the start, a trial would be too
 EXPLORING_FRAMES: Final = 4  # before a search; more hardly improve the plan that it finds
@@ -29,8 +30,7 @@ SOUNDING_SHARE: Final = 0.5  # of a budget; on-demand nulls keep the rest
 POINTINGS: Final = 6  # the likeliest servers of a UE that it may be asked to point at
 RIVAL_SPREAD: Final = 3.0  # by so much, a weaker BS may be the better one if all BSs are busy
 ANSWER_WORTH: Final = 0.2  # the share of what is at stake on a link that knowing it tends to gain
-NULLS_WORTH: Final = 0.2  # what a whole budget of nulls tends to gain, and a sounding displaces
-ADAPTED_NULLS_WORTH: Final = 0.6  # the same where a beam that comes without warning costs a block
+NULLS_WORTH: Final = 0.2  # the least that a whole budget of nulls is taken to gain
 RECHECK_S: Final = 1.0  # a link that has changed once is measured again, since a blockage may pass
 
 # Trials.
@@ -59,6 +59,7 @@ RECENT_EPISODES: Final = 200  # plans, or sets of grants, whose rates are held a
 MISSED_FRAMES: Final = 20  # with half of all schedules lost, so many in a row are one in a million
 SHORT_FRAME_S: Final = 0.02  # while a BS is suspected
 LONGEST_FRAME_S: Final = 0.5  # with the short frames, a crash is then found within a second
+BACKLOG_S: Final = 2.0  # a plan should clear a queue that soon, and seldom lasts longer in a jam
 LOAD_BIN_S: Final = 0.1  # the test for a change of load runs once in this long
 LOAD_BINS: Final = 48  # older bins are merged, so that the test never gets slower
 LOAD_SPREAD: Final = 0.5  # of the UEs' loads over their mean, before the data say otherwise

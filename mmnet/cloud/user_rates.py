@@ -31,6 +31,7 @@ class UserRates:
                 FileQueue.of(briefing.run, briefing.scheduler, briefing.file_bits),
                 LoadEstimate(self._ues.operator, briefing.file_bits, briefing.run.interval_ms),
             )
+        self._backlog_gbit = np.zeros(len(self._ues))
         self.active = np.full(len(self._ues), self._files is None)
 
     def observe(self, frame: Frame, measurements: Measurements) -> bool:
@@ -38,6 +39,8 @@ class UserRates:
         if self._files is None or (load := measurements.load) is None:
             return False
         changed = self._files[1].observe(load, frame.intervals, self._ues.present(frame.start))
+        # One file is in service.
+        self._backlog_gbit = np.maximum(load.waiting_bits / 1e9 - self._files[0].file_gbit, 0)
         self.active = self.active & (not changed) | (load.busy_intervals > 0)
         return changed
 
@@ -48,8 +51,14 @@ class UserRates:
 
     @property
     def load_gbps(self) -> Floats | None:
-        """Each UE's offered load as it is known now, shaped (UEs,); None at full buffer."""
-        return None if self._files is None else self._files[1].load_gbps
+        """What a plan has to carry for each UE, shaped (UEs,); None at full buffer.
+
+        That is its offered load and its backlog. Long queues keep BSs sending, so a network can
+        stay jammed under a plan that would carry its load if it began empty.
+        """
+        if self._files is None:
+            return None
+        return self._files[1].load_gbps + self._backlog_gbit / tuning.BACKLOG_S
 
     def served_gbps(self, measurements: Measurements) -> Floats:
         """Return each UE's mean rate in a frame over the time in which it had data, or NaN.
@@ -67,7 +76,7 @@ class UserRates:
 
     def at_present_load(self) -> Callable[[Floats], Floats]:
         """Return the map under the loads as they are known now, for Gbit/s shaped (..., UEs)."""
-        if self._files is None:
+        if self._files is None or (load_gbps := self.load_gbps) is None:
             return self._floored
-        queue, load_gbps = self._files[0], self._files[1].load_gbps
+        queue = self._files[0]
         return lambda rates_gbps: self._floored(queue.user_throughput_gbps(rates_gbps, load_gbps))

@@ -5,7 +5,16 @@ import numpy as np
 from mmnet.channel.waves import Waves, half_turns, scrambled, wave_times
 from mmnet.compiled import inner_helper, kernel
 from mmnet.compiled.lane_math import phasor_pi, scratch, times
-from mmnet.compiled.lanes import LANES, Lanes, broadcast, load, load_some, store, store_complex, store_some
+from mmnet.compiled.lanes import (
+    LANES,
+    Lanes,
+    broadcast,
+    load,
+    load_some,
+    store,
+    store_complex,
+    store_some,
+)
 from mmnet.ndarrays import Complexes, Floats, Ints
 from mmnet.phy.lane_kernels import ENTRY
 from mmnet.phy.path_kernels import (

@@ -121,6 +121,10 @@ class LoadedRates:
             model.on_demand, model._in_time = order.links, in_time
         return model
 
+    def without_nulls(self) -> "LoadedRates":
+        """Return the model in which no on-demand link is admitted."""
+        return self._with(admitted=np.zeros_like(self._all_admitted))
+
     def corrected(self, factor: Floats) -> "LoadedRates":
         """Return the model with a further factor on each UE's rate."""
         return self._with(correction=self._tables.correction * factor.astype(np.float32)[:, None])
@@ -224,7 +228,8 @@ class LoadedObjective(Objective):
         ordered, problem = LoadedObjective(self.model.ordered_for(state)), self.problem
         # The rule knows nothing of the backhaul, so it may not add a link that has a delay.
         judged = problem.exists | self.model.late
-        ordered.ranking = Ranking(ordered.model.on_demand, problem.serving(state), judged)
+        worth = ordered.value(state) - LoadedObjective(self.model.without_nulls()).value(state)
+        ordered.ranking = Ranking(ordered.model.on_demand, problem.serving(state), judged, worth)
         return ordered
 
     def corrected(self, factor: Floats) -> "LoadedObjective":

@@ -22,7 +22,7 @@ from mmnet.cloud.load.mean_field_arrays import (
 )
 from mmnet.cloud.null_rule import per_price
 from mmnet.mac.admission import Bill
-from mmnet.ndarrays import Bools, Floats, Ints
+from mmnet.ndarrays import Bools, Floats, Ints, sums_before
 
 
 class NullOrder(NamedTuple):
@@ -116,14 +116,5 @@ def _chances(
     # A link is wanted only while its UE has a grant, and then so are that UE's earlier links.
     others = np.where(taken, price, 0).astype(np.float32)
     own = np.where(sending[:, bs] & ~(granted[:, ue] & current), price, 0).astype(np.float32)
-    before = _sums_before(others, payer) + _sums_before(own, server * len(tariff.budget) + payer)
+    before = sums_before(others, payer) + sums_before(own, server * len(tariff.budget) + payer)
     return np.mean(standing[:, payer] + before + price <= tariff.limit[payer], axis=0)
-
-
-def _sums_before(values: Floats, group: Ints) -> Floats:
-    """Return, for each column, the sum of the earlier columns of its group."""
-    order = np.argsort(group, kind="stable")
-    sums = np.cumsum(values[:, order], axis=1, dtype=float) - values[:, order]
-    result = np.empty_like(sums)
-    result[:, order] = sums - sums[:, np.searchsorted(group[order], group[order])]
-    return result
