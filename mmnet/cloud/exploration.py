@@ -30,10 +30,14 @@ Explorer = Callable[[Situation], Iterator[Ints]]
 
 
 def thompson(learner: LinkGain, here: Situation) -> Iterator[Ints]:
-    """Yield the best plan of each draw from the posterior."""
+    """Yield the best plan of each draw from the posterior, until one promises no gain."""
     perturbations_per_bs = tuning.FEWEST_PERTURBATIONS / here.problem.bs_count
     while (drawn := learner.draw(here.problem, here.best, here.rng)) is not None:
-        yield here.optimise(drawn, here.best, perturbations_per_bs, effort=tuning.LEAST_EFFORT)
+        state = here.optimise(drawn, here.best, perturbations_per_bs, effort=tuning.LEAST_EFFORT)
+        gain = drawn.value(state) - drawn.value(here.best)
+        yield state
+        if gain < tuning.LEAST_GAIN:
+            return
 
 
 def unusual_cells(learner: RateLearner, here: Situation) -> Iterator[Ints]:

@@ -105,7 +105,7 @@ class Loop:
         self.operating.offsets_db = np.where(ues[:, None], 0.0, self.operating.offsets_db)
         self._changed_share += share
         self._conditions.note_news(share)
-        self._selection.forget_trials()
+        self._selection.start_over()
 
     def _questions(self) -> Questions:
         self.keep_up(operating := self.operating)
@@ -182,7 +182,7 @@ class Loop:
             and rule.utility > operating.utility + tuning.LEAST_GAIN
         ):
             self.operating = rule
-            self._selection.forget_trials()
+            self._selection.start_over()
 
     def _trial(self, proposal: Proposal) -> Iterator[Turn]:
         """Run the challenger until it passes the test, or no longer promises to."""
@@ -207,7 +207,7 @@ class Loop:
             if passed:
                 self.operating, self.promotions = challenger, self.promotions + 1
                 self._conditions.age *= tuning.PROMOTION_AGE_SHARE
-                self._selection.forget_trials()
+                self._selection.start_over()
             if passed or not promising or independent > self._conditions.independent:
                 return
 

@@ -101,9 +101,7 @@ class Sounder:
         self._tariff = briefing.problem.tariff
         self._length = tuning.GAP_REPORTS * briefing.radio.csi_period_intervals
         self._unanswered = np.zeros(len(briefing.problem.bs))  # frames in a row, by UE
-        self._granted = np.full(
-            len(briefing.problem.bs), not briefing.file_bits
-        )  # in the last period
+        self._granted = np.full(len(self._unanswered), not briefing.file_bits)  # of late
 
     @property
     def longest_frame(self) -> int:

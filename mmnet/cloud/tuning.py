@@ -100,6 +100,7 @@ SEARCH_WORK: Final = 3e7  # the unit of effort, and the most for one search: a s
 FIRST_EFFORT: Final = 3.0  # the budget at the start, when the best plan moves most
 EFFORT_PER_S: Final = 0.3  # by which the budget grows, so that a cloud keeps up with real time
 GAIN_PER_EFFORT: Final = 0.05  # a search that finds so much has earned another
+VAIN_SEARCH_SHARE: Final = 0.25  # of its effort that the next gets, since little has changed
 LEAST_EFFORT: Final = 1 / 16  # enough for a few jumps in a small network
 PERTURBATIONS_PER_BS: Final = 2.0  # in a search of full effort
 FEWEST_PERTURBATIONS: Final = 6  # which a small network needs to try each BS off
