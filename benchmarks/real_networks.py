@@ -1,6 +1,7 @@
 """Learning on sectored networks: at full buffer, and under files against `strongest-nulls`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from statistics import mean
 from typing import Any
 
@@ -15,7 +16,7 @@ from mmnet.topology.reader import with_settings
 
 # The cloud was developed on lower seeds of each family.
 _SEEDS = range(101, 111)
-_LOADED_SEEDS = range(108, 114)  # one network of each size
+_LOADED_SEEDS = range(120, 126)  # one network of each size
 _PARTIAL = {"cloud.knowledge": "partial"}
 _STALE: dict[str, Any] = {"channel.fading": "doppler", "radio.csi_delay_intervals": 1}
 
@@ -31,21 +32,20 @@ def sectors() -> Iterator[Result]:
 def files() -> Iterator[Result]:
     """Whole runs on 12 to 42 sectors under files, as a share of strongest-nulls"""
     for load, least_mean in (("light", 1.0), ("heavy", 1.03)):
-        yield _shares(f"partial, {load} load", _networks(load, _PARTIAL), least_mean, 0.97)
-    for load in LOADS_MBPS:
-        yield _shares(f"map, {load} load", _networks(load), 0.97, 0.93)
-    for load in LOADS_MBPS:
+        rule = _baseline(_networks(load))  # it is the same whatever the cloud knows
+        yield _shares(f"partial, {load} load", _networks(load, _PARTIAL), least_mean, 0.97, rule)
+        yield _shares(f"map, {load} load", _networks(load), 0.97, 0.93, rule)
         short = _networks(load, {"run.intervals": 2000})
-        yield _shares(f"2,000 intervals, {load} load, of strongest BS", short, 1, 1, "strongest")
+        label = f"2,000 intervals, {load} load, of strongest BS"
+        yield _shares(label, short, 1, 1, _baseline(short, "strongest"))
 
 
 def changes() -> Iterator[Result]:
     """The same under `map`, while a UE joins or leaves every second, and while UEs walk"""
     walking = {"mobility": {"model": "waypoint", "speed_kmh": 5}}
     for load in LOADS_MBPS:
-        yield _shares(
-            f"joining and leaving, {load} load", map(with_churn, _networks(load)), 0.97, 0.93
-        )
+        networks = [with_churn(network) for network in _networks(load)]
+        yield _shares(f"joining and leaving, {load} load", networks, 0.97, 0.93)
     for load in LOADS_MBPS:
         yield _shares(f"walking, {load} load", _networks(load, walking), 0.97, 0.93)
 
@@ -64,26 +64,36 @@ def backhaul() -> Iterator[Result]:
         yield _shares(f"{load} load", _networks(load, settings), 0.97)
 
 
-def _networks(load: str, settings: dict[str, Any] | None = None) -> Iterator[Topology]:
-    return (loaded(seed, load, **settings or {}) for seed in _LOADED_SEEDS)
+def _networks(load: str, settings: dict[str, Any] | None = None) -> list[Topology]:
+    """Return the largest first, so that no core is left waiting at the end."""
+    return [loaded(seed, load, **settings or {}) for seed in reversed(_LOADED_SEEDS)]
 
 
 def _shares(
     label: str,
-    networks: Iterable[Topology],
+    networks: list[Topology],
     least_mean: float,
     least: float = 0,
-    baseline: str = "strongest-nulls",
+    baseline_gbps: list[float] | None = None,
 ) -> Result:
-    shares = on_all_cores(_share, [(network, baseline) for network in networks][::-1])
-    measured = f"mean {mean(shares):.1%}, from {min(shares):.1%} to {max(shares):.1%}"
+    rates = zip(
+        on_all_cores(_run_gbps, networks), baseline_gbps or _baseline(networks), strict=True
+    )
+    shares = [ours / theirs for ours, theirs in rates]
+    measured = f"mean {mean(shares):.1%}: " + ", ".join(f"{share:.1%}" for share in sorted(shares))
     target = f"mean {least_mean:.0%}" + f", each {least:.0%}" * bool(least)
     return Result(label, measured, target, mean(shares) >= least_mean and min(shares) >= least)
 
 
-def _share(case: tuple[Topology, str]) -> float:
-    """Return the whole run's geometric mean, training included, over the baseline's."""
-    topology, baseline = case
-    ours = run_inline(topology, baselines=False).summary["geometric_mean_gbps"]
-    theirs = baseline_rates(topology, topology.run.intervals, names=[baseline])[baseline]
-    return float(ours / geometric_mean(theirs, topology.ue_weight, floor=1e-3))
+def _run_gbps(topology: Topology) -> float:
+    """Return the whole run's geometric mean, training included."""
+    return float(run_inline(topology, baselines=False).summary["geometric_mean_gbps"])
+
+
+def _baseline(networks: list[Topology], name: str = "strongest-nulls") -> list[float]:
+    return on_all_cores(partial(_baseline_gbps, name), networks)
+
+
+def _baseline_gbps(name: str, topology: Topology) -> float:
+    rates = baseline_rates(topology, topology.run.intervals, names=[name])[name]
+    return geometric_mean(rates, topology.ue_weight, floor=1e-3)
