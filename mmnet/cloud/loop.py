@@ -87,7 +87,6 @@ class Loop:
             proposal = self._selection.propose(self.operating)
             if proposal is not None and self._may_try(proposal, questions, settled):
                 yield from self._trial(proposal)
-            self._searched_at = self._conditions.now
 
     def keep_up(self, candidate: CandidatePlan) -> None:
         """Fit a plan to the links that work, and make the handovers that are due."""
@@ -174,7 +173,8 @@ class Loop:
         self.keep_up(rule := CandidatePlan(operating.planner, operating.state))
         rule.state = rule.planner.with_rule_nulls(rule.state)
         self._selection.search([operating, rule], thorough)
-        self._changed_share, self._ordered_at = 0.0, self._conditions.now
+        self._searched_at = self._ordered_at = self._conditions.now
+        self._changed_share = 0.0
         unproven = self._selection.guarantee and rule.planner.spectrum == "shared"
         if (
             self._measures_links
@@ -207,6 +207,7 @@ class Loop:
             if passed:
                 self.operating, self.promotions = challenger, self.promotions + 1
                 self._conditions.age *= tuning.PROMOTION_AGE_SHARE
+                self._searched_at = self._conditions.now  # first see what the new plan gives
                 self._selection.start_over()
             if passed or not promising or independent > self._conditions.independent:
                 return
