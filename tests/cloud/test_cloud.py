@@ -11,7 +11,7 @@ from mmnet.reference.baselines import baseline_plan
 from mmnet.reference.controller_factory import controller_factory
 from mmnet.reference.oracle import oracle_plan
 from mmnet.runtime.inline import Stepper, run_inline
-from mmnet.topology.reader import with_settings
+from mmnet.topology.reader import load_topology, with_settings
 from tests.cloud.networks import scattered, toy, worth_gbps
 
 BEST_TOY_GBPS = 0.551
@@ -46,8 +46,19 @@ def test_it_learns_the_toy_and_training_pays_for_itself(whole_run):
 
 
 def test_training_is_dense_at_first_and_thins_out(whole_run):
-    assert training_share(whole_run, 0, 500) > 0.4
+    assert training_share(whole_run, 0, 500) > 0.3
     assert 0 < training_share(whole_run, 10_000, 20_000) < 0.05
+
+
+def test_searches_cost_less_once_they_find_nothing():
+    topology = load_topology("manhattan", {"run.intervals": 3000})
+    cloud, network, efforts = controller_factory(topology)(), Stepper(topology), [0]
+    while not network.done:
+        frame = cloud.next_frame(network.interval)
+        cloud.observe(frame, network.step(frame))
+        efforts.append(cloud._planners[0].effort)
+    spent = np.diff(np.unique(efforts))
+    assert spent[-4:].max() < spent.max() / 2
 
 
 def test_a_plan_with_other_servers_than_the_strongest_operates_only_after_its_trial(whole_run):

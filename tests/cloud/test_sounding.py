@@ -47,6 +47,18 @@ def test_under_files_it_finds_the_strongest_bss_with_nulls_from_the_first_frame_
     assert all(len(frame.plan.on_demand) and not frame.trials for frame in frames)
 
 
+def test_under_a_heavy_load_the_nulls_leave_room_for_most_soundings():
+    topology = loaded(1, "heavy")
+    cloud, network, asked, answered = controller_factory(topology)(), Stepper(topology), 0, 0
+    while network.interval < 200:
+        frame = cloud.next_frame(network.interval)
+        cloud.observe(frame, measured := network.step(frame))
+        if frame.start:  # the queues begin empty
+            asked += len({(*row,) for gap in frame.gaps for row in gap.soundings.tolist()})
+            answered += sum(link.server >= 0 for link in measured.csi)
+    assert answered > 0.6 * asked > 0
+
+
 def test_the_forecast_follows_the_knowledge_while_no_search_can_be_afforded(monkeypatch):
     after_the_first = property(lambda selection: 10**6 * bool(selection._found))
     monkeypatch.setattr(Selection, "until_affordable", after_the_first)

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from mmnet.cloud.load.load_estimate import LoadEstimate
-from mmnet.mac.frames import LoadStatistics
+from mmnet.cloud.user_rates import UserRates
+from mmnet.mac.frames import Frame, FrameKind, LoadStatistics, Measurements
+from tests.cloud.networks import briefed, toy
 
 FILE_BITS, FRAME = 8e7, 100
 OPERATOR = np.repeat([0, 1], 5)
@@ -37,3 +39,12 @@ def test_one_heavy_ue_is_told_from_the_rest():
     assert offer(estimate, rng, np.where(np.arange(10) == 3, 1.0, 0.1), 50)
     assert estimate.load_gbps[3] == pytest.approx(1, rel=0.3)
     assert np.delete(estimate.load_gbps, 3).max() < 0.25
+
+
+def test_a_backlog_counts_as_load_but_a_file_in_service_does_not():
+    rates = UserRates(briefed(toy(traffic={"model": "files", "file_mb": FILE_BITS / 8e6})))
+    none, waiting = np.zeros(10), FILE_BITS * np.array([0, 1, 11, *[0] * 7])
+    load = LoadStatistics(np.ones(10, bool), none + FILE_BITS, none, waiting, *[none] * 7)
+    frame = Frame(FrameKind.OPERATION, 0, 1000, None)
+    rates.observe(frame, Measurements(none, none, none, load=load))
+    assert rates.load_gbps[:3] == pytest.approx([0.08, 0.08, 0.08 + 10 * 0.08 / 2])
