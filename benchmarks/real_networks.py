@@ -16,7 +16,7 @@ from mmnet.topology.reader import with_settings
 
 # The cloud was developed on lower seeds of each family.
 _SEEDS = range(101, 111)
-_LOADED_SEEDS = range(120, 126)  # one network of each size
+_LOADED_SEEDS = range(126, 132)  # one network of each size
 _PARTIAL = {"cloud.knowledge": "partial"}
 _STALE: dict[str, Any] = {"channel.fading": "doppler", "radio.csi_delay_intervals": 1}
 

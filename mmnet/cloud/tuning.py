@@ -92,6 +92,7 @@ SAMPLE_RANGE: Final = (48, 288)  # fewer are fitted by the search, and more show
 GRANT_PATTERNS: Final = 64  # on which the admission of on-demand links is tried out
 LEAST_TIMELY_SHARE: Final = 0.1  # a null that the backhaul leaves less of its time is not paid for
 SLOWEST_SHARE: Final = 0.1  # of a UE's best rate; a file is held up only until its interferer ends
+DROWNED_SHARE: Final = 0.003  # the same for the worth of a null; 0.1 would give up on a drowned UE
 MOVE_TOLERANCE: Final = 0.05  # a smaller change of a UE's activity is not passed on to its cells
 MOVE_ROUNDS: Final = 3  # the UEs of two cells, their neighbours, and the echo from those
 

@@ -82,7 +82,7 @@ def _worth(
     def log_rate(of: Ints, log_loss: Floats) -> Floats:
         best = couplings.rate_gbps(log_signal)[of] + 1e-12
         share = couplings.rate_gbps(log_signal[of] - log_loss) / best
-        return np.log(np.hypot(share, tuning.SLOWEST_SHARE))
+        return np.log(np.hypot(share, tuning.DROWNED_SHARE))
 
     victim = server[variant]
     disturbed, nulled = (np.logaddexp(0, table[:, column]) / tail for column in (DIRECT, NULLED))
