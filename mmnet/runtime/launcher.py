@@ -36,7 +36,7 @@ from mmnet.topology.network import Topology
 
 _log = logging.getLogger(__name__)
 
-_FEW_DRAWS = 100_000  # BSs times UEs times intervals; a full buffer's baselines take a moment
+_FEW_PAIRS = 100  # of a BS and a UE; up to here the baselines of a full buffer take a moment
 
 Progress = Callable[[int], None]  # gets the intervals done so far
 
@@ -243,8 +243,8 @@ class _Launch:
 
 def _has_slow_baselines(topology: Topology) -> bool:
     """Say whether they take long enough to be worth a process of their own."""
-    draws = len(topology.roster.bs) * len(topology.roster.ue) * topology.run.intervals
-    return topology.traffic.files or topology.moving or draws > _FEW_DRAWS
+    pairs = len(topology.roster.bs) * len(topology.roster.ue)
+    return topology.traffic.files or topology.moving or pairs > _FEW_PAIRS
 
 
 def _may_sample_channels(topology: Topology, plugins: Plugins) -> bool:
