@@ -21,6 +21,9 @@ from mmnet.mac.frames import Frame, Gap, Measurements
 from mmnet.mac.plan import UNSERVED, Plan
 from mmnet.ndarrays import Floats, Ints, sums_before
 
+# With this slope the logistic curve stands for the normal one, and leaves room for a surprise.
+_LOGISTIC = 1.7
+
 
 class Questions(NamedTuple):
     """Soundings as in `Gap`, and what each answer is expected to add to the ln of its UE's rate."""
@@ -56,8 +59,7 @@ def open_questions(
     current = (states[0] == SERVED) & problem.may_coordinate
     own, own_variance = ((values * current).sum(axis=1)[:, None] for values in (strength, variance))
     spread = np.sqrt(variance + own_variance + (tuning.RIVAL_SPREAD * busy_share) ** 2)
-    # The logistic curve stands for the normal one, and leaves more room for a surprise.
-    rival = problem.may_serve / (1 + np.exp((1.7 * (own - strength) / spread).clip(max=50)))
+    rival = problem.may_serve / (1 + np.exp((_LOGISTIC * (own - strength) / spread).clip(max=50)))
     serves = np.where(current | (states[1] == SERVED) & problem.may_serve, 1, rival)
     likeliest = problem.may_serve & (strength_rank(serves, problem.may_serve) < tuning.POINTINGS)
     pointings = np.nonzero(likeliest | current if by_pointing else current)
@@ -80,7 +82,7 @@ def open_questions(
     precision = knowledge.fit.added_precision(faced.astype(int), ue, slot, reports)
     learned = variance[ue, slot] - 1 / (1 / variance[ue, slot] + precision)
     # A BS that proves stronger takes the UE over at once, so all of that gain counts.
-    step, lead = np.sqrt(learned) / 1.7 + 1e-9, (strength - own)[ue, slot]
+    step, lead = np.sqrt(learned) / _LOGISTIC + 1e-9, (strength - own)[ue, slot]
     takes_over = rates_server * (problem.may_serve & ~current)[ue, slot]
     handover = takes_over * step * np.logaddexp(0, -np.abs(lead) / step) / nats
     if by_pointing:  # its directions are unknown until a few reports have come

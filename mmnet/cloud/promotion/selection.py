@@ -40,7 +40,7 @@ class Selection:
         self.guarantee = len(planners) > 1 and briefing.cloud.no_operator_worse_off
         self._outage = briefing.handover.outage_intervals
         self._earned = tuning.FIRST_EFFORT  # by the searches' gains
-        self._promise = 1.0  # the most effort that a search is worth, after those in vain
+        self._most_effort = 1.0  # of a search; it falls after each that finds nothing
         self._noise: float | None = None  # the variance of a trial's gain, times its intervals
         self._tried: dict[tuple[object, ...], Gain] = {}  # by plan and by a hypothesis's UEs
         self._found: list[CandidatePlan] = []  # by the last search; under a guarantee, slices first
@@ -60,7 +60,7 @@ class Selection:
     def search(self, known: Sequence[CandidatePlan], thorough: bool) -> None:
         """Find each planner's best plan, and forecast the rates of those and of the known ones."""
         share = self._spare_effort / tuning.FIRST_EFFORT
-        effort = max(min(share, self._promise), tuning.LEAST_EFFORT) * thorough
+        effort = max(min(share, self._most_effort), tuning.LEAST_EFFORT) * thorough
         before = [CandidatePlan(planner, planner.best) for planner in self._planners]
         self._found = []
         for planner in self._planners:
@@ -76,7 +76,7 @@ class Selection:
         )
         self._earned += min(max(new - old, 0) / tuning.GAIN_PER_EFFORT, 1)
         in_vain = thorough and new - old < tuning.LEAST_GAIN
-        self._promise = self._promise * tuning.VAIN_SEARCH_SHARE if in_vain else 1.0
+        self._most_effort = self._most_effort * tuning.VAIN_SEARCH_SHARE if in_vain else 1.0
 
     def propose(self, operating: CandidatePlan) -> Proposal | None:
         """Return the challenger of the last search that gains most, if its trial would repay."""
@@ -109,7 +109,7 @@ class Selection:
     def start_over(self) -> None:
         """Forget earlier trials and searches, since the operating plan or the network is new."""
         self._tried.clear()
-        self._promise = 1.0
+        self._most_effort = 1.0
 
     def _handover_cost(self, pairs: int) -> float:
         """Return what a trial takes off the ln rate of a UE that the two plans serve differently.
