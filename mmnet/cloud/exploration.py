@@ -33,7 +33,7 @@ def thompson(learner: LinkGain, here: Situation) -> Iterator[Ints]:
     """Yield the best plan of each draw from the posterior, until one promises no gain."""
     perturbations_per_bs = tuning.FEWEST_PERTURBATIONS / here.problem.bs_count
     while (drawn := learner.draw(here.problem, here.best, here.rng)) is not None:
-        state = here.optimise(drawn, here.best, perturbations_per_bs, effort=tuning.LEAST_EFFORT)
+        state = here.optimise(drawn, here.best, perturbations_per_bs, effort=tuning.DRAW_EFFORT)
         gain = drawn.value(state) - drawn.value(here.best)
         yield state
         if gain < tuning.LEAST_GAIN:

@@ -103,6 +103,7 @@ EFFORT_PER_S: Final = 0.3  # by which the budget grows, so that a cloud keeps up
 GAIN_PER_EFFORT: Final = 0.05  # a search that finds so much has earned another
 VAIN_SEARCH_SHARE: Final = 0.25  # of its effort that the next gets, since little has changed
 LEAST_EFFORT: Final = 1 / 16  # enough for a few jumps in a small network
+DRAW_EFFORT: Final = 1 / 64  # on a draw from the posterior, whose best plan runs for one frame
 PERTURBATIONS_PER_BS: Final = 2.0  # in a search of full effort
 FEWEST_PERTURBATIONS: Final = 6  # which a small network needs to try each BS off
 AREA_UES: Final = (40, 10)  # that one step may move: on a cheap model, and on a costly one
