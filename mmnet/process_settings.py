@@ -7,8 +7,9 @@ import resource
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
+from typing import Any
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _ALLOCATIONS_BETWEEN_PASSES = 100_000  # net of those freed; Python's default is 700
@@ -55,12 +56,10 @@ def one_blas_thread() -> Iterator[None]:
 
     The environment reaches the libraries that are first loaded meanwhile; those keep the limit.
     """
-    from threadpoolctl import threadpool_limits
-
     before = {name: os.environ.get(name) for name in _THREAD_VARIABLES}
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     try:
-        with threadpool_limits(1):
+        with _thread_pools(len(sys.modules)).limit(limits=1):
             yield
     finally:
         for name, value in before.items():
@@ -74,11 +73,8 @@ def thread_limiter() -> Callable[[], None]:
     """Return a function that holds the thread which calls it to one OpenMP thread, for good.
 
     OpenMP has a limit for each calling thread, so `one_blas_thread` does not reach a new one.
-    Finding the libraries is slow, and is done here, once for all who call the function.
     """
-    from threadpoolctl import ThreadpoolController
-
-    openmp = ThreadpoolController().select(user_api="openmp")
+    openmp = _thread_pools(len(sys.modules)).select(user_api="openmp")
 
     def limit() -> None:
         openmp.limit(limits=1)
@@ -86,3 +82,11 @@ def thread_limiter() -> Callable[[], None]:
             torch.set_num_threads(1)
 
     return limit
+
+
+@lru_cache(1)
+def _thread_pools(_modules: int) -> Any:
+    """Find the libraries that have threads. That is slow, and only an import brings a new one."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
