@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 
 from tests.warm import warm_python
-from tests.warm.economies import ECONOMICAL
+
+pytestmark = pytest.mark.economies("jumps", "samples", "figures", "studies", "processes")
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -33,7 +34,7 @@ def run_python(*arguments, folder):
     result = subprocess.run(
         [warm_python(), *arguments],
         cwd=folder,
-        env=os.environ | {"PATH": path, ECONOMICAL: "1"},
+        env=os.environ | {"PATH": path},
         capture_output=True,
         text=True,
         timeout=600,

@@ -7,6 +7,8 @@ import pytest
 import mmnet
 from tests.warm import warm_python
 
+pytestmark = pytest.mark.economies("jumps")
+
 OWN_METHODS = """
 import numpy as np
 

@@ -146,6 +146,7 @@ def test_leakage_is_interference_that_much_weaker():
 
 @pytest.mark.parametrize("traffic", [{}, {"model": "files", "load_mbps": 300, "file_mb": 1}])
 @pytest.mark.parametrize("spectrum", ["shared", "adaptive"])
+@pytest.mark.economies("samples")
 def test_the_cloud_and_the_oracle_keep_to_the_pools_and_predict_each_ones_rates(traffic, spectrum):
     network = three_operators(pools=[["a", "b"]], acir_db=5, spectrum=spectrum)
     network = with_settings(network, {"traffic": traffic, "cloud.knowledge": "partial"})

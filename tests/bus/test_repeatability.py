@@ -13,6 +13,8 @@ from mmnet.store.archive import FRAMES_FILE, Archive, Recorder
 from tests.bus.runs import BS1, CLOSEST, FILES, MOVING, UE1_ON_BS2, UE6, fault, finished, prepared
 from tests.runtime.harness import interrupt_at, toy
 
+pytestmark = pytest.mark.economies("jumps")
+
 FAULTS = (
     fault("drop", "csi", probability=0.2),
     fault("delay", "csi", probability=0.3, delay_intervals=7),

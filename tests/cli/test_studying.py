@@ -8,6 +8,8 @@ from mmnet.topology.writer import save_topology
 from tests.commands import json_lines, wait_until
 from tests.study.two_cells import two_cells
 
+pytestmark = pytest.mark.economies("jumps", "samples")
+
 
 @pytest.fixture(autouse=True)
 def cells_file(tmp_path):

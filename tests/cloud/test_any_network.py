@@ -1,6 +1,7 @@
 """The learning cloud on random small networks, under random faults and methods."""
 
 import numpy as np
+import pytest
 
 from mmnet.channel.links import Links
 from mmnet.cloud.association import associate
@@ -36,11 +37,12 @@ def can_serve_everyone(topology):
     )
 
 
+@pytest.mark.economies("samples")
 def test_it_keeps_the_budgets_by_itself_and_gives_finite_rates():
     topologies = list(filter(can_serve_everyone, map(with_random_methods, range(30))))
     assert len(topologies) >= 12
     for topology in topologies:
-        run = run_inline(topology)
+        run = run_inline(topology, baselines=False)
         assert np.isfinite(run.rate_gbps).all(), topology.source
         if all(fault.message in ("csi", "throughput", "power") for fault in topology.faults):
             assert not run.summary["csi"]["refused"], topology.source

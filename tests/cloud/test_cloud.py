@@ -24,7 +24,7 @@ HIDDEN = [
 
 
 def learned_gbps(topology, interval=0):
-    run = run_inline(topology)
+    run = run_inline(topology, baselines=False)
     assert (run.cost <= [operator.budget for operator in topology.operators]).all()
     assert run.summary["csi"]["refused"] == 0
     return worth_gbps(topology, run.summary["plan"], interval)
@@ -83,7 +83,9 @@ def test_it_learns_hidden_losses_at_every_level_of_knowledge(knowledge):
 
 @pytest.mark.parametrize("knowledge", ["map", "none"])
 @pytest.mark.parametrize("learner", ["link-gain", "mlp"])
-def test_hidden_losses_reach_the_cloud_only_through_messages(learner, knowledge):
+@pytest.mark.economies("jumps")
+def test_hidden_losses_reach_the_cloud_only_through_messages(learner, knowledge, monkeypatch):
+    monkeypatch.setattr("mmnet.cloud.learning.mlp.PRIOR_STEPS", 30)
     clear = toy(200, cloud__knowledge=knowledge, cloud__learner=learner)
     lossy = with_settings(clear, {"link": HIDDEN})
     briefings = (asdict(controller_factory(topology).args[0]) for topology in (clear, lossy))
@@ -97,8 +99,9 @@ def test_hidden_losses_reach_the_cloud_only_through_messages(learner, knowledge)
             plans.append(frame.plan)
         return plans
 
-    assert decisions(lossy, fed_by=lossy) == decisions(clear, fed_by=lossy)
-    assert decisions(lossy, fed_by=lossy) != decisions(lossy, fed_by=clear)
+    plans = decisions(lossy, fed_by=lossy)
+    assert plans == decisions(clear, fed_by=lossy)
+    assert plans != decisions(lossy, fed_by=clear)
 
 
 @pytest.mark.parametrize("message", ["csi", "throughput"])
@@ -189,6 +192,7 @@ def test_it_lifts_every_ue_over_a_floor_that_can_be_met():
     ],
     ids=str,
 )
+@pytest.mark.economies("jumps")
 def test_a_network_with_nothing_to_learn_runs_at_zero_rate(policy, settings):
     run = run_inline(toy(600, cloud__policy=policy, **settings))
     assert run.summary["intervals"] == 600

@@ -30,7 +30,8 @@ def drive_by(intervals=2000, others=(), **settings):
     return build_topology(file, {key.replace("__", "."): value for key, value in settings.items()})
 
 
-def handovers(run):
+def handovers(topology):
+    run = run_inline(topology, baselines=False)
     frames = [frame for frame in run.frames if frame.kind is FrameKind.OPERATION]
     return [b.start for a, b in pairwise(frames) if a.plan.serving[0] != b.plan.serving[0]]
 
@@ -47,12 +48,12 @@ def test_strongest_waits_for_the_margin_and_the_time_to_trigger(
         mobility__handover_margin_db=margin_db,
         mobility__time_to_trigger_intervals=time_to_trigger,
     )
-    assert handovers(run_inline(topology)) == [expected]
+    assert handovers(topology) == [expected]
 
 
 def test_strongest_knows_only_the_reports_that_arrive():
     lost = [{"kind": "drop", "message": "power"}]
-    assert handovers(run_inline(drive_by(cloud__policy="strongest", fault=lost))) == []
+    assert handovers(drive_by(cloud__policy="strongest", fault=lost)) == []
 
 
 # Its BSs line the road, and three of them are always stronger than the car's own.
@@ -69,14 +70,15 @@ def test_stronger_bss_of_another_operator_do_not_delay_a_handover(reported_bss):
         drive_by(1300, [ROADSIDE], cloud__policy="strongest", mobility__reported_bss=most)
         for most in (8, reported_bss)
     )
-    assert handovers(run_inline(short)) == handovers(run_inline(whole)) == [1101]
-    assert baseline_rates(short, 1300)["strongest"] == baseline_rates(whole, 1300)["strongest"]
+    assert handovers(short) == handovers(whole) == [1101]
+    cut, full = (baseline_rates(t, 1300, names=["strongest"])["strongest"] for t in (short, whole))
+    assert cut == full
 
 
 def test_a_ue_leaves_a_bs_that_it_no_longer_hears_though_its_report_is_full():
     crash = [{"kind": "crash", "node": "west", "from_interval": 150}]
     settings = {"cloud__policy": "strongest", "mobility__reported_bss": 2, "fault": crash}
-    assert handovers(run_inline(drive_by(500, [ROADSIDE], **settings))) == [301]
+    assert handovers(drive_by(500, [ROADSIDE], **settings)) == [301]
 
 
 @pytest.mark.parametrize("antennas", [8, 3])
@@ -95,20 +97,21 @@ def test_closest_keeps_ues_that_stay_equally_far_from_two_bss(heading_deg, anten
         "operator": [{"name": "x", "budget": 20, "bs": nodes[:2], "ue": ues}],
     }
     topology = build_topology(file)
-    assert len({frame.plan.serving.tobytes() for frame in run_inline(topology).frames}) == 1
+    frames = run_inline(topology, baselines=False).frames
+    assert len({frame.plan.serving.tobytes() for frame in frames}) == 1
     no_outage = build_topology(file, {"mobility.handover_intervals": 0})
     rates = [baseline_rates(t, 5000, names=["closest"])["closest"] for t in (topology, no_outage)]
     np.testing.assert_array_equal(*rates)
 
 
 def test_closest_is_applied_again_at_each_step():
-    assert handovers(run_inline(drive_by(cloud__policy="closest"))) in ([800], [900])
+    assert handovers(drive_by(cloud__policy="closest")) in ([800], [900])
 
 
 @pytest.mark.parametrize("policy", ["hybrid", "distributed", "oracle"])
 def test_the_other_policies_hand_over_once(policy):
     settings = {"mobility__step_intervals": 400} if policy == "oracle" else {}
-    (start,) = handovers(run_inline(drive_by(1300, cloud__policy=policy, **settings)))
+    (start,) = handovers(drive_by(1300, cloud__policy=policy, **settings))
     assert 800 <= start <= 1200
 
 

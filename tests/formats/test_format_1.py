@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import mmnet as api
-from tests.warm.economies import ECONOMICAL
 
 FOLDER = Path(__file__).with_name("1")
 
@@ -41,8 +40,8 @@ def test_the_run_folder_opens_whole():
     assert sum(frame["intervals"] for frame in run.frames) == 120
 
 
-def test_the_run_folder_can_be_audited_reported_and_resumed(mmnet, tmp_path, monkeypatch):
-    monkeypatch.setenv(ECONOMICAL, "1")
+@pytest.mark.economies("figures")
+def test_the_run_folder_can_be_audited_reported_and_resumed(mmnet, tmp_path):
     run = Path(shutil.copytree(FOLDER / "run", tmp_path / "run"))
     assert mmnet.run("audit", run).returncode == 0
     assert mmnet.run("report", run, "--no-oracle").returncode == 0

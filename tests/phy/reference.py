@@ -3,6 +3,8 @@
 It shares no code with `mmnet.phy`: it takes the drawn paths, and builds every matrix in full.
 """
 
+from functools import cache
+
 import numpy as np
 
 
@@ -55,6 +57,7 @@ def interval(topology, serving, coordinate, paths):
     radio, bs_operator = topology.radio, topology.roster.bs.operator
     band_hz, power_w, noise_w = budget(topology)
 
+    @cache
     def row(bs, ue):
         _, _, strongest_aoa = max(paths[serving[ue], ue], key=lambda path: abs(path[0]))
         combiner = ue_response(strongest_aoa, radio.ue_antennas)

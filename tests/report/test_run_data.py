@@ -79,6 +79,7 @@ def test_the_sentences_give_each_operators_gain_and_cost(learnt, run_data):
         ({"radio.spectrum": "adaptive", "traffic.model": "files"}, "On slices throughout"),
     ],
 )
+@pytest.mark.economies("samples")
 def test_a_run_below_its_baseline_is_held_against_one_in_its_place(
     make_run, run_data, settings, words
 ):
@@ -238,6 +239,7 @@ def test_early_learning_gets_a_third_of_the_time_axis(learnt, run_data):
     assert (axes.transScale + axes.transLimits).transform((400, 1))[0] > 1 / 3
 
 
+@pytest.mark.economies("samples")
 def test_under_files_the_report_is_of_user_throughput_queues_and_use(make_run, run_data):
     folder = make_run("files", {"traffic.model": "files", "traffic.load_mbps": 500})
     run, arrays = run_data(folder), mmnet.open_run(folder)
@@ -256,6 +258,7 @@ def overbooked(make_run):
     return make_run("overbooked", settings | {"cloud.policy": "strongest-nulls"})
 
 
+@pytest.mark.economies("samples")
 def test_the_spending_is_the_ledgers_over_time_and_by_link(overbooked, run_data):
     run, arrays = run_data(overbooked), mmnet.open_run(overbooked)
     spending, roster = run.timeline.spending, run.topology.roster
@@ -314,6 +317,7 @@ def test_a_lane_shows_when_the_band_was_shared(make_run, run_data):
     assert run.final_gbps["plan"] > 1.05 * run.final_gbps["closest"]  # on its own slice
 
 
+@pytest.mark.economies("samples")
 def test_a_starved_ue_pulls_the_curve_down_and_does_not_look_idle(make_run, run_data):
     blocked = [{"bs": "bs1", "ue": "ue1", "extra_loss_db": 60}]
     settings = {"traffic.model": "files", "traffic.file_mb": 1, "link": blocked}

@@ -13,6 +13,8 @@ from tests.commands import PATIENCE_S, json_lines, pids, survivors
 from tests.runtime.harness import toy
 from tests.warm import warm_python
 
+pytestmark = pytest.mark.economies("jumps")
+
 TROUBLE = [
     {"kind": "drop", "message": "csi", "probability": 0.2},
     {"kind": "duplicate", "message": "throughput", "probability": 0.1},

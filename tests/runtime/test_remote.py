@@ -25,6 +25,8 @@ from mmnet.version import VERSION
 from tests.commands import frames_done, free_address, pids, survivors, wait_until
 from tests.runtime.harness import toy
 
+pytestmark = pytest.mark.economies("jumps")
+
 DROPS = [{"kind": "drop", "message": "csi", "probability": 0.1}]
 TOPOLOGY = toy(600, DROPS, cloud__policy="hybrid", cloud__operation_intervals=25)
 LAUNCH = "launch", "toy", "--intervals", 600, "--drop-csi", 0.1, "--out", "run", "--json"

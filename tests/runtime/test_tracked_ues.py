@@ -13,6 +13,8 @@ from mmnet.topology.cautions import cautions
 from mmnet.topology.reader import build_topology
 from tests.runtime.harness import interrupt_at
 
+pytestmark = pytest.mark.economies("jumps", "samples")
+
 # By id, its x in each time step of 0.1 s from 60 s on. In the first and the sixth, nobody is there.
 # `hopper` is teleported from the west BS to the east one.
 X_M = {

@@ -15,6 +15,8 @@ from mmnet.store.audit import audit
 from tests.commands import PATIENCE_S, frames_done, wait_until
 from tests.runtime.harness import toy
 
+pytestmark = pytest.mark.economies("jumps")
+
 ENDLESS = "launch", "toy", "--intervals", 10**6, "--pace", 0.3, "--placement", "operator"
 
 

@@ -16,6 +16,8 @@ from mmnet.store.audit import audit
 from mmnet.store.run_folder import open_run
 from tests.runtime.harness import toy
 
+pytestmark = pytest.mark.economies("jumps", "samples")
+
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
@@ -29,6 +31,7 @@ def folder(original, tmp_path):
     return shutil.copytree(original, tmp_path / "run")
 
 
+@pytest.mark.economies  # none, since it names the Oracle's cost
 def test_an_honest_run_passes_and_its_saving_is_stated(original):
     done = CliRunner().invoke(app, ["audit", str(original), "--json"])
     result = json.loads(done.stdout)

@@ -16,6 +16,8 @@ from mmnet.topology.reader import load_topology
 from tests.full_disk import files_limited_to
 from tests.runtime.harness import interrupt_at, toy
 
+pytestmark = pytest.mark.economies("jumps")
+
 TOPOLOGY = Path(__file__).parents[1] / "formats/1/topology.toml"
 SETTINGS = {"run.intervals": 60, "cloud.policy": "closest", "cloud.operation_intervals": 10}
 

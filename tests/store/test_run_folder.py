@@ -17,6 +17,8 @@ from mmnet.store.run_folder import open_run
 from mmnet.topology.reader import load_topology
 from tests.runtime.harness import Harness, Script, interrupt_at, measured, toy
 
+pytestmark = pytest.mark.economies("jumps")
+
 FAULTS = [
     {"kind": "drop", "message": "schedule", "probability": 0.2},
     {"kind": "crash", "node": "cloud", "from_interval": 100, "until_interval": 150},

@@ -24,6 +24,8 @@ from mmnet.topology.writer import save_topology
 from tests.bus.test_rates_and_terms import three_operators
 from tests.study.two_cells import two_cells
 
+pytestmark = pytest.mark.economies("figures")
+
 MEAN = "geometric_mean_gbps"
 
 

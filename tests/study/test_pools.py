@@ -12,6 +12,8 @@ from tests.bus.test_rates_and_terms import three_operators
 from tests.study.test_compare import MEAN, printed
 from tests.study.two_cells import two_cells
 
+pytestmark = pytest.mark.economies("figures")
+
 GAME = {"a b c": (1, 1, 1), "ab c": (3, 3, 1), "ac b": (2, 1, 4), "a bc": (1, 2, 4)}
 RULE = {"run.intervals": 50, "cloud.policy": "strongest-nulls"}
 WANTED = {"radio.pools": [["a", "c"], ["b"]], "seed": 1, "operator": "c"}

@@ -15,6 +15,8 @@ from mmnet.study.sweep import SweepStudy
 from mmnet.topology.reader import load_topology, with_settings
 from tests.study.two_cells import two_cells
 
+pytestmark = pytest.mark.economies("figures")
+
 FAULT = {"fault": [{"kind": "drop", "message": "csi"}]}
 NAMES = ("=1+1", "all")
 # A budget of 1 cannot pay for serving two UEs.

@@ -1,57 +1,62 @@
-"""Work that is left out for a test which only asks whether a command runs.
+"""Work that a test leaves out when none of its assertions needs it.
 
-Such a test sets `ECONOMICAL` in the command's environment. The figures' files and the Oracle's
-search have tests of their own, which take no short cut.
+A test names its economies, as in `pytest.mark.economies("jumps", "samples")`. They reach the
+processes that it starts through the environment. Each part has tests of its own with no economy.
 """
 
-import hashlib
 import os
-import pickle
 from functools import wraps
 from pathlib import Path
 
-from tests.warm import warm_python
+ECONOMIES = "MMNET_TESTS_ECONOMIES"
 
-ECONOMICAL = "MMNET_TESTS_ECONOMICAL"
+_FEW_INTERVALS = 200
 
 
 def install():
-    """Call this before the modules that import these functions by name."""
+    """Put each economy in front of the function that it spares."""
     from matplotlib.figure import Figure
 
-    from mmnet.reference import oracle
+    from mmnet.cloud.search.bcd import Search
+    from mmnet.reference.lossless_run import LosslessRun
+    from mmnet.runtime import launcher
+    from mmnet.study.batch import measures
+    from mmnet.topology.reader import with_settings
 
-    Figure.savefig = _drawn_once(Figure.savefig)
-    oracle.oracle_plan = _searched_once(oracle.oracle_plan)
+    @_economy("jumps", Search, "_perturb")
+    def stay_in_the_local_optimum(_, search, start, perturbations):
+        return start
+
+    @_economy("samples", LosslessRun, "advance")
+    def judge_a_plan_briefly(advance, run, downlink, plan, intervals):
+        return advance(run, downlink, plan, min(intervals, _FEW_INTERVALS))
+
+    @_economy("figures", Figure, "savefig")
+    def build_a_figure_but_do_not_draw_it(_, figure, file, **options):
+        if isinstance(file, str | Path):
+            Path(file).touch()
+
+    @_economy("studies", measures, "run_inline")
+    def shorten_the_runs_of_a_study(run, topology, **options):
+        intervals = min(topology.run.intervals, _FEW_INTERVALS)
+        return run(with_settings(topology, {"run.intervals": intervals}), **options)
+
+    @_economy("processes", launcher, "choose_placement")
+    def place_by_operator(choose, roster, placement):
+        return choose(roster, placement or "operator")
 
 
-def _drawn_once(savefig):
-    """Lay out and draw each figure, but only once, and as SVG, which has no fonts and no pixels."""
+def _economy(name, owner, attribute):
+    """Decorate what stands in for `owner.attribute`. It gets the original as its first argument."""
+    original = getattr(owner, attribute)
 
-    @wraps(savefig)
-    def save(figure, file, **options):
-        if ECONOMICAL not in os.environ:
-            savefig(figure, file, **options)
-        elif not hasattr(figure, "drawn"):
-            figure.drawn = True
-            savefig(figure, file, format="svg")
+    def decorate(cheaper):
+        @wraps(original)
+        def either(*arguments, **options):
+            if name in os.environ.get(ECONOMIES, "").split():
+                return cheaper(original, *arguments, **options)
+            return original(*arguments, **options)
 
-    return save
+        setattr(owner, attribute, either)
 
-
-def _searched_once(search):
-    @wraps(search)
-    def plan(topology, interval=0, precoder=None, scheduler=None):
-        from mmnet.report.references import network_key
-
-        if ECONOMICAL not in os.environ or precoder or scheduler:
-            return search(topology, interval, precoder, scheduler)
-        key = hashlib.sha256(pickle.dumps((network_key(topology), interval))).hexdigest()
-        kept = Path(warm_python()).with_name(key)
-        if not kept.exists():
-            draft = kept.with_suffix(f".{os.getpid()}")
-            draft.write_bytes(pickle.dumps(search(topology, interval)))
-            draft.replace(kept)
-        return pickle.loads(kept.read_bytes())
-
-    return plan
+    return decorate

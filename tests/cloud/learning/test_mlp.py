@@ -79,10 +79,11 @@ def test_epsilon_falls_by_a_tenth_every_thousand_intervals_and_plans_are_feasibl
         assert np.mean([state is not best for state in states]) == pytest.approx(epsilon, abs=0.04)
 
 
-def test_over_the_bus_it_beats_closest_bs_and_repeats_itself():
+def test_over_the_bus_it_beats_closest_bs_and_repeats_itself(monkeypatch):
     blocked = [{"bs": "bs1", "ue": "ue5", "extra_loss_db": 30}]
     settings = {"cloud.learner": "mlp", "link": blocked, "run.intervals": 2500}
     topology = load_topology("toy", settings)
     assert worth_gbps(topology, run_inline(topology).summary["plan"]) > 1.2 * worth_gbps(topology)
+    monkeypatch.setattr("mmnet.cloud.learning.mlp.PRIOR_STEPS", 30)
     short = load_topology("toy", settings | {"run.intervals": 200})
     assert run_inline(short).summary["digest"] == run_inline(short).summary["digest"]

@@ -31,6 +31,8 @@ from mmnet_roles.user_equipment import UserEquipment
 from tests.commands import frames_done, json_lines, pids, survivors, wait_until
 from tests.runtime.harness import toy
 
+pytestmark = pytest.mark.economies("jumps")
+
 TOPOLOGY = toy(400, cloud__policy="hybrid", cloud__operation_intervals=50)
 SLOW_LAUNCH = "launch", "toy", "--intervals", 400, "--pace", 0.03, "--out", "run"
 SLOW_LAUNCH += "--set", "cloud.operation_intervals=50"
