@@ -1,8 +1,8 @@
 """Working out a run's baselines in a process of their own, while the run goes on.
 
-Under file traffic or movement the baselines are whole runs of the radio, and would add a third to
-the time. A large network's sample takes a second. They do not depend on the run, which mostly waits
-on one role and leaves a core free.
+Under file traffic or movement each baseline is a whole run of the radio, and a large network's
+sample takes a second. They do not depend on the run, which mostly waits on one role and leaves a
+core free.
 """
 
 import mmap
