@@ -36,9 +36,9 @@ def test_the_command_writes_a_self_contained_page_and_its_figures(learnt, monkey
     assert "CSI in Mbit/s: " in html
 
 
+@pytest.mark.economies("figures")
 def test_runs_with_one_name_are_reported_apart(fixed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mmnet.report.writing.render", lambda *_: b"")  # it takes seconds
     for parent in "ab":
         shutil.copytree(fixed, f"{parent}/run")
     result = CliRunner().invoke(app, ["report", "a/run", "b/run", "--no-oracle"])

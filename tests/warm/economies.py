@@ -6,7 +6,6 @@ processes that it starts through the environment. Each part has tests of its own
 
 import os
 from functools import wraps
-from pathlib import Path
 
 ECONOMIES = "MMNET_TESTS_ECONOMIES"
 
@@ -33,8 +32,7 @@ def install():
 
     @_economy("figures", Figure, "savefig")
     def build_a_figure_but_do_not_draw_it(_, figure, file, **options):
-        if isinstance(file, str | Path):
-            Path(file).touch()
+        pass
 
     @_economy("studies", measures, "run_inline")
     def shorten_the_runs_of_a_study(run, topology, **options):
